@@ -1,0 +1,64 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/origin"
+)
+
+// Identity holds the settings for accounts, credentials and remote documents.
+type Identity struct {
+	Signup         account.Policy  `placeholder:"open|invite|closed" help:"Who may make a pod; by default open on a loopback --url, and by invite otherwise."`
+	SignupsPerHour int             `default:"20" help:"Sign-up attempts from one address."`
+	Auth           []bridge.Scheme `default:"lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
+	RequirePayload bool            `help:"Refuse a NIP-98 request whose body has no payload tag."`
+	TokenLifetime  time.Duration   `default:"24h" help:"How long a Bearer token from this server lasts."`
+	Resolver       []string        `placeholder:"URL" help:"did:nostr resolvers to ask about keys that this relay knows nothing of."`
+	MaxFetch       Size            `default:"256KiB" help:"Largest document fetched from another host."`
+	FetchTimeout   time.Duration   `default:"5s" help:"Time allowed for one whole fetch."`
+	FetchCache     time.Duration   `default:"5m" help:"How long another host's answer is believed; at most 5m."`
+}
+
+// Check returns every fault in the settings.
+func (c *Identity) Check() (faults []error) {
+	for _, resolver := range c.Resolver {
+		if u, err := url.Parse(resolver); err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http") {
+			faults = append(faults, fmt.Errorf("--resolver: %q is not a URL such as https://resolver.example", resolver))
+		}
+	}
+	if len(c.Auth) == 0 {
+		faults = append(faults, errors.New("--auth: name at least one scheme, or nobody can use a pod"))
+	}
+	if c.FetchCache < 0 || c.FetchCache > fetch.DefaultTTL {
+		faults = append(faults, fmt.Errorf("--fetch-cache: must be between 0s and %s", fetch.DefaultTTL))
+	}
+	for _, limit := range []struct {
+		flag  string
+		value int64
+	}{
+		{"--signups-per-hour", int64(c.SignupsPerHour)},
+		{"--token-lifetime", int64(c.TokenLifetime)},
+		{"--max-fetch", int64(c.MaxFetch)},
+		{"--fetch-timeout", int64(c.FetchTimeout)},
+	} {
+		if limit.value <= 0 {
+			faults = append(faults, fmt.Errorf("%s: must be above zero", limit.flag))
+		}
+	}
+	return faults
+}
+
+func (c *Identity) settle(public origin.Origin) {
+	if c.Signup != "" {
+		return
+	}
+	if c.Signup = account.ByInvite; public.Loopback() {
+		c.Signup = account.Open
+	}
+}

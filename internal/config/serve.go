@@ -1,0 +1,87 @@
+// Package config defines the settings, and reads them from flags, NOSTRPOD_*
+// variables and a TOML file.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"github.com/nostrpod/nostrpod/internal/origin"
+)
+
+// Storage says where the data is, for every command that opens it.
+type Storage struct {
+	Data string `default:"data" placeholder:"DIR" help:"Folder for the database and large files."`
+}
+
+// Serve holds the server's settings.
+type Serve struct {
+	Listen string        `default:"127.0.0.1:3000" placeholder:"HOST:PORT" help:"Address to listen on."`
+	URL    origin.Origin `name:"url" placeholder:"ORIGIN" help:"Public origin, such as https://example.org; by default localhost with the port of --listen."`
+	Storage
+
+	TrustedProxy []Network  `placeholder:"RANGE" help:"Proxies whose X-Forwarded-For header names the client."`
+	RateLimit    Switch     `default:"on" placeholder:"on|off" help:"Off lifts every per-address and per-key limit, and no size limit."`
+	LogLevel     slog.Level `default:"info" placeholder:"LEVEL" help:"debug (logs each request), info, warn or error."`
+	LogFormat    LogFormat  `default:"text" placeholder:"text|json" help:"Form of the log on stderr."`
+	PprofListen  string     `placeholder:"HOST:PORT" help:"Serve Go's profiler on a listener of its own; keep it private."`
+
+	Identity `group:"Identity"`
+	Pod      `group:"Pods"`
+	Relay    `group:"Relay"`
+	Upstream `group:"Relay"`
+}
+
+// LogFormat is how log records are written.
+type LogFormat string
+
+// The log formats.
+const (
+	LogText LogFormat = "text"
+	LogJSON LogFormat = "json"
+)
+
+// UnmarshalText reads text or json.
+func (f *LogFormat) UnmarshalText(text []byte) error { return Choose(f, text, LogText, LogJSON) }
+
+// RateLimited reports whether per-address and per-key limits apply.
+func (s *Serve) RateLimited() bool { return s.RateLimit.On }
+
+// Check returns every fault in the settings.
+func (s *Serve) Check() []error {
+	var faults []error
+	_, port, err := net.SplitHostPort(s.Listen)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		faults = append(faults, fmt.Errorf("--listen: %q is not an address such as 127.0.0.1:3000 or :3000", s.Listen))
+	} else if s.URL.IsZero() && !listensOnLoopback(s.Listen) {
+		// The default URL would mean development, with open sign-up, for anyone who can connect.
+		faults = append(faults, fmt.Errorf("--url: needed, because --listen %s can be reached from other machines; "+
+			"give the public origin, or http://localhost:%s for development", s.Listen, port))
+	}
+	if s.Data == "" {
+		faults = append(faults, errors.New("--data: must name a folder"))
+	}
+	return slices.Concat(faults, s.Identity.Check(), s.Pod.Check(), s.Relay.Check(), s.Upstream.Check())
+}
+
+// Settle fills in the defaults that depend on the address actually bound.
+func (s *Serve) Settle(bound netip.AddrPort) {
+	if s.URL.IsZero() {
+		host := "localhost"
+		if addr := bound.Addr().Unmap(); addr.Is4() && addr != netip.AddrFrom4([4]byte{127, 0, 0, 1}) {
+			host = addr.String()
+		}
+		s.URL, _ = origin.Parse(fmt.Sprintf("http://%s:%d", host, bound.Port())) // Well-formed by construction.
+	}
+	s.Identity.settle(s.URL)
+}
+
+func listensOnLoopback(address string) bool {
+	asOrigin, err := origin.Parse("http://" + address)
+	return err == nil && asOrigin.Loopback()
+}

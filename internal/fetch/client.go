@@ -1,0 +1,157 @@
+// Package fetch is the one HTTP client for URLs that strangers choose.
+package fetch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/origin"
+)
+
+// Defaults for Options.
+const (
+	DefaultMaxBytes = 256 << 10
+	DefaultTimeout  = 5 * time.Second
+)
+
+const (
+	maxRedirects = 5
+	maxInFlight  = 256
+)
+
+// ErrNotFound is returned for a 404 or 410 answer.
+var ErrNotFound = errors.New("not found")
+
+// ErrBusy means that the fetch was not tried, because too many are under way.
+var ErrBusy = errors.New("this server has too many fetches under way; try again shortly")
+
+// Options configure a Client. The zero value is safe on the open internet.
+type Options struct {
+	// Loopback also allows this machine, over http too, for development.
+	Loopback bool
+	MaxBytes int64
+	// Timeout covers a whole fetch, redirects and body included.
+	Timeout time.Duration
+}
+
+// Client fetches documents over https from public addresses.
+type Client struct {
+	options  Options
+	http     *http.Client
+	inFlight chan struct{}
+}
+
+// Document is the body of a 200 answer.
+type Document struct {
+	// URL is where the body was found, after redirects.
+	URL         string
+	ContentType string
+	Body        []byte
+}
+
+// New returns a Client. It uses no proxy, which would hide the address dialled.
+func New(options Options) *Client {
+	if options.MaxBytes == 0 {
+		options.MaxBytes = DefaultMaxBytes
+	}
+	if options.Timeout == 0 {
+		options.Timeout = DefaultTimeout
+	}
+	dialer := &net.Dialer{Timeout: options.Timeout, Control: guard{options.Loopback}.control}
+	return &Client{options: options, inFlight: make(chan struct{}, maxInFlight), http: &http.Client{
+		CheckRedirect: checkRedirect,
+		Transport: &http.Transport{
+			DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+				return dialer.DialContext(ctx, network, pinLocalhost(address))
+			},
+			ForceAttemptHTTP2:      true,
+			TLSHandshakeTimeout:    options.Timeout,
+			MaxIdleConns:           64,
+			IdleConnTimeout:        time.Minute,
+			MaxResponseHeaderBytes: 64 << 10,
+		},
+	}}
+}
+
+// Get fetches the document at rawURL. Its errors are fit to show to strangers.
+func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, error) {
+	select {
+	case c.inFlight <- struct{}{}:
+		defer func() { <-c.inFlight }()
+	default:
+		return Document{}, ErrBusy
+	}
+	ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
+	defer cancel()
+	doc, err := c.get(ctx, rawURL, accept)
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = fmt.Errorf("no whole answer within %s (--fetch-timeout)", c.options.Timeout)
+	}
+	if err != nil {
+		return Document{}, fmt.Errorf("fetch %s: %w", rawURL, err)
+	}
+	return doc, nil
+}
+
+func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, rawURL, nil)
+	if err != nil {
+		return Document{}, errors.New("not a URL")
+	}
+	if err := (guard{c.options.Loopback}).checkURL(request.URL); err != nil {
+		return Document{}, err
+	}
+	request.Header.Set("Accept", accept)
+	request.Header.Set("User-Agent", "nostrpod")
+	response, err := c.http.Do(request)
+	if err != nil {
+		return Document{}, publicCause(err)
+	}
+	defer response.Body.Close()
+	switch response.StatusCode {
+	case http.StatusOK:
+	case http.StatusNotFound, http.StatusGone:
+		return Document{}, ErrNotFound
+	default:
+		return Document{}, fmt.Errorf("the host answered with status %d", response.StatusCode)
+	}
+	body, err := io.ReadAll(io.LimitReader(response.Body, c.options.MaxBytes+1))
+	if err != nil {
+		return Document{}, publicCause(err)
+	}
+	if int64(len(body)) > c.options.MaxBytes {
+		return Document{}, fmt.Errorf("the document is over %d bytes (--max-fetch)", c.options.MaxBytes)
+	}
+	return Document{response.Request.URL.String(), response.Header.Get("Content-Type"), body}, nil
+}
+
+func checkRedirect(next *http.Request, earlier []*http.Request) error {
+	if len(earlier) > maxRedirects {
+		return fmt.Errorf("more than %d redirects", maxRedirects)
+	}
+	if origin.Of(next.URL) != origin.Of(earlier[0].URL) {
+		return errors.New("it redirects to another origin")
+	}
+	return nil
+}
+
+// publicCause drops the resolver's and the sockets' addresses, which would map
+// the operator's network.
+func publicCause(err error) error {
+	if _, ok := errors.AsType[*net.DNSError](err); ok {
+		return errors.New("the host name does not resolve")
+	}
+	if socket, ok := errors.AsType[*net.OpError](err); ok {
+		return socket.Err
+	}
+	if request, ok := errors.AsType[*url.Error](err); ok {
+		return request.Err
+	}
+	return err
+}

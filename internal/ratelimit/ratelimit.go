@@ -1,0 +1,59 @@
+// Package ratelimit keeps a token bucket for each of a bounded number of callers.
+package ratelimit
+
+import (
+	"net/http"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"golang.org/x/time/rate"
+)
+
+// maxCallers bounds memory. A caller that is forgotten starts afresh.
+const maxCallers = 1 << 16
+
+// Limiter limits each key apart. A nil Limiter allows everything.
+type Limiter[K comparable] struct {
+	perSecond rate.Limit
+	burst     int
+
+	mu      sync.Mutex
+	buckets *simplelru.LRU[K, *rate.Limiter]
+}
+
+// New allows each key a burst, refilled at perSecond.
+func New[K comparable](perSecond float64, burst int) *Limiter[K] {
+	buckets, _ := simplelru.NewLRU[K, *rate.Limiter](maxCallers, nil) // Fails only for a size below one.
+	return &Limiter[K]{perSecond: rate.Limit(perSecond), burst: burst, buckets: buckets}
+}
+
+// Allow takes one token from key's bucket, if there is one.
+func (l *Limiter[K]) Allow(key K) bool { return l.AllowAt(time.Now(), key) }
+
+// AllowAt is Allow at a given time.
+func (l *Limiter[K]) AllowAt(now time.Time, key K) bool {
+	if l == nil {
+		return true
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	bucket, ok := l.buckets.Get(key)
+	if !ok {
+		bucket = rate.NewLimiter(l.perSecond, l.burst)
+		l.buckets.Add(key, bucket)
+	}
+	return bucket.AllowN(now, 1)
+}
+
+// Addr is the client of r as limits count it: an IPv6 client is its /64,
+// since one subscriber holds all of that.
+func Addr(r *http.Request) netip.Addr {
+	remote, _ := netip.ParseAddrPort(r.RemoteAddr) // Clients without an address share the zero one.
+	addr := remote.Addr().Unmap()
+	if addr.Is6() {
+		return netip.PrefixFrom(addr.WithZone(""), 64).Masked().Addr()
+	}
+	return addr
+}

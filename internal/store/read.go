@@ -1,0 +1,101 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+)
+
+// maxSnapshots bounds the connections that long reads can hold. They have a
+// pool of their own, so that they never starve short ones.
+const maxSnapshots = 32
+
+type snapshotKey struct{}
+
+// Query reads inside the context's transaction or snapshot, if it has one.
+// Close the rows before the next query: the pool is small, and a statement
+// cannot run twice at once on one connection.
+func (db *DB) Query(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	return db.reader(ctx).query(query, args...)
+}
+
+// QueryRow is Query for at most one row.
+func (db *DB) QueryRow(ctx context.Context, query string, args ...any) *sql.Row {
+	return db.reader(ctx).queryRow(query, args...)
+}
+
+func (db *DB) reader(ctx context.Context) *statements {
+	if tx, ok := ctx.Value(txKey{}).(*Tx); ok {
+		return tx.session.statements
+	}
+	if snapshot, ok := ctx.Value(snapshotKey{}).(*session); ok {
+		return snapshot.statements
+	}
+	return db.readers
+}
+
+// Read gives read a context in which every query sees the same state. The log
+// cannot be recycled meanwhile, so it should not wait on a client for long.
+func (db *DB) Read(ctx context.Context, read func(context.Context) error) (err error) {
+	if db.reader(ctx) != db.readers {
+		return read(ctx)
+	}
+	snapshot, err := db.snapshots.take(ctx)
+	if err != nil {
+		return err
+	}
+	defer db.snapshots.give(snapshot)
+	if err := snapshot.run(`BEGIN`); err != nil {
+		return err
+	}
+	defer func() {
+		if ended := snapshot.run(`ROLLBACK`); err == nil {
+			err = ended
+		}
+	}()
+	return read(context.WithValue(ctx, snapshotKey{}, snapshot))
+}
+
+type snapshotPool struct {
+	pool  *sql.DB
+	slots chan struct{}
+	idle  chan *session
+}
+
+func newSnapshotPool(pool *sql.DB) *snapshotPool {
+	return &snapshotPool{pool, make(chan struct{}, maxSnapshots), make(chan *session, maxSnapshots)}
+}
+
+func (p *snapshotPool) take(ctx context.Context) (*session, error) {
+	select {
+	case p.slots <- struct{}{}:
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+	select {
+	case s := <-p.idle:
+		return s, nil
+	default:
+	}
+	s, err := openSession(ctx, p.pool)
+	if err != nil {
+		<-p.slots
+	}
+	return s, err
+}
+
+func (p *snapshotPool) give(s *session) {
+	p.idle <- s
+	<-p.slots
+}
+
+func (p *snapshotPool) close() (err error) {
+	for {
+		select {
+		case s := <-p.idle:
+			err = errors.Join(err, s.close())
+		default:
+			return err
+		}
+	}
+}

@@ -1,0 +1,69 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+)
+
+type txKey struct{}
+
+// Tx is one write's share of a transaction. It is valid until that write's
+// function returns.
+type Tx struct {
+	session *session
+	changed bool
+	after   []func()
+}
+
+// Exec runs a statement that changes data.
+func (tx *Tx) Exec(query string, args ...any) (sql.Result, error) {
+	tx.changed = true
+	return tx.session.exec(query, args...)
+}
+
+// ExecRow is Exec for a statement with a RETURNING clause.
+func (tx *Tx) ExecRow(query string, args ...any) *sql.Row {
+	tx.changed = true
+	return tx.session.queryRow(query, args...)
+}
+
+// Query reads, seeing the transaction's changes. It must not change data.
+func (tx *Tx) Query(query string, args ...any) (*sql.Rows, error) {
+	return tx.session.query(query, args...)
+}
+
+// QueryRow is Query for at most one row.
+func (tx *Tx) QueryRow(query string, args ...any) *sql.Row {
+	return tx.session.queryRow(query, args...)
+}
+
+// AfterCommit runs f once the write is on disk and before Write returns. Such
+// functions run in commit order on the writer, so they must not block.
+func (tx *Tx) AfterCommit(f func()) { tx.after = append(tx.after, f) }
+
+// WriteFunc is the body of a write. It is run again when a neighbour in its
+// transaction has to be undone, so its other effects belong in AfterCommit.
+// It is cheapest to refuse before the first Exec.
+type WriteFunc func(ctx context.Context, tx *Tx) error
+
+// Write runs write atomically and returns once it is on disk. A write that has
+// been queued is carried out even if ctx ends.
+//
+// Given the context of an enclosing write, it becomes part of that one, which
+// must then fail if it does.
+func (db *DB) Write(ctx context.Context, write WriteFunc) error {
+	if tx, ok := ctx.Value(txKey{}).(*Tx); ok {
+		return write(ctx, tx)
+	}
+	return db.writer.submit(ctx, write)
+}
+
+// Atomically makes every Write with the context given to f one write.
+func (db *DB) Atomically(ctx context.Context, f func(context.Context) error) error {
+	return db.Write(ctx, func(ctx context.Context, _ *Tx) error { return f(ctx) })
+}
+
+// WithEveryCommit adds write to the end of each transaction that changes data,
+// for records that must be durable no later than the next write but are not
+// worth a sync of their own.
+func (db *DB) WithEveryCommit(write WriteFunc) { db.writer.addRider(write) }

@@ -1,0 +1,199 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"slices"
+	"sync"
+)
+
+// maxBatch bounds both the queue and one transaction.
+const maxBatch = 2048
+
+// ErrClosed is returned by writes after Close.
+var ErrClosed = errors.New("the database is closed")
+
+// errUndo asks for a batch to be run again with each job isolated.
+var errUndo = errors.New("a write failed after changing data")
+
+type job struct {
+	ctx   context.Context
+	write WriteFunc
+	tx    Tx
+	err   error
+	done  chan struct{}
+}
+
+// writer commits whatever is waiting as one transaction. It has no timer: the
+// next batch gathers while the last one syncs.
+type writer struct {
+	session *session
+	queue   chan *job
+	stopped chan struct{}
+
+	gate   sync.RWMutex // held to send on queue, and to close it
+	closed bool
+
+	ridersMu sync.Mutex
+	riders   []WriteFunc
+}
+
+func startWriter(s *session) *writer {
+	w := &writer{session: s, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
+	go w.run()
+	return w
+}
+
+func (w *writer) submit(ctx context.Context, write WriteFunc) error {
+	j := &job{ctx: ctx, write: write, done: make(chan struct{})}
+	if err := w.enqueue(j); err != nil {
+		return err
+	}
+	<-j.done
+	return j.err
+}
+
+func (w *writer) enqueue(j *job) error {
+	w.gate.RLock()
+	defer w.gate.RUnlock()
+	if w.closed {
+		return ErrClosed
+	}
+	select {
+	case w.queue <- j:
+		return nil
+	default:
+	}
+	select {
+	case w.queue <- j:
+		return nil
+	case <-j.ctx.Done():
+		return context.Cause(j.ctx)
+	}
+}
+
+func (w *writer) addRider(write WriteFunc) {
+	w.ridersMu.Lock()
+	defer w.ridersMu.Unlock()
+	w.riders = append(w.riders, write)
+}
+
+func (w *writer) stop() error {
+	w.gate.Lock()
+	again := w.closed
+	w.closed = true
+	w.gate.Unlock()
+	if again {
+		return nil
+	}
+	close(w.queue)
+	<-w.stopped
+	return w.session.close()
+}
+
+func (w *writer) run() {
+	defer close(w.stopped)
+	var batch []*job
+	for first := range w.queue {
+		batch = append(batch[:0], first)
+		for len(batch) < maxBatch && len(w.queue) > 0 {
+			batch = append(batch, <-w.queue)
+		}
+		w.commit(batch)
+		clear(batch)
+	}
+}
+
+// commit first tries the batch without savepoints, which copy every page they
+// protect and flush the search index.
+func (w *writer) commit(batch []*job) {
+	after, err := w.transact(batch, w.runBare)
+	if errors.Is(err, errUndo) {
+		after, err = w.transact(batch, w.runIsolated)
+	}
+	for _, f := range after {
+		f()
+	}
+	for _, j := range batch {
+		if err != nil {
+			j.err = fmt.Errorf("commit: %w", err)
+		}
+		close(j.done)
+	}
+}
+
+// transact returns what is to run now that the batch is committed.
+func (w *writer) transact(batch []*job, run func(*job) error) (after []func(), err error) {
+	if err := w.session.run(`BEGIN IMMEDIATE`); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			// After some faults SQLite has rolled back already, and says so.
+			_ = w.session.run(`ROLLBACK`)
+			after = nil
+		}
+	}()
+	for _, j := range batch {
+		if err := run(j); err != nil {
+			return nil, err
+		}
+		if j.err == nil {
+			after = append(after, j.tx.after...)
+		}
+	}
+	if slices.ContainsFunc(batch, func(j *job) bool { return j.err == nil && j.tx.changed }) {
+		riders := &job{ctx: context.Background(), write: w.runRiders}
+		if w.call(riders); riders.err != nil {
+			return nil, riders.err
+		}
+		after = append(after, riders.tx.after...)
+	}
+	return after, w.session.run(`COMMIT`)
+}
+
+func (w *writer) runBare(j *job) error {
+	// A failed read can end the transaction too, as when the disk is full.
+	if w.call(j); j.err != nil && (j.tx.changed || !w.session.inTransaction()) {
+		return errUndo
+	}
+	return nil
+}
+
+func (w *writer) runIsolated(j *job) error {
+	if err := w.session.run(`SAVEPOINT job`); err != nil {
+		return err
+	}
+	if w.call(j); j.err != nil {
+		if err := w.session.run(`ROLLBACK TO job`); err != nil {
+			// Only the text: one job's typed refusal must not reach its neighbours.
+			return errors.New(j.err.Error())
+		}
+	}
+	return w.session.run(`RELEASE job`)
+}
+
+func (w *writer) runRiders(ctx context.Context, tx *Tx) error {
+	w.ridersMu.Lock()
+	riders := w.riders
+	w.ridersMu.Unlock()
+	for _, write := range riders {
+		if err := write(ctx, tx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// call turns a panic into that job's error, since the writer serves everyone.
+func (w *writer) call(j *job) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			j.err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	j.tx = Tx{session: w.session}
+	j.err = j.write(context.WithValue(j.ctx, txKey{}, &j.tx), &j.tx)
+}
