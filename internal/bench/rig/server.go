@@ -1,0 +1,182 @@
+package rig
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const startTimeout = 2 * time.Minute
+
+// Server is something to measure: a process that the rig started or, with only
+// Name and URL set, somebody else's.
+type Server struct {
+	Name string
+	URL  string // an origin; http for the rig's own processes
+
+	process *os.Process
+	exited  chan struct{}
+	dir     string
+	pprof   string
+}
+
+// A Place is where a server should listen and keep its data.
+type Place struct {
+	Addr, Dir string
+}
+
+// StartNostrpod starts the binary under test on an empty data folder.
+func (r *Rig) StartNostrpod(ctx context.Context, flags ...string) (*Server, error) {
+	var pprof string
+	if r.ProfileDir != "" {
+		var err error
+		if pprof, err = freeAddr(ctx); err != nil {
+			return nil, err
+		}
+		flags = append(flags, "--pprof-listen", pprof)
+	}
+	s, err := r.Start(ctx, "nostrpod", func(p Place) []string {
+		return append([]string{r.Nostrpod, "serve", "--listen", p.Addr, "--url", "http://" + p.Addr, "--data", p.Dir, "--rate-limit", "off"}, flags...)
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.pprof = pprof
+	return s, nil
+}
+
+// StartBaseline starts this same program as one of the baseline servers.
+func (r *Rig) StartBaseline(ctx context.Context, name, role string) (*Server, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	return r.Start(ctx, name, func(p Place) []string { return []string{self, "baseline", role, p.Addr, p.Dir} })
+}
+
+// Start runs a command and waits until it accepts connections.
+func (r *Rig) Start(ctx context.Context, name string, command func(Place) []string) (*Server, error) {
+	addr, err := freeAddr(ctx)
+	if err != nil {
+		return nil, err
+	}
+	dir, err := os.MkdirTemp(r.Scratch, "server")
+	if err != nil {
+		return nil, err
+	}
+	output, err := os.Create(filepath.Join(dir, "output"))
+	if err != nil {
+		return nil, err
+	}
+	defer output.Close()
+
+	argv := command(Place{Addr: addr, Dir: filepath.Join(dir, "data")})
+	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = output, output, dieWithParent()
+	if err := cmd.Start(); err != nil {
+		return nil, fmt.Errorf("start %s: %w", name, err)
+	}
+	s := &Server{Name: name, URL: "http://" + addr, process: cmd.Process, exited: make(chan struct{}), dir: dir}
+	go func() {
+		_ = cmd.Wait() // Stop kills it, and Blame shows what it said
+		close(s.exited)
+	}()
+	if err := s.await(ctx, addr); err != nil {
+		defer s.Stop()
+		return nil, s.Blame(err)
+	}
+	return s, nil
+}
+
+func freeAddr(ctx context.Context) (string, error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return listener.Addr().String(), listener.Close()
+}
+
+func (s *Server) await(ctx context.Context, addr string) error {
+	timeout := time.After(startTimeout)
+	for {
+		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr); err == nil {
+			return conn.Close()
+		}
+		select {
+		case <-s.exited:
+			return errors.New("exited at start")
+		case <-timeout:
+			return fmt.Errorf("not listening after %v", startTimeout)
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+// Stop ends the process, if it is ours, and removes its data.
+func (s *Server) Stop() {
+	if s.process != nil {
+		_ = s.process.Kill() // fails only if it has exited
+		<-s.exited
+		_ = os.RemoveAll(s.dir) // Scratch is removed at the end anyway
+	}
+}
+
+// Blame adds the server's name and last words to an error.
+func (s *Server) Blame(err error) error {
+	if s.process != nil {
+		if output, _ := os.ReadFile(filepath.Join(s.dir, "output")); len(output) > 0 {
+			return fmt.Errorf("%s: %w\nits last output:\n%s", s.Name, err, output[max(0, len(output)-2000):])
+		}
+	}
+	return fmt.Errorf("%s: %w", s.Name, err)
+}
+
+func (s *Server) readProc(name string) (string, error) {
+	if s.process == nil {
+		return "", errors.New("not a process of this benchmark")
+	}
+	data, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", s.process.Pid, name))
+	return string(data), err
+}
+
+// cpu returns the user and system time so far, or zero where /proc is missing.
+func (s *Server) cpu() time.Duration {
+	const tick = 10 * time.Millisecond // USER_HZ is 100 on every Linux
+	stat, err := s.readProc("stat")
+	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
+	if err != nil || len(fields) < 13 {
+		return 0
+	}
+	user, _ := strconv.Atoi(fields[11])
+	system, _ := strconv.Atoi(fields[12])
+	return time.Duration(user+system) * tick
+}
+
+// Memory is resident memory in bytes, mapped files included.
+type Memory struct {
+	Now, Peak float64
+}
+
+// Memory reads the server's resident memory. It works on Linux only.
+func (s *Server) Memory() (Memory, error) {
+	status, err := s.readProc("status")
+	var m Memory
+	for name, value := range map[string]*float64{"VmRSS:": &m.Now, "VmHWM:": &m.Peak} {
+		if err == nil {
+			_, rest, _ := strings.Cut(status, name)
+			_, err = fmt.Sscan(rest, value)
+			*value *= 1024
+		}
+	}
+	if err != nil {
+		return m, s.Blame(fmt.Errorf("read resident memory, which needs Linux: %w", err))
+	}
+	return m, nil
+}
