@@ -1,0 +1,155 @@
+package rdf
+
+import (
+	"encoding/json"
+	"slices"
+
+	"github.com/nostrpod/nostrpod/internal/rdf/iri"
+	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
+)
+
+const (
+	secMultibase       = ns.Sec + "multibase"
+	publicKeyMultibase = ns.Sec + "publicKeyMultibase"
+	publicKeyJWK       = ns.Sec + "publicKeyJwk"
+)
+
+// embedding lists the properties under which a verifier looks for whole nodes. A node goes under
+// the first that has it, and the others name it.
+var embedding = []string{
+	ns.Sec + "verificationMethod", ns.Sec + "authenticationMethod", ns.Sec + "assertionMethod",
+	ns.Sec + "keyAgreementMethod", ns.Sec + "capabilityInvocationMethod", ns.Sec + "capabilityDelegationMethod",
+	ns.DID + "service",
+}
+
+var cidSets = append([]string{ns.AS + "alsoKnownAs"}, embedding...)
+
+// Compact writes g as one JSON-LD object for root, in the shape of a Controlled Identifier
+// document, which a verifier can read with only a JSON parser. context is the value of its
+// @context, and may name built-in contexts only. A relative root is resolved against base; every
+// IRI in the output is absolute.
+//
+// The root's keys and services are embedded, and so are blank nodes with one use. Other nodes go
+// under @included, so that links to them stay strings. The output reads back as g, except that key
+// material gets the datatype and the spelling that its term implies. It is an ErrConflict if the
+// context cannot express g.
+func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte, error) {
+	if err := g.writable(); err != nil {
+		return nil, err
+	}
+	if root.Kind == KindIRI {
+		root.Value = iri.NewBase(base).Resolve(root.Value)
+	}
+	f := framer{newLayout(g)}
+	top := jsonld.Object{}
+	if id := g.ids[root]; id != 0 {
+		top = f.root(id)
+	}
+	top["@id"] = jsonID(root)
+	var included []any
+	f.placeRemaining(func(s termID) { included = append(included, f.node(s, 1, nil)) })
+	if included != nil {
+		top["@included"] = included
+	}
+	text, err := jsonld.Compact(top, context, cidSets)
+	if err != nil {
+		return nil, failure(ErrConflict, "the document cannot be written as compact JSON-LD: %v", err)
+	}
+	return text, nil
+}
+
+// framer arranges a graph as a tree in expanded form.
+type framer struct{ *layout }
+
+func (f framer) root(s termID) jsonld.Object {
+	f.placed[s] = true
+	embedded := map[[2]termID]bool{}
+	for _, name := range embedding {
+		p := f.g.ids[IRI(name)]
+		for ids := range f.g.with(subject, s) {
+			if o := ids[object]; ids[predicate] == p && f.described(o) && !f.placed[o] {
+				f.placed[o], embedded[[2]termID{p, o}] = true, true
+			}
+		}
+	}
+	return f.node(s, 0, embedded)
+}
+
+// node describes s. embedded holds the predicates and objects to write out in full.
+func (f framer) node(s termID, depth int, embedded map[[2]termID]bool) jsonld.Object {
+	node := jsonld.Object{"@id": jsonID(f.g.term(s))}
+	add := func(key string, value any) {
+		values, _ := node[key].([]any)
+		node[key] = append(values, value)
+	}
+	for _, p := range f.properties(s) {
+		name := f.g.term(p.predicate)
+		for _, o := range p.objects {
+			switch t := f.g.term(o); {
+			case name == rdfType && t.Kind == KindIRI:
+				add("@type", jsonID(t))
+			case embedded[[2]termID{p.predicate, o}]:
+				add(jsonID(name), f.node(o, depth+1, nil))
+			case t.Kind == KindLiteral && len(p.objects) == 1:
+				add(jsonID(name), keyMaterial(name.Value, t))
+			default:
+				add(jsonID(name), f.value(o, depth))
+			}
+		}
+	}
+	return node
+}
+
+func (f framer) value(o termID, depth int) jsonld.Object {
+	switch t := f.g.term(o); {
+	case t.Kind == KindLiteral:
+		return valueObject(t)
+	case !f.nestable(o) || depth >= maxNesting:
+		return jsonld.Object{"@id": jsonID(t)}
+	}
+	if items := f.takeList(o); items != nil {
+		list := make([]any, len(items))
+		for i, item := range items {
+			list[i] = f.value(item, maxNesting) // lists in lists are beyond many readers
+		}
+		return jsonld.Object{"@list": list}
+	}
+	f.placed[o] = true
+	node := f.node(o, depth+1, nil)
+	if len(node) > 1 {
+		delete(node, "@id")
+	}
+	return node
+}
+
+// keyMaterial is valueObject, but gives a key the datatype without which its term would not apply.
+func keyMaterial(property string, t Term) jsonld.Object {
+	switch {
+	case t.Lang != "":
+	case property == publicKeyMultibase && t.Datatype == "":
+		t.Datatype = secMultibase
+	case property == publicKeyJWK && slices.Contains([]string{"", rdfJSON}, t.Datatype):
+		if jwk, ok := decodeLiteral(t.Value).(jsonld.Object); ok {
+			return jsonld.Object{"@type": "@json", "@value": jwk}
+		}
+	}
+	return valueObject(t)
+}
+
+func valueObject(t Term) jsonld.Object {
+	value := jsonld.Object{"@value": string([]rune(t.Value))} // bytes that are not UTF-8 become U+FFFD
+	if t.Lang != "" {
+		value["@language"] = t.Lang
+	} else if t.Datatype != "" {
+		value["@type"] = jsonID(IRI(t.Datatype))
+	}
+	return value
+}
+
+func jsonID(t Term) string {
+	if t.Kind == KindBlank {
+		return string(appendBlank(nil, t.Value))
+	}
+	return string(appendIRI(nil, t.Value))
+}

@@ -1,0 +1,219 @@
+package rdf
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"strconv"
+)
+
+// Graph is a set of triples that remembers the order in which they were added. The zero Graph is
+// empty. Any number of goroutines may read a Graph while none changes it.
+type Graph struct {
+	ids   map[Term]termID
+	terms []termEntry // by termID; entry 0 stands for every term that is not in the graph
+	rows  []row       // by rowID; row 0 ends every chain
+	live  map[idTriple]rowID
+
+	weight      int64
+	blanks      int               // how many labels freshBlank has tried
+	prefixes    map[string]string // prefix name to namespace, as the source declared them
+	namedGraphs bool
+	unmapped    bool
+}
+
+type (
+	termID   int32
+	rowID    int32
+	idTriple [3]termID
+)
+
+// Places in a triple.
+const (
+	subject = iota
+	predicate
+	object
+)
+
+// A termEntry heads, for each place, the chain of rows that have the term there.
+type termEntry struct {
+	Term
+	chains [3]chain
+}
+
+type chain struct {
+	first, last rowID
+	count       int32 // of rows that are not removed
+}
+
+// A removed row stays in its chains, so that a failed patch can put it back where it was.
+type row struct {
+	ids     idTriple
+	next    [3]rowID
+	removed bool
+}
+
+// NewGraph returns a graph of the given triples.
+func NewGraph(triples ...Triple) *Graph {
+	g := new(Graph)
+	for _, t := range triples {
+		g.Add(t)
+	}
+	return g
+}
+
+// Len returns the number of triples.
+func (g *Graph) Len() int { return len(g.live) }
+
+// Has reports whether t is in the graph.
+func (g *Graph) Has(t Triple) bool { return g.live[g.lookup(t)] != 0 }
+
+// Add puts t in the graph, unless it is there already.
+func (g *Graph) Add(t Triple) { g.insert(idTriple{g.intern(t.S), g.intern(t.P), g.intern(t.O)}) }
+
+// Remove takes t out of the graph, if it is there.
+func (g *Graph) Remove(t Triple) {
+	if r := g.live[g.lookup(t)]; r != 0 {
+		g.setRemoved(r, true)
+	}
+}
+
+// All yields the triples in order. The loop may remove triples.
+func (g *Graph) All() iter.Seq[Triple] {
+	return func(yield func(Triple) bool) {
+		for r, end := 1, len(g.rows); r < end; r++ {
+			if !g.rows[r].removed && !yield(g.triple(g.rows[r].ids)) {
+				return
+			}
+		}
+	}
+}
+
+// Objects returns every o for which the graph has (s, p, o), in order.
+func (g *Graph) Objects(s, p Term) []Term { return g.across(subject, s, p, object) }
+
+// Subjects returns every s for which the graph has (s, p, o), in order.
+func (g *Graph) Subjects(p, o Term) []Term { return g.across(object, o, p, subject) }
+
+// About returns the triples whose subject is s, in order.
+func (g *Graph) About(s Term) []Triple {
+	var found []Triple
+	for ids := range g.with(subject, g.ids[s]) {
+		found = append(found, g.triple(ids))
+	}
+	return found
+}
+
+// Clone returns a copy that can be changed without affecting g.
+func (g *Graph) Clone() *Graph {
+	c := *g
+	c.ids, c.live, c.prefixes = maps.Clone(g.ids), maps.Clone(g.live), maps.Clone(g.prefixes)
+	c.terms, c.rows = slices.Clone(g.terms), slices.Clone(g.rows)
+	return &c
+}
+
+// HasNamedGraphs reports whether the JSON-LD source had named graphs. A Graph holds the default
+// graph only, so writing it over its source would lose them.
+func (g *Graph) HasNamedGraphs() bool { return g.namedGraphs }
+
+// HasUnmappedKeys reports whether the JSON-LD source had keys that its context gives no IRI. They
+// yield no triples, so writing the graph over its source would lose them.
+func (g *Graph) HasUnmappedKeys() bool { return g.unmapped }
+
+func (g *Graph) across(from int, start, p Term, to int) []Term {
+	var found []Term
+	if want := g.ids[p]; want != 0 {
+		for ids := range g.with(from, g.ids[start]) {
+			if ids[predicate] == want {
+				found = append(found, g.term(ids[to]))
+			}
+		}
+	}
+	return found
+}
+
+// with yields the triples that have the term id in the given place.
+func (g *Graph) with(place int, id termID) iter.Seq[idTriple] {
+	return func(yield func(idTriple) bool) {
+		for r := g.chain(place, id).first; r != 0; r = g.rows[r].next[place] {
+			if !g.rows[r].removed && !yield(g.rows[r].ids) {
+				return
+			}
+		}
+	}
+}
+
+func (g *Graph) chain(place int, id termID) chain {
+	if id == 0 {
+		return chain{}
+	}
+	return g.terms[id].chains[place]
+}
+
+func (g *Graph) term(id termID) Term { return g.terms[id].Term }
+
+func (g *Graph) triple(ids idTriple) Triple {
+	return Triple{g.term(ids[subject]), g.term(ids[predicate]), g.term(ids[object])}
+}
+
+func (g *Graph) lookup(t Triple) idTriple { return idTriple{g.ids[t.S], g.ids[t.P], g.ids[t.O]} }
+
+func (g *Graph) intern(t Term) termID {
+	if id := g.ids[t]; id != 0 {
+		return id
+	}
+	if g.ids == nil {
+		g.ids, g.live = map[Term]termID{}, map[idTriple]rowID{}
+		g.terms, g.rows = make([]termEntry, 1, 16), make([]row, 1, 16)
+	}
+	id := termID(len(g.terms)) //nolint:gosec // 2^31 terms would not fit in memory
+	g.ids[t] = id
+	g.terms = append(g.terms, termEntry{Term: t})
+	return id
+}
+
+// insert adds a triple of interned terms and returns its row, or 0 if it was there already.
+func (g *Graph) insert(ids idTriple) rowID {
+	if g.live[ids] != 0 {
+		return 0
+	}
+	r := rowID(len(g.rows)) //nolint:gosec // 2^31 rows would not fit in memory
+	g.rows = append(g.rows, row{ids: ids})
+	for place, id := range ids {
+		c := &g.terms[id].chains[place]
+		if c.first == 0 {
+			c.first = r
+		} else {
+			g.rows[c.last].next[place] = r
+		}
+		c.last = r
+	}
+	g.setRemoved(r, false)
+	return r
+}
+
+func (g *Graph) setRemoved(r rowID, removed bool) {
+	g.rows[r].removed = removed
+	ids, change := g.rows[r].ids, int32(1)
+	if removed {
+		change = -1
+		delete(g.live, ids)
+	} else {
+		g.live[ids] = r
+	}
+	for place, id := range ids {
+		g.terms[id].chains[place].count += change
+	}
+	g.weight += int64(change) * g.triple(ids).weight()
+}
+
+// freshBlank returns a blank node that the graph has never held.
+func (g *Graph) freshBlank() Term {
+	for {
+		b := Blank("b" + strconv.Itoa(g.blanks))
+		g.blanks++
+		if g.ids[b] == 0 {
+			return b
+		}
+	}
+}

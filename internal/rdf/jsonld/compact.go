@@ -1,0 +1,65 @@
+package jsonld
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/piprate/json-gold/ld"
+)
+
+// Compact writes a node in expanded form as one indented object under a context, which may name
+// built-in contexts only. IRIs stay absolute. The properties in sets, by IRI, get an array even for
+// one value. Every failure is an *Error.
+func Compact(node Object, context json.RawMessage, sets []string) ([]byte, error) {
+	limits := Limits{Depth: len(context), Values: len(context)}
+	parsed, err := Decode(string(context), limits)
+	if err != nil {
+		return nil, err
+	}
+	fixVersions(parsed)
+	compacted, err := guarded(func() (any, error) {
+		active, err := ld.NewContext(nil, newLibrary(Options{}).goldOptions("")).Parse(parsed)
+		if err != nil {
+			return nil, err
+		}
+		for _, definition := range active.TermDefinitions {
+			if definition != nil && definition.Container == nil && slices.Contains(sets, definition.ID) {
+				definition.Container = []string{"@set"}
+			}
+		}
+		return ld.NewJsonLdApi().Compact(active, "", node, true)
+	})
+	if err != nil {
+		return nil, explain(err)
+	}
+	object := asObject(compacted)
+	object["@context"] = context
+	var out bytes.Buffer
+	if err := json.Indent(&out, appendOrdered(nil, object), "", "  "); err != nil {
+		return nil, explain(err)
+	}
+	return append(out.Bytes(), '\n'), nil
+}
+
+// rank puts first what a reader looks for first.
+var rank = map[string]int{"@context": -3, "@id": -2, "id": -2, "@type": -1, "type": -1, "@included": 1}
+
+func appendOrdered(b []byte, v any) []byte {
+	switch v := v.(type) {
+	case json.RawMessage:
+		return append(b, v...)
+	case []any:
+		return appendList(b, "[]", v, appendOrdered)
+	case Object:
+		keys := slices.SortedFunc(maps.Keys(v), func(a, b string) int {
+			return cmp.Or(cmp.Compare(rank[a], rank[b]), cmp.Compare(a, b))
+		})
+		return appendList(b, "{}", keys, func(b []byte, key string) []byte {
+			return appendOrdered(append(appendString(b, key), ':'), v[key])
+		})
+	}
+	return appendCanonical(b, v)
+}

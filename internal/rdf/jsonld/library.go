@@ -1,0 +1,166 @@
+package jsonld
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/piprate/json-gold/ld"
+
+	"github.com/nostrpod/nostrpod/internal/rdf/iri"
+)
+
+const (
+	maxFetches = 10 // for one document
+	maxParts   = 64 // of one context, with those that it includes
+)
+
+// A library finds the contexts that one document names by URL. It is json-gold's only loader.
+type library struct {
+	Options
+	shelf   map[string]shelved
+	fetches int
+}
+
+// shelved is a context with all that it includes written in, so that json-gold, whose check for
+// cycles does not work, never follows one context to another.
+type shelved struct {
+	parts []any
+	err   error
+}
+
+func newLibrary(o Options) *library { return &library{Options: o, shelf: map[string]shelved{}} }
+
+func (l *library) find(ref string) ([]any, error) {
+	url, _, _ := strings.Cut(iri.NewBase(l.Base).Resolve(ref), "#")
+	if terms, ok := builtIn()[url]; ok {
+		return []any{terms}, nil
+	}
+	found, ok := l.shelf[url]
+	if !ok {
+		l.shelf[url] = shelved{err: refuse(Malformed, "the context %s includes itself", Excerpt(url))}
+		found.parts, found.err = l.fetch(url)
+		if refusal, ok := errors.AsType[*Error](found.err); ok && refusal.Fault == NoContext && l.SkipUnknown {
+			found = shelved{parts: []any{Object{}}}
+		}
+		l.shelf[url] = found
+	}
+	return found.parts, found.err
+}
+
+func (l *library) fetch(url string) ([]any, error) {
+	if l.Fetch == nil {
+		return nil, refuse(NoContext, "the context %s is not built in; write its terms into the document", Excerpt(url))
+	}
+	if l.fetches++; l.fetches > maxFetches {
+		return nil, refuse(TooLarge, "the document needs more than the limit of %d remote contexts", maxFetches)
+	}
+	context, err := l.download(url)
+	if err != nil {
+		return nil, refuse(NoContext, "the context %s cannot be loaded: %v", Excerpt(url), err)
+	}
+	anchor(context, iri.NewBase(url))
+	parts := []any{}
+	for _, part := range context {
+		included := []any{part}
+		if ref, ok := part.(string); ok {
+			if included, err = l.find(ref); err != nil {
+				return nil, err
+			}
+		}
+		if parts = append(parts, included...); len(parts) > maxParts {
+			return nil, refuse(TooLarge, "the context %s has more than the limit of %d parts", Excerpt(url), maxParts)
+		}
+	}
+	return parts, nil
+}
+
+func (l *library) download(url string) ([]any, error) {
+	body, err := l.Fetch(url)
+	if err != nil {
+		return nil, err
+	}
+	if !utf8.Valid(body) {
+		return nil, refuse(Malformed, "it is not UTF-8")
+	}
+	// The decoder's message would quote what a stranger made the server fetch.
+	document, _ := Decode(strings.TrimPrefix(string(body), "\ufeff"), l.Limits)
+	object, _ := document.(Object)
+	if _, ok := object["@context"]; !ok {
+		return nil, refuse(Malformed, "it is not a JSON object with an @context")
+	}
+	fixVersions(object)
+	return items(object["@context"]), nil
+}
+
+// anchor makes absolute the URLs by which a remote context names others.
+func anchor(context any, base iri.Base) {
+	list, _ := context.([]any)
+	for i, part := range list {
+		if ref, ok := part.(string); ok {
+			list[i] = base.Resolve(ref)
+		}
+		anchor(part, base)
+	}
+	object, _ := context.(Object)
+	for key, value := range object {
+		if ref, ok := value.(string); ok && (key == "@import" || key == "@context") {
+			object[key] = base.Resolve(ref)
+		} else if _, nested := value.(Object); nested || key == "@context" {
+			anchor(value, base)
+		}
+	}
+}
+
+// LoadDocument returns a copy, since json-gold writes to a context that another imports.
+func (l *library) LoadDocument(url string) (*ld.RemoteDocument, error) {
+	parts, err := l.find(url)
+	if err != nil {
+		return nil, err
+	}
+	var context any = parts
+	if len(parts) == 1 {
+		if terms, ok := parts[0].(Object); ok {
+			context = maps.Clone(terms)
+		}
+	}
+	return &ld.RemoteDocument{DocumentURL: url, Document: Object{"@context": context}}, nil
+}
+
+func (l *library) goldOptions(base string) *ld.JsonLdOptions {
+	return &ld.JsonLdOptions{Base: base, CompactArrays: true, ProcessingMode: ld.JsonLd_1_1, DocumentLoader: l}
+}
+
+// fixVersions turns the one number that json-gold looks at into the type that it expects.
+func fixVersions(v any) {
+	walk(v, func(object Object) {
+		if object["@version"] == json.Number("1.1") {
+			object["@version"] = 1.1
+		}
+	})
+}
+
+// walk visits each object in v, the inner ones first.
+func walk(v any, visit func(Object)) {
+	switch v := v.(type) {
+	case []any:
+		for _, item := range v {
+			walk(item, visit)
+		}
+	case Object:
+		for _, value := range v {
+			walk(value, visit)
+		}
+		visit(v)
+	}
+}
+
+// items treats a lone value as an array of one.
+func items(v any) []any {
+	if list, ok := v.([]any); ok {
+		return list
+	}
+	return []any{v}
+}

@@ -1,0 +1,128 @@
+package rdf
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
+)
+
+// Reader parses documents and patches within limits. The zero Reader is ready to use.
+type Reader struct {
+	MaxBytes int64         // the longest input; 0 means 16 MiB
+	MaxDepth int           // the deepest nesting; 0 means 100
+	Contexts ContextLoader // nil allows only the built-in JSON-LD contexts
+
+	// ImpliedContext is the URL of the context for a JSON document that has no @context.
+	ImpliedContext string
+	// SkipUnknownContexts reads a context that cannot be had as an empty one. The graph then lacks
+	// what was said in its terms.
+	SkipUnknownContexts bool
+}
+
+// CIDContext is the URL of the built-in context of Controlled Identifiers 1.0.
+const CIDContext = jsonld.CIDContext
+
+// ContextLoader fetches a JSON-LD context that is not built in. The URL is a stranger's choice.
+type ContextLoader func(ctx context.Context, url string) ([]byte, error)
+
+const (
+	defaultMaxBytes = 16 << 20
+	defaultMaxDepth = 100
+
+	// Prefixes, a base and repeated subjects let a short text stand for a huge graph. The triples'
+	// weight may reach expansionFloor plus the lesser of two multiples.
+	expansionFloor     = 4 << 20
+	expansionOfInput   = 128
+	expansionOfMaxSize = 16
+)
+
+// Parse reads a document. Relative IRIs resolve against base, the document's URL.
+func (r Reader) Parse(ctx context.Context, data []byte, f Format, base string) (*Graph, error) {
+	src, err := r.text(data)
+	if err != nil {
+		return nil, err
+	}
+	switch f {
+	case Turtle:
+		return r.newParser(src, dialectTurtle, base).graph()
+	case NTriples:
+		return r.newParser(src, dialectNTriples, "").graph()
+	case JSONLD:
+		return r.parseJSONLD(ctx, src, base)
+	}
+	return nil, fmt.Errorf("rdf: unknown format %d", f)
+}
+
+// ParsePatch reads a patch. Relative IRIs resolve against base, the URL of the document to change.
+func (r Reader) ParsePatch(data []byte, f PatchFormat, base string) (*Patch, error) {
+	src, err := r.text(data)
+	if err != nil {
+		return nil, err
+	}
+	var patch *Patch
+	switch f {
+	case N3Patch:
+		patch, err = parseN3Patch(r.newParser(src, dialectN3, base))
+	case SPARQLUpdate:
+		patch, err = parseUpdate(r.newParser(src, dialectSPARQL, base))
+	default:
+		err = fmt.Errorf("rdf: unknown patch format %d", f)
+	}
+	if err != nil {
+		return nil, err
+	}
+	patch.maxWeight = r.maxWeight(r.maxBytes())
+	return patch, nil
+}
+
+// text checks what every syntax requires of its bytes, and drops a byte-order mark.
+func (r Reader) text(data []byte) (string, error) {
+	if int64(len(data)) > r.maxBytes() {
+		return "", failure(ErrTooLarge, "%d bytes of RDF, and the limit is %d", len(data), r.maxBytes())
+	}
+	src := strings.TrimLeft(string(data), "\ufeff")
+	if looksLikeUTF16(src) {
+		return "", failure(ErrSyntax, "the text is UTF-16 or UTF-32; save it as UTF-8")
+	}
+	if utf8.ValidString(src) {
+		return src, nil
+	}
+	at := 0
+	for {
+		c, size := utf8.DecodeRuneInString(src[at:])
+		if c == utf8.RuneError && size == 1 {
+			return "", failureAt(ErrSyntax, src, at, "byte 0x%02X is not UTF-8; save the text as UTF-8", src[at])
+		}
+		at += size
+	}
+}
+
+func looksLikeUTF16(s string) bool {
+	return len(s) >= 4 && (s[:2] == "\xff\xfe" || s[:2] == "\xfe\xff" ||
+		s[0] == 0 && s[2] == 0 || s[1] == 0 && s[3] == 0)
+}
+
+func (r Reader) maxBytes() int64 {
+	if r.MaxBytes > 0 {
+		return r.MaxBytes
+	}
+	return defaultMaxBytes
+}
+
+func (r Reader) maxDepth() int {
+	if r.MaxDepth > 0 {
+		return r.MaxDepth
+	}
+	return defaultMaxDepth
+}
+
+// maxWeight bounds what an input of the given size may expand to.
+func (r Reader) maxWeight(size int64) int64 {
+	const noOverflow = 1 << 48
+	return expansionFloor + min(expansionOfInput*min(size, noOverflow), expansionOfMaxSize*min(r.maxBytes(), noOverflow))
+}
+
+const tooMuchExpansion = "with every IRI written out, the triples pass the limit of %d bytes for an input of this size"
