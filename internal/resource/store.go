@@ -1,0 +1,105 @@
+package resource
+
+import (
+	"context"
+	"io"
+	"time"
+)
+
+// Store keeps pods. Other processes may be using the same data.
+type Store interface {
+	Reader
+	Ledger
+
+	// Version is that of the latest committed write to any pod, and
+	// ProfilesVersion that of the latest to call SetKeys. Every request asks.
+	Version(ctx context.Context) (Version, error)
+	ProfilesVersion(ctx context.Context) (Version, error)
+
+	// Snapshot gives read a context in which a Reader sees one state.
+	Snapshot(ctx context.Context, read func(context.Context) error) error
+
+	// Edit runs edit atomically, apart from every other edit of that pod, and
+	// returns once it is on disk. It may run edit more than once. A Reader
+	// given edit's context sees the changes so far.
+	Edit(ctx context.Context, pod string, edit func(context.Context, Editor) error) error
+	// Create is Edit on a new, empty pod, or fails with ErrPodExists.
+	Create(ctx context.Context, pod string, edit func(context.Context, Editor) error) error
+}
+
+// Reader looks things up.
+type Reader interface {
+	// Pod fails with ErrNoPod.
+	Pod(ctx context.Context, name string) (Pod, error)
+	// Pods names the oldest pods.
+	Pods(ctx context.Context, limit int) ([]string, error)
+	// PodsListing names the oldest pods whose owner's profile has the key.
+	PodsListing(ctx context.Context, key [32]byte, limit int) ([]string, error)
+
+	// Get returns nil if there is no such resource. Stat leaves Inline out.
+	Get(ctx context.Context, pod PodID, path Path) (*Resource, error)
+	Stat(ctx context.Context, pod PodID, path Path) (*Resource, error)
+	// Members lists a container in byte order, from past the name after.
+	Members(ctx context.Context, pod PodID, container Path, after string, limit int) ([]Member, error)
+	// Auxiliaries is Stat for each auxiliary resource that lies in a container.
+	Auxiliaries(ctx context.Context, pod PodID, container Path) ([]*Resource, error)
+}
+
+// Editor changes one pod.
+type Editor interface {
+	// Pod is the state before this write.
+	Pod() Pod
+	// Version is this write's.
+	Version() Version
+
+	// Put makes or replaces a resource.
+	Put(r *Resource, replaces bool) error
+	// Touch gives a container this write's version and, unless it is zero, a
+	// new time of modification.
+	Touch(container Path, modified time.Time) error
+	Remove(path Path) error
+
+	SetUsage(Usage)
+	// ChangeLayout makes this write the pod's Layout.
+	ChangeLayout()
+	// SetKeys must accompany every change to the owner's profile.
+	SetKeys(keys [][32]byte) error
+
+	// AfterCommit runs f once the write is on disk, in the order of commits.
+	// It must not block.
+	AfterCommit(f func())
+}
+
+// Ledger knows which blobs are in use, so that none is lost or left behind.
+type Ledger interface {
+	// Claim protects a blob until the claim is used, is released or expires.
+	Claim(ctx context.Context, blob Hash, expires time.Time) (Claim, error)
+	Release(ctx context.Context, claim Claim) error
+	// Sweep calls remove for each blob that has lost its last use or claim. No
+	// new claim on that blob succeeds meanwhile.
+	Sweep(ctx context.Context, now time.Time, remove func(Hash) error) error
+}
+
+// Blobs keeps large bodies by their hash.
+type Blobs interface {
+	// Stage reads r to its end into a temporary place.
+	Stage(ctx context.Context, r io.Reader) (Staged, error)
+	// Open reads a blob from an offset, or fails with ErrNoBlob. Removing the
+	// blob does not disturb the reader.
+	Open(ctx context.Context, blob Hash, offset int64) (io.ReadCloser, error)
+	// Remove succeeds also if there is no such blob.
+	Remove(ctx context.Context, blob Hash) error
+	// Tidy drops what was staged and has lain untouched since before that time.
+	Tidy(ctx context.Context, before time.Time) error
+}
+
+// Staged is a body on its way into a Blobs.
+type Staged interface {
+	io.ReaderAt
+	Hash() Hash
+	Size() int64
+	// Commit makes it a blob, durably.
+	Commit(ctx context.Context) error
+	// Close frees the temporary place.
+	Close() error
+}

@@ -1,0 +1,58 @@
+-- +goose Up
+
+-- The version of the latest write to any pod, and to any owner's profile.
+-- Caches are checked against these.
+CREATE TABLE pod_clock (
+    id       INTEGER PRIMARY KEY CHECK (id = 1),
+    version  INTEGER NOT NULL,
+    profiles INTEGER NOT NULL
+) STRICT;
+INSERT INTO pod_clock VALUES (1, 1, 1);
+
+CREATE TABLE pods (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    name       TEXT NOT NULL UNIQUE,
+    version    INTEGER NOT NULL DEFAULT 0, -- of its latest write
+    layout     INTEGER NOT NULL DEFAULT 0, -- of the latest to change an ACL, or make or remove a container
+    used       INTEGER NOT NULL DEFAULT 0, -- bytes counted against the quota
+    inbox_used INTEGER NOT NULL DEFAULT 0
+) STRICT;
+
+-- A resource's path is container || name. Bodies lie elsewhere, so that a
+-- listing is one short range scan.
+CREATE TABLE resources (
+    pod        INTEGER NOT NULL REFERENCES pods,
+    container  TEXT NOT NULL, -- empty for the root
+    name       TEXT NOT NULL, -- a container's ends in a slash
+    auxiliary  INTEGER NOT NULL,
+    media_type TEXT NOT NULL,
+    size       INTEGER NOT NULL,
+    modified   INTEGER NOT NULL,
+    version    INTEGER NOT NULL,
+    body       INTEGER,       -- a row of resource_bodies,
+    blob       BLOB,          -- or the SHA-256 of a large body, or neither if it is empty
+    PRIMARY KEY (pod, container, name)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX resources_by_blob ON resources (blob) WHERE blob IS NOT NULL;
+
+CREATE TABLE resource_bodies (
+    id    INTEGER PRIMARY KEY,
+    bytes BLOB NOT NULL
+) STRICT;
+
+-- Blobs that no resource may be using: each is being stored or has been
+-- dropped. A row protects its blob until it expires, then has it looked at.
+CREATE TABLE loose_blobs (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    blob       BLOB NOT NULL,
+    expires_at INTEGER NOT NULL
+) STRICT;
+CREATE INDEX loose_blobs_by_blob ON loose_blobs (blob);
+
+-- The Nostr keys that each owner's profile lists or names. A row proves nothing.
+CREATE TABLE profile_keys (
+    pubkey BLOB NOT NULL,
+    pod    INTEGER NOT NULL REFERENCES pods,
+    PRIMARY KEY (pubkey, pod)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX profile_keys_by_pod ON profile_keys (pod);
