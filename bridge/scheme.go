@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/jose"
 )
 
 // Scheme names a kind of credential.
@@ -30,4 +32,25 @@ func (s *Scheme) UnmarshalText(text []byte) error {
 	}
 	*s = scheme
 	return nil
+}
+
+// httpName is the scheme's first word in a header.
+func (s Scheme) httpName() string {
+	if s == NIP98 {
+		return "Nostr"
+	}
+	return "Bearer"
+}
+
+// scheme goes by form alone, so that a failure in one scheme is never tried in another.
+func (c credential) scheme() Scheme {
+	switch {
+	case c.name == "nostr":
+		return NIP98
+	case c.name == "bearer" && jose.LooksLikeJWT(c.token):
+		return LWSCID
+	case c.name == "bearer":
+		return Bearer
+	}
+	return ""
 }

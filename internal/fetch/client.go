@@ -8,10 +8,12 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
 )
 
 // Defaults for Options.
@@ -19,6 +21,9 @@ const (
 	DefaultMaxBytes = 256 << 10
 	DefaultTimeout  = 5 * time.Second
 )
+
+// UserAgent is sent with every fetch.
+const UserAgent = "nostrpod"
 
 const (
 	maxRedirects = 5
@@ -28,8 +33,8 @@ const (
 // ErrNotFound is returned for a 404 or 410 answer.
 var ErrNotFound = errors.New("not found")
 
-// ErrBusy means that the fetch was not tried, because too many are under way.
-var ErrBusy = errors.New("this server has too many fetches under way; try again shortly")
+// ErrBusy means that the fetch was not tried, because there are too many.
+var ErrBusy = errors.New("this server is fetching too much; try again shortly")
 
 // Options configure a Client. The zero value is safe on the open internet.
 type Options struct {
@@ -38,6 +43,15 @@ type Options struct {
 	MaxBytes int64
 	// Timeout covers a whole fetch, redirects and body included.
 	Timeout time.Duration
+	// PerCaller limits the fetches that one client address can cause.
+	PerCaller *ratelimit.Limiter[netip.Addr]
+}
+
+type callerKey struct{}
+
+// OnBehalfOf makes fetches with the returned context count against caller.
+func OnBehalfOf(ctx context.Context, caller netip.Addr) context.Context {
+	return context.WithValue(ctx, callerKey{}, caller)
 }
 
 // Client fetches documents over https from public addresses.
@@ -81,6 +95,9 @@ func New(options Options) *Client {
 
 // Get fetches the document at rawURL. Its errors are fit to show to strangers.
 func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, error) {
+	if caller, ok := ctx.Value(callerKey{}).(netip.Addr); ok && !c.options.PerCaller.Allow(caller) {
+		return Document{}, fmt.Errorf("%w (--fetches-per-minute)", ErrBusy)
+	}
 	select {
 	case c.inFlight <- struct{}{}:
 		defer func() { <-c.inFlight }()
@@ -108,7 +125,7 @@ func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, erro
 		return Document{}, err
 	}
 	request.Header.Set("Accept", accept)
-	request.Header.Set("User-Agent", "nostrpod")
+	request.Header.Set("User-Agent", UserAgent)
 	response, err := c.http.Do(request)
 	if err != nil {
 		return Document{}, publicCause(err)

@@ -1,0 +1,145 @@
+// Package bridge turns a request's credentials into an agent. A Nostr key that
+// signs a request becomes its did:nostr identifier and every WebID that is
+// proven for it.
+package bridge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// Index finds this server's own profiles by key.
+type Index interface {
+	// Listing returns the WebIDs whose profiles list or name key.
+	Listing(ctx context.Context, key [32]byte) ([]webid.ID, error)
+}
+
+// Ledger remembers single-use credentials.
+type Ledger interface {
+	// Spend reports whether id is new, and remembers it until expires. An id
+	// always comes with the same time.
+	Spend(ctx context.Context, id []byte, expires time.Time) (fresh bool, err error)
+}
+
+// Tokens knows the Bearer tokens that this server issued.
+type Tokens interface {
+	// Owner returns "" for a token that is unknown or expired.
+	Owner(ctx context.Context, token string) (webid.ID, error)
+}
+
+// Options configure an Authenticator. Index and Tokens may be nil.
+type Options struct {
+	// URL is the server's public origin, without a final slash.
+	URL      string
+	Resolver *didresolver.Resolver
+	Profiles *webid.Loader
+	Index    Index
+	Spent    Ledger
+	Tokens   Tokens
+	// Schemes are those accepted, in order of preference; nil means all.
+	Schemes []Scheme
+	// RequirePayload refuses a NIP-98 request whose body is not signed.
+	RequirePayload bool
+	// Now is the clock; nil means time.Now.
+	Now func() time.Time
+}
+
+// Authenticator checks credentials. It is safe for concurrent use.
+type Authenticator struct {
+	options Options
+}
+
+// New returns an Authenticator.
+func New(o Options) *Authenticator {
+	if o.Schemes == nil {
+		o.Schemes = defaultSchemes
+	}
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	return &Authenticator{o}
+}
+
+// credential is one entry of the Authorization header.
+type credential struct {
+	// header is the whole entry, and name its first word in lower case.
+	header, name, token string
+}
+
+// Authenticate returns who makes r, whose public URL with its query is url.
+// Without credentials that is the zero Agent; bad ones are an error.
+//
+// It may replace r.Body by a reader that fails in place of io.EOF if the body
+// is not the one signed. Read the body to its end before acting on it.
+func (a *Authenticator) Authenticate(r *http.Request, url string) (Agent, error) {
+	offered := credentials(r.Header)
+	if len(offered) == 0 {
+		return Agent{}, nil
+	}
+	for _, scheme := range a.options.Schemes {
+		for _, c := range offered {
+			if c.scheme() == scheme {
+				return a.verify(scheme, c, r, url)
+			}
+		}
+	}
+	if scheme := offered[0].scheme(); scheme != "" {
+		return Agent{}, a.refuse(scheme, fmt.Errorf("this server does not take %s credentials (--auth)", scheme))
+	}
+	return Agent{}, a.refuse("", errors.New("the Authorization header is in no scheme that this server takes"))
+}
+
+// credentials also splits at commas, with which fetch() joins two headers.
+func credentials(header http.Header) (offered []credential) {
+	for _, line := range header["Authorization"] {
+		for entry := range strings.SplitSeq(line, ",") {
+			if entry = strings.TrimSpace(entry); entry != "" {
+				name, token, _ := strings.Cut(entry, " ")
+				offered = append(offered, credential{entry, strings.ToLower(name), strings.TrimSpace(token)})
+			}
+		}
+	}
+	return offered
+}
+
+func (a *Authenticator) verify(scheme Scheme, c credential, r *http.Request, url string) (agent Agent, err error) {
+	switch scheme {
+	case LWSCID:
+		agent, err = a.verifyCID(r.Context(), c.token, url)
+	case NIP98:
+		agent, err = a.verifyNIP98(r, c.header, url)
+	case Bearer:
+		agent, err = a.verifyBearer(r.Context(), c.token)
+	}
+	if err == nil {
+		return agent, nil
+	}
+	if own, ok := errors.AsType[serverFault](err); ok {
+		return Agent{}, own.error
+	}
+	if errors.Is(err, fetch.ErrBusy) {
+		return Agent{}, problem.New(http.StatusServiceUnavailable, "The credentials cannot be checked now: %v.", err).With("Retry-After", "5")
+	}
+	return Agent{}, a.refuse(scheme, err)
+}
+
+// serverFault marks a failure that says nothing of the credentials.
+type serverFault struct{ error }
+
+// load tells our own storage's failures from another host's.
+func (a *Authenticator) load(ctx context.Context, id webid.ID) (*webid.Profile, error) {
+	profile, err := a.options.Profiles.Load(ctx, id)
+	if err != nil && !errors.Is(err, webid.ErrNotFound) && a.options.Profiles.IsLocal(id) {
+		return nil, serverFault{err}
+	}
+	return profile, err
+}

@@ -1,0 +1,58 @@
+package bridge
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+)
+
+// maxReason keeps a header that quotes the client within what proxies pass.
+const maxReason = 600
+
+// Challenge adds the ways to sign in to the header of a 401 response.
+func (a *Authenticator) Challenge(header http.Header) {
+	header.Set("WWW-Authenticate", a.challenges("", nil))
+}
+
+func (a *Authenticator) refuse(scheme Scheme, reason error) *problem.Error {
+	return problem.New(http.StatusUnauthorized, "The credentials are refused: %v.", reason).
+		With("WWW-Authenticate", a.challenges(scheme, reason))
+}
+
+// challenges puts the scheme that failed first, with the reason. It is one
+// header line, since many clients read only the first.
+func (a *Authenticator) challenges(failed Scheme, reason error) string {
+	var names []string
+	if slices.Contains(a.options.Schemes, failed) {
+		names = append(names, failed.httpName())
+	}
+	for _, scheme := range a.options.Schemes {
+		if !slices.Contains(names, scheme.httpName()) {
+			names = append(names, scheme.httpName())
+		}
+	}
+	for i, name := range names {
+		names[i] = fmt.Sprintf(`%s realm="%s/"`, name, a.options.URL)
+		if i == 0 && reason != nil {
+			names[i] += fmt.Sprintf(`, error="invalid_token", error_description="%s"`, quotable(reason.Error()))
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+// quotable keeps to the characters of RFC 6750, 3.
+func quotable(text string) string {
+	text = strings.Map(func(c rune) rune {
+		switch {
+		case c == '"':
+			return '\''
+		case c == '\\' || c < ' ' || c > '~':
+			return '?'
+		}
+		return c
+	}, text)
+	return text[:min(len(text), maxReason)]
+}

@@ -1,0 +1,131 @@
+package bridge
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// Proof is a way in which a WebID is proven for a key.
+type Proof string
+
+// The proofs.
+const (
+	// DeclaredKey: the profile lists the key under authentication.
+	DeclaredKey Proof = "declared-key"
+	// TwoWayLink: the key's kind 0 names the WebID, which is sameAs the key's DID.
+	TwoWayLink Proof = "two-way-link"
+)
+
+// candidate is a WebID that may belong to a key.
+type candidate struct {
+	id webid.ID
+	// claimed reports whether the key's kind 0 names it.
+	claimed bool
+
+	// Loading sets one of these.
+	profile *webid.Profile
+	err     error
+}
+
+// proof is the rule. It returns "" if the WebID is not the key's.
+func (c *candidate) proof(key didresolver.Key, now time.Time) Proof {
+	switch {
+	case c.err != nil:
+		return ""
+	case c.profile.Declares(key, now) == nil:
+		return DeclaredKey
+	case c.claimed && c.profile.SameAs(key) && c.profile.Withdrawn(key, now) == nil:
+		return TwoWayLink
+	}
+	return ""
+}
+
+// candidates joins the claimed WebIDs, the hint and the local ones that list key.
+func (a *Authenticator) candidates(ctx context.Context, key didresolver.Key, claims didresolver.Claims, hint webid.ID) ([]candidate, error) {
+	var list []candidate
+	add := func(id webid.ID, claimed bool) {
+		if id != "" && !slices.ContainsFunc(list, func(c candidate) bool { return c.id == id }) {
+			list = append(list, candidate{id: id, claimed: claimed})
+		}
+	}
+	for _, claim := range claims.WebIDs {
+		id, _ := webid.ParseID(claim)
+		add(id, true)
+	}
+	add(hint, false)
+	if a.options.Index == nil {
+		return list, nil
+	}
+	listing, err := a.options.Index.Listing(ctx, key)
+	for _, id := range listing {
+		add(id, false)
+	}
+	return list, err
+}
+
+// loadAll fetches side by side, so that slow hosts do not add up.
+func (a *Authenticator) loadAll(ctx context.Context, list []candidate) error {
+	var fetches sync.WaitGroup
+	for i := range list {
+		c := &list[i]
+		if a.options.Profiles.IsLocal(c.id) {
+			c.profile, c.err = a.load(ctx, c.id)
+		} else {
+			fetches.Go(func() { c.profile, c.err = a.load(ctx, c.id) })
+		}
+	}
+	fetches.Wait()
+	for _, c := range list {
+		if own, ok := errors.AsType[serverFault](c.err); ok {
+			return own.error
+		}
+	}
+	return nil
+}
+
+// prove returns the WebIDs that hold among the candidates that skip leaves.
+func (a *Authenticator) prove(ctx context.Context, key didresolver.Key, claims didresolver.Claims, hint webid.ID, skip func(candidate) bool) ([]string, error) {
+	list, err := a.candidates(ctx, key, claims, hint)
+	if err != nil {
+		return nil, err
+	}
+	list = slices.DeleteFunc(list, skip)
+	if err := a.loadAll(ctx, list); err != nil {
+		return nil, err
+	}
+	var proven []string
+	for i := range list {
+		if list[i].proof(key, a.options.Now()) != "" {
+			proven = append(proven, string(list[i].id))
+		}
+	}
+	return proven, nil
+}
+
+// localWebIDs returns what this server's own events and profiles prove.
+func (a *Authenticator) localWebIDs(ctx context.Context, key didresolver.Key, hint webid.ID) ([]string, error) {
+	claims, err := a.options.Resolver.StoredClaims(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	return a.prove(ctx, key, claims, hint, func(c candidate) bool { return !a.options.Profiles.IsLocal(c.id) })
+}
+
+// otherWebIDs returns what other hosts prove besides known. A failure proves nothing.
+func (a *Authenticator) otherWebIDs(ctx context.Context, key didresolver.Key, hint webid.ID, known []string) (proven []string) {
+	claims, err := a.options.Resolver.Claims(ctx, key)
+	if err == nil {
+		proven, err = a.prove(ctx, key, claims, hint, func(c candidate) bool { return slices.Contains(known, string(c.id)) })
+	}
+	if err != nil && ctx.Err() == nil {
+		slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", key, "error", err)
+	}
+	return proven
+}

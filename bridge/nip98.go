@@ -1,0 +1,102 @@
+package bridge
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"hash"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+func (a *Authenticator) verifyNIP98(r *http.Request, header, url string) (Agent, error) {
+	token, err := nip98.Parse(header)
+	if err != nil {
+		return Agent{}, err
+	}
+	if err := token.Check(a.options.Now(), r.Method, url); err != nil {
+		return Agent{}, err
+	}
+	if err := a.bindBody(r, token.Payload); err != nil {
+		return Agent{}, err
+	}
+	if err := a.spend(r, token); err != nil {
+		return Agent{}, err
+	}
+
+	key := token.Key
+	hint, _ := webid.ParseID(token.WebID) // A hint that is no WebID is no hint.
+	proven, err := a.localWebIDs(r.Context(), key, hint)
+	if err != nil {
+		return Agent{}, serverFault{err}
+	}
+	return Agent{
+		ids: append(proven, key.DID()), key: &key,
+		remote: func(ctx context.Context) []string { return a.otherWebIDs(ctx, key, hint, proven) },
+	}, nil
+}
+
+// spend lets a write's token pass once. Reads may repeat.
+func (a *Authenticator) spend(r *http.Request, token *nip98.Token) error {
+	if r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions {
+		return nil
+	}
+	fresh, err := a.options.Spent.Spend(r.Context(), token.Signature[:], token.CreatedAt.Add(nip98.Window+time.Second))
+	if err != nil {
+		return serverFault{err}
+	}
+	if !fresh {
+		return errors.New(`this token was used before, and a write's token is good once; to send the same write twice in a second, add a tag such as ["nonce", <random text>]`)
+	}
+	return nil
+}
+
+// bindBody makes sure that no body but the signed one can be read to its end.
+func (a *Authenticator) bindBody(r *http.Request, signed *nip98.Sum) error {
+	empty := r.ContentLength == 0
+	switch {
+	case signed == nil && !empty && a.options.RequirePayload:
+		return errors.New(`the body is not signed; add a "payload" tag with its SHA-256 in hex (--require-payload)`)
+	case signed == nil:
+		return nil
+	case empty:
+		return comparePayload(*signed, sha256.Sum256(nil))
+	}
+	r.Body = &signedBody{r.Body, sha256.New(), func(received nip98.Sum) error {
+		if err := comparePayload(*signed, received); err != nil {
+			return a.refuse(NIP98, err)
+		}
+		return io.EOF
+	}}
+	return nil
+}
+
+func comparePayload(signed, received nip98.Sum) error {
+	if signed != received {
+		return fmt.Errorf("the payload tag is %x, but the body's SHA-256 is %x; hash the bytes that are sent, not a JSON encoding of them", signed, received)
+	}
+	return nil
+}
+
+type signedBody struct {
+	io.ReadCloser
+	hash  hash.Hash
+	atEnd func(nip98.Sum) error
+}
+
+func (b *signedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	b.hash.Write(p[:n])
+	if errors.Is(err, io.EOF) {
+		// With no bytes, or io.ReadFull would drop the refusal.
+		if err = b.atEnd(nip98.Sum(b.hash.Sum(nil))); !errors.Is(err, io.EOF) {
+			return 0, err
+		}
+	}
+	return n, err
+}

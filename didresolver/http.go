@@ -1,0 +1,62 @@
+package didresolver
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"path"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/problem"
+)
+
+// Path is where documents are served, each as <hex>.json.
+const Path = "/.well-known/did/nostr/"
+
+const (
+	mediaTypeJSON   = "application/did+json"
+	mediaTypeJSONLD = "application/did+ld+json"
+)
+
+// ServeHTTP answers GET and HEAD below Path.
+func (r *Resolver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+	name := strings.TrimPrefix(request.URL.Path, Path)
+	mediaType := mediaTypeJSON
+	if path.Ext(name) == ".jsonld" {
+		mediaType = mediaTypeJSONLD
+	}
+	w.Header().Set("Access-Control-Allow-Origin", "*")
+	w.Header().Set("Access-Control-Expose-Headers", "ETag")
+	key, err := ParseKey(strings.TrimSuffix(strings.TrimSuffix(name, ".jsonld"), ".json"))
+	if err != nil {
+		problem.Write(w, request, problem.New(http.StatusBadRequest, "Ask for %s<public key in hex>.json: %v.", Path, err))
+		return
+	}
+	others := r.options.Resolvers
+	if request.UserAgent() == fetch.UserAgent {
+		others = nil // Two servers that name each other would wait for each other.
+	}
+	doc, err := r.resolve(request.Context(), key, others)
+	if err != nil {
+		problem.Write(w, request, err)
+		return
+	}
+	body, err := json.MarshalIndent(doc, "", "  ")
+	if err != nil {
+		problem.Write(w, request, err)
+		return
+	}
+	sum := sha256.Sum256(append([]byte(mediaType), body...))
+	w.Header().Set("Content-Type", mediaType)
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("ETag", fmt.Sprintf(`"%x"`, sum[:16]))
+	// A link is withdrawn by a new event, so caches must ask each time.
+	w.Header().Set("Cache-Control", "no-cache")
+	// A deletion or a back-dated event changes the document but not its date,
+	// so only the ETag can say that a copy is current.
+	request.Header.Del("If-Modified-Since")
+	http.ServeContent(w, request, "", doc.Modified, bytes.NewReader(append(body, '\n')))
+}

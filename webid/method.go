@@ -1,0 +1,130 @@
+package webid
+
+import (
+	"crypto"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/multikey"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+)
+
+// method is a verification method: one entry for a key.
+type method struct {
+	id    string
+	key   crypto.PublicKey
+	nostr *[32]byte
+	// A zero time means never.
+	expires, revoked time.Time
+	// fault is why it cannot authenticate, whatever the time.
+	fault error
+}
+
+// readMethod applies CID 1.0, 3.3, with the WebID in place of the document's URL.
+func (p *Profile) readMethod(g *rdf.Graph, node rdf.Term, authenticates bool) method {
+	m := method{id: "without an id", expires: earliest(expires.of(g, node)), revoked: earliest(revoked.of(g, node))}
+	named := node.Kind == rdf.KindIRI && len(node.Value) <= maxIRI
+	if named {
+		m.id = strings.Clone(node.Value) // Or the cache would keep the whole document.
+	}
+	var err error
+	if m.key, err = keyMaterial(g, node); err == nil {
+		if x, ok := jose.NostrKey(m.key); ok {
+			m.nostr = &x
+		}
+	}
+	switch home := withoutFragment(m.id); {
+	case !named:
+		err = errors.New("give it an id, such as #key-1")
+	case home != p.document && home != p.id.Document():
+		err = errors.New("its id lies in another document; describe the key in the profile itself")
+	case err != nil:
+	case len(rdfType.of(g, node)) == 0:
+		err = errors.New("it has no type; use Multikey or JsonWebKey")
+	case !slices.Equal(slices.Compact(controller.of(g, node)), []rdf.Term{rdf.IRI(string(p.id))}):
+		err = fmt.Errorf("its controller must be %s", p.id)
+	case !authenticates:
+		err = errors.New("it is not listed under authentication")
+	}
+	if err != nil {
+		m.fault = fmt.Errorf("the key %s cannot be used: %w", m.id, err)
+	}
+	return m
+}
+
+// keyMaterial tolerates one key given in both forms, which CID forbids and
+// JavaScriptSolidServer writes.
+func keyMaterial(g *rdf.Graph, node rdf.Term) (crypto.PublicKey, error) {
+	multibases, jwks := publicKeyMultibase.of(g, node), publicKeyJwk.of(g, node)
+	if len(multibases) > 1 || len(jwks) > 1 {
+		return nil, errors.New("it holds several keys")
+	}
+	var keys []crypto.PublicKey
+	for _, value := range multibases {
+		key, err := multikey.Decode(value.Value)
+		if err != nil {
+			return nil, fmt.Errorf("publicKeyMultibase: %w", err)
+		}
+		keys = append(keys, key)
+	}
+	for _, value := range jwks {
+		key, err := jose.ParseJWK([]byte(value.Value))
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, key)
+	}
+	switch {
+	case len(keys) == 0:
+		return nil, errors.New("it has no publicKeyMultibase (type Multikey) or publicKeyJwk (type JsonWebKey)")
+	case len(keys) == 2 && !sameKey(keys[0], keys[1]):
+		return nil, errors.New("its publicKeyMultibase and publicKeyJwk differ")
+	}
+	return keys[0], nil
+}
+
+func sameKey(a, b crypto.PublicKey) bool {
+	if x, ok := jose.NostrKey(a); ok {
+		y, ok := jose.NostrKey(b)
+		return ok && x == y
+	}
+	key, ok := a.(interface{ Equal(crypto.PublicKey) bool })
+	return ok && key.Equal(b)
+}
+
+// earliest reads a date that it cannot parse as long past, so that a mistyped
+// revocation still revokes.
+func earliest(dates []rdf.Term) (first time.Time) {
+	for _, date := range dates {
+		at, err := time.Parse(time.RFC3339, strings.TrimSpace(date.Value))
+		if err != nil || at.IsZero() {
+			at = time.Unix(0, 0)
+		}
+		if first.IsZero() || at.Before(first) {
+			first = at
+		}
+	}
+	return first
+}
+
+func (m *method) holds(key [32]byte) bool { return m.nostr != nil && *m.nostr == key }
+
+func (m *method) sameKey(other *method) bool { return sameKey(m.key, other.key) }
+
+func (m *method) isRevoked(now time.Time) bool { return reached(m.revoked, now) }
+
+func reached(date, now time.Time) bool { return !date.IsZero() && !now.Before(date) }
+
+func (m *method) withdrawn(now time.Time) error {
+	switch {
+	case m.isRevoked(now):
+		return fmt.Errorf("the key %s is revoked since %s", m.id, m.revoked.UTC().Format(time.RFC3339))
+	case reached(m.expires, now):
+		return fmt.Errorf("the key %s expired at %s", m.id, m.expires.UTC().Format(time.RFC3339))
+	}
+	return nil
+}

@@ -1,0 +1,92 @@
+package webid
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"golang.org/x/net/html"
+
+	"github.com/nostrpod/nostrpod/internal/rdf"
+)
+
+const maxIslands = 8
+
+// reader never fetches a context: whoever served it could rewrite the keys.
+var reader = rdf.Reader{ImpliedContext: cidContext, SkipUnknownContexts: true}
+
+// Parse reads the document at id's URL: JSON-LD, plain CID JSON, Turtle, or
+// HTML with JSON-LD islands.
+func Parse(id ID, mediaType string, body []byte) (*Profile, error) {
+	return parse(id, id.Document(), mediaType, body)
+}
+
+func parse(id ID, url, mediaType string, body []byte) (*Profile, error) {
+	g, err := graphOf(url, mediaType, body)
+	if err != nil {
+		return nil, fmt.Errorf("read %s: %w", url, err)
+	}
+	return read(id, url, g), nil
+}
+
+func graphOf(url, mediaType string, body []byte) (*rdf.Graph, error) {
+	if format, ok := rdf.FormatOf(mediaType); ok {
+		return reader.Parse(context.Background(), body, format, url)
+	}
+	essence, _, _ := strings.Cut(strings.ToLower(mediaType), ";")
+	switch essence = strings.TrimSpace(essence); {
+	case essence == "text/html", essence == "application/xhtml+xml":
+		return islandsOf(url, body)
+	case essence == "application/json", essence == "application/cid", strings.HasSuffix(essence, "+json"):
+		return reader.Parse(context.Background(), body, rdf.JSONLD, url)
+	case essence == "text/n3":
+		return reader.Parse(context.Background(), body, rdf.Turtle, url)
+	}
+	return nil, fmt.Errorf("it is served as %.100q; serve it as text/turtle or application/ld+json", essence)
+}
+
+// islandsOf merges a page's JSON-LD scripts. A broken one is an error, since it
+// might have held a revocation.
+func islandsOf(url string, page []byte) (*rdf.Graph, error) {
+	merged, found := rdf.NewGraph(), 0
+	for tokens := html.NewTokenizer(bytes.NewReader(page)); tokens.Next() != html.ErrorToken; {
+		if !isIsland(tokens.Token()) || tokens.Next() != html.TextToken {
+			continue
+		}
+		if found++; found > maxIslands {
+			return nil, fmt.Errorf("the page has more than %d JSON-LD scripts", maxIslands)
+		}
+		g, err := reader.Parse(context.Background(), tokens.Text(), rdf.JSONLD, url)
+		if err != nil {
+			return nil, fmt.Errorf("JSON-LD script %d: %w", found, err)
+		}
+		apart := func(t rdf.Term) rdf.Term {
+			if t.Kind == rdf.KindBlank {
+				return rdf.Blank(strconv.Itoa(found) + "-" + t.Value)
+			}
+			return t
+		}
+		for t := range g.All() {
+			merged.Add(rdf.Triple{S: apart(t.S), P: t.P, O: apart(t.O)})
+		}
+	}
+	if found == 0 {
+		return nil, errors.New(`the page has no <script type="application/ld+json">`)
+	}
+	return merged, nil
+}
+
+func isIsland(tag html.Token) bool {
+	if tag.Type != html.StartTagToken || tag.Data != "script" {
+		return false
+	}
+	for _, attribute := range tag.Attr {
+		if format, _ := rdf.FormatOf(attribute.Val); attribute.Key == "type" && format == rdf.JSONLD {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,176 @@
+package webid
+
+import (
+	"crypto"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/rdf"
+)
+
+// maxEntries bounds each list that is kept of a profile. A profile with more
+// keys proves nothing, since cutting the list could drop a revocation.
+const maxEntries = 100
+
+// ErrNotListed means that a profile has no entry for a key.
+var ErrNotListed = errors.New("the profile does not list the key")
+
+// Profile is what a document says of one WebID's identity. It never changes.
+type Profile struct {
+	id       ID
+	document string
+	// fault is why the profile proves nothing.
+	fault    error
+	methods  []method
+	sameAs   [][32]byte
+	identity [sha256.Size]byte
+}
+
+// FromGraph reads what g, the document at id's URL, says of id.
+func FromGraph(id ID, g *rdf.Graph) *Profile { return read(id, id.Document(), g) }
+
+// read takes the URL at which g was found, after redirects.
+func read(id ID, document string, g *rdf.Graph) *Profile {
+	subject := rdf.IRI(string(id))
+	p := &Profile{id: id, document: document, identity: fingerprint(g, subject)}
+	if len(g.About(subject)) == 0 {
+		p.fault = fmt.Errorf("the document says nothing of %s; its id must be exactly that", id)
+		return p
+	}
+	authenticators := authentication.of(g, subject)
+	nodes := slices.Concat(authenticators, verificationMethod.of(g, subject))
+	if len(nodes) > 2*maxEntries {
+		p.fault = fmt.Errorf("the profile lists more than %d keys", maxEntries)
+		return p
+	}
+	for i, node := range nodes {
+		if slices.Index(nodes, node) == i {
+			p.methods = append(p.methods, p.readMethod(g, node, i < len(authenticators)))
+		}
+	}
+	for _, other := range sameAs.of(g, subject) {
+		// A context without "@type": "@id" makes the DID a string. Its meaning is as plain.
+		digits, isNostr := strings.CutPrefix(other.Value, didNostr)
+		if key, err := hex.DecodeString(digits); isNostr && err == nil && len(key) == 32 && len(p.sameAs) < maxEntries {
+			p.sameAs = append(p.sameAs, [32]byte(key))
+		}
+	}
+	return p
+}
+
+// fingerprint covers each identity property, and all that is said of its value.
+func fingerprint(g *rdf.Graph, subject rdf.Term) [sha256.Size]byte {
+	label := func(t rdf.Term) string {
+		if t.Kind == rdf.KindBlank {
+			return "[]"
+		}
+		return t.String()
+	}
+	var lines []string
+	for _, property := range identityProperties {
+		for _, value := range property.of(g, subject) {
+			var about []string
+			if value != subject {
+				for _, t := range g.About(value) {
+					about = append(about, t.P.Value+" "+label(t.O))
+				}
+			}
+			slices.Sort(about)
+			lines = append(lines, fmt.Sprintf("%s %s %q", property[0].Value, label(value), about))
+		}
+	}
+	slices.Sort(lines)
+	return sha256.Sum256([]byte(strings.Join(lines, "\n")))
+}
+
+// ID is the WebID that was asked about.
+func (p *Profile) ID() ID { return p.id }
+
+// Err says why the document is no profile of its WebID, if it is not.
+func (p *Profile) Err() error { return p.fault }
+
+// SameIdentity reports whether both have the same keys, controller, links and
+// issuers, so that a change from one to the other hands the WebID to nobody.
+func (p *Profile) SameIdentity(other *Profile) bool { return p.identity == other.identity }
+
+// NostrKeys returns every Nostr key that is listed, usable or not, or named by sameAs.
+func (p *Profile) NostrKeys() [][32]byte {
+	var keys [][32]byte
+	for _, m := range p.methods {
+		if m.nostr != nil && !slices.Contains(keys, *m.nostr) {
+			keys = append(keys, *m.nostr)
+		}
+	}
+	for _, key := range p.sameAs {
+		if !slices.Contains(keys, key) {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// Declares returns nil if the Nostr key may authenticate as the WebID at that
+// time, ErrNotListed if it has no entry, and otherwise what is wrong with one.
+func (p *Profile) Declares(key [32]byte, now time.Time) error {
+	refusal := ErrNotListed
+	for i := range p.methods {
+		if m := &p.methods[i]; m.holds(key) {
+			if refusal = p.usable(m, now); refusal == nil {
+				break
+			}
+		}
+	}
+	return refusal
+}
+
+// SameAs reports whether the WebID is owl:sameAs or schema:sameAs the key's DID.
+func (p *Profile) SameAs(key [32]byte) bool { return slices.Contains(p.sameAs, key) }
+
+// Withdrawn returns an error if an entry for the Nostr key is revoked or expired.
+func (p *Profile) Withdrawn(key [32]byte, now time.Time) error {
+	for i := range p.methods {
+		if m := &p.methods[i]; m.holds(key) {
+			if err := m.withdrawn(now); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// AuthenticationKey returns the key that a JWT's kid names, if it may
+// authenticate at that time. The kid is a URL, a #fragment or a bare fragment.
+func (p *Profile) AuthenticationKey(kid string, now time.Time) (crypto.PublicKey, error) {
+	if p.fault != nil {
+		return nil, p.fault
+	}
+	relative := p.document + "#" + strings.TrimPrefix(kid, "#")
+	for i := range p.methods {
+		if m := &p.methods[i]; m.id == kid || m.id == relative {
+			if err := p.usable(m, now); err != nil {
+				return nil, err
+			}
+			return m.key, nil
+		}
+	}
+	return nil, fmt.Errorf("%w %q; the kid must be the id of an entry under authentication", ErrNotListed, kid)
+}
+
+// usable lets a revocation hold for every entry of that key: it is the secret
+// that leaked, however it is spelled.
+func (p *Profile) usable(m *method, now time.Time) error {
+	for i := range p.methods {
+		if other := &p.methods[i]; other.isRevoked(now) && other.sameKey(m) {
+			return other.withdrawn(now)
+		}
+	}
+	if err := m.withdrawn(now); err != nil {
+		return err
+	}
+	return m.fault
+}

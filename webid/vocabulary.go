@@ -1,0 +1,57 @@
+package webid
+
+import (
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
+)
+
+const (
+	cidContext = "https://www.w3.org/ns/cid/v1"
+	didNostr   = "did:nostr:"
+)
+
+// property lists the IRIs that one property goes by. The first is written.
+type property []rdf.Term
+
+// cidTerm also has the IRI that JavaScriptSolidServer's inline context gives a
+// term, which is not the one that the real context gives it.
+func cidTerm(term, iri string) property {
+	return property{rdf.IRI(iri), rdf.IRI(cidContext + "#" + term)}
+}
+
+var (
+	verificationMethod = cidTerm("verificationMethod", ns.Sec+"verificationMethod")
+	authentication     = cidTerm("authentication", ns.Sec+"authenticationMethod")
+	assertionMethod    = cidTerm("assertionMethod", ns.Sec+"assertionMethod")
+	controller         = cidTerm("controller", ns.Sec+"controller")
+	publicKeyMultibase = cidTerm("publicKeyMultibase", ns.Sec+"publicKeyMultibase")
+	publicKeyJwk       = cidTerm("publicKeyJwk", ns.Sec+"publicKeyJwk")
+	expires            = cidTerm("expires", ns.Sec+"expiration")
+	revoked            = cidTerm("revoked", ns.Sec+"revoked")
+	service            = cidTerm("service", ns.DID+"service")
+	alsoKnownAs        = cidTerm("alsoKnownAs", ns.AS+"alsoKnownAs")
+
+	sameAs     = property{rdf.IRI(ns.OWL + "sameAs"), rdf.IRI(ns.Schema + "sameAs"), rdf.IRI("https://schema.org/sameAs")}
+	oidcIssuer = property{rdf.IRI(ns.Solid + "oidcIssuer")}
+	certKey    = property{rdf.IRI(ns.Cert + "key")}
+	rdfType    = property{rdf.IRI(ns.RDF + "type")}
+)
+
+// identityProperties decide who can act as the WebID, here or elsewhere.
+var identityProperties = []property{
+	verificationMethod, authentication, assertionMethod, controller, service, alsoKnownAs, sameAs, oidcIssuer, certKey,
+	cidTerm("capabilityInvocation", ns.Sec+"capabilityInvocationMethod"),
+	cidTerm("capabilityDelegation", ns.Sec+"capabilityDelegationMethod"),
+	cidTerm("keyAgreement", ns.Sec+"keyAgreementMethod"),
+}
+
+func (p property) of(g *rdf.Graph, subject rdf.Term) (values []rdf.Term) {
+	for _, predicate := range p {
+		values = append(values, g.Objects(subject, predicate)...)
+	}
+	return values
+}
+
+func (p property) add(g *rdf.Graph, subject, value rdf.Term) {
+	g.Add(rdf.Triple{S: subject, P: p[0], O: value})
+}
