@@ -22,7 +22,7 @@ func (p *Patch) Apply(g *Graph) error {
 	for _, op := range p.operations {
 		size += len(op.where) + len(op.deletes) + len(op.inserts)
 	}
-	e := edit{g: g, maxWork: workFloor + workPerTriple*size, maxWeight: p.maxWeight, values: map[termID]termID{}}
+	e := edit{g: g, maxWork: workFloor + workPerTriple*size, maxWeight: p.maxWeight, values: map[termID]termID{}, byValue: map[idTriple][]rowID{}}
 	if err := e.run(p.operations); err != nil {
 		for _, r := range slices.Backward(e.changed) {
 			g.setRemoved(r, !g.rows[r].removed)
@@ -46,7 +46,10 @@ type edit struct {
 	changed       []rowID // added or removed, in order
 	work, maxWork int
 	maxWeight     int64
-	values        map[termID]termID // what valueOf has worked out
+
+	values  map[termID]termID    // what valueOf has worked out
+	byValue map[idTriple][]rowID // rows up to indexed, by the value of their object
+	indexed int
 }
 
 func (e *edit) fail(kind error, format string, args ...any) {
@@ -95,16 +98,6 @@ func (e *edit) remove(templates []pattern, matches []binding) {
 			e.changed = append(e.changed, r)
 		}
 	}
-}
-
-func (e *edit) findByValue(want idTriple) rowID {
-	for r := e.g.chain(subject, want[subject]).first; r != 0; r = e.g.rows[r].next[subject] {
-		e.spend(1)
-		if row := &e.g.rows[r]; !row.removed && row.ids[predicate] == want[predicate] && e.sameValue(row.ids[object], want[object]) {
-			return r
-		}
-	}
-	return 0
 }
 
 func (e *edit) add(templates []pattern, matches []binding) {

@@ -47,12 +47,9 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 		top = f.root(id)
 	}
 	top["@id"] = jsonID(root)
-	var included []any
+	var included []jsonld.Object
 	f.placeRemaining(func(s termID) { included = append(included, f.node(s, 1, nil)) })
-	if included != nil {
-		top["@included"] = included
-	}
-	text, err := jsonld.Compact(top, context, cidSets)
+	text, err := jsonld.Compact(top, included, context, cidSets)
 	if err != nil {
 		return nil, failure(ErrConflict, "the document cannot be written as compact JSON-LD: %v", err)
 	}
@@ -131,7 +128,7 @@ func keyMaterial(property string, t Term) jsonld.Object {
 		t.Datatype = secMultibase
 	case property == publicKeyJWK && slices.Contains([]string{"", rdfJSON}, t.Datatype):
 		if jwk, ok := decodeLiteral(t.Value).(jsonld.Object); ok {
-			return jsonld.Object{"@type": "@json", "@value": jwk}
+			return jsonld.Object{"@type": "@json", "@value": json.RawMessage(jsonld.Canonical(jwk))}
 		}
 	}
 	return valueObject(t)

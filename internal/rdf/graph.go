@@ -116,8 +116,8 @@ func (g *Graph) Clone() *Graph {
 // graph only, so writing it over its source would lose them.
 func (g *Graph) HasNamedGraphs() bool { return g.namedGraphs }
 
-// HasUnmappedKeys reports whether the JSON-LD source had keys that its context gives no IRI. They
-// yield no triples, so writing the graph over its source would lose them.
+// HasUnmappedKeys reports whether the JSON-LD source had keys that yield no triples: those that its
+// context gives no IRI, @index and @direction. Writing the graph over its source would lose them.
 func (g *Graph) HasUnmappedKeys() bool { return g.unmapped }
 
 func (g *Graph) across(from int, start, p Term, to int) []Term {

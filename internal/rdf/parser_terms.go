@@ -1,10 +1,12 @@
 package rdf
 
 import (
+	"net/url"
 	"strconv"
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
 // term reads a subject, a predicate or an object; what names it for an error message.
@@ -85,9 +87,21 @@ func (p *parser) stringLiteral() Term {
 	case p.tok.kind == tokenAt:
 		return LangString(text, p.advance().text)
 	case p.accept("^^"):
-		return Typed(text, p.iriValue())
+		return Typed(text, p.datatype())
 	}
 	return Literal(text)
+}
+
+// datatype is as strict as the JSON-LD reader, so that no patch leaves a document it cannot read.
+func (p *parser) datatype() string {
+	start := p.tok.start
+	datatype := p.iriValue()
+	if !strings.HasPrefix(datatype, ns.XSD) || strings.Contains(datatype, "%") {
+		if _, err := url.Parse(datatype); err != nil {
+			p.failAt(ErrSyntax, start, "the datatype %q is not a well-formed IRI", excerpt(datatype))
+		}
+	}
+	return datatype
 }
 
 func (p *parser) newBlank() Term {

@@ -54,8 +54,8 @@ func jsonFailure(err error, src string) error {
 // flattener turns expanded JSON-LD into triples (JSON-LD 1.1 API, section 8.1). Where that drops a
 // triple with a malformed term, this refuses the document. Its methods fail by bailout.
 type flattener struct {
-	g                 *Graph
 	base              iri.Base
+	g                 *Graph
 	labels            map[string]Term
 	weight, maxWeight int64
 }
@@ -144,6 +144,8 @@ func (f *flattener) describe(s Term, node jsonld.Object) {
 			f.nodes(value)
 		case "@graph":
 			f.g.namedGraphs = true
+		case "@index":
+			f.g.unmapped = true
 		default:
 			if !strings.HasPrefix(key, "@") {
 				f.property(key, value, func(p, o Term) { f.emit(s, p, o) })
@@ -167,6 +169,9 @@ func (f *flattener) property(key string, values any, link func(p, o Term)) {
 // object calls link with the term for a value, and then adds what the value itself says.
 func (f *flattener) object(v any, link func(Term)) {
 	value := expect[jsonld.Object](f, v)
+	if value["@index"] != nil || value["@direction"] != nil {
+		f.g.unmapped = true
+	}
 	if _, ok := value["@value"]; ok {
 		link(f.literal(value))
 		return

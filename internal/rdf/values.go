@@ -33,6 +33,23 @@ func hasSpellings(t Term) bool { return speller(t.Datatype) != nil }
 
 func (e *edit) sameValue(a, b termID) bool { return e.valueOf(a) == e.valueOf(b) }
 
+// findByValue returns a row that differs from want at most in the spelling of its object, or 0.
+func (e *edit) findByValue(want idTriple) rowID {
+	for ; e.indexed < len(e.g.rows); e.indexed++ {
+		if key := e.g.rows[e.indexed].ids; hasSpellings(e.g.term(key[object])) {
+			key[object] = e.valueOf(key[object])
+			e.byValue[key] = append(e.byValue[key], rowID(e.indexed))
+		}
+	}
+	want[object] = e.valueOf(want[object])
+	for _, r := range e.byValue[want] {
+		if e.spend(1); !e.g.rows[r].removed {
+			return r
+		}
+	}
+	return 0
+}
+
 // valueOf returns the term that stands for every spelling of the value of id.
 func (e *edit) valueOf(id termID) termID {
 	t := e.g.term(id)

@@ -22,7 +22,7 @@ func appendCanonical(b []byte, v any) []byte {
 	case []any:
 		return appendList(b, "[]", v, appendCanonical)
 	case string:
-		return appendString(b, v)
+		return appendString(b, unmarked(v))
 	case bool:
 		return strconv.AppendBool(b, v)
 	case float64: // see fixVersions
@@ -41,7 +41,7 @@ func appendCanonical(b []byte, v any) []byte {
 func keysByUTF16(object Object) []string {
 	units := make(map[string][]uint16, len(object))
 	for key, value := range object {
-		if value != setMark {
+		if value != addedIndex {
 			units[key] = utf16.Encode([]rune(key))
 		}
 	}

@@ -10,17 +10,18 @@ import (
 	"github.com/piprate/json-gold/ld"
 )
 
-// Compact writes a node in expanded form as one indented object under a context, which may name
+// Compact writes nodes in expanded form as one indented object under a context, which may name
 // built-in contexts only. IRIs stay absolute. The properties in sets, by IRI, get an array even for
-// one value. Every failure is an *Error.
-func Compact(node Object, context json.RawMessage, sets []string) ([]byte, error) {
+// one value. The value of a JSON literal is a json.RawMessage, since json-gold would rename keys in
+// an Object. Every failure is an *Error.
+func Compact(node Object, included []Object, context json.RawMessage, sets []string) ([]byte, error) {
 	limits := Limits{Depth: len(context), Values: len(context)}
 	parsed, err := Decode(string(context), limits)
 	if err != nil {
 		return nil, err
 	}
 	fixVersions(parsed)
-	compacted, err := guarded(func() (any, error) {
+	nodes, err := guarded(func() ([]any, error) {
 		active, err := ld.NewContext(nil, newLibrary(Options{}).goldOptions("")).Parse(parsed)
 		if err != nil {
 			return nil, err
@@ -30,12 +31,24 @@ func Compact(node Object, context json.RawMessage, sets []string) ([]byte, error
 				definition.Container = []string{"@set"}
 			}
 		}
-		return ld.NewJsonLdApi().Compact(active, "", node, true)
+		// json-gold would leave the nodes under an @included expanded.
+		nodes := make([]any, 0, 1+len(included))
+		for _, node := range append([]Object{node}, included...) {
+			compacted, err := ld.NewJsonLdApi().Compact(active, "", node, true)
+			if err != nil {
+				return nil, err
+			}
+			nodes = append(nodes, compacted)
+		}
+		return nodes, nil
 	})
 	if err != nil {
 		return nil, explain(err)
 	}
-	object := asObject(compacted)
+	object := asObject(nodes[0])
+	if len(nodes) > 1 {
+		object["@included"] = nodes[1:]
+	}
 	object["@context"] = context
 	var out bytes.Buffer
 	if err := json.Indent(&out, appendOrdered(nil, object), "", "  "); err != nil {

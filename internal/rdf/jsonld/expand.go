@@ -5,7 +5,6 @@ package jsonld
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/piprate/json-gold/ld"
 
@@ -61,16 +60,20 @@ func Expand(src string, o Options) (*Expanded, error) {
 		return nil, err
 	}
 	result := &Expanded{}
-	if found.baseUses == 0 || found.baseUses == countBaseUses(document) {
+	switch {
+	case found.baseUses == 0 || found.baseUses == countBaseUses(document):
 		result.Base = hoistBase(document, iri.NewBase(o.Base))
-	} else {
+	case found.misresolved != "":
+		return nil, cannotResolve(found.misresolved)
+	default:
 		e.base = o.Base
 	}
-	markSets(document)
-	// Only a refusal tells that a key has no IRI, so a document with such keys is expanded twice.
-	if result.Nodes, err = e.run(true); hasCode(err, ld.InvalidProperty) || errors.Is(err, errSwallowed) {
-		result.Unmapped = true
-		result.Nodes, err = e.run(false)
+	marker{findings: found, goldResolves: e.base != ""}.mark(document)
+	err = e.into(result)
+	if hasCode(err, ld.InvalidTypedValue) && e.base == "" { // json-gold wants a datatype resolved
+		e.base = result.Base.String()
+		marker{findings: found, goldResolves: true}.mark(document)
+		err = e.into(result)
 	}
 	if err != nil {
 		return nil, explain(err)
@@ -90,42 +93,23 @@ type expansion struct {
 	base     string // for json-gold to resolve against
 }
 
+// into expands a document with unmapped keys twice, since only a refusal tells of them.
+func (e *expansion) into(result *Expanded) (err error) {
+	result.Nodes, err = e.run(true)
+	if result.Unmapped = hasCode(err, ld.InvalidProperty) || errors.Is(err, errSwallowed); result.Unmapped {
+		result.Nodes, err = e.run(false)
+	}
+	return err
+}
+
 func (e *expansion) run(strict bool) ([]any, error) {
 	options := e.library.goldOptions(e.base)
 	options.SafeMode = strict
 	nodes, err := guarded(func() ([]any, error) { return ld.NewJsonLdProcessor().Expand(e.document, options) })
-	if err == nil && swallowed(nodes) {
-		err = errSwallowed
+	if err != nil {
+		return nil, err
 	}
-	return nodes, err
-}
-
-// json-gold discards any error inside a @list or a @set, along with the contents. The list is left
-// with a nil item. The set would pass for an empty node, so each gets an index that only outlives a
-// failure. No decoded string can equal it, as it is not UTF-8.
-const setMark = "\xff"
-
-var errSwallowed = refuse(Malformed, "not valid JSON-LD: a @list or a @set is null or holds a malformed item")
-
-func markSets(document any) {
-	walk(document, func(object Object) {
-		if _, isSet := object["@set"]; isSet && len(object) == 1 {
-			object["@index"] = setMark
-		}
-	})
-}
-
-func swallowed(v any) bool {
-	if list, ok := v.([]any); ok {
-		return slices.ContainsFunc(list, func(item any) bool { return item == nil || swallowed(item) })
-	}
-	object, _ := v.(Object)
-	for key, value := range object {
-		if key != "@value" && (value == setMark || swallowed(value)) {
-			return true
-		}
-	}
-	return false
+	return nodes, audit(nodes)
 }
 
 // topContexts returns the parts of the context that governs the whole document.

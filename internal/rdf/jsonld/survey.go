@@ -20,15 +20,17 @@ const (
 
 // findings is what the contexts of a document hold, whichever part of it they apply to.
 type findings struct {
-	library  *library
-	visited  map[string]cost  // remote contexts
-	terms    map[string]bool  // every name that is defined
-	scoped   map[string][]any // the contexts that come with a term
-	costs    map[string]cost  // of the dearest of them
-	longest  int              // of the strings in any context
-	builtOn  map[string]bool  // the names that definitions build on
-	baseUses int
-	err      error
+	library     *library
+	visited     map[string]cost  // remote contexts
+	terms       map[string]bool  // every name that is defined
+	scoped      map[string][]any // the contexts that come with a term
+	costs       map[string]cost  // of the dearest of them
+	longest     int              // of the strings in any context
+	builtOn     map[string]bool  // the names that definitions build on
+	baseUses    int
+	err         error
+	setKeys     map[string]bool // @set and its aliases
+	misresolved string          // a @base or a @vocab that json-gold would respell
 
 	total         cost
 	strings, keys float64
@@ -53,7 +55,7 @@ func (c cost) max(d cost) cost {
 func survey(document any, size int, l *library) (*findings, error) {
 	f := &findings{
 		library: l, visited: map[string]cost{}, terms: map[string]bool{}, scoped: map[string][]any{},
-		costs: map[string]cost{}, builtOn: map[string]bool{},
+		costs: map[string]cost{}, builtOn: map[string]bool{}, setKeys: map[string]bool{"@set": true},
 	}
 	eachContext(document, f.learn)
 	if f.err != nil {
@@ -73,7 +75,8 @@ func survey(document any, size int, l *library) (*findings, error) {
 	if limit := workFloor + workPerByte*size; f.total.copies*active+f.total.defines*workToDefine > float64(limit) {
 		return nil, refuse(TooLarge, "applying the contexts takes more than the limit of %d steps for a document of this size; use one @context, at the top", limit)
 	}
-	if excess := max(0, float64(2*f.longest)+f.total.growth-2*usualIRI); excess*(f.strings+f.total.defines)+f.keys > float64(l.Expansion) {
+	longest := float64(f.longest+max(f.longest, len(l.Base))) + f.total.growth
+	if max(0, longest-2*usualIRI)*(f.strings+f.total.defines)+f.keys > float64(l.Expansion) {
 		return nil, refuse(TooLarge, "with every IRI written out, the document could pass the limit of %d bytes for its size", l.Expansion)
 	}
 	return f, nil
@@ -127,28 +130,38 @@ func (f *findings) learnTerm(name string, definition any) {
 		return
 	}
 	f.terms[name] = true
+	if id := target(name, definition); f.setKeys[id] {
+		f.setKeys[name] = true
+	} else if (name == "@base" || name == "@vocab") && misresolved(id) {
+		f.misresolved = id
+	}
 	if scope, ok := asObject(definition)["@context"]; ok {
 		f.scoped[name] = append(f.scoped[name], scope)
 		f.learn(scope)
+		if target(name, definition) == "@nest" { // json-gold would ignore the context
+			f.err = refuse(Malformed, "a context on %q, an alias of @nest, is not supported", Excerpt(name))
+		}
 	}
-	for _, s := range spellings(name, definition) {
-		f.longest = max(f.longest, len(s))
-		if prefix, _, _ := strings.Cut(s, ":"); s != name || prefix != name {
-			f.builtOn[prefix], f.builtOn[s] = true, f.builtOn[s] || s != name
+	if prefix, _, compact := strings.Cut(name, ":"); compact {
+		f.builtOn[prefix] = true
+	}
+	for _, ref := range [...]any{target(name, definition), asObject(definition)["@type"], asObject(definition)["@index"]} {
+		s, _ := ref.(string)
+		if f.longest = max(f.longest, len(s)); s != name {
+			prefix, _, _ := strings.Cut(s, ":")
+			f.builtOn[prefix], f.builtOn[s] = true, true
 		}
 	}
 }
 
-// spellings returns the strings from which a term's IRIs are made.
-func spellings(name string, definition any) []string {
-	all := []string{name}
-	object := asObject(definition)
-	for _, v := range [...]any{definition, object["@id"], object["@reverse"], object["@type"], object["@index"]} {
+// target returns the IRI of a term as its definition spells it.
+func target(name string, definition any) string {
+	for _, v := range [...]any{definition, asObject(definition)["@reverse"], asObject(definition)["@id"]} {
 		if s, ok := v.(string); ok {
-			all = append(all, s)
+			return s
 		}
 	}
-	return all
+	return name
 }
 
 func (f *findings) price(context any) cost {
@@ -173,26 +186,21 @@ func (f *findings) price(context any) cost {
 			if name == "@import" || name == "@context" {
 				c = c.plus(f.price(definition))
 			} else if f.builtOn[name] || name == "@vocab" || name == "@base" {
-				c.growth += f.growth(name, definition)
+				c.growth += f.growth(target(name, definition))
 			}
 		}
 	}
 	return c
 }
 
-// growth is what a definition that others build on adds to one that it builds on itself.
-func (f *findings) growth(name string, definition any) (bytes float64) {
-	all := spellings(name, definition)
-	if len(all) > 1 && all[1][:min(1, len(all[1]))] != "@" && asObject(definition)["@id"] != nil || asObject(definition) == nil {
-		all = all[1:]
+// growth is what a link in a chain of definitions adds to the IRI that the chain starts from.
+func (f *findings) growth(ref string) float64 {
+	scheme := iri.Scheme(ref)
+	whole := scheme != "" && (strings.HasPrefix(ref[len(scheme):], "://") || !f.terms[scheme])
+	if (whole || ref == "_:") && !f.terms[ref] {
+		return 0
 	}
-	for _, s := range all {
-		scheme := iri.Scheme(s)
-		if whole := scheme != "" && (strings.HasPrefix(s[len(scheme):], "://") || !f.terms[scheme]) && !f.terms[s]; !whole && !strings.HasPrefix(s, "@") && s != "_:" {
-			bytes += float64(len(s))
-		}
-	}
-	return bytes
+	return float64(len(ref))
 }
 
 // weigh measures part of a context. json-gold compares arrays in it item against item.
@@ -219,8 +227,7 @@ func (f *findings) tally(v any, scope cost, key int) {
 	f.keys += float64(max(0, key-usualIRI))
 	switch v := v.(type) {
 	case string:
-		f.strings++
-		f.total = f.total.plus(f.costs[v]) // it may be a type
+		f.note(v)
 	case []any:
 		for _, item := range v {
 			f.tally(item, scope, key)
@@ -228,15 +235,20 @@ func (f *findings) tally(v any, scope cost, key int) {
 	case Object:
 		f.total = f.total.plus(scope)
 		for name, value := range v {
-			if f.strings++; name == "@context" {
+			if f.note(name); name == "@context" {
 				f.total = f.total.plus(f.price(value))
 				continue
 			}
-			f.total = f.total.plus(f.costs[name])
 			f.tally(value, scope.max(f.costs[name]), max(key, len(name)))
 		}
 		f.strings++
 	}
+}
+
+// note counts a key or a string, either of which may be a term.
+func (f *findings) note(s string) {
+	f.strings++
+	f.total = f.total.plus(f.costs[s])
 }
 
 func asObject(v any) Object {
