@@ -1,7 +1,9 @@
 package rdf
 
 import (
+	"context"
 	"encoding/json"
+	"fmt"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
@@ -50,10 +52,32 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 	var included []jsonld.Object
 	f.placeRemaining(func(s termID) { included = append(included, f.node(s, 1, nil)) })
 	text, err := jsonld.Compact(top, included, context, cidSets)
+	if err == nil {
+		err = checkCompacted(g, string(text))
+	}
 	if err != nil {
 		return nil, failure(ErrConflict, "the document cannot be written as compact JSON-LD: %v", err)
 	}
 	return text, nil
+}
+
+// checkCompacted reads the text back, as json-gold shortens a few IRIs into other ones.
+func checkCompacted(g *Graph, text string) error {
+	back, err := Reader{MaxBytes: max(defaultMaxBytes, int64(len(text)))}.parseJSONLD(context.Background(), text, "")
+	if err != nil {
+		return err
+	}
+	for t := range g.All() {
+		for _, name := range []Term{t.S, t.P, t.O} {
+			if name.Kind == KindIRI && back.ids[IRI(jsonID(name))] == 0 {
+				return fmt.Errorf("%s would read back as another IRI", excerpt(name.String()))
+			}
+		}
+		if t.O.Datatype != "" && t.P.Value != publicKeyJWK && back.ids[t.O] == 0 {
+			return fmt.Errorf("%s would read back as another literal", excerpt(t.O.String()))
+		}
+	}
+	return nil
 }
 
 // framer arranges a graph as a tree in expanded form.

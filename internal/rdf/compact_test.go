@@ -72,8 +72,11 @@ func TestCompactTypesKeysWrittenAsPlainStrings(t *testing.T) {
 func TestCompactOfNothingIsTheRoot(t *testing.T) { wantCompact(t, rdf.NewGraph(), "") }
 
 func TestCompactRefusesAnIRIThatWouldReadBackAsAnother(t *testing.T) {
-	for _, text := range []string{":me <foaf:name> 1.", ":me :p <foaf:name>.", ":me a <foaf:Person>.", `:me :p "1"^^<foaf:x>.`} {
+	for _, text := range []string{
+		":me <foaf:name> 1.", ":me :p <foaf:name>.", ":me a <foaf:Person>.", `:me :p "1"^^<foaf:x>.`,
+		":me <http://xmlns.com/foaf/0.1///x> 1.", `:me :p "1"^^<http://xmlns.com/foaf/0.1///x>.`,
+	} {
 		_, err := compact(turtle(t, text))
-		wantError(t, err, rdf.ErrConflict, "foaf:")
+		wantError(t, err, rdf.ErrConflict, "foaf")
 	}
 }

@@ -120,7 +120,7 @@ func TestPatchesAreBounded(t *testing.T) {
 }
 
 func TestDeepGraphsAreWrittenWithinTheDepthLimit(t *testing.T) {
-	g := turtle(t, ":me :p _:n0."+each(300, "_:n$ :p (_:n$+); :q $.", ""))
+	g := turtle(t, ":me :p _:n0. "+each(300, "_:n$ :p (_:n$+); :q $.", " "))
 	wantRoundTrip(t, g)
 	text, err := compact(g)
 	if err != nil {

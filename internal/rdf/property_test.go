@@ -33,7 +33,7 @@ func oneOf(values ...string) *rapid.Generator[string] { return rapid.SampledFrom
 
 var (
 	anyIRI = rapid.Custom(func(t *rapid.T) rdf.Term {
-		return rdf.IRI(oneOf(base, base+"#", "https://pod.example/alice/", "https://pod.example/", ns.FOAF, "urn:x:").Draw(t, "start") +
+		return rdf.IRI(oneOf(base, base+"#", "https://pod.example/alice/", "https://pod.example/", ns.FOAF+"a", ns.Solid, "urn:x:").Draw(t, "start") +
 			oneOf("", "me", "a.", "1", "-", "é", "a:b", "../x", "./", "/", "//x", "?q", "#", "%20", "@id", "_:b", "a/b#c").Draw(t, "end"))
 	})
 	anyBlank     = rapid.Map(oneOf("a", "b", "c", "d", "", "b0", "é ."), rdf.Blank)

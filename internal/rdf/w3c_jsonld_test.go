@@ -18,8 +18,8 @@ var departures = map[string]string{
 	// The suite drops a triple that has a malformed IRI or language tag.
 	"e060": "refused", "e122": "refused", "li12": "refused", "wf01": "refused", "wf02": "refused",
 	"wf03": "refused", "wf04": "refused", "wf05": "refused", "wf07": "refused",
-	// It also drops an IRI with a second '#', which Turtle allows.
-	"e111": "differs", "e112": "differs",
+	// json-gold would drop the '#' at the end of an inner, relative @vocab.
+	"e111": "refused", "e112": "refused",
 	// json-gold lacks these features and checks.
 	"c031": "refused", "c037": "refused", "c038": "refused", "pr38": "refused", "pr39": "refused", "pr43": "differs",
 	"c033": "accepted", "ec02": "accepted", "er52": "accepted", "er56": "accepted", "pr28": "accepted",

@@ -10,8 +10,8 @@ import (
 // context applies, and it writes out every IRI. So an upper bound of both is worked out first.
 // Work is counted in terms copied, in floating point so that it cannot overflow.
 const (
-	workFloor    = 2 << 20
-	workPerByte  = 4
+	workFloor    = 4 << 20
+	workPerByte  = 8
 	workToDefine = 16 // for each value in a context
 
 	maxTerms = 10_000 // in one context, whose definitions json-gold follows by recursion
