@@ -1,0 +1,60 @@
+package eventdb
+
+import (
+	"context"
+	"database/sql"
+	"math/bits"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+)
+
+// Count returns how many events match at least one of the queries, whatever
+// their limits. The first one's timeout holds for all. Public events are counted
+// from the indexes alone.
+func (s *Store) Count(ctx context.Context, queries ...events.Query) (int64, error) {
+	if len(queries) == 0 {
+		return 0, nil
+	}
+	reading := s.newReading(queries[0].Timeout)
+	counted := map[int64]uint64{} // a bit for each seq
+	for _, q := range queries {
+		if q.Impossible() {
+			continue
+		}
+		if q.Search != nil {
+			if err := s.catchUp(ctx); err != nil {
+				return 0, err
+			}
+		}
+		p := newPlan(&q, spanOf(&q.Filter))
+		s.hideExpired(p)
+		p.slow = true
+		query := p.between(`SELECT x.seq, iif(x.kind IN ` + privateKinds + `, (SELECT json FROM events WHERE seq = x.seq), '') FROM `)
+		var seq int64
+		var private string
+		err := reading.each(ctx, p, query, func(rows *sql.Rows) (bool, error) {
+			if err := rows.Scan(&seq, &private); err != nil {
+				return false, err
+			}
+			if private != "" {
+				if record, err := events.Decode(private); err != nil || !q.Reader.Sees(record) {
+					return err == nil, err
+				}
+			}
+			counted[seq/64] |= 1 << (seq % 64)
+			return true, nil
+		})
+		if err != nil {
+			return 0, err
+		}
+	}
+	var total int64
+	for _, word := range counted {
+		total += int64(bits.OnesCount64(word))
+	}
+	return total, nil
+}
+
+func (s *Store) hideExpired(p *plan) {
+	p.add(` AND +x.seq NOT IN (SELECT seq FROM events WHERE expires_at <= ?)`, s.Now().Unix())
+}

@@ -1,0 +1,135 @@
+// Package eventdb keeps Nostr events in SQLite. Replacement, deletion, vanishing
+// and bans are decided inside the write's transaction, so their outcome does not
+// depend on the order in which events arrive.
+package eventdb
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/store"
+)
+
+// Store is the events of one database. It does not verify them.
+type Store struct {
+	// Now is the clock by which events expire.
+	Now func() time.Time
+	// Here reports whether a request to vanish that names url means this relay.
+	// By default only requests to all relays are obeyed.
+	Here func(url string) bool
+
+	db *store.DB
+	// scans admits fewer slow queries than there are connections, so that point
+	// queries and the rest of the server always find one free.
+	scans    chan struct{}
+	indexing chan struct{}
+}
+
+// New returns the events of db. Set its fields before the first use.
+func New(db *store.DB) *Store {
+	return &Store{
+		Now: time.Now, Here: func(string) bool { return false }, db: db,
+		scans: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))), indexing: make(chan struct{}, 1),
+	}
+}
+
+// Latest returns a key's event of a replaceable kind, or nil if there is none.
+func (s *Store) Latest(ctx context.Context, key didresolver.Key, kind int) (*nostr.Event, error) {
+	current, err := s.atAddress(ctx, events.Address(&nostr.Event{PubKey: key.Hex(), Kind: kind}))
+	if err != nil || current == nil || s.expired(current.event) {
+		return nil, err
+	}
+	return current.event, nil
+}
+
+// Recent returns the keys of the newest profiles, newest first.
+func (s *Store) Recent(ctx context.Context, limit int) ([]didresolver.Key, error) {
+	q := events.Query{Filter: events.Everything()}
+	q.Kinds, q.Limit = []int{nostr.KindProfileMetadata}, limit
+	var keys []didresolver.Key
+	err := s.Query(ctx, q, func(r events.Record) error {
+		key, err := didresolver.ParseKey(r.PubKey)
+		keys = append(keys, key)
+		return err
+	})
+	return keys, err
+}
+
+func (s *Store) expired(e *nostr.Event) bool {
+	at, expires := events.Expiry(e)
+	return expires && at <= s.Now().Unix()
+}
+
+// row is a stored event.
+type row struct {
+	events.Record
+	seq   int64
+	event *nostr.Event
+}
+
+// pageBytes is about the most JSON that is held in memory at once.
+const pageBytes = 1 << 20
+
+// load returns the first page of a query for seq and json.
+func (s *Store) load(ctx context.Context, query string, args ...any) ([]row, error) {
+	rows, err := s.db.Query(ctx, query, args...)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var page []row
+	for size := 0; size < pageBytes && rows.Next(); {
+		var r row
+		var json string
+		if err := rows.Scan(&r.seq, &json); err != nil {
+			return nil, err
+		}
+		if r.Record, err = events.Decode(json); err != nil {
+			return nil, err
+		}
+		if r.event, err = r.Event(); err != nil {
+			return nil, err
+		}
+		page, size = append(page, r), size+len(json)
+	}
+	return page, rows.Err()
+}
+
+// find returns the row under an index key that is really the one wanted, or nil.
+func (s *Store) find(ctx context.Context, query string, key events.Key, wanted func(*row) bool) (*row, error) {
+	page, err := s.load(ctx, query, int64(key))
+	for i := range page {
+		if wanted(&page[i]) {
+			return &page[i], nil
+		}
+	}
+	return nil, err
+}
+
+func (s *Store) withID(ctx context.Context, id string) (*row, error) {
+	return s.find(ctx, `SELECT seq, json FROM events WHERE id_key = ?`, events.HexKey(id),
+		func(r *row) bool { return r.ID == id })
+}
+
+func (s *Store) atAddress(ctx context.Context, address string) (*row, error) {
+	return s.find(ctx, `SELECT seq, json FROM events WHERE address_key = ?`, addressKey(address),
+		func(r *row) bool { return events.Address(r.event) == address })
+}
+
+func addressKey(address string) events.Key { return events.TagKey('a', address) }
+
+func (s *Store) exists(ctx context.Context, query string, args ...any) (bool, error) {
+	var one int
+	err := s.db.QueryRow(ctx, query, args...).Scan(&one)
+	if errors.Is(err, sql.ErrNoRows) {
+		return false, nil
+	}
+	return err == nil, err
+}

@@ -1,0 +1,172 @@
+package eventdb
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/signed"
+)
+
+// privateKinds is events.Private in SQL.
+const privateKinds = `(4, 1059)`
+
+// plan is the FROM and WHERE of a filter. It walks one index, named x, which
+// has seq, kind and place. Only its shape depends on the filter, never its text.
+type plan struct {
+	sql  []byte
+	args []any
+	// tags is set when x is event_tags, which does not know authors.
+	tags bool
+	// ordered is set when x yields each event once, by place, without sorting.
+	ordered bool
+	// repeats is set when x may yield an event more than once.
+	repeats bool
+	// slow is set when the work can far exceed the size of the answer.
+	slow bool
+}
+
+// span is a range of places.
+type span struct{ low, high int64 }
+
+func spanOf(f *events.Filter) span {
+	return span{firstPlace(max(f.Since, 0)), lastPlace(min(f.Until, signed.MaxTimestamp))}
+}
+
+func (p *plan) add(sql string, args ...any) {
+	p.sql, p.args = append(p.sql, sql...), append(p.args, args...)
+}
+
+// addIn adds the condition that column is one of values.
+func addIn[T ~int | ~int64](p *plan, column string, values []T) {
+	p.add(" AND ")
+	p.add(column)
+	switch len(values) {
+	case 1:
+		p.add(" = ?", int64(values[0]))
+	case 2: // SQLite compares these directly, and builds a table for more.
+		p.add(" IN (?, ?)", int64(values[0]), int64(values[1]))
+	default:
+		p.add(" IN (SELECT value FROM json_each(?))", jsonList(values))
+	}
+}
+
+func jsonList[T ~int | ~int64](values []T) string {
+	list := append(make([]byte, 0, 2+21*len(values)), '[')
+	for i, value := range values {
+		if i > 0 {
+			list = append(list, ',')
+		}
+		list = strconv.AppendInt(list, int64(value), 10)
+	}
+	return string(append(list, ']'))
+}
+
+// maxSeeks bounds the pairs of author and kind that are looked up one by one.
+const maxSeeks = 20_000
+
+// newPlan picks the index that probably holds the fewest candidates, and adds
+// the rest of the filter as conditions.
+func newPlan(q *events.Query, within span) *plan {
+	p := &plan{sql: make([]byte, 0, 256), args: make([]any, 0, 8)}
+	rest := q.Filter
+	tag := q.NarrowestTag()
+	switch {
+	case q.Search != nil:
+		p.add(`event_words CROSS JOIN events x ON x.seq = event_words.docid WHERE event_words MATCH ?`, matchExpression(q.Search))
+		p.slow = true
+	case q.IDs != nil:
+		p.add(`events x INDEXED BY events_by_id WHERE 1`)
+		addIn(p, "x.id_key", events.HexKeys(q.IDs))
+		rest.IDs, p.ordered = nil, len(q.IDs) == 1
+	case q.Authors != nil && (tag == nil || prefersAuthors(q, tag)):
+		p.add(`events x INDEXED BY events_by_author WHERE 1`)
+		addIn(p, "x.author_key", events.HexKeys(q.Authors))
+		if seeks := len(q.Authors) * len(q.Kinds); seeks > 0 && seeks <= maxSeeks {
+			addIn(p, "x.kind", q.Kinds)
+			rest.Kinds, p.ordered = nil, seeks == 1
+		}
+		rest.Authors, p.slow = nil, len(q.Authors) > 1 || q.Kinds == nil
+	case tag != nil:
+		p.add(`event_tags x WHERE 1`)
+		addIn(p, "x.tag", tag.Keys())
+		rest.Tags = slices.DeleteFunc(slices.Clone(q.Tags), func(t events.TagFilter) bool { return t.Letter == tag.Letter })
+		p.tags, p.ordered, p.repeats, p.slow = true, len(tag.Values) == 1, len(tag.Values) > 1, len(tag.Values) > 1
+	case q.Kinds != nil:
+		p.add(`events x INDEXED BY events_by_kind WHERE 1`)
+		addIn(p, "x.kind", q.Kinds)
+		rest.Kinds, p.ordered, p.slow = nil, len(q.Kinds) == 1, len(q.Kinds) > 1
+	default:
+		p.add(`events x INDEXED BY events_by_place WHERE 1`)
+		p.ordered, p.slow = true, true
+	}
+	p.add(` AND x.place BETWEEN ? AND ?`, within.low, within.high)
+	p.narrow(&rest)
+	if !q.Reader.Operator && (q.Kinds == nil || slices.ContainsFunc(q.Kinds, events.Private)) {
+		p.hidePrivate(q.Reader.Keys)
+	}
+	return p
+}
+
+// prefersAuthors holds for look-ups by address, where one d is shared by many.
+func prefersAuthors(q *events.Query, tag *events.TagFilter) bool {
+	return q.Kinds != nil && (tag.Letter == 'd' || len(q.Authors) < len(tag.Values))
+}
+
+// narrow adds conditions. A unary plus keeps SQLite from seeking by them.
+func (p *plan) narrow(f *events.Filter) {
+	if f.Kinds != nil {
+		addIn(p, "+x.kind", f.Kinds)
+	}
+	if f.IDs != nil {
+		addIn(p, "+x.id_key", events.HexKeys(f.IDs))
+	}
+	if f.Authors != nil {
+		addIn(p, p.author(), events.HexKeys(f.Authors))
+		p.slow = true
+	}
+	for _, tag := range f.Tags {
+		p.add(` AND `)
+		p.addHasTag(tag.Keys())
+	}
+}
+
+func (p *plan) author() string {
+	if p.tags {
+		return `(SELECT author_key FROM events WHERE seq = x.seq)`
+	}
+	return `+x.author_key`
+}
+
+// fewTags are cheaper to look up for each candidate than to list in full.
+const fewTags = 16
+
+func (p *plan) addHasTag(keys []events.Key) {
+	if len(keys) <= fewTags {
+		p.add(`EXISTS (SELECT 1 FROM event_tags WHERE place = x.place AND seq = x.seq`)
+	} else {
+		p.add(`+x.seq IN (SELECT seq FROM event_tags WHERE 1`)
+	}
+	addIn(p, "tag", keys)
+	p.add(`)`)
+	p.slow = true
+}
+
+// hidePrivate leaves out what others' private messages would take of the limit.
+// Reader.Sees has the last word.
+func (p *plan) hidePrivate(keys []string) {
+	p.add(` AND (+x.kind NOT IN ` + privateKinds)
+	if len(keys) > 0 {
+		p.add(` OR 1`)
+		addIn(p, p.author(), events.HexKeys(keys))
+		p.add(` OR `)
+		p.addHasTag(events.TagFilter{Letter: 'p', Values: keys}.Keys())
+	}
+	p.add(`)`)
+}
+
+// between returns the plan's SQL with more around it.
+func (p *plan) between(before string, after ...string) string {
+	return before + string(p.sql) + strings.Join(after, "")
+}

@@ -1,0 +1,215 @@
+package eventdb
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+)
+
+// pageRows bounds what one statement has to sort.
+const pageRows = 2048
+
+// Query calls yield with each match that the reader may see: newest first and
+// then by rising id, or best first for a search. It holds no connection while
+// yield runs, so yield may wait. An error from yield ends it.
+func (s *Store) Query(ctx context.Context, q events.Query, yield func(events.Record) error) error {
+	if q.Limit == 0 || q.Impossible() {
+		return nil
+	}
+	c := &cursor{reading: s.newReading(q.Timeout), q: &q, yield: yield, left: q.Limit}
+	if q.Search != nil {
+		return c.search(ctx)
+	}
+	for within := spanOf(&q.Filter); c.left > 0 && within.low <= within.high; {
+		page, more, err := c.byPlace(ctx, within)
+		if err != nil {
+			return err
+		}
+		if more {
+			// The page may have ended among events that share a place.
+			within.high = page[len(page)-1].place
+			page = page[:slices.IndexFunc(page, func(h hit) bool { return h.place == within.high })]
+		}
+		slices.SortFunc(page, inOrder)
+		if err := c.emit(page); err != nil || !more {
+			return err
+		}
+		if len(page) == 0 {
+			if err := c.walkPlace(ctx, within.high); err != nil {
+				return err
+			}
+			within.high--
+		}
+	}
+	return nil
+}
+
+// hit is a row that the indexes take for a match.
+type hit struct {
+	events.Record
+	place   int64
+	expired bool
+}
+
+func inOrder(a, b hit) int {
+	if a.CreatedAt != b.CreatedAt {
+		return cmp.Compare(b.CreatedAt, a.CreatedAt)
+	}
+	return strings.Compare(a.ID, b.ID)
+}
+
+// cursor is one query under way.
+type cursor struct {
+	reading
+	q     *events.Query
+	yield func(events.Record) error
+	left  int // of the limit
+	// dropped counts the hits that were no matches. Pages grow by it.
+	dropped int
+}
+
+func (c *cursor) emit(page []hit) error {
+	for _, h := range page {
+		switch {
+		case c.left == 0:
+			return nil
+		case h.expired || !c.q.Matches(h.Record) || !c.q.Reader.Sees(h.Record):
+			c.dropped++
+		default:
+			c.left--
+			if err := c.yield(h.Record); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// pageSize has one row more than is needed, which shows whether a tie follows.
+func (c *cursor) pageSize() int { return min(min(c.left, pageRows)+c.dropped, pageRows) + 1 }
+
+const (
+	selectHits = `SELECT e.json, e.expires_at FROM `
+	// A bare parameter as the limit has SQLite compile the statement at each use.
+	thenLoad = ` LIMIT ? + 0) top CROSS JOIN events e ON e.seq = top.seq`
+)
+
+func (c *cursor) byPlace(ctx context.Context, within span) (page []hit, more bool, err error) {
+	p, size := newPlan(c.q, within), c.pageSize()
+	var query string
+	switch {
+	case p.ordered && !p.tags:
+		query = p.between(`SELECT x.json, x.expires_at FROM `, ` ORDER BY x.place DESC`)
+	case p.ordered:
+		query = p.between(selectHits+`events e, `, ` AND e.seq = x.seq ORDER BY x.place DESC`)
+	default:
+		// The top rows are found from the index alone, and only they are loaded.
+		query = p.between(selectHits+p.selectTop(), ` ORDER BY x.place DESC`, thenLoad, ` ORDER BY top.place DESC`)
+		p.args = append(p.args, size)
+	}
+	return c.hits(ctx, p, query, size)
+}
+
+func (p *plan) selectTop() string {
+	if p.repeats {
+		return `(SELECT DISTINCT x.seq, x.place FROM `
+	}
+	return `(SELECT x.seq, x.place FROM `
+}
+
+// walkPlace emits, by id, the events of one place, which fill more than a page.
+// Proof of work makes ids begin alike, so this does happen.
+func (c *cursor) walkPlace(ctx context.Context, at int64) error {
+	for after := ""; c.left > 0; {
+		p, size := newPlan(c.q, span{at, at}), c.pageSize()
+		query := p.between(selectHits+`(SELECT DISTINCT x.seq, (SELECT substr(json, 8, 64) FROM events WHERE seq = x.seq) AS id FROM `,
+			` AND id > ? ORDER BY id`, thenLoad, ` ORDER BY top.id`)
+		p.args, p.slow = append(p.args, after, size), true
+		page, more, err := c.hits(ctx, p, query, size)
+		if err != nil {
+			return err
+		}
+		if err := c.emit(page); err != nil || !more {
+			return err
+		}
+		after = page[len(page)-1].ID
+	}
+	return nil
+}
+
+// hits reads one page of json and expires_at, and tells whether more may follow.
+func (c *cursor) hits(ctx context.Context, p *plan, query string, size int) (page []hit, more bool, err error) {
+	var json string
+	var expiry sql.NullInt64
+	bytes := 0
+	err = c.each(ctx, p, query, func(rows *sql.Rows) (bool, error) {
+		if err := rows.Scan(&json, &expiry); err != nil {
+			return false, err
+		}
+		record, err := events.Decode(json)
+		if err != nil {
+			return false, err
+		}
+		page = append(page, hit{record, place(record), expiry.Valid && expiry.Int64 <= c.store.Now().Unix()})
+		bytes += len(json)
+		more = len(page) == size || bytes >= pageBytes && len(page) > 1
+		return !more, nil
+	})
+	return page, more, err
+}
+
+// reading runs the statements of one request, within its time.
+type reading struct {
+	store *Store
+	time  time.Duration // that is left
+}
+
+func (s *Store) newReading(timeout time.Duration) reading {
+	const forever = 100 * 365 * 24 * time.Hour
+	if timeout == 0 {
+		timeout = forever
+	}
+	return reading{s, timeout}
+}
+
+// each calls next for every row until it returns false.
+func (r *reading) each(ctx context.Context, p *plan, query string, next func(*sql.Rows) (bool, error)) (err error) {
+	if r.time <= 0 {
+		return events.ErrTimeout
+	}
+	defer func(start time.Time) { r.time -= time.Since(start) }(time.Now())
+	run := r.store.db.Query
+	if p.slow {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, r.time, events.ErrTimeout)
+		defer cancel()
+		defer func() {
+			if err != nil && ctx.Err() != nil {
+				err = context.Cause(ctx)
+			}
+		}()
+		select {
+		case r.store.scans <- struct{}{}:
+			defer func() { <-r.store.scans }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		run = r.store.db.QueryInterruptibly
+	}
+	rows, err := run(ctx, query, p.args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if more, err := next(rows); !more {
+			return err
+		}
+	}
+	return rows.Err()
+}

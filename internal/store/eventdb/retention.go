@@ -1,0 +1,129 @@
+package eventdb
+
+import (
+	"context"
+	"math"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/store"
+)
+
+// sweepRows are removed in one write, so that others never wait long.
+const sweepRows = ` LIMIT 256`
+
+// Prune removes expired events, then those that are too old, then the oldest
+// until the rest fit. It returns how many went. Members' events only expire.
+// Age also spares replaceable events, which are current however old, and private
+// messages to members, which size takes last.
+func (s *Store) Prune(ctx context.Context, keep events.Retention) (int, error) {
+	sw := &sweep{store: s, members: keep.Members, excess: math.MaxInt64}
+	if err := sw.run(ctx, `SELECT seq, json FROM events WHERE expires_at <= ?`+sweepRows, func() []any { return []any{s.Now().Unix()} }); err != nil {
+		return sw.removed, err
+	}
+	if keep.Before > 0 {
+		if err := sw.oldest(ctx, firstPlace(keep.Before)-1, notReplaceable+notToMembers); err != nil {
+			return sw.removed, err
+		}
+	}
+	if keep.Bytes == 0 {
+		return sw.removed, nil
+	}
+	size, err := s.size(ctx)
+	if err != nil {
+		return sw.removed, err
+	}
+	sw.excess = size - keep.Bytes
+	if err := sw.oldest(ctx, math.MaxInt64, notToMembers); err != nil {
+		return sw.removed, err
+	}
+	err = sw.oldest(ctx, math.MaxInt64, ` AND ?4 NOT NULL`)
+	return sw.removed, err
+}
+
+const (
+	notReplaceable = ` AND NOT (kind IN (0, 3) OR kind BETWEEN 10000 AND 19999)`
+	notToMembers   = ` AND NOT (kind IN ` + privateKinds + ` AND +seq IN
+		(SELECT seq FROM event_tags WHERE tag IN (SELECT value FROM json_each(?4)) AND kind IN ` + privateKinds + `))`
+)
+
+type sweep struct {
+	store   *Store
+	members []string
+	excess  int64 // bytes still to be freed
+	removed int
+	reached int64 // the place of the last event removed
+}
+
+// oldest removes the events of non-members up to a place, oldest first.
+func (sw *sweep) oldest(ctx context.Context, upTo int64, condition string) error {
+	authors := jsonList(events.HexKeys(sw.members))
+	recipients := jsonList(events.TagFilter{Letter: 'p', Values: sw.members}.Keys())
+	sw.reached = 0
+	return sw.run(ctx, `SELECT seq, json FROM events INDEXED BY events_by_place
+		WHERE place BETWEEN ?1 AND ?2 AND author_key NOT IN (SELECT value FROM json_each(?3))`+condition+` ORDER BY place`+sweepRows,
+		func() []any { return []any{sw.reached, upTo, authors, recipients} })
+}
+
+// run removes what query finds. The search is done outside the writer.
+func (sw *sweep) run(ctx context.Context, query string, args func() []any) error {
+	for sw.excess > 0 && ctx.Err() == nil {
+		page, err := sw.store.load(ctx, query, args()...)
+		if len(page) == 0 {
+			return err
+		}
+		n := 0
+		for ; n < len(page) && sw.excess > 0; n++ {
+			sw.excess, sw.reached = sw.excess-int64(len(page[n].JSON)), place(page[n].Record)
+		}
+		err = sw.store.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+			for _, r := range page[:n] {
+				if err := sw.store.removeID(ctx, tx, r.ID); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		sw.removed += n
+	}
+	return ctx.Err()
+}
+
+func (s *Store) removeID(ctx context.Context, tx *store.Tx, id string) error {
+	found, err := s.withID(ctx, id)
+	if found == nil {
+		return err
+	}
+	return remove(tx, found)
+}
+
+// size returns the bytes of all events' JSON, measuring only the new ones.
+func (s *Store) size(ctx context.Context) (int64, error) {
+	const step = 20_000
+	for {
+		var bytes int64
+		var current bool
+		err := s.db.QueryRow(ctx, `SELECT bytes, measured >= (SELECT coalesce(max(seq), 0) FROM events) FROM event_progress`).Scan(&bytes, &current)
+		if err != nil || current {
+			return bytes, err
+		}
+		err = s.db.Write(ctx, func(_ context.Context, tx *store.Tx) error {
+			return tx.ExecRow(`UPDATE event_progress SET
+				bytes = bytes + (SELECT coalesce(sum(octet_length(json)), 0) FROM events WHERE seq > measured AND seq <= measured + ?1),
+				measured = max(measured, min(measured + ?1, (SELECT coalesce(max(seq), 0) FROM events)))
+				RETURNING bytes, measured >= (SELECT coalesce(max(seq), 0) FROM events)`, step).Scan(&bytes, &current)
+		})
+		if err != nil || current {
+			return bytes, err
+		}
+	}
+}
+
+// DeleteEvent removes an event without barring it from being stored again.
+func (s *Store) DeleteEvent(ctx context.Context, e *nostr.Event) error {
+	return s.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return s.removeID(ctx, tx, e.ID) })
+}
