@@ -9,6 +9,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/endpoint"
 	"github.com/nostrpod/nostrpod/internal/fetch"
 	"github.com/nostrpod/nostrpod/internal/problem"
 )
@@ -21,19 +22,20 @@ const (
 	mediaTypeJSONLD = "application/did+ld+json"
 )
 
-// ServeHTTP answers GET and HEAD below Path.
+// ServeHTTP answers requests below Path, from any origin.
 func (r *Resolver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+	endpoint.API{http.MethodGet: r.get}.ServeHTTP(w, request)
+}
+
+func (r *Resolver) get(w http.ResponseWriter, request *http.Request) error {
 	name := strings.TrimPrefix(request.URL.Path, Path)
 	mediaType := mediaTypeJSON
 	if path.Ext(name) == ".jsonld" {
 		mediaType = mediaTypeJSONLD
 	}
-	w.Header().Set("Access-Control-Allow-Origin", "*")
-	w.Header().Set("Access-Control-Expose-Headers", "ETag")
 	key, err := ParseKey(strings.TrimSuffix(strings.TrimSuffix(name, ".jsonld"), ".json"))
 	if err != nil {
-		problem.Write(w, request, problem.New(http.StatusBadRequest, "Ask for %s<public key in hex>.json: %v.", Path, err))
-		return
+		return problem.New(http.StatusBadRequest, "Ask for %s<public key in hex>.json: %v.", Path, err)
 	}
 	others := r.options.Resolvers
 	if request.UserAgent() == fetch.UserAgent {
@@ -41,13 +43,11 @@ func (r *Resolver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	}
 	doc, err := r.resolve(request.Context(), key, others)
 	if err != nil {
-		problem.Write(w, request, err)
-		return
+		return err
 	}
 	body, err := json.MarshalIndent(doc, "", "  ")
 	if err != nil {
-		problem.Write(w, request, err)
-		return
+		return err
 	}
 	sum := sha256.Sum256(append([]byte(mediaType), body...))
 	w.Header().Set("Content-Type", mediaType)
@@ -59,4 +59,5 @@ func (r *Resolver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	// so only the ETag can say that a copy is current.
 	request.Header.Del("If-Modified-Since")
 	http.ServeContent(w, request, "", doc.Modified, bytes.NewReader(append(body, '\n')))
+	return nil
 }

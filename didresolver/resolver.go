@@ -97,13 +97,18 @@ type Claims struct {
 	WebIDs []string
 }
 
+// ClaimsOf reads a kind 0 event: alsoKnownAs as a list or a string, else webid, else sameAs.
+func ClaimsOf(event *nostr.Event) Claims {
+	return Claims{true, claimsAmong(readMetadata(event.Content).aliases())}
+}
+
 // StoredClaims reads the claims from Events, and asks no other host.
 func (r *Resolver) StoredClaims(ctx context.Context, key Key) (Claims, error) {
 	event, err := r.options.Events.Latest(ctx, key, nostr.KindProfileMetadata)
 	if event == nil {
 		return Claims{}, err
 	}
-	return Claims{true, claimsAmong(readMetadata(event.Content).aliases())}, nil
+	return ClaimsOf(event), nil
 }
 
 // Claims is StoredClaims, with upstream relays and other resolvers asked too.

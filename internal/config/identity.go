@@ -14,15 +14,18 @@ import (
 
 // Identity holds the settings for accounts, credentials and remote documents.
 type Identity struct {
-	Signup         account.Policy  `placeholder:"open|invite|closed" help:"Who may make a pod; by default open on a loopback --url, and by invite otherwise."`
-	SignupsPerHour int             `default:"20" help:"Sign-up attempts from one address."`
-	Auth           []bridge.Scheme `default:"lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
-	RequirePayload bool            `help:"Refuse a NIP-98 request whose body has no payload tag."`
-	TokenLifetime  time.Duration   `default:"24h" help:"How long a Bearer token from this server lasts."`
-	Resolver       []string        `placeholder:"URL" help:"did:nostr resolvers to ask about keys that this relay knows nothing of."`
-	MaxFetch       Size            `default:"256KiB" help:"Largest document fetched from another host."`
-	FetchTimeout   time.Duration   `default:"5s" help:"Time allowed for one whole fetch."`
-	FetchCache     time.Duration   `default:"5m" help:"How long another host's answer is believed; at most 5m."`
+	Signup           account.Policy  `placeholder:"open|invite|closed" help:"Who may make a pod; by default open on a loopback --url, and by invite otherwise."`
+	SignupsPerHour   int             `default:"20" help:"Sign-up attempts from one address."`
+	LoginsPerMinute  int             `default:"10" help:"Password attempts from one address, and on one account."`
+	WritesPerSecond  int             `default:"200" help:"Requests other than reads from one address; ten seconds' worth may come at once."`
+	FetchesPerMinute int             `default:"300" help:"Fetches from other hosts that one address may cause."`
+	Auth             []bridge.Scheme `default:"lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
+	RequirePayload   bool            `help:"Refuse a NIP-98 request whose body has no payload tag."`
+	TokenLifetime    time.Duration   `default:"24h" help:"How long a Bearer token from this server lasts."`
+	Resolver         []string        `placeholder:"URL" help:"did:nostr resolvers to ask about keys that this relay knows nothing of."`
+	MaxFetch         Size            `default:"256KiB" help:"Largest document fetched from another host."`
+	FetchTimeout     time.Duration   `default:"5s" help:"Time allowed for one whole fetch."`
+	FetchCache       time.Duration   `default:"5m" help:"How long another host's answer is believed; at most 5m."`
 }
 
 // Check returns every fault in the settings.
@@ -43,6 +46,9 @@ func (c *Identity) Check() (faults []error) {
 		value int64
 	}{
 		{"--signups-per-hour", int64(c.SignupsPerHour)},
+		{"--logins-per-minute", int64(c.LoginsPerMinute)},
+		{"--writes-per-second", int64(c.WritesPerSecond)},
+		{"--fetches-per-minute", int64(c.FetchesPerMinute)},
 		{"--token-lifetime", int64(c.TokenLifetime)},
 		{"--max-fetch", int64(c.MaxFetch)},
 		{"--fetch-timeout", int64(c.FetchTimeout)},

@@ -16,7 +16,7 @@ import (
 
 // Storage says where the data is, for every command that opens it.
 type Storage struct {
-	Data string `default:"data" placeholder:"DIR" help:"Folder for the database and large files."`
+	Data string `setting:"" default:"data" placeholder:"DIR" help:"Folder for the database and large files."`
 }
 
 // Serve holds the server's settings.

@@ -2,8 +2,7 @@
 
 -- An account owns the pod of the same name.
 CREATE TABLE accounts (
-    id            INTEGER PRIMARY KEY AUTOINCREMENT,
-    name          TEXT NOT NULL UNIQUE,
+    name          TEXT PRIMARY KEY,
     email         TEXT UNIQUE, -- in lower case
     password_hash TEXT,        -- argon2id, in PHC string form
     created_at    INTEGER NOT NULL
@@ -13,7 +12,7 @@ CREATE TABLE accounts (
 -- merely lists, one of these belongs to a single account.
 CREATE TABLE account_keys (
     pubkey     BLOB PRIMARY KEY,
-    account    INTEGER NOT NULL REFERENCES accounts ON DELETE CASCADE,
+    account    TEXT NOT NULL REFERENCES accounts ON DELETE CASCADE,
     created_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX account_keys_by_account ON account_keys (account);
@@ -21,12 +20,13 @@ CREATE INDEX account_keys_by_account ON account_keys (account);
 -- Invites and Bearer tokens are kept as SHA-256 hashes.
 CREATE TABLE invites (
     hash       BLOB PRIMARY KEY,
+    founding   INTEGER NOT NULL, -- 1 for the invite printed at start
     created_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE bearer_tokens (
     hash       BLOB PRIMARY KEY,
-    account    INTEGER NOT NULL REFERENCES accounts ON DELETE CASCADE,
+    account    TEXT NOT NULL REFERENCES accounts ON DELETE CASCADE,
     expires_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX bearer_tokens_by_account ON bearer_tokens (account, expires_at);

@@ -1,0 +1,72 @@
+// Command nostrpod is a Nostr relay, a did:nostr resolver and a Solid pod host,
+// and a client for all three.
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/nostrpod/nostrpod/internal/config"
+)
+
+// Exit codes.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+type commandLine struct {
+	config.File
+
+	Serve   serveCmd   `cmd:"" group:"For operators" help:"Run the relay, the resolver and the pod host."`
+	Invites invitesCmd `cmd:"" group:"For operators" help:"Manage invites."`
+	Events  eventsCmd  `cmd:"" group:"For operators" help:"Import, export and sync the relay's events."`
+
+	Keygen  keygenCmd  `cmd:"" group:"For users" help:"Make a Nostr key."`
+	Signup  signupCmd  `cmd:"" group:"For users" help:"Make a pod for a key, and name its WebID in the key's Nostr profile."`
+	Link    linkCmd    `cmd:"" group:"For users" help:"Link a key and a WebID that you already have, in both directions."`
+	Fetch   fetchCmd   `cmd:"" group:"For users" help:"Send a signed HTTP request."`
+	Resolve resolveCmd `cmd:"" group:"For users" help:"Print a key's DID document, or explain its links."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	os.Exit(run(ctx, os.Args[1:], &console{in: os.Stdin, out: os.Stdout, err: os.Stderr}))
+}
+
+func run(ctx context.Context, args []string, c *console) int {
+	var line commandLine
+	parser := kong.Must(&line, kong.Name("nostrpod"), kong.Writers(c.out, c.err), kong.BindFor(ctx), kong.Bind(c),
+		kong.Description("A Nostr relay, a did:nostr resolver and a Solid pod host. One Nostr key is the login to all three."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, FlagsLast: true}))
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	parsed, err := config.Parse(parser, &line.File, args)
+	if err != nil {
+		c.complain(err)
+		if _, grammar := errors.AsType[*kong.ParseError](err); grammar {
+			c.say("hint: add --help to see the commands and their flags")
+		}
+		return exitUsage
+	}
+	if err := parsed.Run(); err != nil {
+		c.complain(err)
+		return exitFailed
+	}
+	return 0
+}
+
+// complain gives each fault a line.
+func (c *console) complain(err error) {
+	for line := range strings.SplitSeq(hideSecrets(err.Error()), "\n") {
+		c.say("error: %s", line)
+	}
+}

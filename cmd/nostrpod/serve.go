@@ -1,0 +1,49 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server"
+)
+
+type serveCmd struct{ config.Serve }
+
+func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
+	options := &slog.HandlerOptions{Level: cmd.LogLevel}
+	log := slog.New(slog.NewTextHandler(c.err, options))
+	if cmd.LogFormat == config.LogJSON {
+		log = slog.New(slog.NewJSONHandler(c.err, options))
+	}
+	slog.SetDefault(log)
+
+	running, err := server.Open(ctx, &cmd.Serve, log)
+	if err != nil {
+		return err
+	}
+	if !fastSignatures {
+		log.Warn("this build checks signatures about four times slower; `make build` makes the fast one")
+	}
+	cmd.announce(c, log, running)
+	if err := running.Serve(ctx); err != nil {
+		return err
+	}
+	log.Info("stopped")
+	return nil
+}
+
+// announce keeps a JSON log pure JSON, and the invite out of any log.
+func (cmd *serveCmd) announce(c *console, log *slog.Logger, running *server.Server) {
+	relay, resolver, signup := cmd.URL.WebSocket(), cmd.URL.String()+didresolver.Path+"<key>.json", cmd.URL.String()+"/.pods"
+	if cmd.LogFormat == config.LogJSON {
+		log.Info("serving", "url", cmd.URL.String(), "listen", running.Addr().String(), "relay", relay, "resolver", resolver, "signup", signup)
+	} else {
+		c.say("nostrpod is serving %s (listening on %s, data in %s)", cmd.URL, running.Addr(), cmd.Data)
+		c.say("  relay     %s\n  resolver  %s\n  sign-up   %s (%s)", relay, resolver, signup, cmd.Signup)
+	}
+	if running.FoundingInvite != "" {
+		_ = c.print("The first account needs this invite: " + running.FoundingInvite) // `nostrpod invites create` is the other way.
+	}
+}

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/nostrpod/nostrpod/internal/client"
+)
+
+type signupCmd struct {
+	Name   string `arg:"" optional:"" help:"The pod's name; by default one made from the key."`
+	Invite string `env:"NOSTRPOD_INVITE" placeholder:"CODE" help:"Invite from the server's operator."`
+	keyFlags
+	claimFlags
+	JSON bool `name:"json" help:"Print JSON instead of the WebID."`
+}
+
+func (cmd *signupCmd) Run(ctx context.Context, c *console) error {
+	if nsec.MatchString(cmd.Name) {
+		return errors.New("the name is a secret key, which must stay private; give the key with --key-file")
+	}
+	secret, err := cmd.secret(ctx, c)
+	if err != nil {
+		return err
+	}
+	welcome, err := client.SignUp(ctx, cmd.Server, secret, cmd.Name, cmd.Invite)
+	if err != nil {
+		return err
+	}
+	c.say("Your pod is %s, and your key opens it.", client.Printable(welcome.Pod))
+	if cmd.JSON {
+		err = c.printJSON(welcome)
+	} else {
+		err = c.print(welcome.WebID)
+	}
+	if err != nil {
+		return err
+	}
+
+	later := fmt.Sprintf("The pod works without it. To add it later: nostrpod link '%s' --server %s", welcome.WebID, cmd.Server)
+	switch err := cmd.claim(ctx, c, secret, welcome.WebID); {
+	case errors.Is(err, errNotAsked):
+		c.say("Note: %v.\n%s", err, later)
+	case err != nil:
+		return fmt.Errorf("%w\n%s", err, later)
+	}
+	return nil
+}

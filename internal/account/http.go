@@ -1,0 +1,99 @@
+package account
+
+import (
+	"encoding/json"
+	"net/http"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// API serves accounts to programs.
+type API struct {
+	Accounts *Service
+	Auth     *bridge.Authenticator
+	URL      origin.Origin
+}
+
+// SignUp answers POST /.pods.
+func (api API) SignUp(w http.ResponseWriter, r *http.Request) error {
+	agent, err := api.Auth.Authenticate(r, api.URL.RequestURL(r))
+	if err != nil {
+		return err
+	}
+	var body struct {
+		Name     string            `json:"name"`
+		Email    string            `json:"email"`
+		Password string            `json:"password"`
+		Invite   string            `json:"invite"`
+		Keys     []json.RawMessage `json:"keys"`
+	}
+	if err := jsonbody.Read(w, r, &body); err != nil {
+		return err
+	}
+	application := Application{Name: body.Name, Email: body.Email, Password: body.Password, Invite: body.Invite, From: ratelimit.Addr(r)}
+	if key, signed := agent.Key(); signed {
+		application.Signer = &key
+	}
+	// One over the limit is enough to be refused.
+	for i, given := range body.Keys[:min(len(body.Keys), maxKeys+1)] {
+		text := string(given)
+		_ = json.Unmarshal(given, &text) // A JWK is an object, and stays as it is.
+		key, err := ParseKey(text)
+		if err != nil {
+			return problem.New(http.StatusBadRequest, `Entry %d of "keys": %v.`, i+1, err)
+		}
+		application.Keys = append(application.Keys, key)
+	}
+	welcome, err := api.Accounts.SignUp(r.Context(), application)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Location", welcome.Pod)
+	jsonbody.Write(w, http.StatusCreated, welcome)
+	return nil
+}
+
+// ParseKey reads a Nostr key, a did:key identifier or a public JWK.
+func ParseKey(text string) (webid.Key, error) {
+	if text = strings.TrimSpace(text); strings.HasPrefix(text, "{") || strings.HasPrefix(text, "did:key:") {
+		return webid.ParseKey(text)
+	}
+	key, err := didresolver.ParseKey(text)
+	if err != nil {
+		return webid.Key{}, err
+	}
+	return webid.NostrKey(key)
+}
+
+// Credentials answers POST /idp/credentials with a Bearer token for a password.
+func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
+	var body struct {
+		Email    string `json:"email"`
+		Password string `json:"password"`
+	}
+	if err := jsonbody.Read(w, r, &body); err != nil {
+		return err
+	}
+	account, err := api.Accounts.LogIn(r.Context(), body.Email, body.Password, ratelimit.Addr(r))
+	if err != nil {
+		return err
+	}
+	token, err := api.Accounts.issueToken(r.Context(), account.Name)
+	if err != nil {
+		return err
+	}
+	jsonbody.Write(w, http.StatusOK, struct {
+		Token   string   `json:"access_token"`
+		Type    string   `json:"token_type"`
+		Seconds int      `json:"expires_in"`
+		WebID   webid.ID `json:"webid"`
+	}{token, "Bearer", int(api.Accounts.TokenLifetime.Seconds()), api.Accounts.Pods.WebID(account.Name)})
+	return nil
+}

@@ -1,0 +1,44 @@
+package account
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+)
+
+// Invites keeps invites.
+type Invites interface {
+	AddInvite(ctx context.Context, invite Hash) error
+	// SetFoundingInvite replaces the last founding invite, and does nothing
+	// once there is an account.
+	SetFoundingInvite(ctx context.Context, invite Hash) (set bool, err error)
+}
+
+// NewInvite returns a code that is good for one account.
+func NewInvite(ctx context.Context, invites Invites) (string, error) {
+	code, hash := newSecret("")
+	return code, invites.AddInvite(ctx, hash)
+}
+
+// FoundingInvite returns a code for a server's first account, or "" if it has
+// one. Only a hash is stored, so each start needs a new code.
+func FoundingInvite(ctx context.Context, invites Invites) (string, error) {
+	code, hash := newSecret("")
+	if set, err := invites.SetFoundingInvite(ctx, hash); !set || err != nil {
+		return "", err
+	}
+	return code, nil
+}
+
+func (s *Service) spendInvite(ctx context.Context, code string) error {
+	if s.Policy != ByInvite {
+		return nil
+	}
+	found, err := s.Store.SpendInvite(ctx, hashOf(strings.ToUpper(strings.TrimSpace(code))))
+	if err == nil && !found {
+		return problem.New(http.StatusForbidden, "The invite is unknown or has been used. Ask the operator for another.")
+	}
+	return err
+}

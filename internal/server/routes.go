@@ -1,0 +1,92 @@
+package server
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/endpoint"
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+func (s *Server) handler() http.Handler {
+	own := s.ownRoutes()
+	return s.admit(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.route(own, r).ServeHTTP(w, r)
+	}))
+}
+
+// ownRoutes are all routes but the relay's and the pods'.
+func (s *Server) ownRoutes() *http.ServeMux {
+	accounts := account.API{Accounts: s.parts.accounts, Auth: s.parts.auth, URL: s.cfg.URL}
+	home := endpoint.Page{http.MethodGet: web.Home(s.cfg.URL, s.cfg.Signup)}
+
+	mux := http.NewServeMux()
+	if !s.cfg.SingleUser {
+		mux.Handle("/{$}", home)
+	}
+	mux.Handle("/relay", home)
+	mux.Handle("/healthz", endpoint.API{http.MethodGet: s.alive})
+	mux.Handle("/readyz", endpoint.API{http.MethodGet: s.ready})
+	mux.Handle(didresolver.Path+"{key...}", s.parts.resolver)
+	mux.Handle("/.links/{key...}", endpoint.API{http.MethodGet: s.links})
+	mux.Handle("/.pods", endpoint.API{http.MethodPost: accounts.SignUp})
+	mux.Handle("/idp/credentials", endpoint.API{http.MethodPost: accounts.Credentials})
+	return mux
+}
+
+// route keeps pod requests from the mux, which would tidy and redirect paths
+// that a pod must refuse.
+func (s *Server) route(own *http.ServeMux, r *http.Request) http.Handler {
+	path := r.URL.Path
+	switch {
+	case s.parts.pods.OwnsHost(r.Host):
+		return s.parts.pods
+	case (path == "/" || path == "/relay") && s.parts.relay.Handles(r):
+		return s.parts.relay
+	case strings.HasPrefix(path, "/.") || strings.HasPrefix(path, "/idp/") || strings.LastIndexByte(path, '/') == 0:
+		if _, pattern := own.Handler(r); pattern != "" {
+			return own
+		}
+	}
+	return s.parts.pods
+}
+
+func (s *Server) alive(w http.ResponseWriter, _ *http.Request) error {
+	jsonbody.Write(w, http.StatusOK, map[string]string{"status": "ok"})
+	return nil
+}
+
+func (s *Server) ready(w http.ResponseWriter, r *http.Request) error {
+	if s.stopping.Load() {
+		return problem.New(http.StatusServiceUnavailable, "The server is shutting down.")
+	}
+	if err := s.db.Ping(r.Context()); err != nil {
+		s.log.ErrorContext(r.Context(), "the database does not answer", "error", err)
+		return problem.New(http.StatusServiceUnavailable, "The database does not answer; the log has the cause.")
+	}
+	return s.alive(w, r)
+}
+
+func (s *Server) links(w http.ResponseWriter, r *http.Request) error {
+	key, err := didresolver.ParseKey(r.PathValue("key"))
+	if err != nil {
+		return problem.New(http.StatusBadRequest, "Ask for /.links/<public key>: %v.", err)
+	}
+	var also webid.ID
+	if given := r.URL.Query().Get("webid"); given != "" {
+		if also, err = webid.ParseID(given); err != nil {
+			return problem.New(http.StatusBadRequest, "The webid parameter: %v.", err)
+		}
+	}
+	report, err := s.parts.auth.Explain(r.Context(), key, also)
+	if err != nil {
+		return err
+	}
+	jsonbody.Write(w, http.StatusOK, report)
+	return nil
+}

@@ -1,0 +1,103 @@
+package server
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/accountdb"
+	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/upstream"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/relay"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// parts are what the routes lead to.
+type parts struct {
+	relay    *relay.Relay
+	indexer  *upstream.Indexer // nil without --upstream
+	pods     *pod.Host
+	resolver *didresolver.Resolver
+	auth     *bridge.Authenticator
+	accounts *account.Service
+	members  *accountdb.DB
+}
+
+func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (*parts, error) {
+	p := &parts{members: accountdb.New(db)}
+	fetcher := fetch.New(fetch.Options{
+		Loopback: cfg.URL.Loopback(), MaxBytes: int64(cfg.MaxFetch), Timeout: cfg.FetchTimeout,
+		PerCaller: limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
+	})
+	spent, err := accountdb.OpenLedger(ctx, db, time.Now)
+	if err != nil {
+		return nil, err
+	}
+	if p.relay, err = newRelay(cfg, db, p.members, log); err != nil {
+		return nil, err
+	}
+	if p.pods, err = newPods(cfg, db, lateAuth{p}, fetcher, log); err != nil {
+		p.relay.Close()
+		return nil, err
+	}
+	p.accounts = &account.Service{Options: account.Options{
+		Store: p.members, Pods: p.pods, Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
+		Signups: limiter[netip.Addr](cfg, cfg.SignupsPerHour, time.Hour),
+		Logins:  limiter[string](cfg, cfg.LoginsPerMinute, time.Minute),
+	}}
+	resolving := didresolver.Options{
+		Events: eventdb.New(db), Linked: p.accounts.Linked,
+		Resolvers: cfg.Resolver, Fetcher: fetcher, CacheFor: cfg.FetchCache,
+	}
+	if p.indexer = newIndexer(cfg, p.relay, db, p.members, log); p.indexer != nil {
+		resolving.Refresh = p.indexer.Fetch
+	}
+	p.resolver = didresolver.New(resolving)
+	p.auth = bridge.New(bridge.Options{
+		URL: cfg.URL.String(), Schemes: cfg.Auth, RequirePayload: cfg.RequirePayload,
+		Resolver: p.resolver, Index: p.pods, Spent: spent, Tokens: p.accounts,
+		Profiles: webid.NewLoader(webid.LoaderOptions{Local: p.pods, Fetcher: fetcher, CacheFor: cfg.FetchCache}),
+	})
+	return p, nil
+}
+
+// lateAuth breaks the one circle in the wiring: pods ask who the agent is, and
+// the answer is in the profiles that pods hold.
+type lateAuth struct{ *parts }
+
+func (l lateAuth) Authenticate(r *http.Request, url string) (bridge.Agent, error) {
+	return l.auth.Authenticate(r, url)
+}
+
+func (l lateAuth) Challenge(header http.Header) { l.auth.Challenge(header) }
+
+// limiter allows count in each period, all at once if need be. It is nil, and
+// allows everything, with --rate-limit off.
+func limiter[K comparable](cfg *config.Serve, count int, period time.Duration) *ratelimit.Limiter[K] {
+	if !cfg.RateLimited() {
+		return nil
+	}
+	return ratelimit.New[K](float64(count)/period.Seconds(), count)
+}
+
+func (p *parts) foundingInvite(ctx context.Context) (string, error) {
+	if p.accounts.Policy != account.ByInvite {
+		return "", nil
+	}
+	return account.FoundingInvite(ctx, p.members)
+}
+
+func (p *parts) close() {
+	p.relay.Close()
+	p.pods.Close()
+}

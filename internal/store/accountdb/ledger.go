@@ -1,0 +1,147 @@
+package accountdb
+
+import (
+	"context"
+	"crypto/sha256"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/store"
+)
+
+const (
+	// maxSpent bounds the ledger to some 60 MB.
+	maxSpent = 1 << 21
+	// margin covers the moment between a credential's time check and Spend.
+	margin = 5 * time.Second
+)
+
+var errLedgerFull = problem.New(http.StatusServiceUnavailable,
+	"This server is remembering too many single-use tokens. Try again in a minute.").With("Retry-After", "60")
+
+type digest [16]byte
+
+// second holds the credentials that expire in one second.
+type second struct {
+	spent   map[digest]struct{}
+	unsaved []digest
+}
+
+// Ledger remembers single-use credentials. It answers from memory, and saves
+// with the next commit, which is no later than the write that a credential
+// allows: a restart can forget only credentials that changed nothing.
+type Ledger struct {
+	now func() time.Time
+
+	mu      sync.Mutex
+	seconds map[int64]*second
+	size    int
+	// Each of these is the last second up to which expired entries are gone.
+	forgotten, purged int64
+}
+
+// OpenLedger loads what has not expired. Use one Ledger for a database.
+func OpenLedger(ctx context.Context, db *store.DB, now func() time.Time) (*Ledger, error) {
+	l := &Ledger{now: now, seconds: map[int64]*second{}}
+	rows, err := db.Query(ctx, `SELECT expires_at, hash FROM spent_tokens WHERE expires_at > ?`, l.horizon())
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var expires int64
+		var hash []byte
+		if err := rows.Scan(&expires, &hash); err != nil {
+			return nil, err
+		}
+		l.second(expires).spent[digest(hash)] = struct{}{}
+		l.size++
+	}
+	db.WithEveryCommit(l.save)
+	return l, rows.Err()
+}
+
+func (l *Ledger) horizon() int64 { return l.now().Add(-margin).Unix() }
+
+func (l *Ledger) second(expires int64) *second {
+	s := l.seconds[expires]
+	if s == nil {
+		s = &second{spent: map[digest]struct{}{}}
+		l.seconds[expires] = s
+	}
+	return s
+}
+
+// Spend reports whether id is new, and remembers it until expires.
+func (l *Ledger) Spend(_ context.Context, id []byte, expires time.Time) (bool, error) {
+	sum := sha256.Sum256(id)
+	hash := digest(sum[:])
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.forget()
+	s := l.second(expires.Unix())
+	if _, spent := s.spent[hash]; spent {
+		return false, nil
+	}
+	if l.size >= maxSpent {
+		return false, errLedgerFull
+	}
+	s.spent[hash] = struct{}{}
+	s.unsaved = append(s.unsaved, hash)
+	l.size++
+	return true, nil
+}
+
+func (l *Ledger) forget() {
+	horizon := l.horizon()
+	if horizon == l.forgotten {
+		return
+	}
+	l.forgotten = horizon
+	for expires, s := range l.seconds {
+		if expires <= horizon {
+			l.size -= len(s.spent)
+			delete(l.seconds, expires)
+		}
+	}
+}
+
+func (l *Ledger) save(_ context.Context, tx *store.Tx) error {
+	for expires, hashes := range l.unsaved() {
+		for _, hash := range hashes {
+			if _, err := tx.Exec(`INSERT OR IGNORE INTO spent_tokens VALUES (?, ?)`, expires, hash[:]); err != nil {
+				return err
+			}
+		}
+		tx.AfterCommit(func() { l.saved(expires, len(hashes)) })
+	}
+	// Only the writer touches purged.
+	if horizon := l.horizon(); horizon != l.purged {
+		tx.AfterCommit(func() { l.purged = horizon })
+		_, err := tx.Exec(`DELETE FROM spent_tokens WHERE expires_at <= ?`, horizon)
+		return err
+	}
+	return nil
+}
+
+func (l *Ledger) unsaved() map[int64][]digest {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	unsaved := map[int64][]digest{}
+	for expires, s := range l.seconds {
+		if len(s.unsaved) > 0 {
+			unsaved[expires] = s.unsaved
+		}
+	}
+	return unsaved
+}
+
+func (l *Ledger) saved(expires int64, count int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if s := l.seconds[expires]; s != nil {
+		s.unsaved = s.unsaved[min(count, len(s.unsaved)):]
+	}
+}

@@ -1,0 +1,109 @@
+// Starts the built binary on a loopback port, and signs requests as a Nostr client does.
+import assert from 'node:assert/strict'
+import { spawn } from 'node:child_process'
+import { createHash, randomUUID } from 'node:crypto'
+import { once } from 'node:events'
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createInterface } from 'node:readline'
+import { fileURLToPath } from 'node:url'
+
+import { finalizeEvent, generateSecretKey, getPublicKey } from 'nostr-tools/pure'
+import { Relay, useWebSocketImplementation } from 'nostr-tools/relay'
+import WebSocket from 'ws'
+
+useWebSocketImplementation(WebSocket)
+
+export const binary = process.env.NOSTRPOD_BIN ?? fileURLToPath(new URL('../bin/nostrpod', import.meta.url))
+
+export const now = () => Math.floor(Date.now() / 1000)
+
+// startServer takes flags of `nostrpod serve`, and returns {url, ws, data, stop, restart}.
+export async function startServer(args = []) {
+  const data = await mkdtemp(join(tmpdir(), 'nostrpod-'))
+  let running = await serve(['--listen', '127.0.0.1:0', '--data', data, ...args])
+  return {
+    url: running.url,
+    ws: running.relay,
+    data,
+    async restart(signal = 'SIGTERM') {
+      await running.end(signal)
+      running = await serve(['--listen', running.listen, '--data', data, ...args])
+    },
+    async stop() {
+      await running.end('SIGTERM')
+      await rm(data, { recursive: true })
+    },
+  }
+}
+
+async function serve(args) {
+  const child = spawn(binary, ['serve', '--log-format', 'json', ...args], { stdio: ['ignore', 'ignore', 'pipe'] })
+  const exited = once(child, 'exit')
+  const kill = () => child.kill('SIGKILL')
+  process.once('exit', kill)
+  const started = new Promise((resolve) => {
+    createInterface({ input: child.stderr }).on('line', (line) => {
+      if (line.includes('"msg":"serving"')) resolve(JSON.parse(line))
+      else if (!line.includes('"level":"INFO"')) console.error(line)
+    })
+  })
+  const record = await Promise.race([started, exited])
+  assert.ok(record.url, 'the server ended before it served')
+  return {
+    ...record,
+    async end(signal) {
+      child.kill(signal)
+      const [code] = await exited
+      process.off('exit', kill)
+      if (signal === 'SIGTERM') assert.equal(code, 0, 'the server did not shut down cleanly')
+    },
+  }
+}
+
+// newKey returns {secret, pubkey, did}.
+export function newKey() {
+  const secret = generateSecretKey()
+  const pubkey = getPublicKey(secret)
+  return { secret, pubkey, did: `did:nostr:${pubkey}` }
+}
+
+// nostrFetch returns a fetch that signs each request, and its body, with NIP-98.
+export function nostrFetch(secret) {
+  return async (input, init) => {
+    const request = new Request(input, init)
+    const body = Buffer.from(await request.arrayBuffer())
+    const tags = [['u', request.url.split('#')[0]], ['method', request.method], ['nonce', randomUUID()]]
+    if (body.length > 0) tags.push(['payload', createHash('sha256').update(body).digest('hex')])
+    const event = finalizeEvent({ kind: 27235, created_at: now(), tags, content: '' }, secret)
+    const headers = new Headers(request.headers)
+    headers.set('Authorization', `Nostr ${Buffer.from(JSON.stringify(event)).toString('base64')}`)
+    return fetch(request.url, { method: request.method, headers, body: body.length > 0 ? body : undefined })
+  }
+}
+
+// expectStatus returns the response, or fails with its body.
+export async function expectStatus(pending, ...statuses) {
+  const response = await pending
+  if (!statuses.includes(response.status)) {
+    assert.fail(`${response.url}: status ${response.status}, want ${statuses.join(' or ')}: ${await response.text()}`)
+  }
+  return response
+}
+
+// signUp makes a pod for a key, and returns {name, webId, podUri}.
+export async function signUp(server, secret, name) {
+  const init = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify({ name }) }
+  return (await expectStatus(nostrFetch(secret)(`${server.url}/.pods`, init), 201)).json()
+}
+
+// publish signs an event and waits for the relay to accept it.
+export async function publish(server, secret, template) {
+  const relay = await Relay.connect(server.ws)
+  try {
+    await relay.publish(finalizeEvent({ created_at: now(), tags: [], content: '', ...template }, secret))
+  } finally {
+    relay.close()
+  }
+}
