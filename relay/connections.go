@@ -1,0 +1,121 @@
+package relay
+
+import (
+	"context"
+	"maps"
+	"net/http"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fiatjaf/khatru"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/relay/internal/guard"
+)
+
+// stallTime is how long a client may leave its socket full.
+const stallTime = 30 * time.Second
+
+type sessionKey struct{}
+
+// sessionOf returns the session that one of khatru's hooks is called for.
+func sessionOf(ctx context.Context) *session {
+	s, _ := khatru.GetConnection(ctx).Request.Context().Value(sessionKey{}).(*session)
+	return s
+}
+
+func (r *Relay) serveSocket(w http.ResponseWriter, req *http.Request) {
+	s := &session{relay: r, address: ratelimit.Addr(req)}
+	s.Conn = guard.New(s, guard.Limits{
+		// A message somewhat over the limit is still read, so as to refuse it by its id.
+		Message: 2 * r.opts.Limits.MessageBytes,
+		Unsent:  r.opts.Limits.UnsentBytes, Silence: 3 * pingPeriod, Stall: stallTime,
+	})
+	if err := r.accept(s); err != nil {
+		problem.Write(w, req, err)
+		return
+	}
+	// khatru keeps the request for as long as the connection, so it gets only the handshake.
+	header := http.Header{}
+	for _, name := range []string{"Connection", "Upgrade", "Sec-Websocket-Version", "Sec-Websocket-Key"} {
+		header[name] = req.Header[name]
+	}
+	bare := (&http.Request{Method: req.Method, Header: header}).WithContext(context.WithValue(context.Background(), sessionKey{}, s))
+	r.khatru.HandleWebsocket(s.Intercept(w), bare)
+	if s.Conn.Conn == nil { // The handshake was refused.
+		r.sessions.remove(s)
+	}
+}
+
+func (r *Relay) accept(s *session) error {
+	if !r.requestsByAddress.Allow(s.address) {
+		return problem.New(http.StatusTooManyRequests, "Your address has made over %d requests a minute (--requests-per-minute). Try again later.",
+			r.opts.Rates.RequestsPerAddress)
+	}
+	if err := r.sessions.add(s, r.opts.Limits.Connections, r.opts.Rates.ConnectionsPerAddress); err != nil {
+		return err
+	}
+	// Checked once the session is listed, so that a new block cannot miss it.
+	if r.rules.Load().Has(events.BlockedAddresses, s.address.String()) {
+		r.sessions.remove(s)
+		return problem.New(http.StatusForbidden, "The relay's administrator has blocked your address.")
+	}
+	return nil
+}
+
+// sessions lists the open connections.
+type sessions struct {
+	open sync.WaitGroup
+
+	mu        sync.Mutex
+	all       map[*session]struct{}
+	byAddress map[netip.Addr]int
+	closed    bool
+}
+
+func (l *sessions) add(s *session, most, mostPerAddress int) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case l.closed:
+		return problem.New(http.StatusServiceUnavailable, "The relay is shutting down.")
+	case len(l.all) >= most:
+		return problem.New(http.StatusServiceUnavailable, "The relay has %d connections open (--max-connections). Try again later.", most)
+	case mostPerAddress > 0 && l.byAddress[s.address] >= mostPerAddress:
+		return problem.New(http.StatusTooManyRequests, "Your address has %d connections open (--connections-per-address). Close one.", mostPerAddress)
+	case l.all == nil:
+		l.all, l.byAddress = map[*session]struct{}{}, map[netip.Addr]int{}
+	}
+	l.all[s] = struct{}{}
+	l.byAddress[s.address]++
+	l.open.Add(1)
+	return nil
+}
+
+func (l *sessions) remove(s *session) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.all, s)
+	if l.byAddress[s.address]--; l.byAddress[s.address] == 0 {
+		delete(l.byAddress, s.address)
+	}
+	l.open.Done()
+}
+
+func (l *sessions) list() []*session {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Keys(l.all))
+}
+
+// close refuses further sessions and returns the open ones.
+func (l *sessions) close() []*session {
+	l.mu.Lock()
+	l.closed = true
+	l.mu.Unlock()
+	return l.list()
+}

@@ -1,0 +1,101 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"runtime/debug"
+	"time"
+
+	"github.com/fiatjaf/khatru"
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+)
+
+const pingPeriod = 30 * time.Second
+
+// newKhatru wires two khatru relays. Events go to one that can neither query nor
+// has listeners, which leaves its deletion checks and its unlocked broadcast
+// nothing to run on. Requests stay on the root, whose listeners are never walked.
+func (r *Relay) newKhatru() *khatru.Relay {
+	writes := khatru.NewRelay()
+	writes.RejectEvent = append(writes.RejectEvent, func(ctx context.Context, e *nostr.Event) (bool, string) {
+		return rejection(r.safely(func() error { return r.admit(ctx, e) }))
+	})
+	writes.StoreEvent = append(writes.StoreEvent, r.store)
+	writes.ReplaceEvent = append(writes.ReplaceEvent, r.store)
+	writes.OnEventSaved = append(writes.OnEventSaved, func(_ context.Context, e *nostr.Event) {
+		// Next khatru would remember, without bound, each event that has an expiration tag.
+		e.Tags = nil
+	})
+	writes.OnEphemeralEvent = append(writes.OnEphemeralEvent, func(_ context.Context, e *nostr.Event) {
+		_ = r.safely(func() error { r.hub.Broadcast(e); return nil })
+	})
+
+	root := khatru.NewRouter()
+	root.Route().Event(func(*nostr.Event) bool { return true }).Relay(writes)
+	root.ServiceURL = r.opts.URL.String()
+	root.Log = slog.NewLogLogger(r.opts.Log.Handler(), slog.LevelDebug)
+	root.PingPeriod, root.MaxMessageSize = pingPeriod, 0 // The guard bounds messages.
+	root.OnConnect = append(root.OnConnect, func(ctx context.Context) { sessionOf(ctx).connected(ctx) })
+	root.RejectFilter = append(root.RejectFilter, func(ctx context.Context, _ nostr.Filter) (bool, string) {
+		return rejection(r.safely(func() error { return sessionOf(ctx).answerRequest(ctx) }))
+	})
+	// Without this hook on the root, an ephemeral event is refused as unheard.
+	root.OnEphemeralEvent = writes.OnEphemeralEvent
+	root.OverwriteRelayInformation = append(root.OverwriteRelayInformation, r.information)
+	return root.Relay
+}
+
+func (r *Relay) store(ctx context.Context, e *nostr.Event) error {
+	err := r.safely(func() error { return r.Add(ctx, e) })
+	if err != nil {
+		// Anyone can replay a key's events, and must not use up its allowance.
+		r.eventsByKey.Refund(e.PubKey)
+	}
+	return err
+}
+
+// refusal is a reason for the client, with its NIP-01 prefix.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
+func refuse(format string, args ...any) error { return refusal(fmt.Sprintf(format, args...)) }
+
+const errInternal = refusal("error: the relay failed; its log has the cause")
+
+// safely runs work and turns whatever goes wrong into a refusal. A panic in one
+// of khatru's goroutines would end the whole process.
+func (r *Relay) safely(work func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			r.opts.Log.Error("panic in the relay", "cause", cause, "stack", string(debug.Stack()))
+			err = errInternal
+		}
+	}()
+	if err = work(); err == nil {
+		return nil
+	}
+	_, refused := errors.AsType[refusal](err)
+	switch {
+	case refused || events.Unwanted(err):
+		return refusal(err.Error())
+	case errors.Is(err, events.ErrTimeout):
+		return refuse("error: the query took over %s (--query-timeout); narrow it", r.opts.Limits.QueryTime)
+	case errors.Is(err, context.Canceled) || errors.Is(err, net.ErrClosed):
+		return refusal("error: the connection has ended")
+	}
+	r.opts.Log.Error("the relay failed", "error", err)
+	return errInternal
+}
+
+func rejection(err error) (rejected bool, reason string) {
+	if err != nil {
+		return true, err.Error()
+	}
+	return false, ""
+}

@@ -1,0 +1,141 @@
+package relay
+
+import (
+	"errors"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/signed"
+)
+
+// label is the first element of a client's message.
+type label string
+
+const (
+	labelEvent    label = "EVENT"
+	labelAuth     label = "AUTH"
+	labelReq      label = "REQ"
+	labelCount    label = "COUNT"
+	labelClose    label = "CLOSE"
+	labelNegOpen  label = "NEG-OPEN"
+	labelNegMsg   label = "NEG-MSG"
+	labelNegClose label = "NEG-CLOSE"
+)
+
+// maxSubscriptionID is in characters (NIP-01).
+const maxSubscriptionID = 64
+
+// message is what a client sent, as far as it could be read.
+type message struct {
+	label label
+	size  int
+	// id is that of the event or of the subscription; named tells if there is one.
+	id    string
+	named bool
+
+	event      *nostr.Event
+	filters    []events.Filter
+	negentropy string
+	fault      error
+}
+
+// parse reads a message strictly. go-nostr's reader would drop what it does not
+// understand, and so widen a query, or panic.
+func parse(text string, limits *Limits) *message {
+	m := &message{size: len(text)}
+	s := signed.NewScanner(text)
+	if s.Array() {
+		m.label = label(s.Text())
+	}
+	next := func(what string) {
+		if !s.NextElement() {
+			s.Fail("%s is missing", what)
+		}
+	}
+	switch m.label {
+	case labelEvent, labelAuth:
+		next("the event")
+		if m.event = s.Event(); m.event.ID == "" {
+			s.Fail(`"id" is missing`)
+		}
+	case labelReq, labelCount, labelClose, labelNegOpen, labelNegMsg, labelNegClose:
+		next("the subscription id")
+		m.id = s.Text()
+		m.named = s.Err() == nil
+		if m.id == "" || utf8.RuneCountInString(m.id) > maxSubscriptionID {
+			s.Fail("a subscription id has 1 to %d characters", maxSubscriptionID)
+		}
+	default:
+		s.Fail("%.20q is no message that this relay knows", m.label)
+	}
+	if m.label == labelReq || m.label == labelCount || m.label == labelNegOpen {
+		next("a filter")
+		m.filters = append(m.filters, events.ScanFilter(s))
+	}
+	if m.label == labelNegOpen || m.label == labelNegMsg {
+		next("the negentropy message")
+		m.negentropy = s.Text()
+	}
+	for s.NextElement() {
+		if m.label != labelReq && m.label != labelCount {
+			s.Fail("%s has too many elements", m.label)
+		} else if m.filters = append(m.filters, events.ScanFilter(s)); len(m.filters) > limits.Filters {
+			s.Fail("more than %d filters (--max-filters)", limits.Filters)
+		}
+	}
+	s.End()
+	m.settle(text, s.Err(), limits)
+	return m
+}
+
+var claimedID = regexp.MustCompile(`"id"\s*:\s*"([^"\\]{1,128})"`)
+
+// settle words the fault, and finds an id by which the client can be told of it.
+func (m *message) settle(text string, err error, limits *Limits) {
+	switch {
+	case m.size > limits.MessageBytes:
+		m.fault = tooLarge(limits)
+	case errors.Is(err, events.ErrUnsupported):
+		m.fault = refuse("unsupported: %v", err)
+	case err != nil:
+		m.fault = refuse("invalid: %v", err)
+	}
+	if m.event == nil {
+		return
+	}
+	if m.id = m.event.ID; !signed.IsHex(m.id, 64) {
+		m.id = ""
+		if found := claimedID.FindStringSubmatch(text); found != nil {
+			m.id = strings.ToValidUTF8(found[1], "?")
+		}
+	}
+	m.named = m.id != ""
+}
+
+func tooLarge(limits *Limits) error {
+	return refuse("invalid: the message is over %d bytes (--max-message)", limits.MessageBytes)
+}
+
+func quote(text string) string {
+	return string(signed.AppendString(make([]byte, 0, len(text)+2), text))
+}
+
+// refusalOf returns the message by which m is refused.
+func refusalOf(m *message, reason error) string {
+	about := quote(m.id) + ","
+	switch {
+	case !m.named || m.label == labelClose || m.label == labelNegClose:
+		about = `"NOTICE",`
+	case m.label == labelEvent || m.label == labelAuth:
+		about = `"OK",` + about + "false,"
+	case m.label == labelReq || m.label == labelCount:
+		about = `"CLOSED",` + about
+	default:
+		about = `"NEG-ERR",` + about
+	}
+	return "[" + about + quote(reason.Error()) + "]"
+}

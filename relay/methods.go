@@ -1,0 +1,151 @@
+package relay
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/signed"
+)
+
+// change is a NIP-86 method that moves an item between lists.
+type change struct {
+	onto, off events.List
+	item      func(written string) (string, error)
+}
+
+var changes = map[string]change{
+	"banpubkey":     {events.BannedKeys, events.AllowedKeys, keyItem},
+	"unbanpubkey":   {"", events.BannedKeys, keyItem},
+	"allowpubkey":   {events.AllowedKeys, events.BannedKeys, keyItem},
+	"unallowpubkey": {"", events.AllowedKeys, keyItem},
+	"banevent":      {events.BannedEvents, "", idItem},
+	"allowevent":    {"", events.BannedEvents, idItem},
+	"allowkind":     {events.AllowedKinds, events.DisallowedKinds, kindItem},
+	"disallowkind":  {events.DisallowedKinds, events.AllowedKinds, kindItem},
+	"blockip":       {events.BlockedAddresses, "", addressItem},
+	"unblockip":     {"", events.BlockedAddresses, addressItem},
+}
+
+// renames are the methods that set a field of the information document.
+var renames = map[string]string{
+	"changerelayname": fieldName, "changerelaydescription": fieldDescription, "changerelayicon": fieldIcon,
+}
+
+var listings = map[string]func(*Relay, events.Rules) any{
+	"listbannedpubkeys":  withReasons(events.BannedKeys, "pubkey"),
+	"listallowedpubkeys": withReasons(events.AllowedKeys, "pubkey"),
+	"listbannedevents":   withReasons(events.BannedEvents, "id"),
+	"listblockedips":     withReasons(events.BlockedAddresses, "ip"),
+	"listallowedkinds": func(r *Relay, rules events.Rules) any {
+		open := len(r.opts.Policy.Kinds) == 0 // when listing every kind would say nothing
+		return kindsWhere(func(kind int) bool {
+			return rules.Has(events.AllowedKinds, strconv.Itoa(kind)) || !open && r.takesKind(rules, kind)
+		})
+	},
+	"listdisallowedkinds": func(_ *Relay, rules events.Rules) any {
+		return kindsWhere(func(kind int) bool { return rules.Has(events.DisallowedKinds, strconv.Itoa(kind)) })
+	},
+}
+
+// call carries out an administrator's request.
+func (r *Relay) call(ctx context.Context, body []byte) (result any, err error) {
+	var request struct {
+		Method string
+		Params []json.RawMessage
+	}
+	if err := json.Unmarshal(body, &request); err != nil {
+		return nil, errors.New(`the body must be JSON such as {"method":"supportedmethods","params":[]}`)
+	}
+	param := func(i int) (text string) {
+		if i < len(request.Params) && json.Unmarshal(request.Params[i], &text) != nil {
+			return string(request.Params[i])
+		}
+		return text
+	}
+	var rule events.RuleChange
+	switch method := request.Method; {
+	case method == "supportedmethods":
+		return slices.Sorted(slices.Values(slices.Concat(
+			slices.Collect(maps.Keys(changes)), slices.Collect(maps.Keys(renames)), slices.Collect(maps.Keys(listings))))), nil
+	case listings[method] != nil:
+		return listings[method](r, *r.rules.Load()), nil
+	case renames[method] == "" && changes[method].item == nil:
+		return nil, fmt.Errorf("%.40q is not a method of this relay; supportedmethods lists them", method)
+	case len(request.Params) == 0:
+		return nil, fmt.Errorf("%s needs a parameter", method)
+	case renames[method] != "":
+		rule = events.RuleChange{Onto: events.Information, Item: renames[method], Note: param(0)}
+	default:
+		rule = events.RuleChange{Onto: changes[method].onto, Off: changes[method].off, Note: param(1)}
+		if rule.Item, err = changes[method].item(strings.TrimSpace(param(0))); err != nil {
+			return nil, fmt.Errorf("%s: %w", method, err)
+		}
+	}
+	return true, r.safely(func() error {
+		if err := r.opts.Store.ChangeRules(ctx, rule); err != nil {
+			return err
+		}
+		r.opts.Log.Info("an administrator changed the relay's lists", "method", request.Method, "item", rule.Item)
+		return r.loadRules(ctx)
+	})
+}
+
+func keyItem(written string) (string, error) {
+	key, err := didresolver.ParseKey(written)
+	return key.Hex(), err
+}
+
+func idItem(written string) (string, error) {
+	if id := strings.ToLower(written); signed.IsHex(id, 64) {
+		return id, nil
+	}
+	return "", errors.New("an event id is 64 hex digits")
+}
+
+func kindItem(written string) (string, error) {
+	kind, err := strconv.ParseUint(written, 10, 16)
+	if err != nil {
+		return "", fmt.Errorf("a kind is a number from 0 to %d", signed.MaxKind)
+	}
+	return strconv.FormatUint(kind, 10), nil
+}
+
+// addressItem is the address as connections are counted: for IPv6, its /64.
+func addressItem(written string) (string, error) {
+	address, err := netip.ParseAddr(written)
+	if err != nil {
+		return "", errors.New("that is not an IP address")
+	}
+	return ratelimit.Addr(&http.Request{RemoteAddr: netip.AddrPortFrom(address, 0).String()}).String(), nil
+}
+
+func withReasons(list events.List, field string) func(*Relay, events.Rules) any {
+	return func(_ *Relay, rules events.Rules) any {
+		entries := []map[string]string{}
+		for _, item := range slices.Sorted(maps.Keys(rules[list])) {
+			entries = append(entries, map[string]string{field: item, "reason": rules[list][item]})
+		}
+		return entries
+	}
+}
+
+func kindsWhere(listed func(kind int) bool) []int {
+	kinds := []int{}
+	for kind := range signed.MaxKind + 1 {
+		if listed(kind) {
+			kinds = append(kinds, kind)
+		}
+	}
+	return kinds
+}

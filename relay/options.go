@@ -1,0 +1,110 @@
+package relay
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/origin"
+)
+
+// Store keeps the relay's events and its administrators' lists.
+type Store interface {
+	// SaveEvent returns once an event of any stored kind, and its effects on
+	// others, are on disk. events.Unwanted tells a refusal from a failure.
+	SaveEvent(context.Context, *nostr.Event) error
+	// Query yields matches newest first and then by id, or best first for a search.
+	Query(ctx context.Context, q events.Query, yield func(events.Record) error) error
+	Count(context.Context, ...events.Query) (int64, error)
+	// IndexWords makes a batch of new events searchable.
+	IndexWords(context.Context) (more bool, err error)
+	Prune(context.Context, events.Retention) (removed int, err error)
+	Rules(context.Context) (events.Rules, error)
+	ChangeRules(context.Context, events.RuleChange) error
+}
+
+// Members are the keys that belong here, besides the allow list and the admins.
+type Members interface {
+	IsMember(context.Context, didresolver.Key) (bool, error)
+	Members(context.Context) ([]didresolver.Key, error)
+}
+
+// Options configure a Relay. URL and Store are required.
+type Options struct {
+	// URL is the public origin. The relay is at its paths / and /relay.
+	URL     origin.Origin
+	Store   Store
+	Members Members
+	// Admins may use the management API (NIP-86).
+	Admins []didresolver.Key
+	Info   Info
+	Policy Policy
+	// Limits are DefaultLimits when left zero.
+	Limits Limits
+	Rates  Rates
+	// NoSearch and NoSync switch off NIP-50 and NIP-77.
+	NoSearch, NoSync bool
+	Log              *slog.Logger
+}
+
+// Info is what the relay says of itself (NIP-11).
+type Info struct{ Name, Description, Icon, Contact, Version string }
+
+// Policy says which events are taken and how long they stay. Its zero value
+// takes and keeps everything.
+type Policy struct {
+	// MembersOnly takes only events by members, or that tag one.
+	MembersOnly bool
+	// Kinds are the only ones taken, unless there are none.
+	Kinds []KindRange
+	// MinPoW is the proof of work (NIP-13) asked of non-members, in bits.
+	MinPoW int
+	// MaxAge and MaxLead bound created_at around the present.
+	MaxAge, MaxLead time.Duration
+	// RetainAge and RetainBytes bound what is kept of non-members' events.
+	RetainAge   time.Duration
+	RetainBytes int64
+}
+
+// KindRange is the kinds from First to Last.
+type KindRange struct{ First, Last int }
+
+// Limits bound what one client, or all together, can make the relay hold or do.
+type Limits struct {
+	MessageBytes      int
+	EventTags         int
+	Subscriptions     int // per connection
+	SubscriptionBytes int // of one connection's open REQs together
+	Filters           int // per request
+	FilterValues      int
+	SearchWords       int
+	DefaultLimit      int // events per filter that names no limit
+	MaxLimit          int
+	QueryTime         time.Duration
+	UnsentBytes       int // per connection
+	AuthKeys          int // per connection
+	SyncEvents        int // in one NIP-77 session; all together hold twice as many
+	Connections       int
+}
+
+// DefaultLimits suit a public relay.
+func DefaultLimits() Limits {
+	return Limits{
+		MessageBytes: 512 << 10, EventTags: 10_000,
+		Subscriptions: 100, SubscriptionBytes: 4 << 20, Filters: 20, FilterValues: 5000, SearchWords: 32,
+		DefaultLimit: 500, MaxLimit: 5000, QueryTime: 5 * time.Second,
+		UnsentBytes: 8 << 20, AuthKeys: 32, SyncEvents: 1_000_000, Connections: 20_000,
+	}
+}
+
+// Rates limit each address and each key. Zero lifts a limit. A minute's worth
+// may be used at once.
+type Rates struct {
+	ConnectionsPerAddress int // open at one time
+	// Per minute:
+	EventsPerAddress, EventsPerKey, RequestsPerAddress int
+}

@@ -1,0 +1,163 @@
+package relay
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip13"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/signed"
+)
+
+// admit decides whether a verified event from a client is taken.
+func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
+	now, policy := time.Now(), &r.opts.Policy
+	if policy.MaxLead > 0 && int64(e.CreatedAt) > now.Add(policy.MaxLead).Unix() {
+		return refuse("invalid: created_at is over %s ahead of the relay's clock (--max-event-lead)", policy.MaxLead)
+	}
+	if at, expires := events.Expiry(e); expires && at <= now.Unix() {
+		return events.ErrExpired
+	}
+	// A request to vanish is obeyed whoever makes it (NIP-62).
+	if events.Vanishes(e, func(url string) bool { return IsAt(r.opts.URL, url) }) {
+		return nil
+	}
+	rules := *r.rules.Load()
+	switch {
+	case rules.Has(events.BannedKeys, e.PubKey) || rules.Has(events.BannedEvents, e.ID):
+		return events.ErrBanned
+	case policy.MaxAge > 0 && int64(e.CreatedAt) < now.Add(-policy.MaxAge).Unix():
+		return refuse("invalid: created_at is over %s ago (--max-event-age)", policy.MaxAge)
+	case !r.takesKind(rules, e.Kind):
+		return refuse("blocked: kind %d is not taken here (--relay-kinds)", e.Kind)
+	}
+	if err := r.admitStranger(ctx, e); err != nil {
+		return err
+	}
+	// An ephemeral event can be replayed by anyone, so it counts only against the address.
+	if !nostr.IsEphemeralKind(e.Kind) && !r.eventsByKey.Allow(e.PubKey) {
+		return refuse("rate-limited: over %d events a minute by this key (--key-events-per-minute)", r.opts.Rates.EventsPerKey)
+	}
+	return nil
+}
+
+// takesKind lets the administrators' lists override the settings.
+func (r *Relay) takesKind(rules events.Rules, kind int) bool {
+	kinds, name := r.opts.Policy.Kinds, strconv.Itoa(kind)
+	switch {
+	case kind == nostr.KindDeletion || rules.Has(events.AllowedKinds, name):
+		return true
+	case rules.Has(events.DisallowedKinds, name):
+		return false
+	}
+	return len(kinds) == 0 || slices.ContainsFunc(kinds, func(k KindRange) bool { return k.First <= kind && kind <= k.Last })
+}
+
+// admitStranger applies the rules that members are spared.
+func (r *Relay) admitStranger(ctx context.Context, e *nostr.Event) error {
+	policy := &r.opts.Policy
+	if !policy.MembersOnly && policy.MinPoW == 0 {
+		return nil
+	}
+	if member, err := r.isMember(ctx, e.PubKey); member || err != nil {
+		return err
+	}
+	if work := proofOfWork(e); work < policy.MinPoW {
+		return refuse("pow: difficulty %d is less than %d (--min-pow)", work, policy.MinPoW)
+	}
+	if !policy.MembersOnly {
+		return nil
+	}
+	concerns := r.tagsMember
+	if e.Kind == nostr.KindDeletion {
+		concerns = r.hasEventsHere
+	}
+	if welcome, err := concerns(ctx, e); welcome || err != nil {
+		return err
+	}
+	return refuse("restricted: this relay takes only events by its members or addressed to them (--relay-writes)")
+}
+
+// proofOfWork does not credit luck beyond the target that the event commits to.
+func proofOfWork(e *nostr.Event) int {
+	work := nip13.Difficulty(e.ID)
+	if tag := e.Tags.Find("nonce"); len(tag) > 2 {
+		if target, err := strconv.Atoi(tag[2]); err == nil {
+			return min(work, max(target, 0))
+		}
+	}
+	return work
+}
+
+func (r *Relay) isMember(ctx context.Context, pubkey string) (bool, error) {
+	if !signed.IsHex(pubkey, 64) {
+		return false, nil
+	}
+	var key didresolver.Key
+	_, _ = hex.Decode(key[:], []byte(pubkey)) // Checked above.
+	switch rules := r.rules.Load(); {
+	case rules.Has(events.BannedKeys, pubkey):
+		return false, nil
+	case rules.Has(events.AllowedKeys, pubkey) || slices.Contains(r.opts.Admins, key):
+		return true, nil
+	case r.opts.Members == nil:
+		return false, nil
+	}
+	return r.opts.Members.IsMember(ctx, key)
+}
+
+// maxAddressees bounds the look-ups for one event. A longer list of keys is a
+// follow list or spam, and no message to any of them.
+const maxAddressees = 100
+
+func (r *Relay) tagsMember(ctx context.Context, e *nostr.Event) (bool, error) {
+	tags := slices.Collect(e.Tags.FindAll("p"))
+	if len(tags) > maxAddressees {
+		return false, nil
+	}
+	for _, tag := range tags {
+		if member, err := r.isMember(ctx, tag[1]); member || err != nil {
+			return member, err
+		}
+	}
+	return false, nil
+}
+
+// hasEventsHere reports whether e's author has anything here to delete.
+func (r *Relay) hasEventsHere(ctx context.Context, e *nostr.Event) (bool, error) {
+	written := events.Query{Filter: events.Everything(), Reader: events.Reader{Operator: true}, Timeout: r.opts.Limits.QueryTime}
+	written.Limit = 1
+	received := written
+	written.Authors = []string{e.PubKey}
+	received.Kinds, received.Tags = []int{nostr.KindGiftWrap}, []events.TagFilter{{Letter: 'p', Values: written.Authors}}
+	found := false
+	note := func(events.Record) error { found = true; return nil }
+	err := errors.Join(r.opts.Store.Query(ctx, written, note), r.opts.Store.Query(ctx, received, note))
+	return found, err
+}
+
+// members lists, in hex, every key for which isMember holds or would but for a ban.
+func (r *Relay) members(ctx context.Context) ([]string, error) {
+	keys := slices.Clone(r.opts.Admins)
+	if r.opts.Members != nil {
+		more, err := r.opts.Members.Members(ctx)
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, more...)
+	}
+	members := slices.Collect(maps.Keys((*r.rules.Load())[events.AllowedKeys]))
+	for _, key := range keys {
+		members = append(members, key.Hex())
+	}
+	return members, nil
+}

@@ -1,0 +1,175 @@
+// Package relay is a Nostr relay built on khatru.
+//
+// An event goes from the guard around the socket to its session, which reads it
+// strictly and waits for its turn; to khatru, which verifies it; through the
+// policy to the store's group commit; and to the subscribers that the hub finds.
+package relay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/fiatjaf/khatru"
+	"github.com/gobwas/ws"
+	"github.com/nbd-wtf/go-nostr"
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/relay/internal/hub"
+)
+
+// Relay serves WebSocket clients, its information document and its management API.
+type Relay struct {
+	opts   Options
+	khatru *khatru.Relay
+	hub    *hub.Hub
+
+	rules   atomic.Pointer[events.Rules]
+	rulesMu sync.Mutex // keeps an older reading from replacing a newer one
+
+	eventsByAddress, requestsByAddress *ratelimit.Limiter[netip.Addr]
+	eventsByKey                        *ratelimit.Limiter[string]
+	syncedEvents                       atomic.Int64 // held by all NIP-77 sessions
+
+	sessions sessions
+	spent    spentTokens
+
+	saved      atomic.Int64
+	indexWords chan struct{}
+	life       context.Context // ends with Close
+	stop       context.CancelFunc
+	chores     sync.WaitGroup
+}
+
+// New starts a relay. Close it before its store.
+func New(o Options) (*Relay, error) {
+	if o.URL.IsZero() || o.Store == nil {
+		return nil, errors.New("a relay needs a URL and a store")
+	}
+	o.Limits, o.Log = cmp.Or(o.Limits, DefaultLimits()), cmp.Or(o.Log, slog.Default())
+	r := &Relay{
+		opts: o, hub: hub.New(), indexWords: make(chan struct{}, 1),
+		eventsByAddress:   perMinute[netip.Addr](o.Rates.EventsPerAddress),
+		requestsByAddress: perMinute[netip.Addr](o.Rates.RequestsPerAddress),
+		eventsByKey:       perMinute[string](o.Rates.EventsPerKey),
+	}
+	if err := r.loadRules(context.Background()); err != nil {
+		return nil, fmt.Errorf("read the relay's lists: %w", err)
+	}
+	r.khatru = r.newKhatru()
+	r.startChores()
+	return r, nil
+}
+
+func perMinute[K comparable](n int) *ratelimit.Limiter[K] {
+	if n == 0 {
+		return nil
+	}
+	return ratelimit.New[K](float64(n)/60, n)
+}
+
+// Close says goodbye to every client and stops the background work.
+func (r *Relay) Close() error {
+	r.stop()
+	for _, s := range r.sessions.close() {
+		s.End(ws.StatusGoingAway, "the relay is shutting down")
+	}
+	r.sessions.open.Wait()
+	r.chores.Wait()
+	return nil
+}
+
+// Add stores a verified event that comes from the server itself, whatever the
+// policy, and sends it to subscribers. If the store does not want it, as when it
+// has a newer version, the error is one for which events.Unwanted holds.
+func (r *Relay) Add(ctx context.Context, e *nostr.Event) error {
+	err := r.hub.Publish(e, func() error { return r.opts.Store.SaveEvent(ctx, e) })
+	if err == nil && r.saved.Add(1)%indexEvery == 0 {
+		select {
+		case r.indexWords <- struct{}{}:
+		default:
+		}
+	}
+	return err
+}
+
+// Handles reports whether a request to one of the relay's paths is for the relay.
+func (r *Relay) Handles(req *http.Request) bool { return r.route(req) != nil }
+
+// ServeHTTP answers the requests for which Handles holds.
+func (r *Relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	serve := r.route(req)
+	if serve == nil {
+		w.Header().Set("Upgrade", "websocket")
+		http.Error(w, "This is a Nostr relay. Connect a client to "+r.opts.URL.WebSocket(), http.StatusUpgradeRequired)
+		return
+	}
+	header := w.Header()
+	header.Set("Access-Control-Allow-Origin", "*")
+	header.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, *")
+	header.Set("Access-Control-Allow-Methods", "GET, HEAD, POST")
+	serve(w, req)
+}
+
+const (
+	infoType       = "application/nostr+json"
+	managementType = "application/nostr+json+rpc"
+)
+
+func (r *Relay) route(req *http.Request) http.HandlerFunc {
+	switch {
+	case !isRelayPath(req.URL.Path):
+		return nil
+	case httpguts.HeaderValuesContainsToken(req.Header["Upgrade"], "websocket"):
+		return r.serveSocket
+	case req.Method == http.MethodPost && listsType(req.Header["Content-Type"], managementType):
+		return r.serveManagement
+	case (req.Method == http.MethodGet || req.Method == http.MethodHead) && listsType(req.Header["Accept"], infoType):
+		return r.serveInfo
+	case req.Method == http.MethodOptions && req.Header.Get("Access-Control-Request-Method") != "":
+		return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }
+	}
+	return nil
+}
+
+func isRelayPath(path string) bool {
+	path = strings.TrimSuffix(path, "/")
+	return path == "" || path == "/relay"
+}
+
+func listsType(header []string, mediaType string) bool {
+	for item := range strings.SplitSeq(strings.Join(header, ","), ",") {
+		if name, _, _ := strings.Cut(item, ";"); strings.EqualFold(strings.TrimSpace(name), mediaType) {
+			return true
+		}
+	}
+	return false
+}
+
+// IsAt reports whether a URL that a client signed, with the scheme ws or http,
+// names the relay at a public origin.
+func IsAt(public origin.Origin, signedURL string) bool {
+	u, err := url.Parse(strings.TrimSpace(signedURL))
+	if err != nil || !isRelayPath(u.Path) {
+		return false
+	}
+	u.Scheme = strings.Replace(u.Scheme, "ws", "http", 1)
+	named := origin.Of(u)
+	if named == public {
+		return true
+	}
+	// In development, localhost and 127.0.0.1 are the same server.
+	own, err := url.Parse(public.String())
+	return err == nil && public.Loopback() && named.Loopback() && own.Scheme == u.Scheme && own.Port() == u.Port()
+}

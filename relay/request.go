@@ -1,0 +1,154 @@
+package relay
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/relay/internal/hub"
+)
+
+// requests is a session's subscriptions.
+type requests struct {
+	subscriptions map[string]*subscription
+	subscribed    int           // bytes of their REQs
+	answering     *subscription // by khatru, in a turn of its own
+	closing       *subscription // whose CLOSE khatru may not have finished
+	replacement   *message      // a REQ that waits for its namesake's CLOSE
+}
+
+type subscription struct {
+	*hub.Subscription
+	*message
+	// released is closed when khatru has let go of the subscription.
+	released <-chan struct{}
+}
+
+// subscribe opens a subscription. khatru keeps its life cycle and is told only
+// the id, since it would misread the filters and hold a second copy of them.
+func (s *session) subscribe(m *message) ([]byte, error) {
+	limits := &s.relay.opts.Limits
+	if err := s.checkFilters(m.filters); err != nil {
+		return nil, err
+	}
+	switch {
+	case len(s.subscriptions) >= limits.Subscriptions:
+		return nil, refuse("blocked: %d subscriptions are open (--max-subscriptions); close one", limits.Subscriptions)
+	case s.subscribed+m.size > limits.SubscriptionBytes:
+		return nil, refuse("blocked: the open subscriptions would be over %d bytes (--max-subscribed); close one", limits.SubscriptionBytes)
+	case s.subscriptions == nil:
+		s.subscriptions = map[string]*subscription{}
+	}
+	if s.closing != nil && s.closing.id == m.id {
+		s.awaitClose()
+	}
+	s.answering = &subscription{Subscription: s.relay.hub.Subscribe(s, m.id, m.filters, limits.UnsentBytes/2), message: m}
+	s.subscriptions[m.id] = s.answering
+	s.subscribed += m.size
+	s.turns.Alone()
+	return []byte(`["REQ",` + quote(m.id) + `,{}]`), nil
+}
+
+// answerRequest sends the stored events. khatru follows them with EOSE or CLOSED.
+func (s *session) answerRequest(ctx context.Context) error {
+	sub, limits := s.answering, &s.relay.opts.Limits
+	sub.released = ctx.Done()
+	for _, f := range sub.filters {
+		if f.Limit == events.NoLimit {
+			f.Limit = max(limits.DefaultLimit, len(f.IDs))
+		}
+		f.Limit = min(f.Limit, limits.MaxLimit)
+		if err := s.relay.opts.Store.Query(ctx, s.query(f, len(sub.filters)), sub.SendStored); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// query gives a filter its share of a request's time.
+func (s *session) query(f events.Filter, of int) events.Query {
+	return events.Query{Filter: f, Reader: s.Reader(), Timeout: s.relay.opts.Limits.QueryTime / time.Duration(of)}
+}
+
+// unsubscribe returns the CLOSE for khatru, or nil if the id is not in use.
+func (s *session) unsubscribe(id string) []byte {
+	sub := s.subscriptions[id]
+	if sub == nil {
+		return nil
+	}
+	s.drop(sub)
+	s.awaitClose()
+	s.closing = sub
+	return []byte(`["CLOSE",` + quote(id) + `]`)
+}
+
+// awaitClose stands in for the reply that CLOSE lacks. A late one would end the
+// next subscription of the same id.
+func (s *session) awaitClose() {
+	if s.closing != nil {
+		<-s.closing.released
+		s.closing = nil
+	}
+}
+
+func (s *session) drop(sub *subscription) {
+	sub.Close()
+	delete(s.subscriptions, sub.id)
+	s.subscribed -= sub.size
+}
+
+// count answers a COUNT (NIP-45).
+func (s *session) count(m *message) error {
+	if err := s.checkFilters(m.filters); err != nil {
+		return err
+	}
+	queries := make([]events.Query, len(m.filters))
+	for i, f := range m.filters {
+		queries[i] = s.query(f, 1)
+	}
+	n, err := s.relay.opts.Store.Count(s.relay.life, queries...)
+	if err == nil {
+		s.Send(`["COUNT",`, quote(m.id), `,{"count":`, strconv.FormatInt(n, 10), `}]`)
+	}
+	return err
+}
+
+// checkFilters is the gate of every way to read.
+func (s *session) checkFilters(filters []events.Filter) error {
+	if err := s.chargeRequest(); err != nil {
+		return err
+	}
+	opts := &s.relay.opts
+	somePrivate, onlyPrivate := false, true
+	for i := range filters {
+		switch f := &filters[i]; {
+		case f.Values() > opts.Limits.FilterValues:
+			return refuse("invalid: more than %d values in a filter (--max-filter-values)", opts.Limits.FilterValues)
+		case f.Search != nil && opts.NoSearch:
+			return refuse("unsupported: search is switched off here (--search)")
+		case f.Search.Size() > opts.Limits.SearchWords:
+			return refuse("invalid: more than %d words in a search (--max-search-words)", opts.Limits.SearchWords)
+		default:
+			private := slices.ContainsFunc(f.Kinds, events.Private)
+			public := slices.ContainsFunc(f.Kinds, func(kind int) bool { return !events.Private(kind) })
+			somePrivate, onlyPrivate = somePrivate || private, onlyPrivate && private && !public
+		}
+	}
+	switch {
+	case len(s.Reader().Keys) > 0:
+	case onlyPrivate:
+		return refuse("auth-required: private messages are served only to their parties")
+	case somePrivate && !s.challenged:
+		s.challenge()
+	}
+	return nil
+}
+
+func (s *session) chargeRequest() error {
+	if !s.relay.requestsByAddress.Allow(s.address) {
+		return refuse("rate-limited: over %d requests a minute from your address (--requests-per-minute)", s.relay.opts.Rates.RequestsPerAddress)
+	}
+	return nil
+}

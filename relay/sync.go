@@ -1,0 +1,152 @@
+package relay
+
+import (
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr/nip77/negentropy"
+
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/negframe"
+	"github.com/nostrpod/nostrpod/relay/internal/idset"
+)
+
+const (
+	maxSyncs = 8 // per connection
+	// A session ends when its client is this slow to answer, or to finish.
+	syncPatience = time.Minute
+	syncLifetime = 10 * time.Minute
+	// syncFrame bounds a reply, which is twice as long in hex.
+	syncFrame = 60 << 10
+)
+
+// syncs is a session's negentropy reconciliations (NIP-77).
+type syncs struct {
+	syncMu sync.Mutex // against the timers
+	open   map[string]*reconciliation
+}
+
+type reconciliation struct {
+	*negentropy.Negentropy
+	size     int
+	timer    *time.Timer
+	deadline time.Time
+}
+
+// reconcile answers a NEG-OPEN or a NEG-MSG. Any refusal ends that session.
+func (s *session) reconcile(m *message) (err error) {
+	s.syncMu.Lock()
+	defer s.syncMu.Unlock()
+	answered := false
+	defer func() {
+		if !answered {
+			s.releaseSync(m.id)
+		}
+	}()
+	if m.fault != nil {
+		return m.fault
+	}
+	// go-nostr's reader trusts every length in the message.
+	question, err := negframe.Clean(m.negentropy)
+	if err != nil {
+		return refuse("invalid: %v", err)
+	}
+	if m.label == labelNegOpen {
+		s.releaseSync(m.id)
+		err = s.openSync(strings.Clone(m.id), m.filters)
+	} else {
+		err = s.chargeRequest()
+	}
+	if err != nil {
+		return err
+	}
+	open := s.open[m.id]
+	if open == nil {
+		return refuse("closed: no such session is open")
+	}
+	answer, err := open.Reconcile(question)
+	if err != nil {
+		return refuse("invalid: %v", err)
+	}
+	open.timer.Reset(min(syncPatience, time.Until(open.deadline)))
+	s.Send(`["NEG-MSG",`, quote(m.id), `,"`, answer, `"]`)
+	answered = true
+	return nil
+}
+
+func (s *session) openSync(id string, filters []events.Filter) error {
+	switch {
+	case s.relay.opts.NoSync:
+		return refuse("blocked: negentropy is switched off here (--sync)")
+	case len(s.open) >= maxSyncs:
+		return refuse("blocked: %d negentropy sessions are open; close one", maxSyncs)
+	case s.open == nil:
+		s.open = map[string]*reconciliation{}
+	}
+	if err := s.checkFilters(filters); err != nil {
+		return err
+	}
+	set, err := s.gather(filters[0])
+	if err != nil {
+		return err
+	}
+	open := &reconciliation{Negentropy: negentropy.New(set, syncFrame), size: set.Size(), deadline: time.Now().Add(syncLifetime)}
+	open.timer = time.AfterFunc(syncPatience, func() {
+		s.syncMu.Lock()
+		defer s.syncMu.Unlock()
+		if s.open[id] == open {
+			s.releaseSync(id)
+			s.Send(refusalOf(&message{label: labelNegMsg, id: id, named: true}, refusal("closed: the session took too long")))
+		}
+	})
+	s.open[id] = open
+	return nil
+}
+
+// gather collects the matching ids, and counts them against the relay's share.
+func (s *session) gather(f events.Filter) (*idset.Set, error) {
+	// Walking a large set takes longer than a page of results.
+	const timeFactor = 6
+	most, held := s.relay.opts.Limits.SyncEvents, &s.relay.syncedEvents
+	set, q := &idset.Set{}, s.query(f, 1)
+	q.Timeout *= timeFactor
+	err := s.relay.opts.Store.Query(s.relay.life, q, func(r events.Record) error {
+		set.Add(r.CreatedAt, r.ID)
+		switch all := held.Add(1); {
+		case set.Size() > most:
+			return refuse("blocked: more than %d events match (--max-sync-events); sync a span of time at a time", most)
+		case all > 2*int64(most):
+			return refuse("rate-limited: other sessions hold too many events (--max-sync-events); try again later")
+		}
+		return nil
+	})
+	if err != nil {
+		held.Add(-int64(set.Size()))
+		return nil, err
+	}
+	set.Seal()
+	return set, nil
+}
+
+func (s *session) releaseSync(id string) {
+	if open := s.open[id]; open != nil {
+		open.timer.Stop()
+		s.relay.syncedEvents.Add(-int64(open.size))
+		delete(s.open, id)
+	}
+}
+
+func (s *session) endSync(id string) {
+	s.syncMu.Lock()
+	defer s.syncMu.Unlock()
+	s.releaseSync(id)
+}
+
+func (s *session) endSyncs() {
+	s.syncMu.Lock()
+	defer s.syncMu.Unlock()
+	for id := range s.open {
+		s.releaseSync(id)
+	}
+}
