@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
@@ -45,7 +46,7 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 	}
 	f := framer{newLayout(g)}
 	top := jsonld.Object{}
-	if id := g.ids[root]; id != 0 {
+	if id := g.id(root); id != 0 {
 		top = f.root(id)
 	}
 	top["@id"] = jsonID(root)
@@ -69,11 +70,11 @@ func checkCompacted(g *Graph, text string) error {
 	}
 	for t := range g.All() {
 		for _, name := range []Term{t.S, t.P, t.O} {
-			if name.Kind == KindIRI && back.ids[IRI(jsonID(name))] == 0 {
+			if name.Kind == KindIRI && back.id(IRI(jsonID(name))) == 0 {
 				return fmt.Errorf("%s would read back as another IRI", excerpt(name.String()))
 			}
 		}
-		if t.O.Datatype != "" && t.P.Value != publicKeyJWK && back.ids[t.O] == 0 {
+		if t.O.Datatype != "" && t.P.Value != publicKeyJWK && back.id(t.O) == 0 {
 			return fmt.Errorf("%s would read back as another literal", excerpt(t.O.String()))
 		}
 	}
@@ -87,7 +88,7 @@ func (f framer) root(s termID) jsonld.Object {
 	f.placed[s] = true
 	embedded := map[[2]termID]bool{}
 	for _, name := range embedding {
-		p := f.g.ids[IRI(name)]
+		p := f.g.id(IRI(name))
 		for ids := range f.g.with(subject, s) {
 			if o := ids[object]; ids[predicate] == p && f.described(o) && !f.placed[o] {
 				f.placed[o], embedded[[2]termID{p, o}] = true, true
@@ -114,6 +115,9 @@ func (f framer) node(s termID, depth int, embedded map[[2]termID]bool) jsonld.Ob
 				add(jsonID(name), f.node(o, depth+1, nil))
 			case t.Kind == KindLiteral && len(p.objects) == 1:
 				add(jsonID(name), keyMaterial(name.Value, t))
+			case f.startsList[o] && strings.HasPrefix(name.Value, ns.Sec):
+				// The terms of a key do not reach into a @list, though json-gold writes as if they did.
+				add(jsonID(name), f.value(o, maxNesting))
 			default:
 				add(jsonID(name), f.value(o, depth))
 			}

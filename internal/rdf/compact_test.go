@@ -19,6 +19,15 @@ func compact(g *rdf.Graph) (string, error) {
 	return string(text), err
 }
 
+func wantCompactRoundTrip(t failer, g *rdf.Graph) {
+	t.Helper()
+	text, err := compact(g)
+	if err != nil {
+		t.Fatalf("%v, for:\n%s", err, write(t, g, rdf.Turtle))
+	}
+	wantGraph(t, parse(t, text, rdf.JSONLD), g)
+}
+
 // wantCompact compares as a verifier would, with a JSON parser. In want, "#x" is short for local("x").
 func wantCompact(t *testing.T, g *rdf.Graph, want string) string {
 	t.Helper()
@@ -67,6 +76,10 @@ func TestCompactTypesKeysWrittenAsPlainStrings(t *testing.T) {
 		:a a sec:Multikey ; sec:publicKeyMultibase "fe701" . :b a sec:JsonWebKey ; sec:publicKeyJwk '{ "x": "1", "kty": "EC" }' .`),
 		`, "verificationMethod": [{"id": "#a", "type": "Multikey", "publicKeyMultibase": "fe701"},
 			{"id": "#b", "type": "JsonWebKey", "publicKeyJwk": {"kty": "EC", "x": "1"}}]`)
+}
+
+func TestCompactKeepsAListOnAKey(t *testing.T) {
+	wantCompactRoundTrip(t, turtle(t, `:key a sec:Multikey; sec:expiration ("2030"^^xsd:dateTime).`))
 }
 
 func TestCompactOfNothingIsTheRoot(t *testing.T) { wantCompact(t, rdf.NewGraph(), "") }

@@ -12,6 +12,7 @@ type Encoder struct {
 	w      io.Writer
 	syntax syntax
 	buf    []byte
+	last   Triple // here, so that passing it on by pointer allocates nothing
 	err    error
 }
 
@@ -50,7 +51,8 @@ func (e *Encoder) Encode(t Triple) error {
 		e.err = writable(t)
 	}
 	if e.err == nil {
-		if e.buf = e.syntax.triple(e.buf, &t); len(e.buf) >= flushAt {
+		e.last = t
+		if e.buf = e.syntax.triple(e.buf, &e.last); len(e.buf) >= flushAt {
 			e.flush()
 		}
 	}

@@ -10,10 +10,13 @@ import (
 // Graph is a set of triples that remembers the order in which they were added. The zero Graph is
 // empty. Any number of goroutines may read a Graph while none changes it.
 type Graph struct {
-	ids   map[Term]termID
+	ids   map[termKey]termID
 	terms []termEntry // by termID; entry 0 stands for every term that is not in the graph
 	rows  []row       // by rowID; row 0 ends every chain
 	live  map[idTriple]rowID
+
+	shapes   []shape // by shapeID, after the plain ones
+	shapeIDs map[shape]shapeID
 
 	weight      int64
 	blanks      int               // how many labels freshBlank has tried
@@ -25,6 +28,7 @@ type Graph struct {
 type (
 	termID   int32
 	rowID    int32
+	shapeID  int32
 	idTriple [3]termID
 )
 
@@ -35,9 +39,20 @@ const (
 	object
 )
 
+// A termKey is a Term in less than half the memory.
+type termKey struct {
+	value string
+	shape shapeID
+}
+
+// A shape is what a literal has besides its text. A term with neither part has its Kind as shapeID.
+type shape struct{ datatype, lang string }
+
+const firstShape shapeID = 1 << 8
+
 // A termEntry heads, for each place, the chain of rows that have the term there.
 type termEntry struct {
-	Term
+	termKey
 	chains [3]chain
 }
 
@@ -98,7 +113,7 @@ func (g *Graph) Subjects(p, o Term) []Term { return g.across(object, o, p, subje
 // About returns the triples whose subject is s, in order.
 func (g *Graph) About(s Term) []Triple {
 	var found []Triple
-	for ids := range g.with(subject, g.ids[s]) {
+	for ids := range g.with(subject, g.id(s)) {
 		found = append(found, g.triple(ids))
 	}
 	return found
@@ -108,6 +123,7 @@ func (g *Graph) About(s Term) []Triple {
 func (g *Graph) Clone() *Graph {
 	c := *g
 	c.ids, c.live, c.prefixes = maps.Clone(g.ids), maps.Clone(g.live), maps.Clone(g.prefixes)
+	c.shapes, c.shapeIDs = slices.Clone(g.shapes), maps.Clone(g.shapeIDs)
 	c.terms, c.rows = slices.Clone(g.terms), slices.Clone(g.rows)
 	return &c
 }
@@ -122,8 +138,8 @@ func (g *Graph) HasUnmappedKeys() bool { return g.unmapped }
 
 func (g *Graph) across(from int, start, p Term, to int) []Term {
 	var found []Term
-	if want := g.ids[p]; want != 0 {
-		for ids := range g.with(from, g.ids[start]) {
+	if want := g.id(p); want != 0 {
+		for ids := range g.with(from, g.id(start)) {
 			if ids[predicate] == want {
 				found = append(found, g.term(ids[to]))
 			}
@@ -150,25 +166,52 @@ func (g *Graph) chain(place int, id termID) chain {
 	return g.terms[id].chains[place]
 }
 
-func (g *Graph) term(id termID) Term { return g.terms[id].Term }
+func (g *Graph) term(id termID) Term {
+	key := g.terms[id].termKey
+	if key.shape < firstShape {
+		return Term{Kind: Kind(key.shape), Value: key.value}
+	}
+	s := g.shapes[key.shape-firstShape]
+	return Term{Kind: KindLiteral, Value: key.value, Datatype: s.datatype, Lang: s.lang}
+}
+
+// key has the shape -1 if the graph has no literal with the datatype and language of t.
+func (g *Graph) key(t Term) termKey {
+	if t.Datatype == "" && t.Lang == "" {
+		return termKey{t.Value, shapeID(t.Kind)}
+	}
+	if id, ok := g.shapeIDs[shape{t.Datatype, t.Lang}]; ok {
+		return termKey{t.Value, id}
+	}
+	return termKey{t.Value, -1}
+}
+
+// id returns 0 for a term that the graph has never held.
+func (g *Graph) id(t Term) termID { return g.ids[g.key(t)] }
 
 func (g *Graph) triple(ids idTriple) Triple {
 	return Triple{g.term(ids[subject]), g.term(ids[predicate]), g.term(ids[object])}
 }
 
-func (g *Graph) lookup(t Triple) idTriple { return idTriple{g.ids[t.S], g.ids[t.P], g.ids[t.O]} }
+func (g *Graph) lookup(t Triple) idTriple { return idTriple{g.id(t.S), g.id(t.P), g.id(t.O)} }
 
 func (g *Graph) intern(t Term) termID {
-	if id := g.ids[t]; id != 0 {
+	key := g.key(t)
+	if id := g.ids[key]; id != 0 {
 		return id
 	}
 	if g.ids == nil {
-		g.ids, g.live = map[Term]termID{}, map[idTriple]rowID{}
+		g.ids, g.live, g.shapeIDs = map[termKey]termID{}, map[idTriple]rowID{}, map[shape]shapeID{}
 		g.terms, g.rows = make([]termEntry, 1, 16), make([]row, 1, 16)
 	}
-	id := termID(len(g.terms)) //nolint:gosec // 2^31 terms would not fit in memory
-	g.ids[t] = id
-	g.terms = append(g.terms, termEntry{Term: t})
+	if key.shape < 0 {
+		s := shape{t.Datatype, t.Lang}
+		key.shape = firstShape + shapeID(len(g.shapes))
+		g.shapes, g.shapeIDs[s] = append(g.shapes, s), key.shape
+	}
+	id := termID(len(g.terms))
+	g.ids[key] = id
+	g.terms = append(doubled(g.terms), termEntry{termKey: key})
 	return id
 }
 
@@ -177,8 +220,8 @@ func (g *Graph) insert(ids idTriple) rowID {
 	if g.live[ids] != 0 {
 		return 0
 	}
-	r := rowID(len(g.rows)) //nolint:gosec // 2^31 rows would not fit in memory
-	g.rows = append(g.rows, row{ids: ids})
+	r := rowID(len(g.rows))
+	g.rows = append(doubled(g.rows), row{ids: ids})
 	for place, id := range ids {
 		c := &g.terms[id].chains[place]
 		if c.first == 0 {
@@ -207,12 +250,20 @@ func (g *Graph) setRemoved(r rowID, removed bool) {
 	g.weight += int64(change) * g.triple(ids).weight()
 }
 
+// doubled makes room in a full slice. Growing by a quarter, as append does, copies five times over.
+func doubled[T any](s []T) []T {
+	if len(s) == cap(s) {
+		return slices.Grow(s, len(s))
+	}
+	return s
+}
+
 // freshBlank returns a blank node that the graph has never held.
 func (g *Graph) freshBlank() Term {
 	for {
 		b := Blank("b" + strconv.Itoa(g.blanks))
 		g.blanks++
-		if g.ids[b] == 0 {
+		if g.id(b) == 0 {
 			return b
 		}
 	}

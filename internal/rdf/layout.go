@@ -19,11 +19,11 @@ type property struct {
 
 func newLayout(g *Graph) *layout {
 	l := &layout{
-		g: g, first: g.ids[rdfFirst], rest: g.ids[rdfRest],
+		g: g, first: g.id(rdfFirst), rest: g.id(rdfRest),
 		placed: make([]bool, len(g.terms)), startsList: make([]bool, len(g.terms)),
 	}
 	// Walking back from the ends visits each cell once, however many lists are broken.
-	for link := range g.with(object, g.ids[rdfNil]) {
+	for link := range g.with(object, g.id(rdfNil)) {
 		for link[predicate] == l.rest && l.isCell(link[subject]) {
 			l.startsList[link[subject]] = true
 			for link = range g.with(object, link[subject]) {
@@ -40,7 +40,7 @@ func (l *layout) described(id termID) bool { return l.g.chain(subject, id).count
 
 // nestable reports whether id is a blank node that can be written at its one use, without a label.
 func (l *layout) nestable(id termID) bool {
-	return l.g.terms[id].Kind == KindBlank && l.references(id) == 1 && !l.placed[id]
+	return l.g.term(id).Kind == KindBlank && l.references(id) == 1 && !l.placed[id]
 }
 
 func (l *layout) isCell(id termID) bool {

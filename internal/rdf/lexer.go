@@ -202,7 +202,7 @@ func (l *lexer) unicodeEscape() rune {
 	if err != nil || len(escape) < width {
 		l.failAt(ErrSyntax, at, "%#q is not an escape that is allowed here", strings.ToValidUTF8(escape, ""))
 	}
-	r := rune(code) //nolint:gosec // parsed as 31 bits
+	r := rune(code)
 	if !utf8.ValidRune(r) {
 		l.failAt(ErrSyntax, at, `%s is not a character; write one above U+FFFF as \U and eight digits`, escape)
 	}

@@ -41,7 +41,7 @@ func hostileDocuments() []hostile {
 
 		{"arrays", rdf.JSONLD, nest(101, "[", "", "]"), "limit of 100"},
 		{"endless arrays", rdf.JSONLD, strings.Repeat("[", 100_000), "limit of 100"},
-		{"values", rdf.JSONLD, about(`"p": [` + strings.Repeat("1,", 1<<20) + `1]`), "limit of 1048576 values"},
+		{"values", rdf.JSONLD, about(`"p": [` + strings.Repeat("1,", 1<<19) + `1]`), "limit of 524288 values"},
 		{"long vocabulary", rdf.JSONLD, `{"@context": {"@vocab": "x:` + long + `"},` + each(20_000, `"$": 1`, ",") + `}`, "written out"},
 		{"long key", rdf.JSONLD, about(`"` + long + `": [` + each(20_000, "{}", ",") + `]`), "written out"},
 		{"long id", rdf.JSONLD, `{"@id": "x:` + long + `", "x:p": [` + each(20_000, "$", ",") + `]}`, "written out"},
@@ -122,9 +122,5 @@ func TestPatchesAreBounded(t *testing.T) {
 func TestDeepGraphsAreWrittenWithinTheDepthLimit(t *testing.T) {
 	g := turtle(t, ":me :p _:n0. "+each(300, "_:n$ :p (_:n$+); :q $.", " "))
 	wantRoundTrip(t, g)
-	text, err := compact(g)
-	if err != nil {
-		t.Fatal(err)
-	}
-	wantGraph(t, parse(t, text, rdf.JSONLD), g)
+	wantCompactRoundTrip(t, g)
 }

@@ -101,15 +101,7 @@ func TestWhatIsStreamedReadsBack(t *testing.T) {
 }
 
 func TestWhatIsCompactedReadsBack(t *testing.T) {
-	check(t, func(t *rapid.T) {
-		g := anyGraph(t)
-		text, err := compact(g)
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Log(text)
-		wantGraph(t, parse(t, text, rdf.JSONLD), g)
-	})
+	check(t, func(t *rapid.T) { wantCompactRoundTrip(t, anyGraph(t)) })
 }
 
 // The model tries every value for every variable.

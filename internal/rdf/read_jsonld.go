@@ -17,7 +17,7 @@ import (
 // A JSON value takes some hundreds of bytes while it is expanded, however short its text.
 const (
 	valuesFloor   = 1 << 16
-	bytesPerValue = 16
+	bytesPerValue = 32
 )
 
 func (r Reader) parseJSONLD(ctx context.Context, src, base string) (_ *Graph, err error) {

@@ -125,4 +125,4 @@ func (r Reader) maxWeight(size int64) int64 {
 	return expansionFloor + min(expansionOfInput*min(size, noOverflow), expansionOfMaxSize*min(r.maxBytes(), noOverflow))
 }
 
-const tooMuchExpansion = "with every IRI written out, the triples pass the limit of %d bytes for an input of this size"
+const tooMuchExpansion = "held in memory with every IRI written out, the triples pass the limit of %d bytes for an input of this size"

@@ -70,8 +70,8 @@ func (t Triple) String() string { return t.S.String() + " " + t.P.String() + " "
 func (t Triple) terms() [3]Term { return [3]Term{t.S, t.P, t.O} }
 
 // weight is what the triple counts against the bound on expansion: its text written out in full,
-// and its place in a graph.
-func (t Triple) weight() int64 { return int64(96 + t.S.size() + t.P.size() + t.O.size()) }
+// but no less than its place in a graph takes.
+func (t Triple) weight() int64 { return int64(max(256, t.S.size()+t.P.size()+t.O.size())) }
 
 // wellFormed reports whether RDF allows each term in its place.
 func (t Triple) wellFormed() bool {

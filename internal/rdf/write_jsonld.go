@@ -99,7 +99,8 @@ func appendExpandedList(b []byte, g *Graph, items []termID) []byte {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		b = appendExpandedValue(b, &g.terms[item].Term)
+		t := g.term(item)
+		b = appendExpandedValue(b, &t)
 	}
 	return append(b, "]}"...)
 }

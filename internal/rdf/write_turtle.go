@@ -100,7 +100,8 @@ func (w *turtlePrinter) describe(s termID, depth int) {
 
 func (w *turtlePrinter) object(o termID, depth int) {
 	if !w.nestable(o) || depth > maxNesting {
-		w.b = w.names.appendTerm(w.b, &w.g.terms[o].Term)
+		t := w.g.term(o)
+		w.b = w.names.appendTerm(w.b, &t)
 		return
 	}
 	if items := w.takeList(o); items != nil {

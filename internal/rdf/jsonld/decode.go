@@ -92,7 +92,11 @@ func (d *decoder) object(depth int) Object {
 		if _, repeated := object[key]; repeated {
 			d.failAt(at, refuse(Malformed, "the key %q is in one object twice; join its values in an array", Excerpt(key)))
 		}
-		object[key] = d.value(depth)
+		if d.peek() == '"' && (key == "@id" || key == "@type" || key == "@value" || key == "@language") {
+			object[key] = d.text() // part of a value, and not counted as one more
+		} else {
+			object[key] = d.value(depth)
+		}
 	}
 	d.pos++
 	return object

@@ -10,9 +10,8 @@ import (
 // context applies, and it writes out every IRI. So an upper bound of both is worked out first.
 // Work is counted in terms copied, in floating point so that it cannot overflow.
 const (
-	workFloor    = 4 << 20
-	workPerByte  = 8
-	workToDefine = 16 // for each value in a context
+	workFloor    = 3 << 19
+	workToDefine = 4 // for each value in a context
 
 	maxTerms = 10_000 // in one context, whose definitions json-gold follows by recursion
 	usualIRI = 128    // bytes; Limits.Values bounds what IRIs up to this length can take
@@ -72,7 +71,7 @@ func survey(document any, size int, l *library) (*findings, error) {
 	for name := range f.terms {
 		active += weigh(name)
 	}
-	if limit := workFloor + workPerByte*size; f.total.copies*active+f.total.defines*workToDefine > float64(limit) {
+	if limit := workFloor + size/2; f.total.copies*active+f.total.defines*workToDefine > float64(limit) {
 		return nil, refuse(TooLarge, "applying the contexts takes more than the limit of %d steps for a document of this size; use one @context, at the top", limit)
 	}
 	longest := float64(f.longest+max(f.longest, len(l.Base))) + f.total.growth
