@@ -1,7 +1,62 @@
 package config
 
-// Pod holds settings.
-type Pod struct{}
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Pod holds the settings of the pod host.
+type Pod struct {
+	Subdomains bool `help:"Give each pod an origin of its own, <name>.<host>, in place of a path."`
+	SingleUser bool `help:"Allow one pod, at the root of --url."`
+
+	Quota             Size          `default:"1GiB" help:"Most that one pod holds."`
+	InboxQuota        Size          `default:"16MiB" help:"Most that strangers can leave in a pod's inbox; at most a quarter of --quota."`
+	MaxUpload         Size          `default:"1GiB" help:"Largest body of a request to a pod."`
+	UploadStall       time.Duration `default:"1m" help:"How long a body may pause before it is given up."`
+	MaxPath           int           `default:"2048" help:"Longest path of a URL in a pod, in bytes."`
+	MaxRDF            Size          `name:"max-rdf" default:"16MiB" help:"Largest RDF document that is converted or patched."`
+	MaxRDFDepth       int           `name:"max-rdf-depth" default:"100" help:"Deepest nesting in RDF that is converted or patched."`
+	MaxAccessDocument Size          `default:"256KiB" help:"Largest ACL, profile or group document in a pod."`
+	MaxACLGroups      int           `name:"max-acl-groups" default:"32" help:"Groups that one ACL may name."`
+	PodCache          Size          `default:"64MiB" help:"Memory for small documents, access rules and profiles."`
+
+	MaxPodSockets        int           `default:"10000" help:"Notification sockets open at once."`
+	PodSocketsPerAddress int           `default:"200" help:"Notification sockets from one address."`
+	MaxSocketTopics      int           `default:"100" help:"Resources that one solid-0.1 socket may watch."`
+	MaxSocketBacklog     int           `default:"4096" help:"Changes that a notification socket may fall behind before it is closed."`
+	ChannelLifetime      time.Duration `default:"24h" help:"How long a subscription to a pod's resource lasts."`
+}
 
 // Check returns every fault in the settings.
-func (c *Pod) Check() []error { return nil }
+func (c *Pod) Check() (faults []error) {
+	if c.Subdomains && c.SingleUser {
+		faults = append(faults, errors.New("--single-user: cannot be combined with --subdomains; choose one"))
+	}
+	for _, limit := range []struct {
+		flag  string
+		value int64
+	}{
+		{"--quota", int64(c.Quota)},
+		{"--inbox-quota", int64(c.InboxQuota)},
+		{"--max-upload", int64(c.MaxUpload)},
+		{"--upload-stall", int64(c.UploadStall)},
+		{"--max-path", int64(c.MaxPath)},
+		{"--max-rdf", int64(c.MaxRDF)},
+		{"--max-rdf-depth", int64(c.MaxRDFDepth)},
+		{"--max-access-document", int64(c.MaxAccessDocument)},
+		{"--max-acl-groups", int64(c.MaxACLGroups)},
+		{"--pod-cache", int64(c.PodCache)},
+		{"--max-pod-sockets", int64(c.MaxPodSockets)},
+		{"--pod-sockets-per-address", int64(c.PodSocketsPerAddress)},
+		{"--max-socket-topics", int64(c.MaxSocketTopics)},
+		{"--max-socket-backlog", int64(c.MaxSocketBacklog)},
+		{"--channel-lifetime", int64(c.ChannelLifetime)},
+	} {
+		if limit.value <= 0 {
+			faults = append(faults, fmt.Errorf("%s: must be above zero", limit.flag))
+		}
+	}
+	return faults
+}

@@ -33,8 +33,9 @@ type Reader interface {
 	Pod(ctx context.Context, name string) (Pod, error)
 	// Pods names the oldest pods.
 	Pods(ctx context.Context, limit int) ([]string, error)
-	// PodsListing names the oldest pods whose owner's profile has the key.
-	PodsListing(ctx context.Context, key [32]byte, limit int) ([]string, error)
+	// PodsListing names each pod whose owner's profile has the key. With a limit,
+	// strangers who list a key could crowd its holder out.
+	PodsListing(ctx context.Context, key [32]byte) ([]string, error)
 
 	// Get returns nil if there is no such resource. Stat leaves Inline out.
 	Get(ctx context.Context, pod PodID, path Path) (*Resource, error)

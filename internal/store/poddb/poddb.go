@@ -48,9 +48,9 @@ func (d *DB) Pods(ctx context.Context, limit int) ([]string, error) {
 }
 
 // PodsListing implements resource.Reader.
-func (d *DB) PodsListing(ctx context.Context, key [32]byte, limit int) ([]string, error) {
+func (d *DB) PodsListing(ctx context.Context, key [32]byte) ([]string, error) {
 	return collect(ctx, d, scanName,
-		`SELECT name FROM profile_keys JOIN pods ON id = pod WHERE pubkey = ? ORDER BY pod LIMIT ?`, key[:], limit)
+		`SELECT name FROM profile_keys JOIN pods ON id = pod WHERE pubkey = ? ORDER BY pod`, key[:])
 }
 
 func scanName(rows *sql.Rows, name *string) error { return rows.Scan(name) }

@@ -1,0 +1,54 @@
+package server
+
+import (
+	"context"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/blob"
+	"github.com/nostrpod/nostrpod/internal/store/poddb"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+func newPods(cfg *config.Serve, db *store.DB, auth pod.Authenticator, fetcher *fetch.Client, log *slog.Logger) (*pod.Host, error) {
+	pods, err := poddb.Open(context.Background(), db)
+	if err != nil {
+		return nil, err
+	}
+	blobs, err := blob.Open(filepath.Join(db.Dir(), blob.FolderName))
+	if err != nil {
+		return nil, err
+	}
+	options := pod.Options{
+		Origin: cfg.URL, Store: pods, Blobs: blobs, Auth: auth, Fetcher: fetcher, FetchCache: cfg.FetchCache, Log: log,
+		Limits: pod.Limits{
+			Quota:           int64(cfg.Quota),
+			InboxQuota:      int64(cfg.InboxQuota),
+			Upload:          int64(cfg.MaxUpload),
+			UploadStall:     cfg.UploadStall,
+			Path:            cfg.MaxPath,
+			RDF:             int64(cfg.MaxRDF),
+			RDFDepth:        cfg.MaxRDFDepth,
+			AccessDocument:  int64(cfg.MaxAccessDocument),
+			ACLGroups:       cfg.MaxACLGroups,
+			Cache:           int64(cfg.PodCache),
+			Sockets:         cfg.MaxPodSockets,
+			SocketTopics:    cfg.MaxSocketTopics,
+			SocketBacklog:   cfg.MaxSocketBacklog,
+			ChannelLifetime: cfg.ChannelLifetime,
+		},
+	}
+	if cfg.RateLimited() {
+		options.Limits.SocketsPerAddress = cfg.PodSocketsPerAddress
+	}
+	switch {
+	case cfg.Subdomains:
+		options.Layout = pod.Subdomains
+	case cfg.SingleUser:
+		options.Layout = pod.SingleUser
+	}
+	return pod.New(options)
+}

@@ -1,0 +1,128 @@
+package pod
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/pod/internal/wac"
+)
+
+// noWait gets those answers of other hosts that are at hand, and has the rest
+// fetched for later.
+var noWait = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
+
+// asker is whom access decisions are about.
+type asker struct {
+	host   *Host
+	agent  bridge.Agent
+	origin string
+	// complete tells that agent has every identifier it can prove.
+	complete bool
+}
+
+func (a *asker) become(agent bridge.Agent) { a.agent, a.complete = agent, !agent.Authenticated() }
+
+// grants is the one access decision: which of the modes asked about the agent
+// holds on a place that policy governs. It waits for other hosts while wait lasts.
+func (a *asker) grants(ctx, wait context.Context, agent bridge.Agent, at tree.Place, policy *wac.Policy, asked wac.Modes) wac.Modes {
+	if !at.Path.IsACL() && policy.Public().Cover(asked) || !agent.Authenticated() {
+		return onResource(at, policy.Public()) & asked
+	}
+	who := wac.Requester{IDs: agent.IDs(), Client: agent.Client(), Issuer: agent.Issuer(), Origin: a.origin}
+	onSubject := asked
+	if at.Path.IsACL() {
+		onSubject = wac.Control
+	}
+	// Whatever the rules say, an owner can read and repair them.
+	var held wac.Modes
+	if onSubject.Cover(wac.Control) && slices.Contains(who.IDs, string(a.host.urls.owner(at.Pod))) {
+		held = wac.Control
+	}
+	held |= policy.Grants(&who, onSubject&^held, func(group string, ids []string) bool {
+		return a.host.roster(ctx, wait, at.Pod, group).Lists(group, ids)
+	})
+	return onResource(at, held) & asked
+}
+
+// onResource turns modes on a subject into modes on the place: Control of a
+// resource is every mode on its ACL, and nothing less is any.
+func onResource(at tree.Place, modes wac.Modes) wac.Modes {
+	switch {
+	case !at.Path.IsACL():
+		return modes
+	case modes.Cover(wac.Control):
+		return wac.All
+	}
+	return 0
+}
+
+// holds reports whether the agent has every mode of want. It waits for other
+// hosts only if what is known here does not suffice.
+func (a *asker) holds(ctx context.Context, at tree.Place, policy *wac.Policy, want wac.Modes) bool {
+	held := a.grants(ctx, noWait, a.agent, at, policy, want)
+	if held != want && !a.complete {
+		a.agent, a.complete = a.agent.Complete(ctx), true
+		held = a.grants(ctx, noWait, a.agent, at, policy, want)
+	}
+	return held == want || a.grants(ctx, ctx, a.agent, at, policy, want&^held) == want&^held
+}
+
+// known is every mode that can be shown without waiting for another host.
+func (a *asker) known(ctx context.Context, v *tree.View) wac.Modes {
+	policy := v.Policy()
+	held := a.grants(ctx, noWait, a.agent, v.Place, policy, wac.All)
+	if !a.complete && !held.Cover(policy.Distant()) {
+		held |= a.grants(ctx, noWait, a.agent.Complete(noWait), v.Place, policy, wac.All&^held)
+	}
+	return held
+}
+
+// need refuses unless the agent holds want on the resource of v.
+func (a *asker) need(ctx context.Context, v *tree.View, want wac.Modes) error {
+	if a.holds(ctx, v.Place, v.Policy(), want) {
+		return nil
+	}
+	if v.Path.IsACL() {
+		return a.refuse("control access to the resource that this ACL governs")
+	}
+	return a.refuse(strings.ReplaceAll(want.String(), " ", " and ") + " access to this resource")
+}
+
+// needToCreate refuses unless the agent may add to each container that gains a
+// member by a write to v.
+func (a *asker) needToCreate(ctx context.Context, v *tree.View) error {
+	if v.Resource != nil {
+		return nil
+	}
+	for _, container := range v.Gaining() {
+		if !a.holds(ctx, v.At(container.Path), container.Policy, wac.Append) {
+			return a.refuse("append access to the container that this would add to")
+		}
+	}
+	return nil
+}
+
+// refuse names what the request lacks.
+func (a *asker) refuse(lacking string) error {
+	if a.agent.Authenticated() {
+		return problem.New(http.StatusForbidden, "This needs %s, which no rule grants to %s. Ask the pod's owner for it.",
+			lacking, strings.Join(a.agent.IDs(), " or "))
+	}
+	refusal, challenges := problem.New(http.StatusUnauthorized, "This needs %s. Sign in, or sign the request.", lacking), http.Header{}
+	a.host.auth.Challenge(challenges)
+	for name, values := range challenges {
+		for _, value := range values {
+			refusal = refusal.With(name, value)
+		}
+	}
+	return refusal
+}

@@ -1,0 +1,63 @@
+package pod
+
+import (
+	"bytes"
+	"net/http"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
+	"github.com/nostrpod/nostrpod/pod/internal/notify"
+)
+
+const readOnly = "GET, HEAD, OPTIONS"
+
+func (x *request) serveWellKnown() error {
+	if _, err := x.host.store.Pod(x.ctx, x.at.Pod); err != nil {
+		return err
+	}
+	if x.at.Path == descriptionPath {
+		return x.host.serveDescription(x.w, x.r, x.host.urls.root(x.at.Pod), true)
+	}
+	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
+		return errNotFound
+	}
+	return problem.New(http.StatusMethodNotAllowed, "A pod's .well-known is the server's. Choose another name.").With("Allow", readOnly)
+}
+
+// serveDescription describes the storage at root or, if there is none there,
+// only the services of the origin.
+func (h *Host) serveDescription(w http.ResponseWriter, r *http.Request, root string, isStorage bool) error {
+	self := root + descriptionPath.String()
+	subject, g := rdf.IRI(root+"/"), rdf.NewGraph()
+	if isStorage {
+		g.Add(rdf.Triple{S: subject, P: rdfType, O: pimStorage})
+	}
+	g.Add(rdf.Triple{S: subject, P: rdf.IRI(ns.Notify + "subscription"), O: rdf.IRI(h.urls.prefix + notify.ServicePath)})
+	h.notify.Describe(g)
+	return serveGraph(w, r, g, self, readOnly)
+}
+
+// serveGraph answers for a public document of the server's own.
+func serveGraph(w http.ResponseWriter, r *http.Request, g *rdf.Graph, self, methods string) error {
+	w.Header().Set("Allow", methods)
+	switch r.Method {
+	case http.MethodGet, http.MethodHead:
+	case http.MethodOptions:
+		w.WriteHeader(http.StatusNoContent)
+		return nil
+	default:
+		return problem.New(http.StatusMethodNotAllowed, "This document is the server's, and takes only %s.", methods)
+	}
+	format, err := choose(r.Header["Accept"], rdf.Turtle)
+	if err != nil {
+		return err
+	}
+	var text bytes.Buffer
+	if err := rdf.Write(&text, g, format, self); err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", format.MediaType())
+	_, _ = w.Write(text.Bytes()) // The client has gone.
+	return nil
+}

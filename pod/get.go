@@ -1,0 +1,111 @@
+package pod
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/pod/internal/header"
+	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/pod/internal/wac"
+)
+
+// get answers GET and HEAD.
+func (x *request) get() error {
+	v, err := x.host.tree.Read(x.ctx, x.at)
+	if err != nil {
+		return err
+	}
+	headers := x.w.Header()
+	refusal := x.need(x.ctx, v, wac.Read)
+	held := x.known(x.ctx, v)
+	headers["Wac-Allow"] = wacAllow[held][onResource(v.Place, v.Policy().Public())]
+	headers["Updates-Via"] = x.updatesVia(v, refusal == nil)
+	if refusal != nil || v.Resource == nil {
+		// Apps patch a document into being after a 404, and find the ACL after a 403.
+		x.host.discovery(x.at, nil).setOn(headers)
+		if refusal != nil {
+			return refusal
+		}
+		return errNotFound
+	}
+
+	rep, err := x.negotiate(v)
+	if err != nil {
+		return err
+	}
+	if header.Conditional(x.r.Header) {
+		switch failed, notModified := header.Fails(x.r.Header, header.State{Tags: []string{rep.tag}, Modified: v.Resource.Modified}, true); {
+		case notModified:
+			rep.fields.setOn(headers)
+			x.w.WriteHeader(http.StatusNotModified)
+			return nil
+		case failed != "":
+			return errPrecondition(failed)
+		}
+	}
+	switch {
+	case rep.streamed:
+		return x.streamListing(v, rep)
+	case rep.derived != nil:
+		return x.send(rep, rep.derived)
+	}
+	return x.send(rep, &v.Resource.Body)
+}
+
+func errPrecondition(name string) error {
+	return problem.New(http.StatusPreconditionFailed, "The %s condition does not hold, and nothing has changed. Read the resource again.", name)
+}
+
+// send writes a body, or the part of it that was asked for.
+func (x *request) send(rep *representation, body *resource.Body) error {
+	headers, sending := x.w.Header(), x.r.Method == http.MethodGet
+	span, partial := header.Range(x.r.Header, rep.tag, body.Size)
+	if partial = partial && sending && !x.at.Path.IsContainer(); !partial {
+		span = header.Span{Length: body.Size}
+	} else if span.Length == 0 {
+		return problem.New(http.StatusRequestedRangeNotSatisfiable, "The range lies outside the %d bytes of this resource.", body.Size).
+			With("Content-Range", fmt.Sprintf("bytes */%d", body.Size))
+	}
+	var blob io.ReadCloser
+	if sending && body.Blob != nil {
+		var err error
+		if blob, err = x.host.bodies.Open(x.ctx, body, span.Offset); err != nil {
+			return err
+		}
+		defer blob.Close()
+	}
+
+	rep.fields.setOn(headers)
+	if partial {
+		headers.Set("Content-Length", strconv.FormatInt(span.Length, 10))
+		headers.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", span.Offset, span.Offset+span.Length-1, body.Size))
+		x.w.WriteHeader(http.StatusPartialContent)
+	}
+	// Too late for a refusal: a client sees from the length that it was cut off.
+	if blob != nil {
+		_, _ = io.CopyN(x.w, blob, span.Length)
+	} else if sending {
+		_, _ = x.w.Write(body.Inline[span.Offset:][:span.Length])
+	}
+	return nil
+}
+
+// preconditions refuses a write whose conditions do not hold for v, and returns
+// how much of v the write then rests on.
+func (x *request) preconditions(v *tree.View, otherwise tree.Basis) (tree.Basis, error) {
+	if !header.Conditional(x.r.Header) {
+		return otherwise, nil
+	}
+	var state header.State
+	if v.Resource != nil {
+		state = header.State{Tags: tagsOf(v.Resource), Modified: v.Resource.Modified}
+	}
+	if failed, _ := header.Fails(x.r.Header, state, false); failed != "" {
+		return 0, errPrecondition(failed)
+	}
+	return tree.OnVersion, nil
+}

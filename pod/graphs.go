@@ -1,0 +1,69 @@
+package pod
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/pod/internal/bodies"
+)
+
+// graphs reads RDF within the limits.
+type graphs struct {
+	// offline knows the built-in JSON-LD contexts, and online fetches others.
+	offline, online rdf.Reader
+	// room bounds the large documents in memory at once: a graph takes many
+	// times the size of its text.
+	room *semaphore.Weighted
+}
+
+func newGraphs(limits Limits, fetcher *fetch.Client, cacheFor time.Duration) *graphs {
+	g := &graphs{room: semaphore.NewWeighted(2 * limits.RDF)}
+	g.offline = rdf.Reader{MaxBytes: limits.RDF, MaxDepth: limits.RDFDepth}
+	g.online = g.offline
+	contexts := fetch.NewCache[[]byte](remoteDocuments, cacheFor)
+	g.online.Contexts = func(ctx context.Context, url string) ([]byte, error) {
+		return contexts.Get(ctx, url, func(ctx context.Context) ([]byte, error) {
+			doc, err := fetcher.Get(ctx, url, "application/ld+json, application/json;q=0.9")
+			return doc.Body, err
+		})
+	}
+	return g
+}
+
+// admit waits for room to work on that many bytes of RDF. Calls must not nest.
+func (g *graphs) admit(ctx context.Context, size int64) (leave func(), err error) {
+	if size <= bodies.InlineLimit {
+		return func() {}, nil
+	}
+	size = min(size, 2*g.offline.MaxBytes)
+	return func() { g.room.Release(size) }, g.room.Acquire(ctx, size)
+}
+
+func (g *graphs) tooLarge(what string) *problem.Error {
+	return problem.New(http.StatusRequestEntityTooLarge,
+		"%s is over %d bytes (--max-rdf). Larger RDF can be stored and read as it is, but not converted or patched.", what, g.offline.MaxBytes)
+}
+
+// refuseRDF explains an error of package rdf, and passes any other on.
+func refuseRDF(what string, err error) error {
+	cause := strings.TrimSuffix(err.Error(), ".")
+	switch {
+	case errors.Is(err, rdf.ErrTooLarge):
+		return problem.New(http.StatusRequestEntityTooLarge, "%s is beyond a limit (--max-rdf, --max-rdf-depth): %s.", what, cause)
+	case errors.Is(err, rdf.ErrSyntax):
+		return problem.New(http.StatusBadRequest, "%s cannot be read: %s.", what, cause)
+	case errors.Is(err, rdf.ErrInvalidPatch):
+		return problem.New(http.StatusUnprocessableEntity, "%s was refused: %s.", what, cause)
+	case errors.Is(err, rdf.ErrConflict):
+		return problem.New(http.StatusConflict, "%s was refused: %s. Nothing has changed.", what, cause)
+	}
+	return err
+}

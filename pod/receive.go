@@ -1,0 +1,142 @@
+package pod
+
+import (
+	"errors"
+	"io"
+	"mime"
+	"net/http"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/pod/internal/bodies"
+	"github.com/nostrpod/nostrpod/pod/internal/tree"
+)
+
+// maxMediaType fits within what each resource is charged besides its body.
+const maxMediaType = tree.Overhead
+
+// mediaType is the request's Content-Type. It is empty only if there is no body.
+func (x *request) mediaType() (string, error) {
+	sent := first(x.r.Header, "Content-Type")
+	if sent == "" && x.r.ContentLength == 0 {
+		return "", nil
+	}
+	if sent == "" {
+		return "", problem.New(http.StatusBadRequest, "The request has a body but no Content-Type. Add one, such as text/turtle or application/octet-stream.")
+	}
+	// A comma would let a browser take another type from it than the server did.
+	essence, _, err := mime.ParseMediaType(sent)
+	if err != nil || len(sent) > maxMediaType || !strings.Contains(essence, "/") || strings.Contains(essence, "*") {
+		return "", problem.New(http.StatusBadRequest, "%.100q is not a media type of at most %d bytes, such as text/turtle.", sent, maxMediaType)
+	}
+	return sent, nil
+}
+
+// limit is the most that a body may hold, and why.
+type limit struct {
+	bytes   int64
+	refusal func() error
+}
+
+func (l limit) or(other limit) limit {
+	if other.bytes < l.bytes {
+		return other
+	}
+	return l
+}
+
+// sizeLimit is the lowest of the limits that apply to a body for at.
+func (h *Host) sizeLimit(at tree.Place) limit {
+	l := limit{h.limits.Upload, func() error {
+		return problem.New(http.StatusRequestEntityTooLarge, "The body is over %d bytes (--max-upload).", h.limits.Upload)
+	}}
+	switch {
+	case isAccessDocument(at.Path):
+		return l.or(limit{h.limits.AccessDocument, func() error {
+			return problem.New(http.StatusRequestEntityTooLarge,
+				"An ACL or a profile can have at most %d bytes (--max-access-document). Move the rest to a document that it links to.", h.limits.AccessDocument)
+		}})
+	case mustBeRDF(at.Path):
+		return l.or(h.rdfLimit("The body"))
+	}
+	return l
+}
+
+func (h *Host) rdfLimit(what string) limit {
+	return limit{h.limits.RDF, func() error { return h.graphs.tooLarge(what) }}
+}
+
+// receive reads the body to its end, which is where a wrong payload hash shows.
+// It holds no lock and no transaction.
+func (x *request) receive(l limit) (*bodies.Upload, error) {
+	if x.r.ContentLength > l.bytes {
+		return nil, l.refusal()
+	}
+	body := &arrival{request: x, limit: l, control: http.NewResponseController(x.w)}
+	defer func() { x.host.uploads.add(x.at.Pod, -body.counted) }()
+	upload, err := x.host.bodies.Receive(x.ctx, body, x.r.ContentLength)
+	if err == nil {
+		// Left in place, it would end the request's context while that still works.
+		_ = body.control.SetReadDeadline(time.Time{})
+	}
+	return upload, err
+}
+
+// arrival is a request's body, within the limits.
+type arrival struct {
+	*request
+	limit             limit
+	control           *http.ResponseController
+	received, counted int64
+}
+
+func (a *arrival) Read(p []byte) (int, error) {
+	limits := &a.host.limits
+	_ = a.control.SetReadDeadline(time.Now().Add(limits.UploadStall)) // Not every writer has one.
+	n, err := a.r.Body.Read(p)
+	if a.received += int64(n); a.received > a.limit.bytes {
+		return 0, a.limit.refusal()
+	}
+	if a.received > bodies.InlineLimit {
+		underWay := a.host.uploads.add(a.at.Pod, a.received-a.counted)
+		if a.counted = a.received; underWay/uploadsPerQuota > limits.Quota {
+			return 0, problem.New(http.StatusInsufficientStorage,
+				"The uploads under way to this pod are far more than it can hold (--quota). Send fewer at a time.")
+		}
+	}
+	if _, refused := errors.AsType[*problem.Error](err); err == nil || refused || errors.Is(err, io.EOF) {
+		return n, err
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return 0, problem.New(http.StatusRequestTimeout, "The body paused for over %s (--upload-stall), and nothing has changed.", limits.UploadStall)
+	}
+	return 0, problem.New(http.StatusBadRequest, "The body was cut off, and nothing has changed. Send it again.")
+}
+
+// uploadsPerQuota bounds the disk that a pod's unfinished uploads take. It is
+// loose, because those that replace a file will not all count.
+const uploadsPerQuota = 4
+
+// uploads counts the bytes of each pod's unfinished uploads.
+type uploads struct {
+	mu    sync.Mutex
+	bytes map[string]int64
+}
+
+func (u *uploads) add(pod string, bytes int64) (total int64) {
+	if bytes == 0 {
+		return 0
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.bytes == nil {
+		u.bytes = map[string]int64{}
+	}
+	if u.bytes[pod] += bytes; u.bytes[pod] == 0 {
+		delete(u.bytes, pod)
+	}
+	return u.bytes[pod]
+}

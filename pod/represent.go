@@ -1,0 +1,182 @@
+package pod
+
+import (
+	"bytes"
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/pod/internal/header"
+	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// asStored is the format of a representation that is the stored bytes.
+const asStored rdf.Format = 0
+
+// formats is what RDF is served as, in order of the server's preference.
+var formats = []rdf.Format{rdf.Turtle, rdf.JSONLD, rdf.NTriples}
+
+var tagSuffixes = map[rdf.Format]string{rdf.Turtle: "-ttl", rdf.JSONLD: "-jsonld", rdf.NTriples: "-nt"}
+
+// variant identifies a representation among those of one version.
+type variant struct {
+	at       tree.Place
+	spelling string
+	format   rdf.Format
+}
+
+// representation is one form of one version of a resource, ready to be sent.
+type representation struct {
+	format rdf.Format
+	tag    string
+	fields fields
+	// derived is the body, unless that is the stored one or is streamed.
+	derived  *resource.Body
+	streamed bool
+}
+
+func tagOf(version resource.Version, format rdf.Format) string {
+	return `"` + strconv.FormatInt(int64(version), 36) + tagSuffixes[format] + `"`
+}
+
+// tagsOf lists every representation's, since a write may quote any.
+func tagsOf(r *resource.Resource) []string {
+	tags := []string{tagOf(r.Version, asStored)}
+	for _, format := range formats {
+		tags = append(tags, tagOf(r.Version, format))
+	}
+	return tags
+}
+
+// preference also counts the types by which verifiers ask for plain JSON.
+func preference(accept []string, format rdf.Format) header.Preference {
+	own := header.Prefers(accept, format.MediaType())
+	if own == 0 && format == rdf.JSONLD && !namesJSONLD(accept) {
+		return max(header.Prefers(accept, "application/json"), header.Prefers(accept, "application/cid"))
+	}
+	return own
+}
+
+// namesJSONLD tells a refusal of JSON-LD, by q=0, from not mentioning it.
+func namesJSONLD(accept []string) bool {
+	return header.Prefers(append(slices.Clip(accept), "*/*"), rdf.JSONLD.MediaType()) == 0
+}
+
+// choose returns the format that the client likes best, and favourite in a tie.
+func choose(accept []string, favourite rdf.Format) (rdf.Format, error) {
+	best, weight := favourite, preference(accept, favourite)
+	for _, format := range formats {
+		if w := preference(accept, format); w > weight {
+			best, weight = format, w
+		}
+	}
+	if weight == 0 {
+		return 0, problem.New(http.StatusNotAcceptable, "This resource is RDF. Accept one of %s.", rdfTypes)
+	}
+	return best, nil
+}
+
+func (x *request) negotiate(v *tree.View) (*representation, error) {
+	stored, isRDF := rdf.FormatOf(v.Resource.MediaType)
+	if !isRDF {
+		return x.represent(v, asStored)
+	}
+	accept := x.r.Header["Accept"]
+	format, err := choose(accept, stored)
+	if err != nil {
+		return nil, err
+	}
+	if format == stored {
+		return x.represent(v, asStored)
+	}
+	rep, err := x.represent(v, format)
+	if refusal, ok := errors.AsType[*problem.Error](err); ok && !x.at.Path.IsContainer() {
+		if preference(accept, stored) > 0 {
+			return x.represent(v, asStored)
+		}
+		return nil, problem.New(http.StatusNotAcceptable, "This can be had only as %s. %s", stored.MediaType(), refusal.Detail)
+	}
+	return rep, err
+}
+
+func (x *request) represent(v *tree.View, format rdf.Format) (rep *representation, err error) {
+	h, r, key := x.host, v.Resource, variant{x.at, x.spelling, format}
+	if rep, ok := h.representations.Get(key, r.Version); ok {
+		return rep, nil
+	}
+	rep = &representation{format: format, tag: tagOf(r.Version, format)}
+	var derived []byte
+	switch {
+	case x.at.Path.IsContainer():
+		derived, rep.streamed, err = x.shortListing(v, format)
+	case format != asStored:
+		derived, err = x.convert(v, format)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if x.at.Path.IsContainer() || format != asStored {
+		rep.derived = &resource.Body{Size: int64(len(derived)), Inline: derived}
+	}
+	rep.fields = h.describe(v, rep)
+	h.representations.Add(key, r.Version, rep, cap(derived)+rep.fields.size()+2*len(x.spelling))
+	return rep, nil
+}
+
+func (h *Host) describe(v *tree.View, rep *representation) fields {
+	f, mediaType, size := h.discovery(v.Place, v.Resource), v.Resource.MediaType, v.Resource.Size
+	if rep.format != asStored {
+		mediaType = rep.format.MediaType()
+	}
+	if rep.derived != nil {
+		size = rep.derived.Size
+	}
+	f.add("Content-Type", mediaType)
+	if !rep.streamed {
+		f.add("Content-Length", strconv.FormatInt(size, 10))
+	}
+	if !v.Path.IsContainer() {
+		f.add("Accept-Ranges", "bytes")
+	}
+	f.add("Etag", rep.tag)
+	f.add("Last-Modified", v.Resource.Modified.UTC().Format(http.TimeFormat))
+	// Otherwise caches guess a lifetime from the date, and outlast a change of rules.
+	f.add("Cache-Control", "no-cache")
+	f.add("X-Content-Type-Options", "nosniff")
+	if h.urls.layout != Subdomains {
+		f.add("Content-Security-Policy", sandbox)
+	}
+	return f
+}
+
+func (x *request) convert(v *tree.View, format rdf.Format) ([]byte, error) {
+	leave, err := x.host.graphs.admit(x.ctx, v.Resource.Size)
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
+	g, err := x.host.storedGraph(x.ctx, v, x.base())
+	if err != nil {
+		return nil, err
+	}
+	return x.host.serialize(v.Place, g, format, x.base())
+}
+
+func (h *Host) serialize(at tree.Place, g *rdf.Graph, format rdf.Format, base string) (body []byte, err error) {
+	if at.Path == profilePath && format == rdf.JSONLD {
+		body, err = webid.JSONLD(h.urls.owner(at.Pod), g)
+	} else {
+		var text bytes.Buffer
+		err = rdf.Write(&text, g, format, base)
+		body = text.Bytes()
+	}
+	if err != nil {
+		return nil, refuseRDF("The document", err)
+	}
+	return body, nil
+}
