@@ -86,6 +86,19 @@ func BenchmarkEncodeListing(b *testing.B) {
 	}
 }
 
+func BenchmarkCompact(b *testing.B) {
+	for _, keys := range []int{2, 2000} {
+		g := turtle(b, each(keys, `:me sec:verificationMethod :k$. :k$ a sec:Multikey; sec:publicKeyMultibase "z$".`, "\n"))
+		b.Run(fmt.Sprint(keys), func(b *testing.B) {
+			for b.Loop() {
+				if _, err := compact(g); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
+
 func BenchmarkRefuseHostile(b *testing.B) {
 	for _, c := range hostileDocuments() {
 		b.Run(c.name, func(b *testing.B) {

@@ -18,6 +18,9 @@ const (
 	publicKeyJWK       = ns.Sec + "publicKeyJwk"
 )
 
+// maxCompacted bounds the weight of a graph to compact, since json-gold is slow over each key.
+const maxCompacted = 4 << 20
+
 // embedding lists the properties under which a verifier looks for whole nodes. A node goes under
 // the first that has it, and the others name it.
 var embedding = []string{
@@ -36,10 +39,13 @@ var cidSets = append([]string{ns.AS + "alsoKnownAs"}, embedding...)
 // The root's keys and services are embedded, and so are blank nodes with one use. Other nodes go
 // under @included, so that links to them stay strings. The output reads back as g, except that key
 // material gets the datatype and the spelling that its term implies. It is an ErrConflict if the
-// context cannot express g.
+// context cannot express g, and an ErrTooLarge if g is far larger than any profile.
 func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte, error) {
 	if err := g.writable(); err != nil {
 		return nil, err
+	}
+	if g.weight > maxCompacted {
+		return nil, failure(ErrTooLarge, "a profile may have %d triples, or %d bytes with every IRI written out", maxCompacted/leastWeight, maxCompacted)
 	}
 	if root.Kind == KindIRI {
 		root.Value = iri.NewBase(base).Resolve(root.Value)

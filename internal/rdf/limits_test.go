@@ -119,6 +119,11 @@ func TestPatchesAreBounded(t *testing.T) {
 	})
 }
 
+func TestCompactIsBounded(t *testing.T) {
+	_, err := compact(turtle(t, ":me :p "+each(16_385, "$", ",")+"."))
+	wantError(t, err, rdf.ErrTooLarge, "16384 triples")
+}
+
 func TestDeepGraphsAreWrittenWithinTheDepthLimit(t *testing.T) {
 	g := turtle(t, ":me :p _:n0. "+each(300, "_:n$ :p (_:n$+); :q $.", " "))
 	wantRoundTrip(t, g)

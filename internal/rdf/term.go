@@ -69,9 +69,11 @@ func (t Triple) String() string { return t.S.String() + " " + t.P.String() + " "
 
 func (t Triple) terms() [3]Term { return [3]Term{t.S, t.P, t.O} }
 
+const leastWeight = 256
+
 // weight is what the triple counts against the bound on expansion: its text written out in full,
 // but no less than its place in a graph takes.
-func (t Triple) weight() int64 { return int64(max(256, t.S.size()+t.P.size()+t.O.size())) }
+func (t Triple) weight() int64 { return int64(max(leastWeight, t.S.size()+t.P.size()+t.O.size())) }
 
 // wellFormed reports whether RDF allows each term in its place.
 func (t Triple) wellFormed() bool {
