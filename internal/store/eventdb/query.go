@@ -95,8 +95,7 @@ func (c *cursor) pageSize() int { return min(min(c.left, pageRows)+c.dropped, pa
 
 const (
 	selectHits = `SELECT e.json, e.expires_at FROM `
-	// A bare parameter as the limit has SQLite compile the statement at each use.
-	thenLoad = ` LIMIT ? + 0) top CROSS JOIN events e ON e.seq = top.seq`
+	thenLoad   = ` LIMIT ?) top CROSS JOIN events e ON e.seq = top.seq`
 )
 
 func (c *cursor) byPlace(ctx context.Context, within span) (page []hit, more bool, err error) {
