@@ -15,6 +15,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/signed"
 )
 
 // Store is where the events are kept.
@@ -26,8 +27,16 @@ type Store interface {
 
 // Limits bound the events that come in.
 type Limits struct {
-	Size   int           // of an event's JSON, in bytes
-	Future time.Duration // by which created_at may be ahead of the clock
+	Size int           // of an event's JSON, in bytes
+	Lead time.Duration // by which created_at may be ahead of the clock; zero for no bound
+}
+
+// Check names the limit that an event exceeds.
+func (l Limits) Check(e *nostr.Event) error {
+	if len(signed.JSON(e)) > l.Size {
+		return l.tooLarge()
+	}
+	return l.checkDate(e)
 }
 
 func (l Limits) tooLarge() error {
@@ -35,8 +44,8 @@ func (l Limits) tooLarge() error {
 }
 
 func (l Limits) checkDate(e *nostr.Event) error {
-	if int64(e.CreatedAt) > time.Now().Add(l.Future).Unix() {
-		return fmt.Errorf("created_at %d is more than %v in the future (--max-future)", e.CreatedAt, l.Future)
+	if l.Lead > 0 && int64(e.CreatedAt) > time.Now().Add(l.Lead).Unix() {
+		return fmt.Errorf("created_at %d is more than %v in the future (--max-event-lead)", e.CreatedAt, l.Lead)
 	}
 	return nil
 }

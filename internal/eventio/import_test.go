@@ -23,7 +23,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-var testLimits = Limits{Size: 100_000, Future: time.Hour}
+var testLimits = Limits{Size: 100_000, Lead: time.Hour}
 
 func newStore(t *testing.T, held ...*nostr.Event) *eventdb.Store {
 	t.Helper()
@@ -133,12 +133,12 @@ func TestBadLinesAreNumberedAndStopNothing(t *testing.T) {
 	list, key := notes(t, 2*batchEvents), testkit.NewKey(t)
 	first := strings.TrimSpace(jsonl(list[0]))
 	bad := map[string]string{
-		"malformed":     first[:100],
-		"not the hash":  strings.Replace(first, "né", "no", 1),
-		"signature":     strings.Replace(first, list[0].Sig, list[1].Sig, 1),
-		"not UTF-8":     strings.Replace(first, "é", "\xe9", 1),
-		"--max-message": strings.Repeat("x", 3*testLimits.Size),
-		"--max-future":  strings.TrimSpace(jsonl(key.Sign(t, nostr.Event{CreatedAt: nostr.Now() + 7200}))),
+		"malformed":        first[:100],
+		"not the hash":     strings.Replace(first, "né", "no", 1),
+		"signature":        strings.Replace(first, list[0].Sig, list[1].Sig, 1),
+		"not UTF-8":        strings.Replace(first, "é", "\xe9", 1),
+		"--max-message":    strings.Repeat("x", 3*testLimits.Size),
+		"--max-event-lead": strings.TrimSpace(jsonl(key.Sign(t, nostr.Event{CreatedAt: nostr.Now() + 7200}))),
 	}
 	phrases := slices.Collect(maps.Keys(bad))
 	text := "\n" + jsonl(list[:700]...)

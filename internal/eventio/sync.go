@@ -67,6 +67,23 @@ type Report struct {
 // Failures counts the events that Failed was told of.
 func (r Report) Failures() int { return r.Received.Bad + r.Withheld + r.Refused }
 
+// String leaves out what did not occur.
+func (r Report) String() string {
+	text := fmt.Sprintf("%d only here, %d only there", r.OnlyHere, r.OnlyThere)
+	if r.Received != (Tally{}) {
+		text += "; received: " + r.Received.String()
+	}
+	for _, c := range []counter{
+		{count: &r.Protected, label: "protected and left there"}, {count: &r.Withheld, label: "withheld by the relay"},
+		{count: &r.Sent, label: "sent"}, {count: &r.Refused, label: "refused by the relay"},
+	} {
+		if *c.count > 0 {
+			text += fmt.Sprint("; ", *c.count, " ", c.label)
+		}
+	}
+	return text
+}
+
 // syncing is one run of a Syncer.
 type syncing struct {
 	Syncer

@@ -143,7 +143,7 @@ func TestSyncBelievesOnlySignatures(t *testing.T) {
 		t.Errorf("report %+v; error %v", report, err)
 	}
 	wantError(t, faults[forged.ID], "no valid event")
-	wantError(t, faults[early.ID], "--max-future")
+	wantError(t, faults[early.ID], "--max-event-lead")
 	wantError(t, faults[large.ID], "--max-message")
 	wantStored(t, store, Filter{}, good)
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/events"
 	"github.com/nostrpod/nostrpod/internal/relayclient"
-	"github.com/nostrpod/nostrpod/internal/signed"
 )
 
 const (
@@ -105,11 +104,7 @@ func (s *syncing) keep(ctx context.Context, received []*nostr.Event, missing []s
 	}
 	var good []*nostr.Event
 	for _, e := range received {
-		fault := s.Limits.checkDate(e)
-		if len(signed.JSON(e)) > s.Limits.Size {
-			fault = s.Limits.tooLarge()
-		}
-		switch {
+		switch fault := s.Limits.Check(e); {
 		case nip70.IsProtected(*e):
 			s.report.Protected++
 		case fault != nil:

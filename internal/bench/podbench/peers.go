@@ -74,7 +74,10 @@ func startCSS(ctx context.Context, r *rig.Rig, dir string) (*site, error) {
 }
 
 // jssMain turns the quota off, as its quota file does not survive parallel writes.
+// It also stands in for the public resolver: that server caches "no such key",
+// but would repeat a look-up that fails, at a cost to every signed request.
 const jssMain = `
+globalThis.fetch = async () => new Response(null, { status: 404 });
 const [source, root, address] = process.argv.slice(1);
 const { createServer } = await import(source);
 const [host, port] = address.split(":");

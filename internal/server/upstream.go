@@ -1,0 +1,60 @@
+package server
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/eventio"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/upstream"
+	"github.com/nostrpod/nostrpod/relay"
+)
+
+// newIndexer returns nil without --upstream.
+func newIndexer(cfg *config.Serve, r *relay.Relay, db *store.DB, members relay.Members, log *slog.Logger) *upstream.Indexer {
+	if len(cfg.Upstreams) == 0 {
+		return nil
+	}
+	o := upstream.Options{
+		Keys: cfg.UpstreamKeys, Rate: cfg.UpstreamRate, Timeout: cfg.UpstreamTimeout, Log: log,
+		Store: indexed{
+			Store: eventdb.New(db), relay: r, members: members, log: log,
+			limits: eventio.Limits{Size: int(cfg.MaxMessage), Lead: time.Duration(cfg.MaxEventLead)},
+		},
+	}
+	for _, url := range cfg.Upstreams {
+		o.URLs = append(o.URLs, string(url))
+	}
+	return upstream.New(o)
+}
+
+// indexed adds events through the relay, so that its subscribers hear of them.
+type indexed struct {
+	*eventdb.Store
+	relay   *relay.Relay
+	members relay.Members
+	limits  eventio.Limits
+	log     *slog.Logger
+}
+
+func (s indexed) Members(ctx context.Context) ([]didresolver.Key, error) {
+	return s.members.Members(ctx)
+}
+
+func (s indexed) Add(ctx context.Context, event *nostr.Event) error {
+	if err := s.limits.Check(event); err != nil {
+		s.log.DebugContext(ctx, "ignored an upstream event", "id", event.ID, "error", err)
+		return nil
+	}
+	if err := s.relay.Add(ctx, event); !events.Unwanted(err) {
+		return err
+	}
+	return nil
+}
