@@ -3,20 +3,59 @@ package webid
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/net/html"
 
 	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
 const maxIslands = 8
 
 // reader never fetches a context: whoever served it could rewrite the keys.
-var reader = rdf.Reader{ImpliedContext: cidContext, SkipUnknownContexts: true}
+var reader = rdf.Reader{SkipUnknownContexts: true}
+
+// fallbackContext defines the terms that a document's own context leaves out.
+// Profiles are edited as plain JSON, and a "revoked" must count even so.
+const fallbackContext = `{
+	"id": "@id", "type": "@type", "sec": "` + ns.Sec + `", "owl": "` + ns.OWL + `", "schema": "` + ns.Schema + `", "solid": "` + ns.Solid + `",
+	"sameAs": {"@id": "owl:sameAs", "@type": "@id"},
+	"oidcIssuer": {"@id": "solid:oidcIssuer", "@type": "@id"},
+	"service": {"@id": "` + ns.DID + `service", "@type": "@id"},
+	"serviceEndpoint": {"@id": "` + ns.DID + `serviceEndpoint", "@type": "@id"},
+	"controller": {"@id": "sec:controller", "@type": "@id"},
+	"verificationMethod": {"@id": "sec:verificationMethod", "@type": "@id"},
+	"authentication": {"@id": "sec:authenticationMethod", "@type": "@id"},
+	"assertionMethod": {"@id": "sec:assertionMethod", "@type": "@id"},
+	"alsoKnownAs": {"@id": "` + ns.AS + `alsoKnownAs", "@type": "@id"},
+	"publicKeyJwk": {"@id": "sec:publicKeyJwk", "@type": "@json"},
+	"publicKeyMultibase": "sec:publicKeyMultibase", "expires": "sec:expiration", "revoked": "sec:revoked"
+}`
+
+func readJSON(url string, body []byte) (*rdf.Graph, error) {
+	var root map[string]json.RawMessage
+	text := bytes.TrimSpace(bytes.TrimLeft(body, "\ufeff"))
+	switch {
+	case !json.Valid(text) || !utf8.Valid(text):
+		return reader.Parse(context.Background(), body, rdf.JSONLD, url) // For its account of the fault.
+	case json.Unmarshal(text, &root) != nil || root == nil:
+		root = map[string]json.RawMessage{"@graph": text}
+	}
+	var own []json.RawMessage
+	if given := root["@context"]; given != nil && json.Unmarshal(given, &own) != nil {
+		own = append(own, given)
+	}
+	// Each part is valid JSON, so neither can fail.
+	root["@context"], _ = json.Marshal(append([]json.RawMessage{json.RawMessage(fallbackContext)}, own...))
+	body, _ = json.Marshal(root)
+	return reader.Parse(context.Background(), body, rdf.JSONLD, url)
+}
 
 // Parse reads the document at id's URL: JSON-LD, plain CID JSON, Turtle, or
 // HTML with JSON-LD islands.
@@ -33,7 +72,7 @@ func parse(id ID, url, mediaType string, body []byte) (*Profile, error) {
 }
 
 func graphOf(url, mediaType string, body []byte) (*rdf.Graph, error) {
-	if format, ok := rdf.FormatOf(mediaType); ok {
+	if format, ok := rdf.FormatOf(mediaType); ok && format != rdf.JSONLD {
 		return reader.Parse(context.Background(), body, format, url)
 	}
 	essence, _, _ := strings.Cut(strings.ToLower(mediaType), ";")
@@ -41,7 +80,7 @@ func graphOf(url, mediaType string, body []byte) (*rdf.Graph, error) {
 	case essence == "text/html", essence == "application/xhtml+xml":
 		return islandsOf(url, body)
 	case essence == "application/json", essence == "application/cid", strings.HasSuffix(essence, "+json"):
-		return reader.Parse(context.Background(), body, rdf.JSONLD, url)
+		return readJSON(url, body)
 	case essence == "text/n3":
 		return reader.Parse(context.Background(), body, rdf.Turtle, url)
 	}
@@ -59,7 +98,7 @@ func islandsOf(url string, page []byte) (*rdf.Graph, error) {
 		if found++; found > maxIslands {
 			return nil, fmt.Errorf("the page has more than %d JSON-LD scripts", maxIslands)
 		}
-		g, err := reader.Parse(context.Background(), tokens.Text(), rdf.JSONLD, url)
+		g, err := readJSON(url, tokens.Text())
 		if err != nil {
 			return nil, fmt.Errorf("JSON-LD script %d: %w", found, err)
 		}

@@ -81,29 +81,3 @@ type Options struct {
 type Service struct {
 	Options
 }
-
-// ByKey returns the account that key's holder signed for, as long as the key is
-// still in its profile. It returns nil otherwise.
-func (s *Service) ByKey(ctx context.Context, key didresolver.Key) (*Account, error) {
-	account, err := s.Store.ByKey(ctx, key)
-	if account == nil {
-		return nil, err
-	}
-	profile, err := s.Pods.Profile(ctx, s.Pods.WebID(account.Name))
-	if errors.Is(err, webid.ErrNotFound) {
-		return nil, nil
-	}
-	if err != nil || profile.Declares(key, s.Now()) != nil {
-		return nil, err
-	}
-	return account, nil
-}
-
-// Linked returns the WebID of ByKey's account, if there is one.
-func (s *Service) Linked(ctx context.Context, key didresolver.Key) ([]string, error) {
-	account, err := s.ByKey(ctx, key)
-	if account == nil {
-		return nil, err
-	}
-	return []string{string(s.Pods.WebID(account.Name))}, nil
-}

@@ -52,6 +52,9 @@ func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := s.refuseSecondPod(ctx, a.Signer); err != nil {
+		return nil, err
+	}
 	account, err := a.credentials(ctx)
 	if err != nil {
 		return nil, err
@@ -134,20 +137,21 @@ func (s *Service) create(ctx context.Context, a Application, account Account) (*
 	if err != nil {
 		return nil, err
 	}
+	bind := func(context.Context) error { return nil }
+	if a.Signer != nil {
+		if bind, err = s.prepareBinding(ctx, account.Name, *a.Signer); err != nil {
+			return nil, err
+		}
+	}
 	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
 		if err := s.spendInvite(ctx, a.Invite); err != nil {
-			return err
-		}
-		if err := s.refuseSecondPod(ctx, a.Signer); err != nil {
 			return err
 		}
 		if err := s.Store.Create(ctx, account); err != nil {
 			return err
 		}
-		if a.Signer != nil {
-			if err := s.Store.BindKey(ctx, account.Name, *a.Signer); err != nil {
-				return err
-			}
+		if err := bind(ctx); err != nil {
+			return err
 		}
 		if account.PasswordHash != "" {
 			if welcome.Token, err = s.issueToken(ctx, account.Name); err != nil {
@@ -170,6 +174,5 @@ func (s *Service) refuseSecondPod(ctx context.Context, signer *didresolver.Key) 
 	if earlier == nil {
 		return err
 	}
-	return problem.New(http.StatusConflict, "This key has a pod already: %s", s.Pods.URL(earlier.Name)).
-		With("Location", s.Pods.URL(earlier.Name))
+	return s.hasPod(earlier)
 }

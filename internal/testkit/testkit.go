@@ -2,8 +2,10 @@
 package testkit
 
 import (
+	"encoding/json"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -20,4 +22,35 @@ func Vectors(t testing.TB, name string) string {
 		t.Fatalf("NOSTRPOD_VECTORS: %v", err)
 	}
 	return path
+}
+
+// ReadVector decodes a JSON file among the public test vectors.
+func ReadVector(t testing.TB, name string, target any) {
+	t.Helper()
+	data, err := os.ReadFile(Vectors(t, name))
+	if err == nil {
+		err = json.Unmarshal(data, target)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Must returns value, and panics if a step that cannot fail in a test does.
+func Must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// WantError fails the test unless err holds phrase. An empty phrase wants no error.
+func WantError(t testing.TB, err error, phrase string) {
+	t.Helper()
+	switch {
+	case phrase == "" && err != nil:
+		t.Errorf("unexpected error: %v", err)
+	case phrase != "" && (err == nil || !strings.Contains(err.Error(), phrase)):
+		t.Errorf("the error is %v, want one with %q", err, phrase)
+	}
 }

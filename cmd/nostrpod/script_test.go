@@ -1,0 +1,64 @@
+package main
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/nostrpod/nostrpod/internal/client"
+	"github.com/nostrpod/nostrpod/internal/server/servertest"
+	"github.com/nostrpod/nostrpod/internal/testkit"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"nostrpod": main})
+}
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/script", RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			env.Values["t"] = env.T()
+			// The race detector would sleep for a second at each exit.
+			env.Setenv("GORACE", "atexit_sleep_ms=0")
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"server": startServer, "capture": capture, "password-account": passwordAccount, "publish-profile": publishProfile,
+		},
+	})
+}
+
+// startServer is "server NAME FLAGS…". It sets $NAME, $NAME_RELAY and $NAME_DATA.
+func startServer(ts *testscript.TestScript, _ bool, args []string) {
+	s := servertest.Start(ts.Value("t").(testing.TB), args[1:]...)
+	ts.Setenv(args[0], s.URL)
+	ts.Setenv(args[0]+"_RELAY", "ws://"+s.Addr)
+	ts.Setenv(args[0]+"_DATA", s.Data)
+}
+
+// capture is "capture NAME". It sets $NAME to the last command's output.
+func capture(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile("stdout")))
+}
+
+// passwordAccount is "password-account URL FILE", which holds the application.
+func passwordAccount(ts *testscript.TestScript, _ bool, args []string) {
+	request := client.Request{Method: http.MethodPost, URL: args[0] + "/.pods", Body: strings.NewReader(ts.ReadFile(args[1]))}
+	response, err := request.Send(ts.Value("t").(testing.TB).Context())
+	ts.Check(err)
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusCreated {
+		ts.Check(client.RefusalOf(response))
+	}
+}
+
+// publishProfile is "publish-profile RELAY SECRET-HEX CONTENT".
+func publishProfile(ts *testscript.TestScript, _ bool, args []string) {
+	t := ts.Value("t").(testing.TB)
+	event := testkit.Key{Secret: args[1]}.Sign(t, nostr.Event{Content: args[2], CreatedAt: nostr.Now() - 60})
+	ts.Check(client.Publish(t.Context(), args[:1], event))
+}
