@@ -33,7 +33,7 @@ type runCmd struct {
 	Baseline   bool          `default:"true" negatable:"" help:"Measure stock khatru and bare net/http too."`
 	Events     int           `default:"15000" help:"Events to ingest."`
 	Members    int           `default:"100000" help:"Members of the container that is listed."`
-	Duration   time.Duration `default:"3s" help:"Time for each query and HTTP workload."`
+	Duration   time.Duration `default:"5s" help:"Time that each server gets for each query and HTTP workload."`
 	Seed       uint64        `default:"1" help:"Seed of the keys, events and queries."`
 	ProfileDir string        `name:"profile" placeholder:"DIR" type:"path" help:"Leave CPU and heap profiles of nostrpod here, a pair for each workload."`
 	Scratch    string        `placeholder:"DIR" type:"existingdir" help:"Keep data on this disk instead of in the temporary folder."`
@@ -93,7 +93,10 @@ func (c *runCmd) Run() error {
 	if err := relaybench.Run(ctx, r, relaybench.Options{URL: c.Relay, Events: c.Events}); err != nil {
 		return err
 	}
-	return podbench.Run(ctx, r, podbench.Options{Peers: peers, Members: c.Members})
+	if err := podbench.Run(ctx, r, podbench.Options{Peers: peers, Members: c.Members}); err != nil {
+		return err
+	}
+	return r.Describe()
 }
 
 // baselineCmd is how the benchmark gives each baseline a process of its own.

@@ -62,7 +62,7 @@ func (sc *script) play(ctx context.Context, server *rig.Server, limit time.Durat
 			defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 			c := client{conn: conn, reader: bufio.NewReader(conn)}
 			n := 0
-			for ; (sc.loop || n < len(requests)) && !over.Load(); n++ {
+			for ; (sc.loop || n < len(requests)) && (n == 0 || !over.Load()); n++ {
 				if err := c.exchange(requests[n%len(requests)], sc.check); err != nil {
 					return err
 				}

@@ -21,7 +21,7 @@ func measureOn(t *testing.T, w workload, handler http.HandlerFunc) (rig.Result, 
 		Server: &rig.Server{Name: "test", URL: server.URL}, warmup: 10 * time.Millisecond,
 		public: server.URL + "/public", private: server.URL + "/private/", owner: anonymous,
 	}
-	return w.measure(t.Context(), &rig.Rig{Duration: 100 * time.Millisecond, Log: io.Discard}, s)
+	return w.round(t.Context(), &rig.Rig{Log: io.Discard}, s)(100 * time.Millisecond)
 }
 
 func TestReadsAreChecked(t *testing.T) {

@@ -89,41 +89,67 @@ func (w workload) request(s *site, connection, n int) ([]byte, error) {
 	return append(append(text, "\r\n"...), content...), nil
 }
 
-// measure warms a server up, which also shows how many tokens to sign.
-func (w workload) measure(ctx context.Context, r *rig.Rig, s *site) (rig.Result, error) {
-	sc, err := w.script(s, 0, func(int) int { return warmupRequests })
+// A trial is one workload on one site.
+type trial struct {
+	workload
+	site *site
+	next int     // the number of each connection's next request
+	rate float64 // of the last round, which shows how many tokens to sign
+}
+
+func (w workload) round(ctx context.Context, r *rig.Rig, s *site) rig.Round {
+	t := &trial{workload: w, site: s}
+	return func(length time.Duration) (rig.Result, error) { return t.measure(ctx, r, length) }
+}
+
+func (t *trial) prepare(count int) (*script, error) {
+	t.next += count
+	return t.script(t.site, t.next-count, func(int) int { return count })
+}
+
+func (t *trial) warmUp(ctx context.Context) error {
+	sc, err := t.prepare(warmupRequests)
 	if err != nil {
-		return rig.Result{}, err
+		return err
 	}
 	start := time.Now()
-	done, err := sc.play(ctx, s.Server, s.warmup)
+	done, err := sc.play(ctx, t.site.Server, t.site.warmup)
 	if err != nil {
-		return rig.Result{}, s.Blame(fmt.Errorf("%s: %w", w.name, err))
+		return t.site.Blame(fmt.Errorf("%s: %w", t.name, err))
 	}
-	if w.signed {
-		expected := float64(done.total()) / connections * r.Duration.Seconds() / time.Since(start).Seconds()
-		if sc, err = w.script(s, warmupRequests, func(int) int { return min(int(1.3*expected)+2, maxRequests) }); err != nil {
+	t.rate = float64(done.total()) / time.Since(start).Seconds()
+	return nil
+}
+
+func (t *trial) measure(ctx context.Context, r *rig.Rig, length time.Duration) (rig.Result, error) {
+	if t.next == 0 {
+		if err := t.warmUp(ctx); err != nil {
 			return rig.Result{}, err
 		}
 	}
-
-	result, err := r.Measure(ctx, s.Server, w.name, func() (_ int, err error) {
-		done, err = sc.play(ctx, s.Server, r.Duration)
+	first, count := t.next, 1
+	if t.signed {
+		count = min(int(1.5*t.rate*length.Seconds()/connections)+2, maxRequests)
+	}
+	sc, err := t.prepare(count)
+	if err != nil {
+		return rig.Result{}, err
+	}
+	var done progress
+	result, err := r.Measure(ctx, t.site.Server, t.name, func() (_ int, err error) {
+		done, err = sc.play(ctx, t.site.Server, length)
 		return done.total(), err
 	})
-	if err != nil || w.method != http.MethodPut {
+	if t.rate = result.Rate(); err != nil || t.method != http.MethodPut {
 		return result, err
 	}
-	return result, w.readBack(ctx, s, done)
+	return result, t.readBack(ctx, t.site, first, done)
 }
 
 // readBack checks the last write of each connection.
-func (w workload) readBack(ctx context.Context, s *site, done progress) error {
+func (w workload) readBack(ctx context.Context, s *site, first int, done progress) error {
 	for connection, count := range done {
-		if count == 0 {
-			continue
-		}
-		last := warmupRequests + count - 1
+		last := first + count - 1
 		url := w.url(s, connection, last)
 		got, err := s.call(ctx, s.owner, call{method: http.MethodGet, url: url})
 		if err != nil {

@@ -73,24 +73,24 @@ func runRequests(ctx context.Context, r *rig.Rig, workloads []workload, peers []
 			return err
 		}
 		defer bare.Stop()
-		header = append(header, "Bare net/http GET, per s", "Share")
+		header = append(header, "Bare net/http GET, per s", "CPU µs each", "Share")
 	}
 	t.Add("Workload", header...)
 
 	rates := map[rig.Workload]float64{}
 	for _, w := range workloads {
-		result, err := w.measure(ctx, r, ours)
+		rounds := []rig.Round{w.round(ctx, r, ours)}
+		if bare != nil {
+			rounds = append(rounds, publicGet.round(ctx, r, bare))
+		}
+		results, err := r.Alternate(rounds...)
 		if err != nil {
 			return err
 		}
-		rates[w.name] = result.Rate()
-		cells := result.Cells()
-		if bare != nil { // again for each row, as a machine's speed drifts
-			ceiling, err := publicGet.measure(ctx, r, bare)
-			if err != nil {
-				return err
-			}
-			cells = append(cells, rig.Number(ceiling.Rate()), rig.Percent(result.Rate(), ceiling.Rate()))
+		rates[w.name] = results[0].Rate()
+		cells := results[0].Cells()
+		for _, ceiling := range results[1:] {
+			cells = append(append(cells, ceiling.Cells()...), rig.Percent(rates[w.name], ceiling.Rate()))
 		}
 		t.Add(w.label, cells...)
 	}
@@ -118,7 +118,8 @@ func (p Peer) measure(ctx context.Context, r *rig.Rig, t *rig.Table, workloads [
 		if w.signed && s.private == "" {
 			continue
 		}
-		result, err := w.measure(ctx, r, s)
+		// In one turn: a second is too few answers from the slower one.
+		result, err := w.round(ctx, r, s)(r.Duration)
 		if err != nil {
 			return err
 		}

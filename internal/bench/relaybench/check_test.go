@@ -14,7 +14,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/relayclient/relaytest"
 )
 
-var testRig = &rig.Rig{Duration: 10 * time.Millisecond, Log: io.Discard}
+var testRig = &rig.Rig{Log: io.Discard}
 
 func testPosts(t *testing.T, seed uint64) (*corpus, []post) {
 	t.Helper()
@@ -94,7 +94,8 @@ func testQueries(t *testing.T, authors []string, posts []post) {
 			}
 		})
 		kind.variety = 3 * readers
-		_, err := measureQueries(t.Context(), testRig, server, kind.name, kind.questions(newAsker(1, authors, posts), newModel(posts)))
+		questions := kind.questions(newAsker(1, authors, posts), newModel(posts))
+		_, err := survey{server: server, questions: questions}.measure(t.Context(), testRig, 10*time.Millisecond)
 		return err
 	}
 	for _, kind := range queryKinds {

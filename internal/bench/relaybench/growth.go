@@ -2,6 +2,7 @@ package relaybench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -10,10 +11,13 @@ import (
 
 const idleConnections = 10_000
 
-// growth is how nostrpod does with one number of events.
-type growth struct {
-	rates  []float64 // events ingested, then rows of each queryKind, per second
-	memory rig.Memory
+// A stage is nostrpod holding one number of events.
+type stage struct {
+	*rig.Server
+	prefix   rig.Workload
+	posts    []post
+	model    model
+	ingested rig.Result
 }
 
 // runScale compares nostrpod with itself at ten times the events.
@@ -26,49 +30,42 @@ func runScale(ctx context.Context, r *rig.Rig, events int) error {
 	if err != nil {
 		return err
 	}
-	small, err := measureGrowth(ctx, r, "1x-", source.authors, posts[:events])
-	if err != nil {
-		return err
-	}
-	large, err := measureGrowth(ctx, r, "10x-", source.authors, posts)
-	if err != nil {
-		return err
+	small, large := &stage{prefix: "1x-", posts: posts[:events]}, &stage{prefix: "10x-", posts: posts}
+	for _, s := range []*stage{large, small} {
+		if s.Server, err = r.StartNostrpod(ctx); err != nil {
+			return err
+		}
+		defer s.Stop()
+		if s.ingested, err = measureIngest(ctx, r, s.Server, s.prefix+ingest, s.posts); err != nil {
+			return err
+		}
+		s.model = newModel(s.posts)
 	}
 
 	t := &rig.Table{Title: "Relay with ten times the events"}
 	t.Add("Workload", rig.Count(events)+" events", rig.Count(10*events)+" events", "Kept")
-	labels := []string{"Ingest, events per s"}
+	add := func(label string, before, after rig.Result) {
+		t.Add(label, rig.Number(before.Rate()), rig.Number(after.Rate()), rig.Percent(after.Rate(), before.Rate()))
+	}
+	add("Ingest, events per s", small.ingested, large.ingested)
 	for _, kind := range queryKinds {
-		labels = append(labels, kind.label+", rows per s")
+		results, err := r.Alternate(small.survey(r, kind, source.authors).round(ctx, r), large.survey(r, kind, source.authors).round(ctx, r))
+		if err != nil {
+			return err
+		}
+		add(kind.label+", rows per s", results[0], results[1])
 	}
-	for i, label := range labels {
-		t.Add(label, rig.Number(small.rates[i]), rig.Number(large.rates[i]), rig.Percent(large.rates[i], small.rates[i]))
+	before, beforeErr := small.Memory()
+	after, afterErr := large.Memory()
+	if err := errors.Join(beforeErr, afterErr); err != nil {
+		return err
 	}
-	t.Add("Peak resident memory, MB", rig.Number(small.memory.Peak/1e6), rig.Number(large.memory.Peak/1e6), "")
+	t.Add("Peak resident memory, MB", rig.Number(before.Peak/1e6), rig.Number(after.Peak/1e6), "")
 	return r.Print(t)
 }
 
-func measureGrowth(ctx context.Context, r *rig.Rig, prefix rig.Workload, authors []string, posts []post) (g growth, err error) {
-	server, err := r.StartNostrpod(ctx)
-	if err != nil {
-		return g, err
-	}
-	defer server.Stop()
-	ingested, err := measureIngest(ctx, r, server, prefix+ingest, posts)
-	if err != nil {
-		return g, err
-	}
-	g.rates = append(g.rates, ingested.Rate())
-	m := newModel(posts)
-	for _, kind := range queryKinds {
-		result, err := measureQueries(ctx, r, server, prefix+kind.name, kind.questions(newAsker(r.Seed, authors, posts), m))
-		if err != nil {
-			return g, err
-		}
-		g.rates = append(g.rates, float64(result.rows)/result.Elapsed.Seconds())
-	}
-	g.memory, err = server.Memory()
-	return g, err
+func (s *stage) survey(r *rig.Rig, kind queryKind, authors []string) survey {
+	return survey{s.Server, s.prefix + kind.name, kind.questions(newAsker(r.Seed, authors, s.posts), s.model), true}
 }
 
 // runIdle measures what a connection that does nothing costs a fresh server.

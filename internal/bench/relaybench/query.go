@@ -155,16 +155,23 @@ func (q *question) holds(row reply) error {
 	return nil
 }
 
-// queryResult counts queries, and the rows that they returned.
-type queryResult struct {
-	rig.Result
-	rows int
+// A survey asks one relay the questions of one workload.
+type survey struct {
+	server    *rig.Server
+	name      rig.Workload
+	questions []question
+	byRows    bool // count the rows returned instead of the queries
 }
 
-func measureQueries(ctx context.Context, r *rig.Rig, server *rig.Server, name rig.Workload, questions []question) (queryResult, error) {
+func (v survey) round(ctx context.Context, r *rig.Rig) rig.Round {
+	return func(length time.Duration) (rig.Result, error) { return v.measure(ctx, r, length) }
+}
+
+func (v survey) measure(ctx context.Context, r *rig.Rig, length time.Duration) (rig.Result, error) {
+	server, name, questions := v.server, v.name, v.questions
 	sockets, err := dial(ctx, server, readers, 64<<10)
 	if err != nil {
-		return queryResult{}, err
+		return rig.Result{}, err
 	}
 	defer sockets.close()
 	askers := make([]reader, readers)
@@ -176,12 +183,12 @@ func measureQueries(ctx context.Context, r *rig.Rig, server *rig.Server, name ri
 		return err
 	})
 	if err != nil {
-		return queryResult{}, server.Blame(fmt.Errorf("%s: %w", name, err))
+		return rig.Result{}, server.Blame(fmt.Errorf("%s: %w", name, err))
 	}
 
 	var asked, rows atomic.Int64
-	result, err := r.Measure(ctx, server, name, func() (int, error) {
-		end := time.Now().Add(r.Duration)
+	return r.Measure(ctx, server, name, func() (int, error) {
+		end := time.Now().Add(length)
 		err := sockets.each(ctx, func(i int, _ *socket) (err error) {
 			// Counting its own turns keeps a reader from asking twice running
 			// under one id, which khatru's unordered CLOSE could cut short.
@@ -193,7 +200,9 @@ func measureQueries(ctx context.Context, r *rig.Rig, server *rig.Server, name ri
 			}
 			return err
 		})
+		if v.byRows {
+			return int(rows.Load()), err
+		}
 		return int(asked.Load()), err
 	})
-	return queryResult{result, int(rows.Load())}, err
 }

@@ -96,22 +96,24 @@ func (c contest) table(title string) *rig.Table {
 	return t
 }
 
-// row measures one server after the other.
-func (c contest) row(t *rig.Table, label string, measure func(*rig.Server) (rig.Result, error)) error {
-	var cells []string
-	var rates []float64
-	for _, s := range c {
-		result, err := measure(s)
-		if err != nil {
+// row measures a fixed amount of work on one server after the other.
+func (c contest) row(t *rig.Table, label string, measure func(*rig.Server) (rig.Result, error)) (err error) {
+	results := make([]rig.Result, len(c))
+	for i, s := range c {
+		if results[i], err = measure(s); err != nil {
 			return err
 		}
-		cells, rates = append(cells, result.Cells()...), append(rates, result.Rate())
 	}
-	if len(c) > 1 {
-		cells = append(cells, rig.Number(rates[0]/rates[1])+"×")
+	addRow(t, label, results)
+	return nil
+}
+
+func addRow(t *rig.Table, label string, results []rig.Result) {
+	cells := results[0].Cells()
+	for _, baseline := range results[1:] {
+		cells = append(append(cells, baseline.Cells()...), rig.Number(results[0].Rate()/baseline.Rate())+"×")
 	}
 	t.Add(label, cells...)
-	return nil
 }
 
 func compare(ctx context.Context, r *rig.Rig, o Options) error {
@@ -152,13 +154,15 @@ func (c contest) compareQueries(ctx context.Context, r *rig.Rig, t *rig.Table, a
 			continue
 		}
 		questions := kind.questions(newAsker(r.Seed, authors, posts), m)
-		err := c.row(t, kind.label, func(s *rig.Server) (rig.Result, error) {
-			result, err := measureQueries(ctx, r, s, kind.name, questions)
-			return result.Result, err
-		})
+		var rounds []rig.Round
+		for _, s := range c {
+			rounds = append(rounds, survey{server: s, name: kind.name, questions: questions}.round(ctx, r))
+		}
+		results, err := r.Alternate(rounds...)
 		if err != nil {
 			return err
 		}
+		addRow(t, kind.label, results)
 	}
 	return nil
 }

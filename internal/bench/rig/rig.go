@@ -3,6 +3,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,6 +30,8 @@ type Rig struct {
 	Baseline   bool   // whether to measure the baselines too
 	ProfileDir string // where to leave profiles of nostrpod, if anywhere
 	Out, Log   io.Writer
+
+	timed, others time.Duration // on the stopwatch so far, and other processes' CPU meanwhile
 }
 
 // Wants reports whether any of the workloads was chosen.
@@ -68,15 +71,49 @@ func (r *Rig) Measure(ctx context.Context, s *Server, name Workload, work func()
 		time.Sleep(100 * time.Millisecond) // for the profiler to start
 	}
 
-	cpu, start := s.cpu(), time.Now()
+	machine, generator, server, start := machineCPU(), processCPU(os.Getpid()), s.cpu(), time.Now()
 	count, err := work()
-	result := Result{Count: count, Elapsed: time.Since(start), CPU: s.cpu() - cpu}
+	result := Result{Count: count, Elapsed: time.Since(start), CPU: s.cpu() - server}
 	if err != nil {
 		return result, s.Blame(fmt.Errorf("%s: %w", name, err))
 	}
+	generator = processCPU(os.Getpid()) - generator
+	others := machineCPU() - machine - generator - result.CPU
+	if s.process != nil { // else the server is among the others
+		r.timed, r.others = r.timed+result.Elapsed, r.others+others
+	}
 	cells := result.Cells()
-	r.Logf("%-10s %-24s %d in %.2f s: %s/s, %s µs of server CPU each", name, s.Name, count, result.Elapsed.Seconds(), cells[0], cells[1])
+	r.Logf("%-14s %-23s %9s/s, %7s µs of CPU each; of the machine: server %s, generator %s, others %s", name, s.Name, cells[0], cells[1],
+		machineShare(result.CPU, result.Elapsed), machineShare(generator, result.Elapsed), machineShare(others, result.Elapsed))
 	return result, profile.Wait()
+}
+
+// A Round measures one server for a time.
+type Round func(time.Duration) (Result, error)
+
+// Alternate gives servers turns of about a second until each has had Duration,
+// as a machine's speed drifts, and returns the median turn of each.
+func (r *Rig) Alternate(servers ...Round) ([]Result, error) {
+	turns := max(1, int(r.Duration/time.Second))
+	if r.ProfileDir != "" { // a profile covers one turn
+		turns = 1
+	}
+	results := make([][]Result, len(servers))
+	for range turns {
+		for i, round := range servers {
+			result, err := round(r.Duration / time.Duration(turns))
+			if err != nil {
+				return nil, err
+			}
+			results[i] = append(results[i], result)
+		}
+	}
+	var medians []Result
+	for _, all := range results {
+		slices.SortFunc(all, func(a, b Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
+		medians = append(medians, all[turns/2])
+	}
+	return medians, nil
 }
 
 // saveProfiles records the CPU for a second more than Duration, then the heap.

@@ -8,8 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
-	"strings"
 	"time"
 )
 
@@ -138,25 +136,12 @@ func (s *Server) Blame(err error) error {
 	return fmt.Errorf("%s: %w", s.Name, err)
 }
 
-func (s *Server) readProc(name string) (string, error) {
-	if s.process == nil {
-		return "", errors.New("not a process of this benchmark")
-	}
-	data, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", s.process.Pid, name))
-	return string(data), err
-}
-
-// cpu returns the user and system time so far, or zero where /proc is missing.
+// cpu returns the user and system time so far, or zero if that is unknown.
 func (s *Server) cpu() time.Duration {
-	const tick = 10 * time.Millisecond // USER_HZ is 100 on every Linux
-	stat, err := s.readProc("stat")
-	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
-	if err != nil || len(fields) < 13 {
+	if s.process == nil {
 		return 0
 	}
-	user, _ := strconv.Atoi(fields[11])
-	system, _ := strconv.Atoi(fields[12])
-	return time.Duration(user+system) * tick
+	return processCPU(s.process.Pid)
 }
 
 // Memory is resident memory in bytes, mapped files included.
@@ -166,17 +151,11 @@ type Memory struct {
 
 // Memory reads the server's resident memory. It works on Linux only.
 func (s *Server) Memory() (Memory, error) {
-	status, err := s.readProc("status")
-	var m Memory
-	for name, value := range map[string]*float64{"VmRSS:": &m.Now, "VmHWM:": &m.Peak} {
-		if err == nil {
-			_, rest, _ := strings.Cut(status, name)
-			_, err = fmt.Sscan(rest, value)
-			*value *= 1024
+	if s.process != nil {
+		status := fmt.Sprint(s.process.Pid, "/status")
+		if m := (Memory{procBytes(status, "VmRSS"), procBytes(status, "VmHWM")}); m.Now > 0 {
+			return m, nil
 		}
 	}
-	if err != nil {
-		return m, s.Blame(fmt.Errorf("read resident memory, which needs Linux: %w", err))
-	}
-	return m, nil
+	return Memory{}, s.Blame(errors.New("cannot read its resident memory, which needs Linux and a running server"))
 }
