@@ -3,8 +3,8 @@ package rdf
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
@@ -45,11 +45,12 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 		return nil, err
 	}
 	if g.weight > maxCompacted {
-		return nil, failure(ErrTooLarge, "a profile may have %d triples, or %d bytes with every IRI written out", maxCompacted/leastWeight, maxCompacted)
+		return nil, failure(ErrTooLarge, "compact JSON-LD may have %d triples, or %d bytes with every IRI written out", maxCompacted/leastWeight, maxCompacted)
 	}
 	if root.Kind == KindIRI {
 		root.Value = iri.NewBase(base).Resolve(root.Value)
 	}
+	g = withTypedKeys(g)
 	f := framer{newLayout(g)}
 	top := jsonld.Object{}
 	if id := g.id(root); id != 0 {
@@ -58,9 +59,12 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 	top["@id"] = jsonID(root)
 	var included []jsonld.Object
 	f.placeRemaining(func(s termID) { included = append(included, f.node(s, 1, nil)) })
-	text, err := jsonld.Compact(top, included, context, cidSets)
+	text, err := jsonld.Compact(top, included, base, context, cidSets)
+	if refusal, ok := errors.AsType[*jsonld.Error](err); ok && refusal.Fault == jsonld.TooLarge {
+		return nil, jsonFailure(err, string(context))
+	}
 	if err == nil {
-		err = checkCompacted(g, string(text))
+		err = checkCompacted(g, string(text), base)
 	}
 	if err != nil {
 		return nil, failure(ErrConflict, "the document cannot be written as compact JSON-LD: %v", err)
@@ -68,23 +72,45 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 	return text, nil
 }
 
-// checkCompacted reads the text back, as json-gold shortens a few IRIs into other ones.
-func checkCompacted(g *Graph, text string) error {
-	back, err := Reader{MaxBytes: max(defaultMaxBytes, int64(len(text)))}.parseJSONLD(context.Background(), text, "")
+// checkCompacted reads the text back, since under some contexts json-gold changes what it says.
+func checkCompacted(g *Graph, text, base string) error {
+	back, err := Reader{MaxBytes: max(defaultMaxBytes, int64(len(text)))}.parseJSONLD(context.Background(), text, base)
 	if err != nil {
 		return err
 	}
 	for t := range g.All() {
-		for _, name := range []Term{t.S, t.P, t.O} {
-			if name.Kind == KindIRI && back.id(IRI(jsonID(name))) == 0 {
-				return fmt.Errorf("%s would read back as another IRI", excerpt(name.String()))
-			}
-		}
-		if t.O.Datatype != "" && t.P.Value != publicKeyJWK && back.id(t.O) == 0 {
-			return fmt.Errorf("%s would read back as another literal", excerpt(t.O.String()))
+		if !t.hasBlank() && !back.Has(t) {
+			return fmt.Errorf("%s would not read back", excerpt(t.String()))
 		}
 	}
+	if !alike(g, back) {
+		return errors.New("it would read back as other triples")
+	}
 	return nil
+}
+
+// withTypedKeys copies g, giving key material the form without which its term would not apply.
+func withTypedKeys(g *Graph) *Graph {
+	typed := new(Graph)
+	for t := range g.All() {
+		switch {
+		case t.O.Kind != KindLiteral || t.O.Lang != "":
+		case t.P.Value == publicKeyMultibase && t.O.Datatype == "":
+			t.O.Datatype = secMultibase
+		case isJWK(t.P, t.O):
+			t.O = Typed(spellJSON(t.O.Value), rdfJSON)
+		}
+		typed.Add(t)
+	}
+	return typed
+}
+
+func isJWK(p, o Term) bool {
+	if p.Value != publicKeyJWK || o.Kind != KindLiteral || o.Lang != "" || o.Datatype != "" && o.Datatype != rdfJSON {
+		return false
+	}
+	_, isObject := decodeLiteral(o.Value).(jsonld.Object)
+	return isObject
 }
 
 // framer arranges a graph as a tree in expanded form.
@@ -119,8 +145,8 @@ func (f framer) node(s termID, depth int, embedded map[[2]termID]bool) jsonld.Ob
 				add("@type", jsonID(t))
 			case embedded[[2]termID{p.predicate, o}]:
 				add(jsonID(name), f.node(o, depth+1, nil))
-			case t.Kind == KindLiteral && len(p.objects) == 1:
-				add(jsonID(name), keyMaterial(name.Value, t))
+			case len(p.objects) == 1 && isJWK(name, t): // an array of two would be one JSON literal
+				add(name.Value, jsonld.Object{"@type": "@json", "@value": json.RawMessage(t.Value)})
 			case f.startsList[o] && strings.HasPrefix(name.Value, ns.Sec):
 				// The terms of a key do not reach into a @list, though json-gold writes as if they did.
 				add(jsonID(name), f.value(o, maxNesting))
@@ -152,20 +178,6 @@ func (f framer) value(o termID, depth int) jsonld.Object {
 		delete(node, "@id")
 	}
 	return node
-}
-
-// keyMaterial is valueObject, but gives a key the datatype without which its term would not apply.
-func keyMaterial(property string, t Term) jsonld.Object {
-	switch {
-	case t.Lang != "":
-	case property == publicKeyMultibase && t.Datatype == "":
-		t.Datatype = secMultibase
-	case property == publicKeyJWK && slices.Contains([]string{"", rdfJSON}, t.Datatype):
-		if jwk, ok := decodeLiteral(t.Value).(jsonld.Object); ok {
-			return jsonld.Object{"@type": "@json", "@value": json.RawMessage(jsonld.Canonical(jwk))}
-		}
-	}
-	return valueObject(t)
 }
 
 func valueObject(t Term) jsonld.Object {

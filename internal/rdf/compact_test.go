@@ -82,6 +82,27 @@ func TestCompactKeepsAListOnAKey(t *testing.T) {
 	wantCompactRoundTrip(t, turtle(t, `:key a sec:Multikey; sec:expiration ("2030"^^xsd:dateTime).`))
 }
 
+func TestCompactUnderADocumentsOwnContext(t *testing.T) {
+	const context = `{"@base": "x/", "@vocab": "../doc#", "@language": "en", "steps": {"@container": "@list"}}`
+	g := turtle(t, `:me :name "Al"@en; :code "a"; :steps ("one"@en).`)
+	text, err := rdf.Compact(g, rdf.IRI("#me"), base, json.RawMessage(context))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got struct {
+		Name  string
+		Steps []string
+	}
+	if err := json.Unmarshal(text, &got); err != nil || got.Name != "Al" || len(got.Steps) != 1 {
+		t.Errorf("%v, in:\n%s", err, text)
+	}
+	wantGraph(t, parse(t, string(text), rdf.JSONLD), g)
+
+	// json-gold writes the second list over the first.
+	_, err = rdf.Compact(turtle(t, `:me :steps ("one"@en), ("two"@en).`), local("me"), base, json.RawMessage(context))
+	wantError(t, err, rdf.ErrConflict, "other triples")
+}
+
 func TestCompactOfNothingIsTheRoot(t *testing.T) { wantCompact(t, rdf.NewGraph(), "") }
 
 func TestCompactRefusesAnIRIThatWouldReadBackAsAnother(t *testing.T) {

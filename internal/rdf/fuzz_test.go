@@ -3,6 +3,7 @@ package rdf_test
 import (
 	"errors"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/nostrpod/nostrpod/internal/rdf"
@@ -49,6 +50,22 @@ func FuzzJSONLD(f *testing.F) {
 		`{"@context": `+profileContext+`, "id": "#me", "authentication": {"type": "JsonWebKey", "publicKeyJwk": {"x": [1]}}, "@included": []}`,
 		`[{"@context": {"@base": "a/", "@version": 1.1, "x": "x:/", "m": {"@id": "x:m", "@container": "@language", "@context": null}}, "m": {"en": "a"}}]`,
 		`{"@context": {"@import": "https://www.w3.org/ns/activitystreams", "n": "@nest"}, "@graph": {"n": {"name": {"@value": "a", "@type": "#t"}}}}`)
+}
+
+func FuzzCompact(f *testing.F) {
+	f.Add(profileContext, `:me sec:authenticationMethod [a sec:Multikey; sec:controller :me]; :p (1 "a"@en). :a :p :me.`)
+	f.Add(`{"@vocab": "#", "m": {"@container": "@language"}, "l": {"@container": "@list"}, "r": {"@reverse": "p"}}`, `:me :m "a"@en; :l ([:p 1]).`)
+	f.Fuzz(func(t *testing.T, context, document string) {
+		g, err := read(prefixes+document, rdf.Turtle)
+		if err != nil || g.Len() > 40 || strings.Contains(write(t, g, rdf.NTriples), "#publicKey") { // keys are respelt
+			return
+		}
+		if text, err := rdf.Compact(g, local("me"), base, []byte(context)); err != nil {
+			wantRefusal(t, err, rdf.ErrConflict, rdf.ErrTooLarge)
+		} else {
+			wantGraph(t, parse(t, string(text), rdf.JSONLD), g)
+		}
+	})
 }
 
 func fuzzPatches(f *testing.F, format rdf.PatchFormat, seeds []patchCase) {

@@ -21,6 +21,16 @@ func Isomorphic(a, b *Graph) bool {
 	return matchColours(newColouring(a, seed), newColouring(b, seed))
 }
 
+// alike reports, in linear time, whether a and b have as many triples, and blank nodes whose
+// surroundings are the same for three steps.
+func alike(a, b *Graph) bool {
+	seed := maphash.MakeSeed()
+	colours := func(g *Graph) []uint64 {
+		return slices.Sorted(maps.Values(newColouring(g, seed).mixed().mixed().mixed().colours))
+	}
+	return a.Len() == b.Len() && slices.Equal(colours(a), colours(b))
+}
+
 func (t Triple) hasBlank() bool { return t.S.Kind == KindBlank || t.O.Kind == KindBlank }
 
 // A colouring gives each blank node a hash of its surroundings. Only nodes of one colour can
@@ -58,16 +68,21 @@ func (c colouring) of(t Term) uint64 {
 func (c colouring) refined() colouring {
 	for classes := -1; classes != len(c.classes()); {
 		classes = len(c.classes())
-		next := maps.Clone(c.colours)
-		for _, t := range c.triples {
-			for place, term := range t.terms() {
-				if term.Kind == KindBlank {
-					next[term] += maphash.Comparable(c.seed, [4]uint64{uint64(place), c.of(t.S), c.of(t.P), c.of(t.O)})
-				}
+		c = c.mixed()
+	}
+	return c
+}
+
+func (c colouring) mixed() colouring {
+	next := maps.Clone(c.colours)
+	for _, t := range c.triples {
+		for place, term := range t.terms() {
+			if term.Kind == KindBlank {
+				next[term] += maphash.Comparable(c.seed, [4]uint64{uint64(place), c.of(t.S), c.of(t.P), c.of(t.O)})
 			}
 		}
-		c.colours = next
 	}
+	c.colours = next
 	return c
 }
 

@@ -92,22 +92,15 @@ func TestReportsWhatTriplesLeaveOut(t *testing.T) {
 	wantError(t, patched(g, rdf.SPARQLUpdate, "INSERT DATA { :s :p 3 }"), rdf.ErrConflict, "named graphs")
 }
 
-func TestImpliedAndUnknownContexts(t *testing.T) {
+func TestUnknownContexts(t *testing.T) {
 	const members = `"id": "#me", "authentication": "#key", "nick": "al"}`
-	lenient := rdf.Reader{ImpliedContext: rdf.CIDContext, SkipUnknownContexts: true}
 	unknown := `{"@context": ["https://c.example/a", "` + rdf.CIDContext + `", {"@import": "b"}], ` + members
-	for text, want := range map[string]string{
-		"{" + members:                 ":me sec:authenticationMethod :key.",
-		unknown:                       ":me sec:authenticationMethod :key.",
-		`{"@context": {}, ` + members: "",
-	} {
-		g, err := lenient.Parse(t.Context(), []byte(text), rdf.JSONLD, base)
-		if err != nil {
-			t.Fatal(err)
-		}
-		wantGraph(t, g, turtle(t, want))
+	g, err := rdf.Reader{SkipUnknownContexts: true}.Parse(t.Context(), []byte(unknown), rdf.JSONLD, base)
+	if err != nil {
+		t.Fatal(err)
 	}
-	_, err := read(unknown, rdf.JSONLD)
+	wantGraph(t, g, turtle(t, ":me sec:authenticationMethod :key."))
+	_, err = read(unknown, rdf.JSONLD)
 	wantError(t, err, rdf.ErrContext, "https://c.example/a is not built in")
 	if _, err := read("{", rdf.JSONLD); errors.Is(err, rdf.ErrContext) {
 		t.Error("broken JSON is blamed on a context")

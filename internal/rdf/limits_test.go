@@ -122,6 +122,18 @@ func TestPatchesAreBounded(t *testing.T) {
 func TestCompactIsBounded(t *testing.T) {
 	_, err := compact(turtle(t, ":me :p "+each(16_385, "$", ",")+"."))
 	wantError(t, err, rdf.ErrTooLarge, "16384 triples")
+
+	g := turtle(t, each(5000, ":n$ a <x:T>; <x:p> [].", " "))
+	terms := each(2000, `"t$": "x:$"`, ",")
+	for context, says := range map[string]string{
+		`{"T": {"@id": "x:T", "@context": {}}, ` + terms + `}`: "steps",
+		`{"p": {"@id": "x:p", "@context": {}}, ` + terms + `}`: "steps",
+		`{` + each(2000, `"t$": "t$+:aaaa/"`, ",") + `}`:       "written out",
+		`{"t": "x:` + strings.Repeat("x", 1<<16) + `"}`:        "limit of 65536 bytes",
+	} {
+		_, err := rdf.Compact(g, local("me"), base, []byte(context))
+		wantError(t, err, rdf.ErrTooLarge, says)
+	}
 }
 
 func TestDeepGraphsAreWrittenWithinTheDepthLimit(t *testing.T) {

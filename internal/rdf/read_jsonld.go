@@ -24,7 +24,7 @@ func (r Reader) parseJSONLD(ctx context.Context, src, base string) (_ *Graph, er
 	maxWeight := r.maxWeight(int64(len(src)))
 	options := jsonld.Options{
 		Limits: jsonld.Limits{Depth: r.maxDepth(), Values: int(max(valuesFloor, r.maxBytes()/bytesPerValue)), Expansion: maxWeight},
-		Base:   base, Implied: r.ImpliedContext, SkipUnknown: r.SkipUnknownContexts,
+		Base:   base, SkipUnknown: r.SkipUnknownContexts,
 	}
 	if r.Contexts != nil {
 		options.Fetch = func(url string) ([]byte, error) { return r.Contexts(ctx, url) }

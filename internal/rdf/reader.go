@@ -15,8 +15,6 @@ type Reader struct {
 	MaxDepth int           // the deepest nesting; 0 means 100
 	Contexts ContextLoader // nil allows only the built-in JSON-LD contexts
 
-	// ImpliedContext is the URL of the context for a JSON document that has no @context.
-	ImpliedContext string
 	// SkipUnknownContexts reads a context that cannot be had as an empty one. The graph then lacks
 	// what was said in its terms.
 	SkipUnknownContexts bool

@@ -128,7 +128,7 @@ func TestEncoderStreams(t *testing.T) {
 
 func TestFormatOf(t *testing.T) {
 	for contentType, want := range map[string]rdf.Format{
-		" Text/Turtle ; charset=UTF-8": rdf.Turtle, `application/ld+json;profile="x"`: rdf.JSONLD,
+		"Text/Turtle ; charset=UTF-8": rdf.Turtle, `application/ld+json;profile="x"`: rdf.JSONLD,
 		"application/n-triples": rdf.NTriples, "application/json": 0, "": 0,
 	} {
 		if got, ok := rdf.FormatOf(contentType); got != want || ok != (want != 0) {

@@ -8,22 +8,37 @@ import (
 	"slices"
 
 	"github.com/piprate/json-gold/ld"
+
+	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 )
 
 // Compact writes nodes in expanded form as one indented object under a context, which may name
 // built-in contexts only. IRIs stay absolute. The properties in sets, by IRI, get an array even for
 // one value. The value of a JSON literal is a json.RawMessage, since json-gold would rename keys in
 // an Object. Every failure is an *Error.
-func Compact(node Object, included []Object, context json.RawMessage, sets []string) ([]byte, error) {
-	limits := Limits{Depth: len(context), Values: len(context)}
+func Compact(node Object, included []Object, base string, context json.RawMessage, sets []string) ([]byte, error) {
+	if len(context) > maxCompactContext {
+		return nil, refuse(TooLarge, "the context is longer than the limit of %d bytes", maxCompactContext)
+	}
+	limits := Limits{Depth: 100, Values: maxCompactContext, Expansion: 64 * maxCompactContext}
 	parsed, err := Decode(string(context), limits)
 	if err != nil {
 		return nil, err
 	}
-	fixVersions(parsed)
+	document, library := Object{"@context": parsed}, newLibrary(Options{Limits: limits})
+	fixVersions(document)
+	found, err := survey(document, len(context), library)
+	if err != nil {
+		return nil, err
+	}
+	hoistBase(document, iri.NewBase(base))
+	expanded := append([]Object{node}, included...)
 	nodes, err := guarded(func() ([]any, error) {
-		active, err := ld.NewContext(nil, newLibrary(Options{}).goldOptions("")).Parse(parsed)
+		active, err := ld.NewContext(nil, library.goldOptions("")).Parse(parsed)
 		if err != nil {
+			return nil, err
+		}
+		if err := checkCompactWork(expanded, active, found); err != nil {
 			return nil, err
 		}
 		for _, definition := range active.TermDefinitions {
@@ -32,8 +47,8 @@ func Compact(node Object, included []Object, context json.RawMessage, sets []str
 			}
 		}
 		// json-gold would leave the nodes under an @included expanded.
-		nodes := make([]any, 0, 1+len(included))
-		for _, node := range append([]Object{node}, included...) {
+		nodes := make([]any, 0, len(expanded))
+		for _, node := range expanded {
 			compacted, err := ld.NewJsonLdApi().Compact(active, "", node, true)
 			if err != nil {
 				return nil, err

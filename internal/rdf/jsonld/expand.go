@@ -22,7 +22,6 @@ type Limits struct {
 type Options struct {
 	Limits
 	Base        string
-	Implied     string                           // the context of a document that has none
 	Fetch       func(url string) ([]byte, error) // nil allows only the built-in contexts
 	SkipUnknown bool                             // a context that cannot be had counts as empty
 }
@@ -41,16 +40,7 @@ func Expand(src string, o Options) (*Expanded, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch top := document.(type) {
-	case Object:
-		imply(top, o.Implied)
-	case []any:
-		for _, item := range top {
-			if node, ok := item.(Object); ok {
-				imply(node, o.Implied)
-			}
-		}
-	default:
+	if _, isArray := document.([]any); !isArray && asObject(document) == nil {
 		return nil, refuse(Malformed, "a JSON-LD document is an object or an array")
 	}
 	fixVersions(document)
@@ -79,12 +69,6 @@ func Expand(src string, o Options) (*Expanded, error) {
 		return nil, explain(err)
 	}
 	return result, nil
-}
-
-func imply(node Object, context string) {
-	if _, has := node["@context"]; !has && context != "" {
-		node["@context"] = context
-	}
 }
 
 type expansion struct {
