@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -88,17 +89,24 @@ func (cmd *eventsImportCmd) Run(ctx context.Context, c *console) error {
 	}
 	defer source.Close()
 	var tally eventio.Tally
+	var first error
 	err = cmd.fill(ctx, c, func(events *eventdb.Store) (err error) {
 		bar := c.startProgress("importing", size, inBytes)
 		defer bar.end()
 		importer := eventio.Importer{Store: events, Limits: cmd.limits(), BadLine: func(number int, fault error) {
-			bar.say("line %d: %v", number, fault)
+			fault = fmt.Errorf("line %d: %w", number, fault)
+			first = cmp.Or(first, fault)
+			bar.say("%v", fault)
 		}}
 		tally, err = importer.Import(ctx, io.TeeReader(source, bar))
 		return err
 	})
-	if err == nil && tally.Bad > 0 {
-		err = errors.New("the lines named above were left out; every other line was imported")
+	switch {
+	case err != nil:
+	case first != nil:
+		err = fmt.Errorf("bad lines were left out, first %w", first)
+	case tally == eventio.Tally{}:
+		c.say("warning: the input is empty")
 	}
 	return cmd.sumUp(c, tally, err)
 }
