@@ -4,6 +4,8 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -16,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 	"github.com/gobwas/ws"
 	"github.com/gobwas/ws/wsutil"
 	"github.com/nbd-wtf/go-nostr"
@@ -123,6 +126,13 @@ type user struct {
 }
 
 func newUser(t testing.TB) user { return user{testkit.NewKey(t), t} }
+
+// seededUser has the same key in every run.
+func seededUser(t testing.TB, seed string) user {
+	secret := sha256.Sum256([]byte(seed))
+	point := secp256k1.PrivKeyFromBytes(secret[:]).PubKey().SerializeCompressed()
+	return user{testkit.Key{Secret: hex.EncodeToString(secret[:]), Public: [32]byte(point[1:])}, t}
+}
 
 // at makes an event with a date; 0 is now.
 func (u user) at(createdAt nostr.Timestamp, kind int, content string, tags ...nostr.Tag) *nostr.Event {

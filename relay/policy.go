@@ -134,7 +134,7 @@ func (r *Relay) tagsMember(ctx context.Context, e *nostr.Event) (bool, error) {
 
 // hasEventsHere reports whether e's author has anything here to delete.
 func (r *Relay) hasEventsHere(ctx context.Context, e *nostr.Event) (bool, error) {
-	written := events.Query{Filter: events.Everything(), Reader: events.Reader{Operator: true}, Timeout: r.opts.Limits.QueryTime}
+	written := events.Query{Filter: events.Everything(), Reader: events.Reader{Operator: true}, Time: new(r.opts.Limits.QueryTime)}
 	written.Limit = 1
 	received := written
 	written.Authors = []string{e.PubKey}

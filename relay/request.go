@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/nostrpod/nostrpod/internal/events"
 	"github.com/nostrpod/nostrpod/relay/internal/hub"
@@ -55,21 +54,22 @@ func (s *session) subscribe(m *message) ([]byte, error) {
 func (s *session) answerRequest(ctx context.Context) error {
 	sub, limits := s.answering, &s.relay.opts.Limits
 	sub.released = ctx.Done()
-	for _, f := range sub.filters {
-		if f.Limit == events.NoLimit {
-			f.Limit = max(limits.DefaultLimit, len(f.IDs))
+	q := s.newQuery()
+	for _, q.Filter = range sub.filters {
+		if q.Limit == events.NoLimit {
+			q.Limit = max(limits.DefaultLimit, len(q.IDs))
 		}
-		f.Limit = min(f.Limit, limits.MaxLimit)
-		if err := s.relay.opts.Store.Query(ctx, s.query(f, len(sub.filters)), sub.SendStored); err != nil {
+		q.Limit = min(q.Limit, limits.MaxLimit)
+		if err := s.relay.opts.Store.Query(ctx, q, sub.SendStored); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// query gives a filter its share of a request's time.
-func (s *session) query(f events.Filter, of int) events.Query {
-	return events.Query{Filter: f, Reader: s.Reader(), Timeout: s.relay.opts.Limits.QueryTime / time.Duration(of)}
+// newQuery lacks only a filter. Its copies share one request's time.
+func (s *session) newQuery() events.Query {
+	return events.Query{Reader: s.Reader(), Time: new(s.relay.opts.Limits.QueryTime)}
 }
 
 // unsubscribe returns the CLOSE for khatru, or nil if the id is not in use.
@@ -104,9 +104,9 @@ func (s *session) count(m *message) error {
 	if err := s.checkFilters(m.filters); err != nil {
 		return err
 	}
-	queries := make([]events.Query, len(m.filters))
+	queries := slices.Repeat([]events.Query{s.newQuery()}, len(m.filters))
 	for i, f := range m.filters {
-		queries[i] = s.query(f, 1)
+		queries[i].Filter = f
 	}
 	n, err := s.relay.opts.Store.Count(s.relay.life, queries...)
 	if err == nil {

@@ -109,8 +109,9 @@ func (s *session) gather(f events.Filter) (*idset.Set, error) {
 	// Walking a large set takes longer than a page of results.
 	const timeFactor = 6
 	most, held := s.relay.opts.Limits.SyncEvents, &s.relay.syncedEvents
-	set, q := &idset.Set{}, s.query(f, 1)
-	q.Timeout *= timeFactor
+	set, q := &idset.Set{}, s.newQuery()
+	q.Filter = f
+	*q.Time *= timeFactor
 	err := s.relay.opts.Store.Query(s.relay.life, q, func(r events.Record) error {
 		set.Add(r.CreatedAt, r.ID)
 		switch all := held.Add(1); {

@@ -12,8 +12,9 @@ var ErrTimeout = errors.New("the query took too long")
 type Query struct {
 	Filter
 	Reader Reader
-	// Timeout bounds the time spent in the store, unless it is zero.
-	Timeout time.Duration
+	// Time is what the request may still spend in the store, which subtracts from
+	// it. The queries of one request share it. Nil is no bound.
+	Time *time.Duration
 }
 
 // List is one of the lists that administrators keep (NIP-86).

@@ -32,6 +32,7 @@ const (
 type DB struct {
 	dir       string
 	readers   *statements
+	scans     *statements // on the readers' connections
 	snapshots *snapshotPool
 	writer    *writer
 	pools     []*sql.DB
@@ -55,7 +56,7 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	connections := max(4, 2*runtime.GOMAXPROCS(0))
 	reads.SetMaxOpenConns(connections)
 	reads.SetMaxIdleConns(connections)
-	db.readers = newStatements(reads)
+	db.readers, db.scans = newStatements(reads), newStatements(reads)
 	db.snapshots = newSnapshotPool(snapshots)
 	db.writer = startWriter(session)
 	return db, nil

@@ -9,13 +9,8 @@ import (
 )
 
 // Count returns how many events match at least one of the queries, whatever
-// their limits. The first one's timeout holds for all. Public events are counted
-// from the indexes alone.
+// their limits. Public events are counted from the indexes alone.
 func (s *Store) Count(ctx context.Context, queries ...events.Query) (int64, error) {
-	if len(queries) == 0 {
-		return 0, nil
-	}
-	reading := s.newReading(queries[0].Timeout)
 	counted := map[int64]uint64{} // a bit for each seq
 	for _, q := range queries {
 		if q.Impossible() {
@@ -32,7 +27,7 @@ func (s *Store) Count(ctx context.Context, queries ...events.Query) (int64, erro
 		query := p.between(`SELECT x.seq, iif(x.kind IN ` + privateKinds + `, (SELECT json FROM events WHERE seq = x.seq), '') FROM `)
 		var seq int64
 		var private string
-		err := reading.each(ctx, p, query, func(rows *sql.Rows) (bool, error) {
+		err := s.each(ctx, &q, p, query, func(rows *sql.Rows) (bool, error) {
 			if err := rows.Scan(&seq, &private); err != nil {
 				return false, err
 			}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -21,7 +22,7 @@ func (s *Store) Query(ctx context.Context, q events.Query, yield func(events.Rec
 	if q.Limit == 0 || q.Impossible() {
 		return nil
 	}
-	c := &cursor{reading: s.newReading(q.Timeout), q: &q, yield: yield, left: q.Limit}
+	c := &cursor{store: s, q: &q, yield: yield, left: q.Limit}
 	if q.Search != nil {
 		return c.search(ctx)
 	}
@@ -65,7 +66,7 @@ func inOrder(a, b hit) int {
 
 // cursor is one query under way.
 type cursor struct {
-	reading
+	store *Store
 	q     *events.Query
 	yield func(events.Record) error
 	left  int // of the limit
@@ -146,7 +147,7 @@ func (c *cursor) hits(ctx context.Context, p *plan, query string, size int) (pag
 	var json string
 	var expiry sql.NullInt64
 	bytes := 0
-	err = c.each(ctx, p, query, func(rows *sql.Rows) (bool, error) {
+	err = c.store.each(ctx, c.q, p, query, func(rows *sql.Rows) (bool, error) {
 		if err := rows.Scan(&json, &expiry); err != nil {
 			return false, err
 		}
@@ -162,30 +163,20 @@ func (c *cursor) hits(ctx context.Context, p *plan, query string, size int) (pag
 	return page, more, err
 }
 
-// reading runs the statements of one request, within its time.
-type reading struct {
-	store *Store
-	time  time.Duration // that is left
-}
-
-func (s *Store) newReading(timeout time.Duration) reading {
-	const forever = 100 * 365 * 24 * time.Hour
-	if timeout == 0 {
-		timeout = forever
+// each calls next for every row until it returns false, within the query's time.
+func (s *Store) each(ctx context.Context, q *events.Query, p *plan, query string, next func(*sql.Rows) (bool, error)) (err error) {
+	left := time.Duration(math.MaxInt64)
+	if q.Time != nil {
+		left = *q.Time
+		defer func(start time.Time) { *q.Time -= time.Since(start) }(time.Now())
 	}
-	return reading{s, timeout}
-}
-
-// each calls next for every row until it returns false.
-func (r *reading) each(ctx context.Context, p *plan, query string, next func(*sql.Rows) (bool, error)) (err error) {
-	if r.time <= 0 {
+	if left <= 0 {
 		return events.ErrTimeout
 	}
-	defer func(start time.Time) { r.time -= time.Since(start) }(time.Now())
-	run := r.store.db.Query
+	run := s.db.Query
 	if p.slow {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, r.time, events.ErrTimeout)
+		ctx, cancel = context.WithTimeoutCause(ctx, left, events.ErrTimeout)
 		defer cancel()
 		defer func() {
 			if err != nil && ctx.Err() != nil {
@@ -193,12 +184,12 @@ func (r *reading) each(ctx context.Context, p *plan, query string, next func(*sq
 			}
 		}()
 		select {
-		case r.store.scans <- struct{}{}:
-			defer func() { <-r.store.scans }()
+		case s.scans <- struct{}{}:
+			defer func() { <-s.scans }()
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		run = r.store.db.QueryInterruptibly
+		run = s.db.QueryInterruptibly
 	}
 	rows, err := run(ctx, query, p.args...)
 	if err != nil {

@@ -44,7 +44,7 @@ func (c *cursor) search(ctx context.Context) error {
 	p := newPlan(c.q, spanOf(&c.q.Filter))
 	var matches []match
 	query := p.between(`SELECT x.seq, x.place, matchinfo(event_words, 'pnalx') FROM `, ` ORDER BY event_words.docid DESC`)
-	err := c.each(ctx, p, query, func(rows *sql.Rows) (bool, error) {
+	err := c.store.each(ctx, c.q, p, query, func(rows *sql.Rows) (bool, error) {
 		var m match
 		var info sql.RawBytes
 		if err := rows.Scan(&m.seq, &m.place, &info); err != nil {

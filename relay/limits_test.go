@@ -1,0 +1,168 @@
+package relay
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gobwas/ws"
+	"github.com/gobwas/ws/wsutil"
+	"github.com/nbd-wtf/go-nostr"
+)
+
+// expectEnd reads on until the connection ends, and returns the close frame if
+// there was one.
+func (c *client) expectEnd() wsutil.ClosedError {
+	c.t.Helper()
+	for {
+		if _, err := c.tryRead(); errors.Is(err, os.ErrDeadlineExceeded) {
+			c.t.Fatal("the connection stayed open")
+		} else if err != nil {
+			closed, _ := errors.AsType[wsutil.ClosedError](err)
+			return closed
+		}
+	}
+}
+
+func TestLimitsOfARequestAreNamed(t *testing.T) {
+	c := start(t, func(o *Options) {
+		o.Limits.Filters, o.Limits.FilterValues, o.Limits.SearchWords = 2, 3, 2
+		o.Limits.Subscriptions, o.Limits.SubscriptionBytes = 2, 200
+	}).connect()
+	refused := func(flag string, filters ...string) {
+		t.Helper()
+		c.write(request("REQ", "refused", filters...))
+		if r := c.expect("CLOSED", "refused"); !strings.Contains(r.text(2), "("+flag+")") {
+			t.Errorf("got %v, want %s", r, flag)
+		}
+	}
+	c.subscribe("a", `{"kinds":[1,2],"#t":["x"]}`, `{"search":"one two"}`)
+	refused("--max-filters", `{}`, `{}`, `{}`)
+	refused("--max-filter-values", `{"kinds":[1,2],"#t":["x","y"]}`)
+	refused("--max-search-words", `{"search":"東京都"}`)
+	refused("--max-subscribed", `{"#t":["`+strings.Repeat("x", 120)+`"]}`)
+	c.subscribe("b", `{}`)
+	refused("--max-subscriptions", `{}`)
+	c.subscribe("b", `{}`)
+	c.send("CLOSE", "a")
+	c.subscribe("c", `{"#t":["`+strings.Repeat("x", 120)+`"]}`)
+}
+
+func TestDefaultAndHighestLimit(t *testing.T) {
+	s := start(t, func(o *Options) { o.Limits.DefaultLimit, o.Limits.MaxLimit = 2, 4 })
+	all := unsigned(6, func(i int, e *nostr.Event) { e.CreatedAt = nostr.Timestamp(9 - i) })
+	s.seed(all...)
+	c := s.connect()
+	same(t, c.query(`{}`), all[:2]...)
+	same(t, c.query(`{"limit":3}`), all[:3]...)
+	same(t, c.query(`{"limit":9223372036854775807}`), all[:4]...)
+	same(t, c.query(nostr.Filter{IDs: idsOf(all[:3]...)}.String()), all[:3]...)
+	if n := c.count(`{"limit":1}`); n != 6 {
+		t.Errorf("counted %d", n)
+	}
+}
+
+func TestQueryTimeout(t *testing.T) {
+	c := start(t, func(o *Options) { o.Limits.QueryTime = time.Nanosecond }).connect()
+	for _, label := range []string{"REQ", "COUNT"} {
+		c.write(request(label, "s", `{}`, `{}`))
+		c.expect("CLOSED", "s", "error: --query-timeout")
+	}
+}
+
+func TestOversizeMessages(t *testing.T) {
+	alice := newUser(t)
+	c := start(t, func(o *Options) { o.Limits.MessageBytes, o.Limits.EventTags = 1000, 2 }).connect()
+	sized := func(size int) *nostr.Event {
+		return alice.event(1, strings.Repeat("x", size-len(encode("EVENT", alice.event(1, "")))))
+	}
+	c.publish(sized(1000))
+	c.offer(sized(1001), false, "invalid: --max-message")
+	c.offer(alice.event(1, "", nostr.Tag{"a"}, nostr.Tag{"b"}, nostr.Tag{"c"}), false, "invalid: --max-event-tags")
+	c.write(request("REQ", "s", `{"#t":["`+strings.Repeat("x", 1000)+`"]}`))
+	c.expect("CLOSED", "s", "invalid: --max-message")
+	c.send("EVENT", sized(50_000))
+	c.expect("NOTICE", "invalid: --max-message")
+	if closed := c.expectEnd(); closed.Code != ws.StatusMessageTooBig {
+		t.Errorf("closed with %v", closed)
+	}
+}
+
+func TestConnectionLimits(t *testing.T) {
+	for status, limit := range map[int]option{
+		http.StatusServiceUnavailable: func(o *Options) { o.Limits.Connections = 2 },
+		http.StatusTooManyRequests:    func(o *Options) { o.Rates.ConnectionsPerAddress = 2 },
+	} {
+		s := start(t, limit)
+		if got, _ := s.http(http.MethodGet, "", "Upgrade", "websocket"); got.StatusCode != http.StatusBadRequest {
+			t.Errorf("half a handshake gave %s", got.Status)
+		}
+		eventually(t, "the failed handshake was forgotten", func() bool { return len(s.sessions.list()) == 0 })
+		first, _ := s.connect(), s.connect()
+		s.refusesConnection(status)
+		first.conn.Close()
+		eventually(t, "the place was freed", func() bool { return len(s.sessions.list()) == 1 })
+		s.connect().query(`{}`)
+	}
+}
+
+func largeEvents(n int) []*nostr.Event {
+	return unsigned(n, func(i int, e *nostr.Event) {
+		e.Kind, e.CreatedAt, e.Content = 7, nostr.Timestamp(n-i), strings.Repeat("x", 100_000)
+	})
+}
+
+func smallOutbox(o *Options) { o.Limits.UnsentBytes = 1 << 20 }
+
+func TestSubscriberThatStopsReadingHoldsUpNobody(t *testing.T) {
+	s, alice := start(t, smallOutbox), newUser(t)
+	c, stalled, reading := s.connect(), s.connect(), s.connect()
+	must(t, stalled.conn.(*net.TCPConn).SetReadBuffer(64<<10))
+	stalled.subscribe("s", `{}`)
+	reading.subscribe("s", `{}`)
+	for i := range 40 { // more than the outbox and the kernel hold together
+		c.publish(alice.event(20001, fmt.Sprint(i, strings.Repeat("x", 200_000))))
+		reading.expect("EVENT", "s")
+	}
+	if closed := stalled.expectEnd(); closed.Code != 0 && !strings.Contains(closed.Reason, "--max-unsent") {
+		t.Errorf("closed with %v", closed)
+	}
+}
+
+func TestAnswerLargerThanTheOutboxWaitsForItsReader(t *testing.T) {
+	s := start(t, smallOutbox)
+	all := largeEvents(80)
+	s.seed(all...)
+	slow := s.connect()
+	slow.write(request("REQ", "s", `{}`))
+	same(t, s.connect().query(`{"limit":1}`), all[0])
+	same(t, slow.stored("s"), all...)
+}
+
+func TestCloseEndsEveryConnection(t *testing.T) {
+	s := start(t, smallOutbox)
+	s.seed(largeEvents(80)...)
+	idle, stalled := s.connect(), s.connect()
+	stalled.write(request("REQ", "s", `{}`))
+	stalled.expect("EVENT", "s")
+	must(t, s.Close())
+	if closed := idle.expectEnd(); closed.Code != ws.StatusGoingAway {
+		t.Errorf("closed with %v", closed)
+	}
+	stalled.expectEnd()
+	s.refusesConnection(http.StatusServiceUnavailable)
+}
+
+func TestEventsSentJustBeforeHangingUpAreAnswered(t *testing.T) {
+	s, note := start(t), newUser(t).event(1, "")
+	c := s.connect()
+	c.send("EVENT", note)
+	must(t, c.conn.(*net.TCPConn).CloseWrite())
+	c.expectOK(true, "")
+	same(t, s.connect().query(`{}`), note)
+}
