@@ -181,7 +181,7 @@ func (f framer) value(o termID, depth int) jsonld.Object {
 }
 
 func valueObject(t Term) jsonld.Object {
-	value := jsonld.Object{"@value": string([]rune(t.Value))} // bytes that are not UTF-8 become U+FFFD
+	value := jsonld.Object{"@value": t.Value}
 	if t.Lang != "" {
 		value["@language"] = t.Lang
 	} else if t.Datatype != "" {

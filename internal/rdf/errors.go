@@ -12,10 +12,10 @@ import (
 // The kinds of failure, for errors.Is. Each error's text names the cause and is fit to show to
 // whoever sent the input.
 var (
-	ErrSyntax       = errors.New("syntax error")             // HTTP 400
-	ErrInvalidPatch = errors.New("invalid patch")            // HTTP 422
-	ErrConflict     = errors.New("the patch does not apply") // HTTP 409
-	ErrTooLarge     = errors.New("too large")                // HTTP 413
+	ErrSyntax       = errors.New("syntax error")  // HTTP 400
+	ErrInvalidPatch = errors.New("invalid patch") // HTTP 422
+	ErrConflict     = errors.New("conflict")      // HTTP 409
+	ErrTooLarge     = errors.New("too large")     // HTTP 413
 
 	// ErrContext is the ErrSyntax of JSON-LD that may be sound, but whose context cannot be had.
 	ErrContext = fmt.Errorf("%w", ErrSyntax)

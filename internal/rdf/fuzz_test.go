@@ -55,6 +55,7 @@ func FuzzJSONLD(f *testing.F) {
 func FuzzCompact(f *testing.F) {
 	f.Add(profileContext, `:me sec:authenticationMethod [a sec:Multikey; sec:controller :me]; :p (1 "a"@en). :a :p :me.`)
 	f.Add(`{"@vocab": "#", "m": {"@container": "@language"}, "l": {"@container": "@list"}, "r": {"@reverse": "p"}}`, `:me :m "a"@en; :l ([:p 1]).`)
+	f.Add("{\"t\": \"x:\x8c\"}", ":me :p 1.")
 	f.Fuzz(func(t *testing.T, context, document string) {
 		g, err := read(prefixes+document, rdf.Turtle)
 		if err != nil || g.Len() > 40 || strings.Contains(write(t, g, rdf.NTriples), "#publicKey") { // keys are respelt

@@ -111,6 +111,6 @@ func spellJSON(s string) string {
 
 // decodeLiteral returns the value of a small JSON text, or nil.
 func decodeLiteral(s string) any {
-	v, _ := jsonld.Decode(string([]rune(s)), jsonld.Limits{Depth: maxNesting, Values: valuesFloor})
+	v, _ := jsonld.Decode(s, jsonld.Limits{Depth: maxNesting, Values: valuesFloor})
 	return v
 }

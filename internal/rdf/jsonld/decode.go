@@ -12,9 +12,12 @@ import (
 // Object is a JSON object. Its values are Object, []any, string, json.Number, bool or nil.
 type Object = map[string]any
 
-// Decode reads JSON that is valid UTF-8. Unlike encoding/json, it stops at the limits before it has
-// spent the memory, and refuses a repeated key or half a surrogate pair rather than lose data.
+// Decode reads JSON. Unlike encoding/json, it stops at the limits before it has spent
+// the memory, and refuses a repeated key or half a surrogate pair rather than lose data.
 func Decode(src string, limits Limits) (any, error) {
+	if !utf8.ValidString(src) {
+		return nil, refuse(Malformed, "the JSON is not UTF-8")
+	}
 	if data := []byte(src); !json.Valid(data) {
 		return nil, syntaxError(data, limits)
 	}

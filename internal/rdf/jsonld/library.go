@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/piprate/json-gold/ld"
 
@@ -81,9 +80,6 @@ func (l *library) download(url string) ([]any, error) {
 	body, err := l.Fetch(url)
 	if err != nil {
 		return nil, err
-	}
-	if !utf8.Valid(body) {
-		return nil, refuse(Malformed, "it is not UTF-8")
 	}
 	// The decoder's message would quote what a stranger made the server fetch.
 	document, _ := Decode(strings.TrimPrefix(string(body), "\ufeff"), l.Limits)
