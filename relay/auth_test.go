@@ -127,9 +127,12 @@ func TestBadAuthIsAnsweredAndOpensNothing(t *testing.T) {
 			t.Errorf("%s: got %v", name, r)
 		}
 	}
+	c.challenge = ""
 	c.offer(good, false, "invalid: AUTH")
 	c.write(request("REQ", "s", `{"kinds":[4]}`))
-	c.expect("CLOSED", "s", "auth-required:")
+	if c.expect("CLOSED", "s", "auth-required:"); c.challenge != "" {
+		t.Error("the challenge was sent again")
+	}
 }
 
 func TestEveryAuthenticatedKeyCounts(t *testing.T) {

@@ -32,7 +32,7 @@ func (r *Relay) newKhatru() *khatru.Relay {
 		e.Tags = nil
 	})
 	writes.OnEphemeralEvent = append(writes.OnEphemeralEvent, func(_ context.Context, e *nostr.Event) {
-		_ = r.safely(func() error { r.hub.Broadcast(e); return nil })
+		_ = r.safely(func() error { r.pass(e); return nil })
 	})
 
 	root := khatru.NewRouter()

@@ -37,6 +37,8 @@ func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
 		return events.ErrBanned
 	case policy.MaxAge > 0 && int64(e.CreatedAt) < now.Add(-policy.MaxAge).Unix():
 		return refuse("invalid: created_at is over %s ago (--max-event-age)", policy.MaxAge)
+	case r.listeners.awaiting(e) != nil:
+		return nil
 	case !r.takesKind(rules, e.Kind):
 		return refuse("blocked: kind %d is not taken here (--relay-kinds)", e.Kind)
 	}

@@ -48,6 +48,31 @@ func TestMembersOnly(t *testing.T) {
 	c.publish(newUser(t).event(62, "", nostr.Tag{"relay", "ALL_RELAYS"}))
 }
 
+func TestListenerOpensTheRelayToItsOwnMessagesOnly(t *testing.T) {
+	s := start(t, withPolicy(Policy{MembersOnly: true, MinPoW: 30, Kinds: []KindRange{{1, 1}}}))
+	c, server, signer := s.connect(), newUser(t), newUser(t)
+	toServer := nostr.Tag{"p", server.Hex()}
+	messages, stop := s.Listen(server.Public)
+
+	c.subscribe("signer", `{"kinds":[24133],"#p":["`+signer.Hex()+`"]}`)
+	question := server.event(24133, "?", nostr.Tag{"p", signer.Hex()})
+	must(t, s.Add(t.Context(), question))
+	same(t, c.delivered()["signer"], question)
+
+	answer := signer.event(24133, "!", toServer, toServer)
+	c.publish(answer)
+	if got := <-messages; got.String() != answer.String() || len(messages) != 0 {
+		t.Errorf("got %s, and %d more", got, len(messages))
+	}
+	for range cap(messages) + 1 { // A full channel holds up nobody.
+		c.publish(answer)
+	}
+	c.offer(signer.event(24134, "", toServer), false, "blocked:")
+	c.offer(signer.event(24133, "", nostr.Tag{"p", signer.Hex()}), false, "blocked:")
+	stop()
+	c.offer(answer, false, "blocked:")
+}
+
 func TestAllowedKinds(t *testing.T) {
 	c, alice := start(t, withPolicy(Policy{Kinds: []KindRange{{1, 1}, {30000, 30010}}})).connect(), newUser(t)
 	c.publish(alice.event(1, ""), alice.event(30000, ""), alice.event(30010, ""), alice.event(5, ""))

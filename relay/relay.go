@@ -42,8 +42,9 @@ type Relay struct {
 	eventsByKey                        *ratelimit.Limiter[string]
 	syncedEvents                       atomic.Int64 // held by all NIP-77 sessions
 
-	sessions sessions
-	spent    spentTokens
+	sessions  sessions
+	spent     spentTokens
+	listeners listeners
 
 	saved      atomic.Int64
 	indexWords chan struct{}
@@ -92,8 +93,13 @@ func (r *Relay) Close() error {
 
 // Add stores a verified event that comes from the server itself, whatever the
 // policy, and sends it to subscribers. If the store does not want it, as when it
-// has a newer version, the error is one for which events.Unwanted holds.
+// has a newer version, the error is one for which events.Unwanted holds. An
+// ephemeral event is only sent.
 func (r *Relay) Add(ctx context.Context, e *nostr.Event) error {
+	if nostr.IsEphemeralKind(e.Kind) {
+		r.pass(e)
+		return nil
+	}
 	err := r.hub.Publish(e, func() error { return r.opts.Store.SaveEvent(ctx, e) })
 	if err == nil && r.saved.Add(1)%indexEvery == 0 {
 		select {

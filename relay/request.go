@@ -140,7 +140,7 @@ func (s *session) checkFilters(filters []events.Filter) error {
 	case len(s.Reader().Keys) > 0:
 	case onlyPrivate:
 		return refuse("auth-required: private messages are served only to their parties")
-	case somePrivate && !s.challenged:
+	case somePrivate:
 		s.challenge()
 	}
 	return nil

@@ -122,9 +122,12 @@ func (s *session) refuse(m *message, reason error) {
 	s.Send(refusalOf(m, reason))
 }
 
+// challenge is sent once: some clients ask their user to sign each one.
 func (s *session) challenge() {
-	s.challenged = true
-	khatru.RequestAuth(s.ctx)
+	if !s.challenged {
+		s.challenged = true
+		khatru.RequestAuth(s.ctx)
+	}
 }
 
 // Reply passes on one of khatru's messages, and ends the turn that it answers.
