@@ -12,7 +12,9 @@ import (
 type Agent struct {
 	ids            []string
 	client, issuer string
-	key            *didresolver.Key
+	// grant names the sign-in at this server that the credential rests on.
+	grant string
+	key   *didresolver.Key
 	// remote proves the identifiers that need another host's answer.
 	remote func(context.Context) []string
 }
@@ -37,6 +39,9 @@ func (a Agent) Client() string { return a.client }
 
 // Issuer identifies who vouched for the agent, where the credential names one.
 func (a Agent) Issuer() string { return a.issuer }
+
+// Grant names the sign-in at this server's Issuer that the credential came from, or is "".
+func (a Agent) Grant() string { return a.grant }
 
 // Key is the Nostr key that signed the request, if one did.
 func (a Agent) Key() (didresolver.Key, bool) {

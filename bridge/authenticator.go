@@ -5,9 +5,11 @@ package bridge
 
 import (
 	"context"
+	"crypto"
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -36,7 +38,15 @@ type Tokens interface {
 	Owner(ctx context.Context, token string) (webid.ID, error)
 }
 
-// Options configure an Authenticator. Index and Tokens may be nil.
+// Issuer is this server as an OpenID provider, whose identifier is its URL.
+type Issuer interface {
+	// Key returns a public key that signs its tokens, or nil.
+	Key(ctx context.Context, kid string) (crypto.PublicKey, error)
+	// Stands reports whether a sign-in has been neither ended nor revoked.
+	Stands(ctx context.Context, grant string) (bool, error)
+}
+
+// Options configure an Authenticator. Index, Tokens and Issuer may be nil.
 type Options struct {
 	// URL is the server's public origin, without a final slash.
 	URL      string
@@ -45,7 +55,11 @@ type Options struct {
 	Index    Index
 	Spent    Ledger
 	Tokens   Tokens
-	// Schemes are those accepted, in order of preference; nil means all.
+	Issuer   Issuer
+	// Fetcher gets other issuers' keys, which are believed for CacheFor.
+	Fetcher  *fetch.Client
+	CacheFor time.Duration
+	// Schemes are those accepted, in order of preference; nil means all but WebIDTLS.
 	Schemes []Scheme
 	// RequirePayload refuses a NIP-98 request whose body is not signed.
 	RequirePayload bool
@@ -56,6 +70,7 @@ type Options struct {
 // Authenticator checks credentials. It is safe for concurrent use.
 type Authenticator struct {
 	options Options
+	issuers *issuerKeys
 }
 
 // New returns an Authenticator.
@@ -66,13 +81,19 @@ func New(o Options) *Authenticator {
 	if o.Now == nil {
 		o.Now = time.Now
 	}
-	return &Authenticator{o}
+	if o.Fetcher == nil {
+		o.Fetcher = fetch.New(fetch.Options{})
+	}
+	return &Authenticator{o, newIssuerKeys(o.Fetcher, o.CacheFor, o.Now)}
 }
+
+const maxCredentials = 4
 
 // credential is one entry of the Authorization header.
 type credential struct {
 	// header is the whole entry, and name its first word in lower case.
 	header, name, token string
+	scheme              Scheme
 }
 
 // Authenticate returns who makes r, whose public URL with its query is url.
@@ -82,54 +103,67 @@ type credential struct {
 // is not the one signed. Read the body to its end before acting on it.
 func (a *Authenticator) Authenticate(r *http.Request, url string) (Agent, error) {
 	offered := credentials(r.Header)
+	if len(offered) == 0 && slices.Contains(a.options.Schemes, WebIDTLS) && len(certificateWebIDs(r)) > 0 {
+		return a.verify(credential{scheme: WebIDTLS}, r, url)
+	}
 	if len(offered) == 0 {
 		return Agent{}, nil
 	}
 	for _, scheme := range a.options.Schemes {
 		for _, c := range offered {
-			if c.scheme() == scheme {
-				return a.verify(scheme, c, r, url)
+			if c.scheme == scheme {
+				return a.verify(c, r, url)
 			}
 		}
 	}
-	if scheme := offered[0].scheme(); scheme != "" {
-		return Agent{}, a.refuse(scheme, fmt.Errorf("this server does not take %s credentials (--auth)", scheme))
+	if scheme := offered[0].scheme; scheme != "" {
+		return Agent{}, a.refuse(scheme, url, fmt.Errorf("this server does not take %s credentials (--auth)", scheme))
 	}
-	return Agent{}, a.refuse("", errors.New("the Authorization header is in no scheme that this server takes"))
+	return Agent{}, a.refuse("", url, errors.New("the Authorization header is in no scheme that this server takes"))
 }
 
 // credentials also splits at commas, with which fetch() joins two headers.
 func credentials(header http.Header) (offered []credential) {
 	for _, line := range header["Authorization"] {
 		for entry := range strings.SplitSeq(line, ",") {
-			if entry = strings.TrimSpace(entry); entry != "" {
+			if entry = strings.TrimSpace(entry); entry != "" && len(offered) < maxCredentials {
 				name, token, _ := strings.Cut(entry, " ")
-				offered = append(offered, credential{entry, strings.ToLower(name), strings.TrimSpace(token)})
+				name, token = strings.ToLower(name), strings.TrimSpace(token)
+				offered = append(offered, credential{entry, name, token, schemeOf(name, token)})
 			}
 		}
 	}
 	return offered
 }
 
-func (a *Authenticator) verify(scheme Scheme, c credential, r *http.Request, url string) (agent Agent, err error) {
-	switch scheme {
+func (a *Authenticator) verify(c credential, r *http.Request, url string) (agent Agent, err error) {
+	switch c.scheme {
+	case SolidOIDC:
+		agent, err = a.verifySolidOIDC(r, c, url)
+	case WebIDTLS:
+		agent, err = a.verifyCertificate(r)
 	case LWSCID:
 		agent, err = a.verifyCID(r.Context(), c.token, url)
 	case NIP98:
 		agent, err = a.verifyNIP98(r, c.header, url)
 	case Bearer:
-		agent, err = a.verifyBearer(r.Context(), c.token)
+		agent, err = a.verifyBearer(r.Context(), c.token, url)
 	}
-	if err == nil {
-		return agent, nil
+	if err != nil {
+		return Agent{}, a.classify(c.scheme, url, err)
 	}
+	return agent, nil
+}
+
+// classify tells a refusal from a failure to check.
+func (a *Authenticator) classify(scheme Scheme, url string, err error) error {
 	if own, ok := errors.AsType[serverFault](err); ok {
-		return Agent{}, own.error
+		return own.error
 	}
 	if errors.Is(err, fetch.ErrBusy) {
-		return Agent{}, problem.New(http.StatusServiceUnavailable, "The credentials cannot be checked now: %v.", err).With("Retry-After", "5")
+		return problem.New(http.StatusServiceUnavailable, "The credentials cannot be checked now: %v.", err).With("Retry-After", "5")
 	}
-	return Agent{}, a.refuse(scheme, err)
+	return a.refuse(scheme, url, err)
 }
 
 // serverFault marks a failure that says nothing of the credentials.

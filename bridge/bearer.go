@@ -3,9 +3,17 @@ package bridge
 import (
 	"context"
 	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
-func (a *Authenticator) verifyBearer(ctx context.Context, token string) (Agent, error) {
+func (a *Authenticator) verifyBearer(ctx context.Context, token, target string) (Agent, error) {
+	if jose.LooksLikeJWT(token) {
+		return a.verifyExchanged(ctx, token, target)
+	}
 	if a.options.Tokens == nil {
 		return Agent{}, errors.New("this server issues no Bearer tokens")
 	}
@@ -16,5 +24,30 @@ func (a *Authenticator) verifyBearer(ctx context.Context, token string) (Agent, 
 	if owner == "" {
 		return Agent{}, errors.New("the Bearer token is unknown or has expired; sign in again")
 	}
-	return Agent{ids: []string{string(owner)}, issuer: a.options.URL + "/"}, nil
+	return NewAgent(string(owner)).Via("", a.options.URL), nil
+}
+
+// verifyExchanged checks an LWS access token, which this server gave for a Subject.
+func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target string) (Agent, error) {
+	token, err := jose.Parse(compact)
+	if err != nil {
+		return Agent{}, err
+	}
+	claims := &token.Claims
+	switch {
+	case claims.Issuer != a.options.URL:
+		return Agent{}, fmt.Errorf("the access token's issuer is not %s; exchange your credential there", a.options.URL)
+	case len(claims.Audience) != 1 || !strings.HasSuffix(claims.Audience[0], "/") || !strings.HasPrefix(target, claims.Audience[0]):
+		return Agent{}, fmt.Errorf(`the access token's "aud" is %q, which does not contain %s`, claims.Audience, target)
+	}
+	if err := a.checkIssued(ctx, token); err != nil {
+		return Agent{}, err
+	}
+	// A key that is removed here stops working at once, however young the token.
+	if claims.Key != "" && a.options.Profiles.IsLocal(webid.ID(claims.Subject)) {
+		if _, err := a.subjectKey(ctx, claims.Subject, claims.Key); err != nil {
+			return Agent{}, err
+		}
+	}
+	return Agent{ids: []string{claims.Subject}, client: claims.ClientID, issuer: claims.Issuer, grant: claims.Grant}, nil
 }

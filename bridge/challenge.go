@@ -12,19 +12,19 @@ import (
 // maxReason keeps a header that quotes the client within what proxies pass.
 const maxReason = 600
 
-// Challenge adds the ways to sign in to the header of a 401 response.
-func (a *Authenticator) Challenge(header http.Header) {
-	header.Set("WWW-Authenticate", a.challenges("", nil))
+// Challenge adds the ways to sign in to the header of a 401 response for url.
+func (a *Authenticator) Challenge(header http.Header, url string) {
+	header.Set("WWW-Authenticate", a.challenges("", url, nil))
 }
 
-func (a *Authenticator) refuse(scheme Scheme, reason error) *problem.Error {
+func (a *Authenticator) refuse(scheme Scheme, url string, reason error) *problem.Error {
 	return problem.New(http.StatusUnauthorized, "The credentials are refused: %v.", reason).
-		With("WWW-Authenticate", a.challenges(scheme, reason))
+		With("WWW-Authenticate", a.challenges(scheme, url, reason))
 }
 
 // challenges puts the scheme that failed first, with the reason. It is one
 // header line, since many clients read only the first.
-func (a *Authenticator) challenges(failed Scheme, reason error) string {
+func (a *Authenticator) challenges(failed Scheme, url string, reason error) string {
 	var names []string
 	if slices.Contains(a.options.Schemes, failed) {
 		names = append(names, failed.httpName())
@@ -34,8 +34,12 @@ func (a *Authenticator) challenges(failed Scheme, reason error) string {
 			names = append(names, scheme.httpName())
 		}
 	}
+	origins := a.audiences(url)
 	for i, name := range names {
-		names[i] = fmt.Sprintf(`%s realm="%s/"`, name, a.options.URL)
+		names[i] = fmt.Sprintf(`%s realm="%s/"`, name, origins[len(origins)-1])
+		if name == "Bearer" && a.options.Issuer != nil {
+			names[i] += fmt.Sprintf(`, as_uri="%s"`, a.options.URL)
+		}
 		if i == 0 && reason != nil {
 			names[i] += fmt.Sprintf(`, error="invalid_token", error_description="%s"`, quotable(reason.Error()))
 		}

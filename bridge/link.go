@@ -129,3 +129,13 @@ func (a *Authenticator) otherWebIDs(ctx context.Context, key didresolver.Key, hi
 	}
 	return proven
 }
+
+// ClaimedWebIDs returns this server's WebIDs that are proven for key and that
+// its stored kind 0 names: those that its holder has chosen.
+func (a *Authenticator) ClaimedWebIDs(ctx context.Context, key didresolver.Key) ([]string, error) {
+	claims, err := a.options.Resolver.StoredClaims(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	return a.prove(ctx, key, claims, "", func(c candidate) bool { return !c.claimed || !a.options.Profiles.IsLocal(c.id) })
+}

@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"context"
+	"crypto"
 	"errors"
 	"fmt"
 	"net/url"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/multikey"
 	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -20,36 +22,66 @@ const (
 	maxSelfSignedLifetime = time.Hour
 )
 
-// verifyCID checks a self-signed JWT by LWS10-CID. The claims come first, so
-// that a token that could never pass causes no fetch.
 func (a *Authenticator) verifyCID(ctx context.Context, compact, target string) (Agent, error) {
 	token, err := jose.Parse(compact)
+	if err == nil {
+		err = a.checkSelfSigned(ctx, token, target)
+	}
 	if err != nil {
 		return Agent{}, err
 	}
-	now := a.options.Now()
-	if err := checkSelfSigned(token, now, a.audiences(target)); err != nil {
-		return Agent{}, err
+	id := token.Claims.Subject
+	return NewAgent(id).Via(id, id), nil
+}
+
+// checkSelfSigned follows LWS10-CID and LWS10-did:key. The claims come first, so
+// that a token that could never pass causes no fetch.
+func (a *Authenticator) checkSelfSigned(ctx context.Context, token *jose.Token, target string) error {
+	if err := checkSelfSignedClaims(token, a.options.Now(), a.audiences(target)); err != nil {
+		return err
 	}
-	id, err := webid.ParseID(token.Claims.Subject)
+	key, err := a.subjectKey(ctx, token.Claims.Subject, token.Header.KeyID)
 	if err != nil {
-		return Agent{}, fmt.Errorf(`"sub": %w`, err)
+		return err
 	}
-	if token.Header.KeyID == "" {
-		return Agent{}, errors.New(`the JWT's header needs a "kid" that names a key in the profile`)
+	return token.Verify(key)
+}
+
+func (a *Authenticator) subjectKey(ctx context.Context, subject, kid string) (crypto.PublicKey, error) {
+	if multibase, ok := strings.CutPrefix(subject, "did:key:"); ok {
+		key, err := multikey.Decode(multibase)
+		if err == nil && multibase[0] != 'z' {
+			err = errors.New("the key must be in base58, which begins with z")
+		}
+		if err != nil {
+			return nil, fmt.Errorf(`the did:key in "sub": %w`, err)
+		}
+		return key, nil
+	}
+	if kid == "" {
+		return nil, errors.New(`the JWT's header needs a "kid" that names a key in the profile`)
+	}
+	profile, err := a.profileOf(ctx, "sub", subject)
+	if err != nil {
+		return nil, err
+	}
+	return profile.AuthenticationKey(kid, a.options.Now())
+}
+
+// profileOf loads the profile of the WebID in a claim.
+func (a *Authenticator) profileOf(ctx context.Context, claim, value string) (*webid.Profile, error) {
+	id, err := webid.ParseID(value)
+	if err == nil && string(id) != value {
+		err = errors.New("it has spaces around it")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%q: %w", claim, err)
 	}
 	profile, err := a.load(ctx, id)
 	if err != nil {
-		return Agent{}, fmt.Errorf("the profile of %s: %w", id, err)
+		return nil, fmt.Errorf("the profile of %s: %w", id, err)
 	}
-	key, err := profile.AuthenticationKey(token.Header.KeyID, now)
-	if err != nil {
-		return Agent{}, err
-	}
-	if err := token.Verify(key); err != nil {
-		return Agent{}, err
-	}
-	return NewAgent(string(id)).Via(string(id), string(id)), nil
+	return profile, profile.Err()
 }
 
 // audiences are the server's origin and the target's, which may be a pod's own.
@@ -61,7 +93,7 @@ func (a *Authenticator) audiences(target string) []string {
 	return audiences
 }
 
-func checkSelfSigned(token *jose.Token, now time.Time, audiences []string) error {
+func checkSelfSignedClaims(token *jose.Token, now time.Time, audiences []string) error {
 	claims := &token.Claims
 	forUs := func(audience string) bool { return slices.Contains(audiences, strings.TrimSuffix(audience, "/")) }
 	switch {

@@ -22,7 +22,7 @@ func (a *Authenticator) verifyNIP98(r *http.Request, header, url string) (Agent,
 	if err := token.Check(a.options.Now(), r.Method, url); err != nil {
 		return Agent{}, err
 	}
-	if err := a.bindBody(r, token.Payload); err != nil {
+	if err := a.bindBody(r, url, token.Payload); err != nil {
 		return Agent{}, err
 	}
 	if err := a.spend(r, token); err != nil {
@@ -57,7 +57,7 @@ func (a *Authenticator) spend(r *http.Request, token *nip98.Token) error {
 }
 
 // bindBody makes sure that no body but the signed one can be read to its end.
-func (a *Authenticator) bindBody(r *http.Request, signed *nip98.Sum) error {
+func (a *Authenticator) bindBody(r *http.Request, url string, signed *nip98.Sum) error {
 	empty := r.ContentLength == 0
 	switch {
 	case signed == nil && !empty && a.options.RequirePayload:
@@ -69,7 +69,7 @@ func (a *Authenticator) bindBody(r *http.Request, signed *nip98.Sum) error {
 	}
 	r.Body = &signedBody{r.Body, sha256.New(), func(received nip98.Sum) error {
 		if err := comparePayload(*signed, received); err != nil {
-			return a.refuse(NIP98, err)
+			return a.refuse(NIP98, url, err)
 		}
 		return io.EOF
 	}}

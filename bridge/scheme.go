@@ -13,44 +13,66 @@ type Scheme string
 
 // The schemes.
 const (
-	// LWSCID is a JWT signed with a key in the subject's WebID profile.
+	// SolidOIDC is an access token from an issuer that the WebID names.
+	SolidOIDC Scheme = "solid-oidc"
+	// LWSCID is a JWT signed with a key in the subject's WebID profile, or with its did:key.
 	LWSCID Scheme = "lws-cid"
 	// NIP98 is a Nostr event that signs one request.
 	NIP98 Scheme = "nip98"
-	// Bearer is an opaque token that this server issued.
+	// Bearer is a token that this server gave for a password or in a token exchange.
 	Bearer Scheme = "bearer"
+	// WebIDTLS is a client certificate. It counts only without an Authorization header.
+	WebIDTLS Scheme = "webid-tls"
 )
 
-// defaultSchemes is every scheme, in order of preference.
-var defaultSchemes = []Scheme{LWSCID, NIP98, Bearer}
+var (
+	defaultSchemes = []Scheme{SolidOIDC, LWSCID, NIP98, Bearer}
+	allSchemes     = slices.Concat(defaultSchemes, []Scheme{WebIDTLS})
+)
 
 // UnmarshalText reads a scheme's name, in any letter case.
 func (s *Scheme) UnmarshalText(text []byte) error {
 	scheme := Scheme(strings.ToLower(strings.TrimSpace(string(text))))
-	if !slices.Contains(defaultSchemes, scheme) {
-		return fmt.Errorf("%q is not one of %v", text, defaultSchemes)
+	if !slices.Contains(allSchemes, scheme) {
+		return fmt.Errorf("%q is not one of %v", text, allSchemes)
 	}
 	*s = scheme
 	return nil
 }
 
-// httpName is the scheme's first word in a header.
+// httpName is the scheme's first word in a challenge.
 func (s Scheme) httpName() string {
-	if s == NIP98 {
+	switch s {
+	case SolidOIDC:
+		return "DPoP"
+	case NIP98:
 		return "Nostr"
+	case WebIDTLS:
+		return "WebID-TLS"
+	default:
+		return "Bearer"
 	}
-	return "Bearer"
 }
 
-// scheme goes by form alone, so that a failure in one scheme is never tried in another.
-func (c credential) scheme() Scheme {
+// schemeOf goes by form alone, so that a failure in one scheme is never tried in another.
+func schemeOf(name, token string) Scheme {
 	switch {
-	case c.name == "nostr":
+	case name == "nostr":
 		return NIP98
-	case c.name == "bearer" && jose.LooksLikeJWT(c.token):
-		return LWSCID
-	case c.name == "bearer":
+	case name == "dpop":
+		return SolidOIDC
+	case name != "bearer":
+		return ""
+	case !jose.LooksLikeJWT(token):
 		return Bearer
 	}
-	return ""
+	switch jwt, err := jose.Parse(token); {
+	case err != nil, jwt.Claims.Issuer == jwt.Claims.Subject:
+		return LWSCID
+	case jwt.Claims.WebID != "":
+		return SolidOIDC
+	case jwt.Header.Is(accessTokenType):
+		return Bearer
+	}
+	return LWSCID
 }

@@ -25,6 +25,8 @@ type asker struct {
 	host   *Host
 	agent  bridge.Agent
 	origin string
+	// url is the public URL of the request.
+	url string
 	// complete tells that agent has every identifier it can prove.
 	complete bool
 }
@@ -118,7 +120,7 @@ func (a *asker) refuse(lacking string) error {
 			lacking, strings.Join(a.agent.IDs(), " or "))
 	}
 	refusal, challenges := problem.New(http.StatusUnauthorized, "This needs %s. Sign in, or sign the request.", lacking), http.Header{}
-	a.host.auth.Challenge(challenges)
+	a.host.auth.Challenge(challenges, a.url)
 	for name, values := range challenges {
 		for _, value := range values {
 			refusal = refusal.With(name, value)

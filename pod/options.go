@@ -18,7 +18,7 @@ type Authenticator interface {
 	// replace r.Body by one that fails at its end.
 	Authenticate(r *http.Request, url string) (bridge.Agent, error)
 	// Challenge adds the WWW-Authenticate of a 401 to a request without credentials.
-	Challenge(h http.Header)
+	Challenge(h http.Header, url string)
 }
 
 // Layout says where pods are.

@@ -45,9 +45,6 @@ func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (h *Host) serve(w http.ResponseWriter, r *http.Request) error {
 	path, _, _ := strings.Cut(target(r), "?")
-	if len(path) > h.limits.Path {
-		return h.errPathTooLong()
-	}
 	pod, rest, ok := h.urls.route(r.Host, path)
 	switch {
 	case !ok && strings.HasPrefix(path, notify.Prefix):
@@ -59,7 +56,10 @@ func (h *Host) serve(w http.ResponseWriter, r *http.Request) error {
 	case rest == "":
 		return h.redirectToRoot(w, r, pod)
 	}
-	parsed, err := resource.ParsePath(rest)
+	parsed, err := h.urls.parse(rest)
+	if errors.Is(err, errPathTooLong) {
+		return h.refuseLongPath()
+	}
 	if err != nil {
 		return problem.New(http.StatusBadRequest, "The URL names no resource: %s.", err)
 	}
@@ -67,7 +67,7 @@ func (h *Host) serve(w http.ResponseWriter, r *http.Request) error {
 	return x.serve()
 }
 
-func (h *Host) errPathTooLong() error {
+func (h *Host) refuseLongPath() error {
 	return problem.New(http.StatusRequestURITooLong, "The path is over %d bytes (--max-path). Use shorter names.", h.limits.Path)
 }
 
@@ -122,8 +122,9 @@ func (h *Host) authenticate(r *http.Request) (a asker, err error) {
 	if pod, ok := h.urls.subdomain(r.Host); ok {
 		public = h.urls.root(pod)
 	}
+	a.url = public + target(r)
 	var agent bridge.Agent
-	if agent, err = h.auth.Authenticate(r, public+target(r)); err == nil {
+	if agent, err = h.auth.Authenticate(r, a.url); err == nil {
 		a.become(agent)
 	}
 	return a, err

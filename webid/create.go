@@ -2,6 +2,7 @@ package webid
 
 import (
 	"encoding/json"
+	"time"
 
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
@@ -28,7 +29,9 @@ type Details struct {
 	Name string
 	// Storage is the pod's URL, with its final slash.
 	Storage string
-	Keys    []Key
+	// Issuer is the OpenID provider that may vouch for the owner, if any.
+	Issuer string
+	Keys   []Key
 }
 
 // New returns a profile in JSON-LD.
@@ -48,8 +51,13 @@ func New(d Details) ([]byte, error) {
 	} {
 		g.Add(rdf.Triple{S: me, P: rdf.IRI(link[0]), O: rdf.IRI(link[1])})
 	}
+	if d.Issuer != "" {
+		NameIssuer(g, d.ID, d.Issuer)
+	}
 	for _, key := range d.Keys {
-		key.addTo(g, d.ID)
+		if err := AddKey(g, d.ID, key, time.Now()); err != nil {
+			return nil, err
+		}
 	}
 	return JSONLD(d.ID, g)
 }

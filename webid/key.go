@@ -4,15 +4,12 @@ import (
 	"crypto"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/jose"
 	"github.com/nostrpod/nostrpod/internal/multikey"
-	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
 const didKey = "did:key:"
@@ -47,34 +44,45 @@ func ParseKey(text string) (Key, error) {
 	return Key{}, errors.New("not a did:key identifier or a JWK")
 }
 
-// addTo gives the key an entry under an id that the document has never used,
-// unless it has a usable one, and links its DID.
-func (k Key) addTo(g *rdf.Graph, id ID) {
-	me, profile := rdf.IRI(string(id)), FromGraph(id, g)
-	if k.did != "" {
-		alsoKnownAs.add(g, me, rdf.IRI(k.did))
+// Passkey returns the public key of a WebAuthn credential, given as a JWK.
+func Passkey(jwk []byte) (Key, error) {
+	public, err := jose.ParseJWK(jwk)
+	return Key{public: public, purpose: "passkey"}, err
+}
+
+// Nostr returns the x coordinate of a secp256k1 key.
+func (k Key) Nostr() (x [32]byte, ok bool) { return jose.NostrKey(k.public) }
+
+// Same reports whether both are one key, however they are written.
+func (k Key) Same(other Key) bool { return sameKey(k.public, other.public) }
+
+// Entry is a key as a profile lists it.
+type Entry struct {
+	// ID is the entry's URL, or the DID of a Nostr key that only sameAs names.
+	ID  string
+	Key Key
+	// Revoked is zero unless a revocation has taken effect.
+	Revoked time.Time
+	// Err says why the key cannot authenticate, if it cannot.
+	Err error
+}
+
+// Entries lists the profile's keys as they are at that time.
+func (p *Profile) Entries(now time.Time) []Entry {
+	var entries []Entry
+	for i := range p.methods {
+		m := &p.methods[i]
+		entry := Entry{ID: m.id, Key: Key{public: m.key}, Err: p.usable(m, now)}
+		if m.isRevoked(now) {
+			entry.Revoked = m.revoked
+		}
+		entries = append(entries, entry)
 	}
-	if strings.HasPrefix(k.did, didNostr) {
-		sameAs.add(g, me, rdf.IRI(k.did))
+	for _, x := range p.sameAs {
+		key, err := NostrKey(x)
+		if err == nil && !slices.ContainsFunc(entries, func(e Entry) bool { return e.Key.Same(key) }) {
+			entries = append(entries, Entry{ID: key.did, Key: key})
+		}
 	}
-	if slices.ContainsFunc(profile.methods, func(m method) bool { return sameKey(m.key, k.public) && profile.usable(&m, time.Now()) == nil }) {
-		return
-	}
-	var entry rdf.Term
-	for n := 1; n == 1 || len(g.About(entry)) > 0; n++ {
-		entry = rdf.IRI(fmt.Sprintf("%s#%s-%d", id.Document(), k.purpose, n))
-	}
-	if k.multibase != "" {
-		rdfType.add(g, entry, rdf.IRI(ns.Sec+"Multikey"))
-		publicKeyMultibase.add(g, entry, rdf.Typed(k.multibase, ns.Sec+"multibase"))
-	} else {
-		rdfType.add(g, entry, rdf.IRI(ns.Sec+"JsonWebKey"))
-		publicKeyJwk.add(g, entry, rdf.Typed(string(jose.EncodeJWK(k.public)), ns.RDF+"JSON"))
-	}
-	controller.add(g, entry, me)
-	verificationMethod.add(g, me, entry)
-	authentication.add(g, me, entry)
-	if strings.HasPrefix(k.did, didKey) {
-		assertionMethod.add(g, me, entry)
-	}
+	return entries
 }

@@ -24,7 +24,7 @@ var reader = rdf.Reader{SkipUnknownContexts: true}
 // fallbackContext defines the terms that a document's own context leaves out.
 // Profiles are edited as plain JSON, and a "revoked" must count even so.
 const fallbackContext = `{
-	"id": "@id", "type": "@type", "sec": "` + ns.Sec + `", "owl": "` + ns.OWL + `", "schema": "` + ns.Schema + `", "solid": "` + ns.Solid + `",
+	"id": "@id", "type": "@type", "sec": "` + ns.Sec + `", "owl": "` + ns.OWL + `", "schema": "` + ns.Schema + `", "solid": "` + ns.Solid + `", "lws": "` + ns.LWS + `",
 	"sameAs": {"@id": "owl:sameAs", "@type": "@id"},
 	"oidcIssuer": {"@id": "solid:oidcIssuer", "@type": "@id"},
 	"service": {"@id": "` + ns.DID + `service", "@type": "@id"},

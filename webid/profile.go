@@ -29,6 +29,7 @@ type Profile struct {
 	methods  []method
 	sameAs   [][32]byte
 	identity [sha256.Size]byte
+	vouchers
 }
 
 // FromGraph reads what g, the document at id's URL, says of id.
@@ -53,6 +54,7 @@ func read(id ID, document string, g *rdf.Graph) *Profile {
 			p.methods = append(p.methods, p.readMethod(g, node, i < len(authenticators)))
 		}
 	}
+	p.vouchers = readVouchers(g, subject)
 	for _, other := range sameAs.of(g, subject) {
 		// A context without "@type": "@id" makes the DID a string. Its meaning is as plain.
 		digits, isNostr := strings.CutPrefix(other.Value, didNostr)
@@ -117,9 +119,18 @@ func (p *Profile) NostrKeys() [][32]byte {
 // Declares returns nil if the Nostr key may authenticate as the WebID at that
 // time, ErrNotListed if it has no entry, and otherwise what is wrong with one.
 func (p *Profile) Declares(key [32]byte, now time.Time) error {
+	return p.declares(func(m *method) bool { return m.holds(key) }, now)
+}
+
+// DeclaresKey is Declares for a key of any kind.
+func (p *Profile) DeclaresKey(key Key, now time.Time) error {
+	return p.declares(func(m *method) bool { return sameKey(m.key, key.public) }, now)
+}
+
+func (p *Profile) declares(wanted func(*method) bool, now time.Time) error {
 	refusal := ErrNotListed
 	for i := range p.methods {
-		if m := &p.methods[i]; m.holds(key) {
+		if m := &p.methods[i]; wanted(m) {
 			if refusal = p.usable(m, now); refusal == nil {
 				break
 			}

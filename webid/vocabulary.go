@@ -29,13 +29,18 @@ var (
 	expires            = cidTerm("expires", ns.Sec+"expiration")
 	revoked            = cidTerm("revoked", ns.Sec+"revoked")
 	service            = cidTerm("service", ns.DID+"service")
+	serviceEndpoint    = cidTerm("serviceEndpoint", ns.DID+"serviceEndpoint")
 	alsoKnownAs        = cidTerm("alsoKnownAs", ns.AS+"alsoKnownAs")
 
-	sameAs     = property{rdf.IRI(ns.OWL + "sameAs"), rdf.IRI(ns.Schema + "sameAs"), rdf.IRI("https://schema.org/sameAs")}
-	oidcIssuer = property{rdf.IRI(ns.Solid + "oidcIssuer")}
-	certKey    = property{rdf.IRI(ns.Cert + "key")}
-	rdfType    = property{rdf.IRI(ns.RDF + "type")}
+	sameAs       = property{rdf.IRI(ns.OWL + "sameAs"), rdf.IRI(ns.Schema + "sameAs"), rdf.IRI("https://schema.org/sameAs")}
+	oidcIssuer   = property{rdf.IRI(ns.Solid + "oidcIssuer")}
+	certKey      = property{rdf.IRI(ns.Cert + "key")}
+	certModulus  = property{rdf.IRI(ns.Cert + "modulus")}
+	certExponent = property{rdf.IRI(ns.Cert + "exponent")}
+	rdfType      = property{rdf.IRI(ns.RDF + "type")}
 )
+
+var openIDProvider = rdf.IRI(ns.LWS + "OpenIdProvider")
 
 // identityProperties decide who can act as the WebID, here or elsewhere.
 var identityProperties = []property{
@@ -54,4 +59,12 @@ func (p property) of(g *rdf.Graph, subject rdf.Term) (values []rdf.Term) {
 
 func (p property) add(g *rdf.Graph, subject, value rdf.Term) {
 	g.Add(rdf.Triple{S: subject, P: p[0], O: value})
+}
+
+func (p property) remove(g *rdf.Graph, subject rdf.Term, values ...rdf.Term) {
+	for _, predicate := range p {
+		for _, value := range values {
+			g.Remove(rdf.Triple{S: subject, P: predicate, O: value})
+		}
+	}
 }

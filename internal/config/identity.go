@@ -19,7 +19,7 @@ type Identity struct {
 	LoginsPerMinute  int             `default:"10" help:"Password attempts from one address, and on one account."`
 	WritesPerSecond  int             `default:"200" help:"Requests other than reads from one address; ten seconds' worth may come at once."`
 	FetchesPerMinute int             `default:"300" help:"Fetches from other hosts that one address may cause."`
-	Auth             []bridge.Scheme `default:"lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
+	Auth             []bridge.Scheme `default:"solid-oidc,lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
 	RequirePayload   bool            `help:"Refuse a NIP-98 request whose body has no payload tag."`
 	TokenLifetime    time.Duration   `default:"24h" help:"How long a Bearer token from this server lasts."`
 	Resolver         []string        `placeholder:"URL" help:"did:nostr resolvers to ask about keys that this relay knows nothing of."`

@@ -22,6 +22,19 @@ type Claims struct {
 	ClientID  string   `json:"client_id,omitempty"`
 	// Confirmation binds the token to a key, which must then prove itself.
 	Confirmation *Confirmation `json:"cnf,omitempty"`
+
+	// These are Solid-OIDC's.
+	WebID           string `json:"webid,omitempty"`
+	AuthorizedParty string `json:"azp,omitempty"`
+
+	// These are a DPoP proof's.
+	Method    string `json:"htm,omitempty"`
+	URL       string `json:"htu,omitempty"`
+	TokenHash string `json:"ath,omitempty"`
+
+	// In a token of ours, these name the sign-in or the key that it rests on.
+	Grant string `json:"grant_id,omitempty"`
+	Key   string `json:"key_id,omitempty"`
 }
 
 // Confirmation names a key by its thumbprint (RFC 9449, 6.1).
@@ -33,6 +46,8 @@ func (c *Claims) decode(data []byte) error {
 	return decodeMembers(data, map[string]any{
 		"iss": &c.Issuer, "sub": &c.Subject, "aud": &c.Audience, "iat": &c.IssuedAt, "nbf": &c.NotBefore,
 		"exp": &c.Expires, "jti": &c.ID, "client_id": &c.ClientID, "cnf": &c.Confirmation,
+		"webid": &c.WebID, "azp": &c.AuthorizedParty, "htm": &c.Method, "htu": &c.URL, "ath": &c.TokenHash,
+		"grant_id": &c.Grant, "key_id": &c.Key,
 	})
 }
 

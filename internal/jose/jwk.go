@@ -6,6 +6,7 @@ import (
 	"crypto/ed25519"
 	"crypto/elliptic"
 	"crypto/rsa"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -114,6 +115,15 @@ func EncodeJWK(key crypto.PublicKey) json.RawMessage {
 	}
 	data, _ := json.Marshal(k) // Strings always encode.
 	return data
+}
+
+// Thumbprint names a key (RFC 7638).
+func Thumbprint(key crypto.PublicKey) string { return Hash(EncodeJWK(key)) }
+
+// Hash is SHA-256 in base64url, as JOSE writes it.
+func Hash(data []byte) string {
+	sum := sha256.Sum256(data)
+	return base64url.EncodeToString(sum[:])
 }
 
 // NostrKey returns the x coordinate of a secp256k1 key.

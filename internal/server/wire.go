@@ -79,7 +79,7 @@ func (l lateAuth) Authenticate(r *http.Request, url string) (bridge.Agent, error
 	return l.auth.Authenticate(r, url)
 }
 
-func (l lateAuth) Challenge(header http.Header) { l.auth.Challenge(header) }
+func (l lateAuth) Challenge(header http.Header, url string) { l.auth.Challenge(header, url) }
 
 // limiter allows count in each period, all at once if need be. It is nil, and
 // allows everything, with --rate-limit off.

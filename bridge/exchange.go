@@ -1,0 +1,83 @@
+package bridge
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/jose"
+)
+
+// TokenType says what kind of credential is offered in a token exchange (RFC 8693).
+type TokenType string
+
+// The types that VerifySubject takes.
+const (
+	// SelfSignedJWT is a credential of the LWS CID and did:key suites.
+	SelfSignedJWT TokenType = "urn:ietf:params:oauth:token-type:jwt"
+	// IDToken is a credential of the LWS OpenID suite.
+	IDToken TokenType = "urn:ietf:params:oauth:token-type:id_token"
+)
+
+// Subject is whom a credential in a token exchange proves.
+type Subject struct {
+	ID, Client string
+	// Key or Grant names what the proof rests on, where this server can see that end.
+	Key, Grant string
+}
+
+// VerifySubject checks a credential that r, whose public URL is url, offers in
+// a token exchange. Its errors are those of Authenticate.
+func (a *Authenticator) VerifySubject(r *http.Request, url, compact string, kind TokenType) (subject Subject, err error) {
+	token, err := jose.Parse(compact)
+	switch {
+	case err != nil:
+	case kind == SelfSignedJWT && slices.Contains(a.options.Schemes, LWSCID):
+		subject = Subject{ID: token.Claims.Subject, Client: token.Claims.ClientID, Key: token.Header.KeyID}
+		err = a.checkSelfSigned(r.Context(), token, url)
+	case kind == IDToken && slices.Contains(a.options.Schemes, SolidOIDC):
+		subject = Subject{ID: token.Claims.Subject, Client: token.Claims.AuthorizedParty}
+		if token.Claims.Issuer == a.options.URL {
+			subject.Grant = token.Claims.Grant
+		}
+		err = a.checkIDToken(r, url, token, compact)
+	default:
+		err = fmt.Errorf("this server does not take a subject token of type %q", kind)
+	}
+	if err != nil {
+		return Subject{}, a.classify(Bearer, url, err)
+	}
+	return subject, nil
+}
+
+// checkIDToken follows LWS10-OpenID. A token must be addressed to this server or
+// bound to its holder, or every site that its user signs in to could bring it.
+func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.Token, compact string) error {
+	claims := &token.Claims
+	forUs := func(audience string) bool {
+		return strings.TrimSuffix(audience, "/") == a.options.URL || (audience == solidAudience && claims.Confirmation != nil)
+	}
+	switch {
+	case token.Header.Type != "" && !token.Header.Is("jwt"), claims.AuthorizedParty == "":
+		return errors.New(`that is not an ID token with the client in "azp"`)
+	case !slices.ContainsFunc(claims.Audience, forUs):
+		return fmt.Errorf(`the ID token's "aud" must hold %s, or hold "solid" in a token that is bound by DPoP`, a.options.URL)
+	}
+	spend, err := a.checkProof(r, url, token, compact)
+	if err != nil {
+		return err
+	}
+	profile, err := a.profileOf(r.Context(), "sub", claims.Subject)
+	if err != nil {
+		return err
+	}
+	if !profile.NamesProvider(claims.Issuer) {
+		return fmt.Errorf("the profile of %s has no lws:OpenIdProvider service at %s", claims.Subject, claims.Issuer)
+	}
+	if err := a.checkIssued(r.Context(), token); err != nil {
+		return err
+	}
+	return spend()
+}

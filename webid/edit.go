@@ -1,0 +1,116 @@
+package webid
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/multikey"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
+)
+
+// ErrRevoked means that a key cannot be added, because the profile revokes it.
+var ErrRevoked = errors.New("the key was revoked, and a revoked key is never trusted again; make a new one")
+
+// AddKey lists a key under authentication in g, the profile of id, and links its
+// DID. It only adds, and a second call adds nothing.
+func AddKey(g *rdf.Graph, id ID, key Key, now time.Time) error {
+	me, profile := rdf.IRI(string(id)), FromGraph(id, g)
+	if slices.ContainsFunc(profile.methods, func(m method) bool { return m.isRevoked(now) && sameKey(m.key, key.public) }) {
+		return ErrRevoked
+	}
+	if key.did != "" {
+		alsoKnownAs.add(g, me, rdf.IRI(key.did))
+	}
+	if strings.HasPrefix(key.did, didNostr) {
+		sameAs.add(g, me, rdf.IRI(key.did))
+	}
+	if profile.DeclaresKey(key, now) != nil {
+		if entry := addEntry(g, id, key); strings.HasPrefix(key.did, didKey) {
+			assertionMethod.add(g, me, entry)
+		}
+	}
+	return nil
+}
+
+// addEntry describes the key under an id that nothing in the document has.
+// Revoked entries stay, so their ids are never given out again.
+func addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
+	me, entry := rdf.IRI(string(id)), unusedID(g, id, key.purpose)
+	if key.multibase != "" {
+		rdfType.add(g, entry, rdf.IRI(ns.Sec+"Multikey"))
+		publicKeyMultibase.add(g, entry, rdf.Typed(key.multibase, ns.Sec+"multibase"))
+	} else {
+		rdfType.add(g, entry, rdf.IRI(ns.Sec+"JsonWebKey"))
+		publicKeyJwk.add(g, entry, rdf.Typed(string(jose.EncodeJWK(key.public)), ns.RDF+"JSON"))
+	}
+	controller.add(g, entry, me)
+	verificationMethod.add(g, me, entry)
+	authentication.add(g, me, entry)
+	return entry
+}
+
+func unusedID(g *rdf.Graph, id ID, purpose string) rdf.Term {
+	for n := 1; ; n++ {
+		if entry := rdf.IRI(fmt.Sprintf("%s#%s-%d", id.Document(), purpose, n)); len(g.About(entry)) == 0 {
+			return entry
+		}
+	}
+}
+
+// RevokeKey takes every entry of a key out of authentication and its DIDs out
+// of the links. The entries stay listed, with the date.
+func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
+	me := rdf.IRI(string(id))
+	var entries []rdf.Term
+	for _, node := range slices.Concat(verificationMethod.of(g, me), authentication.of(g, me)) {
+		if listed, err := keyMaterial(g, node); err == nil && sameKey(listed, key.public) {
+			entries = append(entries, node)
+		}
+	}
+	if len(entries) == 0 {
+		entries = append(entries, addEntry(g, id, key))
+	}
+	for _, entry := range entries {
+		authentication.remove(g, me, entry)
+		assertionMethod.remove(g, me, entry)
+		if !slices.Contains(verificationMethod.of(g, me), entry) {
+			verificationMethod.add(g, me, entry)
+		}
+		if !reached(earliest(revoked.of(g, entry)), now) {
+			revoked.remove(g, entry, revoked.of(g, entry)...)
+			revoked.add(g, entry, rdf.Typed(now.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
+		}
+	}
+	for _, link := range []property{sameAs, alsoKnownAs} {
+		link.remove(g, me, slices.DeleteFunc(link.of(g, me), func(did rdf.Term) bool { return !key.isNamedBy(did.Value) })...)
+	}
+}
+
+func (k Key) isNamedBy(did string) bool {
+	multibase, ok := strings.CutPrefix(did, didKey)
+	if digits, isNostr := strings.CutPrefix(did, didNostr); isNostr {
+		multibase, ok = "fe70102"+strings.ToLower(digits), true
+	}
+	named, err := multikey.Decode(multibase)
+	return ok && err == nil && sameKey(named, k.public)
+}
+
+// NameIssuer lets an OpenID provider vouch for id, to Solid-OIDC and to LWS. It
+// only adds, and a second call adds nothing.
+func NameIssuer(g *rdf.Graph, id ID, issuer string) {
+	me, profile := rdf.IRI(string(id)), FromGraph(id, g)
+	if !profile.NamesIssuer(issuer) {
+		oidcIssuer.add(g, me, rdf.IRI(issuer))
+	}
+	if !profile.NamesProvider(issuer) {
+		entry := unusedID(g, id, "oidc")
+		service.add(g, me, entry)
+		rdfType.add(g, entry, openIDProvider)
+		serviceEndpoint.add(g, entry, rdf.IRI(issuer))
+	}
+}
