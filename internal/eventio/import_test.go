@@ -69,13 +69,6 @@ func wantStored(t *testing.T, store Store, f Filter, want ...*nostr.Event) {
 	}
 }
 
-func wantError(t *testing.T, err error, phrase string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), phrase) {
-		t.Errorf("error = %v, want %q", err, phrase)
-	}
-}
-
 func load(ctx context.Context, store Store, r io.Reader) (Tally, map[int]error, error) {
 	faults := map[int]error{}
 	tally, err := Importer{store, testLimits, func(number int, fault error) { faults[number] = fault }}.Import(ctx, r)
@@ -153,7 +146,7 @@ func TestBadLinesAreNumberedAndStopNothing(t *testing.T) {
 		t.Fatalf("%v; error %v", tally, err)
 	}
 	for i, phrase := range phrases {
-		wantError(t, faults[702+i], phrase)
+		testkit.WantError(t, faults[702+i], phrase)
 	}
 	wantStored(t, store, Filter{}, list...)
 }
@@ -183,7 +176,7 @@ func TestAFileCutShortKeepsWhatWasRead(t *testing.T) {
 	list, store := notes(t, 300), newStore(t)
 	packed := gzipped(jsonl(list...))
 	tally, _, err := load(t.Context(), store, strings.NewReader(packed[:len(packed)*3/4]))
-	if wantError(t, err, fmt.Sprintf("line %d: unexpected EOF", tally.Stored+1)); tally.Stored == 0 {
+	if testkit.WantError(t, err, fmt.Sprintf("line %d: unexpected EOF", tally.Stored+1)); tally.Stored == 0 {
 		t.Error("nothing was stored")
 	}
 	wantStored(t, store, Filter{}, list[:tally.Stored]...)
@@ -225,14 +218,14 @@ func TestExportReportsAFailedWrite(t *testing.T) {
 	r, w := io.Pipe()
 	_ = r.CloseWithError(errors.New("disk full"))
 	_, err := Export(t.Context(), newStore(t, notes(t, 1)...), Filter{}, w)
-	wantError(t, err, "disk full")
+	testkit.WantError(t, err, "disk full")
 }
 
 func TestAFilterNeverWidens(t *testing.T) {
 	for text, phrase := range map[string]string{
 		`{"authors":[]}`: "match nothing", `{"kind":1}`: "kind", `{"since":1.5}`: "since", `{"search":"x"}`: "search", `kinds=1`: "looks like",
 	} {
-		wantError(t, new(Filter).UnmarshalText([]byte(text)), phrase)
+		testkit.WantError(t, new(Filter).UnmarshalText([]byte(text)), phrase)
 	}
 }
 

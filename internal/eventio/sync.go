@@ -87,9 +87,11 @@ func (r Report) String() string {
 // syncing is one run of a Syncer.
 type syncing struct {
 	Syncer
-	mu          sync.Mutex // guards the rest, and calls to Progress and Failed
-	report      Report
-	done, found int
+	mu           sync.Mutex // guards the rest, and calls to Progress and Failed
+	report       Report
+	done, found  int
+	unsaved      []*nostr.Event // received since the last commit
+	unsavedBytes int
 }
 
 // Sync compares by negentropy (NIP-77) and moves what differs. What it has

@@ -142,9 +142,9 @@ func TestSyncBelievesOnlySignatures(t *testing.T) {
 	if want := (Report{OnlyThere: 5, Received: Tally{Stored: 1, Bad: 2}, Protected: 1, Withheld: 1}); err != nil || report != want {
 		t.Errorf("report %+v; error %v", report, err)
 	}
-	wantError(t, faults[forged.ID], "no valid event")
-	wantError(t, faults[early.ID], "--max-event-lead")
-	wantError(t, faults[large.ID], "--max-message")
+	testkit.WantError(t, faults[forged.ID], "no valid event")
+	testkit.WantError(t, faults[early.ID], "--max-event-lead")
+	testkit.WantError(t, faults[large.ID], "--max-message")
 	wantStored(t, store, Filter{}, good)
 }
 
@@ -177,8 +177,23 @@ func TestSyncWaitsOutRateLimitsAndGoesOnAfterARefusal(t *testing.T) {
 	if want := (Report{OnlyHere: 10, OnlyThere: 10, Received: Tally{Stored: 10}, Sent: 9, Refused: 1}); err != nil || report != want {
 		t.Errorf("report %+v; error %v", report, err)
 	}
-	wantError(t, faults[all[0].ID], "not this one")
+	testkit.WantError(t, faults[all[0].ID], "not this one")
 	r.wantAccepted(t, all[1:10]...)
+}
+
+func TestSyncKeepsWhatArrivedBeforeAFailure(t *testing.T) {
+	all, store := notes(t, idsPerQuery), newStore(t)
+	r := &remote{holds: all, refuse: func(m relaytest.Message) string {
+		if m.Label == "REQ" && len(m.Filter.IDs) < len(all) {
+			return "error: shutting down"
+		}
+		return ""
+	}}
+	report, _, err := r.sync(t, Syncer{Store: store, Download: true})
+	if testkit.WantError(t, err, "shutting down"); report.Received.Stored == 0 {
+		t.Error("nothing was stored")
+	}
+	wantStored(t, store, Filter{}, all[:report.Received.Stored]...)
 }
 
 func TestSyncGivesUpWithAReason(t *testing.T) {
@@ -191,6 +206,6 @@ func TestSyncGivesUpWithAReason(t *testing.T) {
 	} {
 		r := &remote{holds: all[1:], refuse: func(m relaytest.Message) string { return map[string]string{test.label: test.reason}[m.Label] }}
 		_, _, err := r.sync(t, Syncer{Store: newStore(t, all[0]), Filter: filter(t, test.filter), Download: true, Upload: true})
-		wantError(t, err, test.want)
+		testkit.WantError(t, err, test.want)
 	}
 }

@@ -1,6 +1,7 @@
 package eventio
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/events"
 	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/signed"
 )
 
 const (
@@ -63,15 +65,13 @@ func (s *syncing) download(ctx context.Context, filter nostr.Filter, ids []strin
 		group.Go(func() error {
 			received, missing, err := s.fetch(running, filter, some)
 			if err != nil {
-				return err
+				missing = nil // they were not withheld
 			}
-			return s.keep(running, received, missing)
+			return errors.Join(err, s.keep(running, received, missing))
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return err
-	}
-	return context.Cause(ctx)
+	// What has arrived is stored even if the rest has failed.
+	return errors.Join(cmp.Or(group.Wait(), context.Cause(ctx)), s.flush(context.WithoutCancel(ctx)))
 }
 
 // fetch asks until an answer brings nothing, since a relay may cut each one short.
@@ -102,7 +102,6 @@ func (s *syncing) keep(ctx context.Context, received []*nostr.Event, missing []s
 		s.report.Withheld++
 		s.Failed(id, errWithheld)
 	}
-	var good []*nostr.Event
 	for _, e := range received {
 		switch fault := s.Limits.Check(e); {
 		case nip70.IsProtected(*e):
@@ -111,20 +110,28 @@ func (s *syncing) keep(ctx context.Context, received []*nostr.Event, missing []s
 			s.report.Received.Bad++
 			s.Failed(e.ID, fault)
 		default:
-			good = append(good, e)
+			s.unsaved, s.unsavedBytes = append(s.unsaved, e), s.unsavedBytes+len(signed.JSON(e))
 		}
 	}
-	return s.report.Received.save(ctx, s.Store, good)
+	if len(s.unsaved) < batchEvents && s.unsavedBytes < batchBytes {
+		return nil
+	}
+	return s.flush(context.WithoutCancel(ctx))
 }
 
-// upload takes ids in ascending order, as a filter needs them.
+func (s *syncing) flush(ctx context.Context) error {
+	batch := s.unsaved
+	s.unsaved, s.unsavedBytes = nil, 0
+	return s.report.Received.save(ctx, s.Store, batch)
+}
+
 func (s *syncing) upload(ctx context.Context, ids []string) error {
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(eventsInFlight)
 	var err error
 	for some := range slices.Chunk(ids, idsPerQuery) {
 		filter, gone := events.Everything(), len(some)
-		filter.IDs = some
+		filter.IDs = slices.Sorted(slices.Values(some))
 		err = s.Store.Query(running, asOperator(filter), func(r events.Record) error {
 			gone--
 			group.Go(func() error { return s.send(running, r) })

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip77/negentropy"
@@ -21,7 +19,8 @@ const (
 	maxRounds     = 20_000
 )
 
-// Difference lists, in ascending order, the event ids that only one side has.
+// Difference lists the event ids that only one side has. They are roughly oldest
+// first, the order in which a store takes them fastest.
 type Difference struct {
 	OnlyLocal, OnlyRemote []string
 }
@@ -35,9 +34,9 @@ func (c *Conn) Reconcile(ctx context.Context, filter nostr.Filter, local negentr
 		_ = c.send(c.life, "NEG-CLOSE", in.topic) // fails only with the connection, which ends it too
 	}()
 
-	r := reconciler{session: negentropy.New(local, frameSize), local: map[string]bool{}, remote: map[string]bool{}}
+	r := reconciler{session: negentropy.New(local, frameSize), seen: map[string]bool{}}
 	request := []any{"NEG-OPEN", in.topic, filter, r.session.Start()}
-	for round := 0; round < maxRounds && len(r.remote) <= maxDifference; round++ {
+	for round := 0; round < maxRounds && len(r.OnlyRemote) <= maxDifference; round++ {
 		if err := c.send(ctx, request...); err != nil {
 			return Difference{}, err
 		}
@@ -57,18 +56,17 @@ func (c *Conn) Reconcile(ctx context.Context, filter nostr.Filter, local negentr
 			return Difference{}, fmt.Errorf("read the relay's answer: %w", err)
 		}
 		if reply == "" {
-			return Difference{OnlyLocal: slices.Sorted(maps.Keys(r.local)), OnlyRemote: slices.Sorted(maps.Keys(r.remote))}, nil
+			return r.Difference, nil
 		}
 		request = []any{"NEG-MSG", in.topic, reply}
 	}
 	return Difference{}, errors.New("the difference is too large to find at once; narrow the filter")
 }
 
-// reconciler gathers ids in sets, as a range that did not fit in one frame is
-// compared again.
 type reconciler struct {
-	session       *negentropy.Negentropy
-	local, remote map[string]bool
+	Difference
+	session *negentropy.Negentropy
+	seen    map[string]bool // as a range that did not fit in one frame is compared again
 }
 
 // step reads one message and returns the reply, which is empty at the end.
@@ -86,9 +84,9 @@ func (r *reconciler) step(frame string) (reply string, err error) {
 	for done != nil || len(haves)+len(needs) > 0 {
 		select {
 		case id, open := <-haves:
-			haves = note(r.local, haves, id, open)
+			haves = r.note(&r.OnlyLocal, haves, id, open)
 		case id, open := <-needs:
-			needs = note(r.remote, needs, id, open)
+			needs = r.note(&r.OnlyRemote, needs, id, open)
 		case <-done:
 			done = nil
 		}
@@ -96,12 +94,14 @@ func (r *reconciler) step(frame string) (reply string, err error) {
 	return reply, err
 }
 
-// note adds a received id to a set. It returns the channel to go on reading,
+// note adds a received id to a list. It returns the channel to go on reading,
 // which is nil once it is closed.
-func note(set map[string]bool, ids chan string, id string, open bool) chan string {
+func (r *reconciler) note(list *[]string, ids chan string, id string, open bool) chan string {
 	if !open {
 		return nil
 	}
-	set[id] = true
+	if !r.seen[id] {
+		r.seen[id], *list = true, append(*list, id)
+	}
 	return ids
 }

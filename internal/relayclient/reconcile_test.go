@@ -75,6 +75,8 @@ func TestReconcileFindsTheDifference(t *testing.T) {
 			}
 			onlyLocal := sortedIDs(numbered(n, func(i int) bool { return tc.local(i) && !tc.remote(i) }))
 			onlyRemote := sortedIDs(numbered(n, func(i int) bool { return tc.remote(i) && !tc.local(i) }))
+			slices.Sort(got.OnlyLocal)
+			slices.Sort(got.OnlyRemote)
 			if !slices.Equal(got.OnlyLocal, onlyLocal) || !slices.Equal(got.OnlyRemote, onlyRemote) {
 				t.Errorf("got %d and %d ids, want %d and %d", len(got.OnlyLocal), len(got.OnlyRemote), len(onlyLocal), len(onlyRemote))
 			}
