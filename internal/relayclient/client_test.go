@@ -48,7 +48,7 @@ func wantError(t *testing.T, err error, want string) {
 func TestParseURL(t *testing.T) {
 	for address, want := range map[string]string{
 		"wss://relay.example":         "wss://relay.example",
-		" WSS://Relay.Example/ ":      "wss://relay.example",
+		"  WSS://Relay.Example/  ":    "wss://relay.example",
 		"https://relay.example/A?b#c": "wss://relay.example/A?b",
 		"http://localhost:3000":       "ws://localhost:3000",
 		"relay.example":               "",

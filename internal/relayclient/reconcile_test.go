@@ -15,8 +15,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/relayclient/relaytest"
 )
 
+const n = 40_000 // more than one frame in either direction
+
 // numbered returns the unsigned events below n that keep chooses.
-func numbered(n int, keep func(int) bool) (events []*nostr.Event) {
+func numbered(keep func(int) bool) (events []*nostr.Event) {
 	for i := range n {
 		if keep(i) {
 			events = append(events, &nostr.Event{ID: fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, i))), CreatedAt: nostr.Timestamp(1000 + i/4)})
@@ -57,7 +59,6 @@ func stockKhatru(t *testing.T, events []*nostr.Event) string {
 }
 
 func TestReconcileFindsTheDifference(t *testing.T) {
-	const n = 40_000 // more than one frame in either direction
 	all, none := func(int) bool { return true }, func(int) bool { return false }
 	for name, tc := range map[string]struct{ local, remote func(int) bool }{
 		"equal":       {all, all},
@@ -68,13 +69,13 @@ func TestReconcileFindsTheDifference(t *testing.T) {
 		"two halves":  {func(i int) bool { return i < n/2+9 }, func(i int) bool { return i >= n/2 }},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c := connect(t, stockKhatru(t, numbered(n, tc.remote)))
-			got, err := c.Reconcile(t.Context(), nostr.Filter{}, storage(numbered(n, tc.local)))
+			c := connect(t, stockKhatru(t, numbered(tc.remote)))
+			got, err := c.Reconcile(t.Context(), nostr.Filter{}, storage(numbered(tc.local)))
 			if err != nil {
 				t.Fatal(err)
 			}
-			onlyLocal := sortedIDs(numbered(n, func(i int) bool { return tc.local(i) && !tc.remote(i) }))
-			onlyRemote := sortedIDs(numbered(n, func(i int) bool { return tc.remote(i) && !tc.local(i) }))
+			onlyLocal := sortedIDs(numbered(func(i int) bool { return tc.local(i) && !tc.remote(i) }))
+			onlyRemote := sortedIDs(numbered(func(i int) bool { return tc.remote(i) && !tc.local(i) }))
 			slices.Sort(got.OnlyLocal)
 			slices.Sort(got.OnlyRemote)
 			if !slices.Equal(got.OnlyLocal, onlyLocal) || !slices.Equal(got.OnlyRemote, onlyRemote) {

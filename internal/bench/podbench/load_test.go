@@ -13,7 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/bench/rig"
 )
 
-func measureOn(t *testing.T, w workload, handler http.HandlerFunc) (rig.Result, error) {
+func measureOn(t *testing.T, w workload, handler http.HandlerFunc) error {
 	t.Helper()
 	server := httptest.NewServer(handler)
 	defer server.Close()
@@ -21,7 +21,8 @@ func measureOn(t *testing.T, w workload, handler http.HandlerFunc) (rig.Result, 
 		Server: &rig.Server{Name: "test", URL: server.URL}, warmup: 10 * time.Millisecond,
 		public: server.URL + "/public", private: server.URL + "/private/", owner: anonymous,
 	}
-	return w.round(t.Context(), &rig.Rig{Log: io.Discard}, s)(100 * time.Millisecond)
+	_, err := w.round(t.Context(), &rig.Rig{Log: io.Discard}, s)(100 * time.Millisecond)
+	return err
 }
 
 func TestReadsAreChecked(t *testing.T) {
@@ -40,7 +41,7 @@ func TestReadsAreChecked(t *testing.T) {
 			_, _ = w.Write(baseline.Body())
 		}, false},
 	} {
-		if _, err := measureOn(t, publicGet, test.handler); (err == nil) != test.right {
+		if err := measureOn(t, publicGet, test.handler); (err == nil) != test.right {
 			t.Errorf("%s: error = %v", name, err)
 		}
 	}
@@ -49,7 +50,7 @@ func TestReadsAreChecked(t *testing.T) {
 func TestWritesAreReadBack(t *testing.T) {
 	for _, keeps := range []bool{true, false} {
 		var stored sync.Map
-		_, err := measureOn(t, create, func(w http.ResponseWriter, r *http.Request) {
+		err := measureOn(t, create, func(w http.ResponseWriter, r *http.Request) {
 			if r.Method == http.MethodGet {
 				content, _ := stored.LoadOrStore(r.URL.Path, []byte("lost"))
 				_, _ = w.Write(content.([]byte))
