@@ -1,5 +1,5 @@
 // Package account makes accounts, under one sign-up policy, and knows their
-// passwords, keys and Bearer tokens.
+// passwords, keys, passkeys and sessions.
 package account
 
 import (
@@ -12,6 +12,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -26,11 +27,12 @@ type Account struct {
 // Hash is how a secret that this server made up is stored.
 type Hash [sha256.Size]byte
 
-func hashOf(secret string) Hash { return sha256.Sum256([]byte(secret)) }
+// HashOf needs no salt, since such a secret cannot be guessed.
+func HashOf(secret string) Hash { return sha256.Sum256([]byte(secret)) }
 
 func newSecret(prefix string) (string, Hash) {
 	secret := prefix + rand.Text()
-	return secret, hashOf(secret)
+	return secret, HashOf(secret)
 }
 
 // Refusals by a Store.
@@ -45,30 +47,40 @@ type Store interface {
 	Atomically(ctx context.Context, f func(context.Context) error) error
 
 	Create(ctx context.Context, a Account) error
+	SetLogin(ctx context.Context, a Account) error
+	All(ctx context.Context) ([]Account, error)
+	ByName(ctx context.Context, name pod.Name) (*Account, error)
 	ByEmail(ctx context.Context, email string) (*Account, error)
 
 	// BindKey takes the key from any other account.
 	BindKey(ctx context.Context, name pod.Name, key didresolver.Key) error
+	UnbindKey(ctx context.Context, name pod.Name, key didresolver.Key) error
 	ByKey(ctx context.Context, key didresolver.Key) (*Account, error)
 
-	AddToken(ctx context.Context, name pod.Name, token Hash, expires time.Time) error
-	ByToken(ctx context.Context, token Hash, now time.Time) (*Account, error)
-
 	SpendInvite(ctx context.Context, invite Hash) (found bool, err error)
+
+	sessionStore
+	passkeyStore
 }
 
 // Pods hosts the accounts' pods.
 type Pods interface {
 	URL(pod.Name) string
 	WebID(pod.Name) webid.ID
+	Owner(webid.ID) (pod.Name, bool)
 	Create(ctx context.Context, name pod.Name, profile []byte) error
 	Profile(context.Context, webid.ID) (*webid.Profile, error)
+	EditProfile(context.Context, pod.Name, func(*rdf.Graph) error) error
 }
 
 // Options configure a Service.
 type Options struct {
-	Store         Store
-	Pods          Pods
+	Store Store
+	Pods  Pods
+	// Claimed returns this server's WebIDs that a key's kind 0 names and that are proven for it.
+	Claimed func(context.Context, didresolver.Key) ([]string, error)
+	// Issuer is the OpenID provider that every profile names.
+	Issuer        string
 	Policy        Policy
 	TokenLifetime time.Duration
 	// Signups limits each address, and Logins each address and each account.
@@ -80,4 +92,13 @@ type Options struct {
 // Service is the one way to make an account or to sign in to one.
 type Service struct {
 	Options
+}
+
+// profile takes a profile that its owner has deleted for one without keys.
+func (s *Service) profile(ctx context.Context, name pod.Name) (*webid.Profile, error) {
+	profile, err := s.Pods.Profile(ctx, s.Pods.WebID(name))
+	if errors.Is(err, webid.ErrNotFound) {
+		return webid.FromGraph(s.Pods.WebID(name), rdf.NewGraph()), nil
+	}
+	return profile, err
 }

@@ -2,8 +2,8 @@ package account
 
 import (
 	"context"
-	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/problem"
@@ -30,15 +30,54 @@ func (s *Service) Linked(ctx context.Context, key didresolver.Key) ([]string, er
 	return []string{string(s.Pods.WebID(account.Name))}, nil
 }
 
+// chosenBy returns the accounts that key signs in to, best first. Only what its
+// holder signed counts: a profile that merely lists it could be anyone's.
+func (s *Service) chosenBy(ctx context.Context, key didresolver.Key) (names []pod.Name, err error) {
+	bound, err := s.ByKey(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	if bound != nil {
+		names = append(names, bound.Name)
+	}
+	claimed, err := s.Claimed(ctx, key)
+	for _, id := range claimed {
+		if name, ok := s.Pods.Owner(webid.ID(id)); ok && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names, err
+}
+
+// UseKey is for a key whose holder has proven it. The session has no account
+// if the key has none.
+func (s *Service) UseKey(ctx context.Context, key didresolver.Key) (Session, error) {
+	names, err := s.chosenBy(ctx, key)
+	if len(names) == 0 {
+		return Session{Via: ViaKey(key)}, err
+	}
+	return Session{Account: names[0], Via: ViaKey(key)}, err
+}
+
+// Adopt is UseKey for a holder who names an account whose profile declares the
+// key, as after the operator has added it.
+func (s *Service) Adopt(ctx context.Context, name pod.Name, key didresolver.Key) (Session, error) {
+	profile, err := s.profile(ctx, name)
+	if err != nil {
+		return Session{}, err
+	}
+	if profile.Declares(key, s.Now()) != nil {
+		return Session{}, problem.New(http.StatusForbidden, "The profile of %q does not list this key. Its owner or the server's operator can add it.", name)
+	}
+	return Session{Account: name, Via: ViaKey(key)}, s.LinkKey(ctx, name, key)
+}
+
 // binding also returns an account whose profile has since dropped the key.
 func (s *Service) binding(ctx context.Context, key didresolver.Key) (account *Account, live bool, err error) {
 	if account, err = s.Store.ByKey(ctx, key); account == nil {
 		return nil, false, err
 	}
-	profile, err := s.Pods.Profile(ctx, s.Pods.WebID(account.Name))
-	if errors.Is(err, webid.ErrNotFound) {
-		return account, false, nil
-	}
+	profile, err := s.profile(ctx, account.Name)
 	return account, err == nil && profile.Declares(key, s.Now()) == nil, err
 }
 

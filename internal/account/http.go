@@ -1,12 +1,12 @@
 package account
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"net/http"
 	"strings"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/problem"
@@ -43,13 +43,9 @@ func (api API) SignUp(w http.ResponseWriter, r *http.Request) error {
 	}
 	// One over the limit is enough to be refused.
 	for i, given := range body.Keys[:min(len(body.Keys), maxKeys+1)] {
-		text := string(given)
-		_ = json.Unmarshal(given, &text) // A JWK is an object, and stays as it is.
-		key, err := ParseKey(text)
-		if err != nil {
+		if err := application.addKey(given); err != nil {
 			return problem.New(http.StatusBadRequest, `Entry %d of "keys": %v.`, i+1, err)
 		}
-		application.Keys = append(application.Keys, key)
 	}
 	welcome, err := api.Accounts.SignUp(r.Context(), application)
 	if err != nil {
@@ -60,16 +56,21 @@ func (api API) SignUp(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// ParseKey reads a Nostr key, a did:key identifier or a public JWK.
-func ParseKey(text string) (webid.Key, error) {
-	if text = strings.TrimSpace(text); strings.HasPrefix(text, "{") || strings.HasPrefix(text, "did:key:") {
-		return webid.ParseKey(text)
+func (a *Application) addKey(given json.RawMessage) error {
+	var passkey struct {
+		ID  string          `json:"credentialId"`
+		JWK json.RawMessage `json:"publicKeyJwk"`
 	}
-	key, err := didresolver.ParseKey(text)
-	if err != nil {
-		return webid.Key{}, err
+	if json.Unmarshal(given, &passkey) == nil && passkey.ID != "" {
+		id, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(passkey.ID, "="))
+		a.Passkeys = append(a.Passkeys, Passkey{ID: id, JWK: string(passkey.JWK)})
+		return err
 	}
-	return webid.NostrKey(key)
+	text := string(given)
+	_ = json.Unmarshal(given, &text) // A JWK is an object, and stays as it is.
+	key, err := ParseKey(text)
+	a.Keys = append(a.Keys, key)
+	return err
 }
 
 // Credentials answers POST /idp/credentials with a Bearer token for a password.
@@ -81,11 +82,16 @@ func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
 	if err := jsonbody.Read(w, r, &body); err != nil {
 		return err
 	}
-	account, err := api.Accounts.LogIn(r.Context(), body.Email, body.Password, ratelimit.Addr(r))
+	session, err := api.Accounts.LogIn(r.Context(), body.Email, body.Password, ratelimit.Addr(r))
 	if err != nil {
 		return err
 	}
-	token, err := api.Accounts.issueToken(r.Context(), account.Name)
+	return api.WriteToken(w, r, session)
+}
+
+// WriteToken answers with a new Bearer token.
+func (api API) WriteToken(w http.ResponseWriter, r *http.Request, session Session) error {
+	token, err := api.Accounts.IssueToken(r.Context(), session)
 	if err != nil {
 		return err
 	}
@@ -94,6 +100,6 @@ func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
 		Type    string   `json:"token_type"`
 		Seconds int      `json:"expires_in"`
 		WebID   webid.ID `json:"webid"`
-	}{token, "Bearer", int(api.Accounts.TokenLifetime.Seconds()), api.Accounts.Pods.WebID(account.Name)})
+	}{token, "Bearer", int(api.Accounts.TokenLifetime.Seconds()), api.Accounts.Pods.WebID(session.Account)})
 	return nil
 }

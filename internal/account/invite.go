@@ -36,7 +36,7 @@ func (s *Service) spendInvite(ctx context.Context, code string) error {
 	if s.Policy != ByInvite {
 		return nil
 	}
-	found, err := s.Store.SpendInvite(ctx, hashOf(strings.ToUpper(strings.TrimSpace(code))))
+	found, err := s.Store.SpendInvite(ctx, HashOf(strings.ToUpper(strings.TrimSpace(code))))
 	if err == nil && !found {
 		return problem.New(http.StatusForbidden, "The invite is unknown or has been used. Ask the operator for another.")
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"net/mail"
 	"net/netip"
 	"strings"
 
@@ -15,8 +14,7 @@ import (
 )
 
 const (
-	maxKeys  = 20
-	maxEmail = 254
+	maxKeys = 20
 	// shortName keeps 55 bits of the key, so that two people rarely meet.
 	shortName = 16
 )
@@ -30,8 +28,9 @@ type Application struct {
 	// Signer is a key whose holder signed the application.
 	Signer *didresolver.Key
 	// Keys go in the profile, unproven.
-	Keys []webid.Key
-	From netip.Addr
+	Keys     []webid.Key
+	Passkeys []Passkey
+	From     netip.Addr
 }
 
 // Welcome describes a new account.
@@ -41,6 +40,8 @@ type Welcome struct {
 	Pod   string   `json:"podUri"`
 	// Token is a Bearer token, for an account with a password.
 	Token string `json:"token,omitempty"`
+	// Session is the applicant, signed in.
+	Session Session `json:"-"`
 }
 
 // SignUp makes the account and its pod, or nothing.
@@ -63,7 +64,7 @@ func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
 		welcome, err := s.create(ctx, a, account)
 		switch {
 		case errors.Is(err, ErrEmailTaken):
-			return nil, problem.New(http.StatusConflict, "That e-mail address has an account already. Sign in to it, or use another address.")
+			return nil, errEmailTaken
 		case !errors.Is(err, ErrNameTaken) && !errors.Is(err, pod.ErrExists):
 			return welcome, err
 		}
@@ -78,7 +79,7 @@ func (s *Service) admit(a Application) error {
 		return problem.New(http.StatusForbidden, "This server takes no new accounts (--signup closed).")
 	case s.Policy == ByInvite && strings.TrimSpace(a.Invite) == "":
 		return problem.New(http.StatusForbidden, `Sign-up here is by invite. Ask the operator for one, and give it as "invite".`)
-	case len(a.Keys) > maxKeys:
+	case len(a.Keys)+len(a.Passkeys) > maxKeys:
 		return problem.New(http.StatusBadRequest, "Give at most %d keys; more can be added to the profile later.", maxKeys)
 	case !s.Signups.Allow(a.From):
 		return problem.New(http.StatusTooManyRequests, "Too many sign-ups from your address (--signups-per-hour). Try again later.").With("Retry-After", "600")
@@ -113,57 +114,70 @@ func (a Application) credentials(ctx context.Context) (account Account, err erro
 	if a.Email == "" || a.Password == "" {
 		return account, problem.New(http.StatusBadRequest, `Give both "email" and "password", or neither and sign the request with NIP-98.`)
 	}
-	account.Email = normalEmail(a.Email)
-	if parsed, err := mail.ParseAddress(account.Email); err != nil || parsed.Address != account.Email || len(account.Email) > maxEmail {
-		return account, problem.New(http.StatusBadRequest, `"email" must be an address such as name@example.org.`)
-	}
-	account.PasswordHash, err = hashPassword(ctx, a.Password)
-	return account, err
+	return withLogin(ctx, a.Email, a.Password)
 }
 
-func normalEmail(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
-
-func (s *Service) create(ctx context.Context, a Application, account Account) (*Welcome, error) {
-	welcome := &Welcome{Name: account.Name.String(), WebID: s.Pods.WebID(account.Name), Pod: s.Pods.URL(account.Name)}
-	keys := a.Keys
+func (a Application) profileKeys() (keys []webid.Key, err error) {
 	if a.Signer != nil {
 		key, err := webid.NostrKey(*a.Signer)
 		if err != nil {
 			return nil, err
 		}
-		keys = append([]webid.Key{key}, keys...)
+		keys = append(keys, key)
 	}
-	profile, err := webid.New(webid.Details{ID: welcome.WebID, Name: welcome.Name, Storage: welcome.Pod, Keys: keys})
+	for _, passkey := range a.Passkeys {
+		key, err := passkey.key()
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, key)
+	}
+	return append(keys, a.Keys...), nil
+}
+
+func (s *Service) create(ctx context.Context, a Application, account Account) (*Welcome, error) {
+	welcome := &Welcome{
+		Name: account.Name.String(), WebID: s.Pods.WebID(account.Name), Pod: s.Pods.URL(account.Name),
+		Session: Session{Account: account.Name, Via: viaPassword(&account)},
+	}
+	keys, err := a.profileKeys()
 	if err != nil {
 		return nil, err
 	}
-	bind := func(context.Context) error { return nil }
+	profile, err := webid.New(webid.Details{ID: welcome.WebID, Name: welcome.Name, Storage: welcome.Pod, Issuer: s.Issuer, Keys: keys})
+	if err != nil {
+		return nil, err
+	}
+	steps := []func(context.Context) error{
+		func(ctx context.Context) error { return s.spendInvite(ctx, a.Invite) },
+		func(ctx context.Context) error { return s.Store.Create(ctx, account) },
+		func(ctx context.Context) error { return s.Pods.Create(ctx, account.Name, profile) },
+	}
+	if account.PasswordHash != "" {
+		steps = append(steps, func(ctx context.Context) (err error) {
+			welcome.Token, err = s.IssueToken(ctx, Session{Account: account.Name, Via: viaPassword(&account)})
+			return err
+		})
+	}
 	if a.Signer != nil {
-		if bind, err = s.prepareBinding(ctx, account.Name, *a.Signer); err != nil {
+		bind, err := s.prepareBinding(ctx, account.Name, *a.Signer)
+		if err != nil {
 			return nil, err
 		}
+		steps, welcome.Session.Via = append(steps, bind), ViaKey(*a.Signer)
 	}
-	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
-		if err := s.spendInvite(ctx, a.Invite); err != nil {
-			return err
-		}
-		if err := s.Store.Create(ctx, account); err != nil {
-			return err
-		}
-		if err := bind(ctx); err != nil {
-			return err
-		}
-		if account.PasswordHash != "" {
-			if welcome.Token, err = s.issueToken(ctx, account.Name); err != nil {
+	for _, passkey := range a.Passkeys {
+		passkey.Account = account.Name
+		steps = append(steps, func(ctx context.Context) error { return s.storePasskey(ctx, passkey) })
+	}
+	return welcome, s.Store.Atomically(ctx, func(ctx context.Context) error {
+		for _, step := range steps {
+			if err := step(ctx); err != nil {
 				return err
 			}
 		}
-		return s.Pods.Create(ctx, account.Name, profile)
+		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	return welcome, nil
 }
 
 func (s *Service) refuseSecondPod(ctx context.Context, signer *didresolver.Key) error {

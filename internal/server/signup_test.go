@@ -34,7 +34,7 @@ func TestAPodMadeByKeyWorksAtOnce(t *testing.T) {
 	response := s.Do(t, signUp("", key)).Want(http.StatusCreated)
 	response.Decode(&welcome)
 	name := didresolver.Key(key.Public).Npub()[:16]
-	if want := s.URL + "/" + name + "/"; welcome != (account.Welcome{Name: name, WebID: welcome.WebID, Pod: want}) ||
+	if want := s.URL + "/" + name + "/"; welcome.Name != name || welcome.Pod != want || welcome.Token != "" ||
 		string(welcome.WebID) != want+"profile/card#me" || response.Header.Get("Location") != want {
 		t.Errorf("the answer is %+v", welcome)
 	}

@@ -52,6 +52,7 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 	}
 	p.accounts = &account.Service{Options: account.Options{
 		Store: p.members, Pods: p.pods, Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
+		Issuer: cfg.URL.String(),
 		Signups: limiter[netip.Addr](cfg, cfg.SignupsPerHour, time.Hour),
 		Logins:  limiter[string](cfg, cfg.LoginsPerMinute, time.Minute),
 	}}
@@ -68,6 +69,7 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 		Resolver: p.resolver, Index: p.pods, Spent: spent, Tokens: p.accounts,
 		Profiles: webid.NewLoader(webid.LoaderOptions{Local: p.pods, Fetcher: fetcher, CacheFor: cfg.FetchCache}),
 	})
+	p.accounts.Claimed = p.auth.ClaimedWebIDs
 	return p, nil
 }
 

@@ -1,11 +1,8 @@
-// Package accountdb keeps accounts, their keys and tokens, and invites.
+// Package accountdb keeps accounts, their keys and sessions, and invites.
 package accountdb
 
 import (
 	"context"
-	"database/sql"
-	"errors"
-	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
@@ -13,10 +10,7 @@ import (
 	"github.com/nostrpod/nostrpod/pod"
 )
 
-// maxTokens bounds one account's Bearer tokens. The newest stay.
-const maxTokens = 100
-
-// DB implements account.Store, account.Invites and relay.Members.
+// DB implements the stores that package account declares, and relay.Members.
 type DB struct{ db *store.DB }
 
 // New returns the accounts in db.
@@ -27,74 +21,62 @@ func (d *DB) Atomically(ctx context.Context, f func(context.Context) error) erro
 	return d.db.Atomically(ctx, f)
 }
 
-// change runs one statement, and reports whether it touched a row.
-func (d *DB) change(ctx context.Context, statement string, args ...any) (changed bool, err error) {
-	err = d.db.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-		result, err := tx.Exec(statement, args...)
-		if err != nil {
-			return err
-		}
-		rows, err := result.RowsAffected()
-		changed = rows > 0
-		return err
-	})
-	return changed && err == nil, err
-}
-
-func (d *DB) exec(ctx context.Context, statement string, args ...any) error {
-	_, err := d.change(ctx, statement, args...)
-	return err
-}
-
 // Create adds an account.
 func (d *DB) Create(ctx context.Context, a account.Account) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
-		var nameTaken, emailTaken bool
-		err := d.db.QueryRow(ctx, `SELECT EXISTS (SELECT 1 FROM accounts WHERE name = ?), EXISTS (SELECT 1 FROM accounts WHERE email = ?)`,
-			a.Name.String(), a.Email).Scan(&nameTaken, &emailTaken)
-		switch {
-		case err != nil:
-			return err
-		case nameTaken:
+		created, err := d.db.Change(ctx, `INSERT INTO accounts (name, created_at) VALUES (?, unixepoch()) ON CONFLICT DO NOTHING`, a.Name)
+		if err == nil && !created {
 			return account.ErrNameTaken
-		case emailTaken:
-			return account.ErrEmailTaken
 		}
-		return d.exec(ctx, `INSERT INTO accounts VALUES (?, nullif(?, ''), nullif(?, ''), unixepoch())`, a.Name.String(), a.Email, a.PasswordHash)
+		if err != nil || a.Email == "" {
+			return err
+		}
+		return d.SetLogin(ctx, a)
 	})
 }
 
-const selectAccount = `SELECT name, coalesce(email, ''), coalesce(password_hash, '') FROM accounts `
+// SetLogin stores an account's e-mail address and password hash.
+func (d *DB) SetLogin(ctx context.Context, a account.Account) error {
+	set, err := d.db.Change(ctx, `UPDATE accounts SET email = ?1, password_hash = ?2
+		WHERE name = ?3 AND NOT EXISTS (SELECT 1 FROM accounts WHERE email = ?1 AND name != ?3)`, a.Email, a.PasswordHash, a.Name)
+	if err == nil && !set {
+		return account.ErrEmailTaken
+	}
+	return err
+}
 
-func (d *DB) find(ctx context.Context, query string, args ...any) (*account.Account, error) {
-	var a account.Account
-	var name string
-	err := d.db.QueryRow(ctx, query, args...).Scan(&name, &a.Email, &a.PasswordHash)
-	if errors.Is(err, sql.ErrNoRows) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	if a.Name, err = pod.ParseName(name); err != nil {
-		return nil, err
-	}
-	return &a, nil
+const selectAccounts = `SELECT name, coalesce(email, ''), coalesce(password_hash, '') FROM accounts `
+
+func accountFields(a *account.Account) []any { return []any{&a.Name, &a.Email, &a.PasswordHash} }
+
+// All returns every account, by name.
+func (d *DB) All(ctx context.Context) ([]account.Account, error) {
+	return store.All(ctx, d.db, accountFields, selectAccounts+`ORDER BY name`)
+}
+
+// ByName returns the account of a pod.
+func (d *DB) ByName(ctx context.Context, name pod.Name) (*account.Account, error) {
+	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = ?`, name)
 }
 
 // ByEmail takes the address in lower case.
 func (d *DB) ByEmail(ctx context.Context, email string) (*account.Account, error) {
-	return d.find(ctx, selectAccount+`WHERE email = ?`, email)
-}
-
-// BindKey takes the key from any other account.
-func (d *DB) BindKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
-	return d.exec(ctx, `INSERT OR REPLACE INTO account_keys VALUES (?, ?, unixepoch())`, key[:], name.String())
+	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE email = ?`, email)
 }
 
 // ByKey returns the account that key is bound to.
 func (d *DB) ByKey(ctx context.Context, key didresolver.Key) (*account.Account, error) {
-	return d.find(ctx, selectAccount+`WHERE name = (SELECT account FROM account_keys WHERE pubkey = ?)`, key[:])
+	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = (SELECT account FROM account_keys WHERE pubkey = ?)`, key[:])
+}
+
+// BindKey takes the key from any other account.
+func (d *DB) BindKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
+	return d.db.Exec(ctx, `INSERT INTO account_keys VALUES (?, ?, unixepoch()) ON CONFLICT (pubkey) DO UPDATE SET account = excluded.account`, key[:], name)
+}
+
+// UnbindKey does nothing if the key is another account's.
+func (d *DB) UnbindKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
+	return d.db.Exec(ctx, `DELETE FROM account_keys WHERE pubkey = ? AND account = ?`, key[:], name)
 }
 
 // IsMember reports whether key is bound to an account.
@@ -105,56 +87,9 @@ func (d *DB) IsMember(ctx context.Context, key didresolver.Key) (member bool, er
 
 // Members returns every key that is bound to an account.
 func (d *DB) Members(ctx context.Context) (keys []didresolver.Key, err error) {
-	rows, err := d.db.Query(ctx, `SELECT pubkey FROM account_keys`)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var key []byte
-		if err := rows.Scan(&key); err != nil {
-			return nil, err
-		}
+	stored, err := store.All(ctx, d.db, store.Itself[[]byte], `SELECT pubkey FROM account_keys`)
+	for _, key := range stored {
 		keys = append(keys, didresolver.Key(key))
 	}
-	return keys, rows.Err()
-}
-
-// AddToken stores a Bearer token.
-func (d *DB) AddToken(ctx context.Context, name pod.Name, token account.Hash, expires time.Time) error {
-	return d.Atomically(ctx, func(ctx context.Context) error {
-		err := d.exec(ctx, `DELETE FROM bearer_tokens WHERE hash IN
-			(SELECT hash FROM bearer_tokens WHERE account = ? ORDER BY expires_at DESC LIMIT -1 OFFSET ?)`, name.String(), maxTokens-1)
-		if err != nil {
-			return err
-		}
-		return d.exec(ctx, `INSERT INTO bearer_tokens VALUES (?, ?, ?)`, token[:], name.String(), expires.Unix())
-	})
-}
-
-// ByToken returns the account of a Bearer token that has not expired.
-func (d *DB) ByToken(ctx context.Context, token account.Hash, now time.Time) (*account.Account, error) {
-	return d.find(ctx, selectAccount+`WHERE name = (SELECT account FROM bearer_tokens WHERE hash = ? AND expires_at > ?)`, token[:], now.Unix())
-}
-
-// AddInvite stores an invite.
-func (d *DB) AddInvite(ctx context.Context, invite account.Hash) error {
-	return d.exec(ctx, `INSERT INTO invites VALUES (?, 0, unixepoch())`, invite[:])
-}
-
-// SetFoundingInvite replaces the last one, unless there is an account.
-func (d *DB) SetFoundingInvite(ctx context.Context, invite account.Hash) (set bool, err error) {
-	err = d.Atomically(ctx, func(ctx context.Context) error {
-		if err := d.exec(ctx, `DELETE FROM invites WHERE founding`); err != nil {
-			return err
-		}
-		set, err = d.change(ctx, `INSERT INTO invites SELECT ?, 1, unixepoch() WHERE NOT EXISTS (SELECT 1 FROM accounts)`, invite[:])
-		return err
-	})
-	return set, err
-}
-
-// SpendInvite deletes an invite.
-func (d *DB) SpendInvite(ctx context.Context, invite account.Hash) (found bool, err error) {
-	return d.change(ctx, `DELETE FROM invites WHERE hash = ?`, invite[:])
+	return keys, err
 }

@@ -1,5 +1,11 @@
 -- +goose Up
 
+-- Facts about the installation as a whole.
+CREATE TABLE server (
+    name  TEXT PRIMARY KEY,
+    value TEXT NOT NULL
+) STRICT, WITHOUT ROWID;
+
 -- An account owns the pod of the same name.
 CREATE TABLE accounts (
     name          TEXT PRIMARY KEY,
@@ -17,19 +23,40 @@ CREATE TABLE account_keys (
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX account_keys_by_account ON account_keys (account);
 
--- Invites and Bearer tokens are kept as SHA-256 hashes.
+-- The public key is in the profile too; the credential id is only here.
+CREATE TABLE passkeys (
+    id         BLOB PRIMARY KEY,
+    account    TEXT NOT NULL REFERENCES accounts ON DELETE CASCADE,
+    jwk        TEXT NOT NULL,
+    counter    INTEGER NOT NULL,
+    created_at INTEGER NOT NULL
+) STRICT;
+CREATE INDEX passkeys_by_account ON passkeys (account);
+
+-- Every secret that the server makes up for others is kept as a SHA-256 hash.
 CREATE TABLE invites (
     hash       BLOB PRIMARY KEY,
     founding   INTEGER NOT NULL, -- 1 for the invite printed at start
     created_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 
-CREATE TABLE bearer_tokens (
+-- Browser cookies and Bearer tokens.
+CREATE TABLE sessions (
     hash       BLOB PRIMARY KEY,
-    account    TEXT NOT NULL REFERENCES accounts ON DELETE CASCADE,
+    account    TEXT REFERENCES accounts ON DELETE CASCADE, -- NULL: a key that has no pod yet
+    via        TEXT NOT NULL,                              -- the credential that began it
+    created_at INTEGER NOT NULL,
     expires_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
-CREATE INDEX bearer_tokens_by_account ON bearer_tokens (account, expires_at);
+CREATE INDEX sessions_by_account ON sessions (account, created_at);
+CREATE INDEX sessions_by_expiry ON sessions (expires_at);
+
+-- NIP-97 challenges that a signer has answered.
+CREATE TABLE answered_challenges (
+    challenge  TEXT PRIMARY KEY,
+    pubkey     BLOB, -- NULL once the browser has collected it
+    expires_at INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
 
 -- Single-use credentials that must not be accepted again before they expire.
 CREATE TABLE spent_tokens (

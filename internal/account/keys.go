@@ -1,0 +1,176 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// KeyInfo describes a key in an account's profile.
+type KeyInfo struct {
+	// ID is the entry's URL, or the DID of a Nostr key that only sameAs names.
+	ID string `json:"id"`
+	// Npub is set for a Nostr key.
+	Npub    string `json:"npub,omitempty"`
+	Passkey bool   `json:"passkey,omitempty"`
+	// SignsIn reports whether the key opens the account's pages and Solid apps.
+	SignsIn bool      `json:"signsIn"`
+	Revoked time.Time `json:"revoked,omitzero"`
+	// Problem says why the key cannot be used, if it cannot.
+	Problem string `json:"problem,omitempty"`
+
+	key       webid.Key
+	via       Via
+	passkeyID []byte
+}
+
+// ParseKey reads a Nostr key, a did:key identifier or a public JWK.
+func ParseKey(text string) (webid.Key, error) {
+	if text = strings.TrimSpace(text); strings.HasPrefix(text, "{") || strings.HasPrefix(text, "did:key:") {
+		return webid.ParseKey(text)
+	}
+	key, err := didresolver.ParseKey(text)
+	if err != nil {
+		return webid.Key{}, err
+	}
+	return webid.NostrKey(key)
+}
+
+// Keys lists the keys in an account's profile.
+func (s *Service) Keys(ctx context.Context, name pod.Name) ([]KeyInfo, error) {
+	profile, err := s.profile(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	passkeys, err := s.Store.Passkeys(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	keys := []KeyInfo{}
+	for _, entry := range profile.Entries(s.Now()) {
+		info := KeyInfo{ID: entry.ID, Revoked: entry.Revoked, key: entry.Key}
+		if entry.Err != nil {
+			info.Problem = entry.Err.Error()
+		}
+		if x, ok := entry.Key.Nostr(); ok {
+			info.Npub, info.via = didresolver.Key(x).Npub(), ViaKey(x)
+		}
+		for _, passkey := range passkeys {
+			if key, err := passkey.key(); err == nil && key.Same(entry.Key) {
+				info.Passkey, info.via, info.passkeyID = true, viaPasskey(passkey.ID), passkey.ID
+			}
+		}
+		if info.via != "" {
+			if info.SignsIn, err = s.Stands(ctx, name, info.via); err != nil {
+				return nil, err
+			}
+		}
+		keys = append(keys, info)
+	}
+	return keys, nil
+}
+
+// AddKey lists keys in the profile, on its owner's word alone. It also names
+// this issuer there. It only adds, and a second call adds nothing.
+func (s *Service) AddKey(ctx context.Context, name pod.Name, keys ...webid.Key) error {
+	if _, err := s.byName(ctx, name); err != nil {
+		return err
+	}
+	id := s.Pods.WebID(name)
+	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
+		before := g.Len()
+		webid.NameIssuer(g, id, s.Issuer)
+		for _, key := range keys {
+			if err := webid.AddKey(g, id, key, s.Now()); err != nil {
+				return problem.New(http.StatusConflict, "The key cannot be added: %v.", err)
+			}
+		}
+		if g.Len() == before {
+			return errUnchanged
+		}
+		return nil
+	})
+	if errors.Is(err, errUnchanged) {
+		return nil
+	}
+	return err
+}
+
+var errUnchanged = errors.New("there is nothing to write")
+
+// LinkKey is AddKey for a Nostr key whose holder signed for the account. The key
+// then signs in to it, and its DID document names the WebID.
+func (s *Service) LinkKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
+	bind, err := s.prepareBinding(ctx, name, key)
+	if err != nil {
+		return err
+	}
+	listed, err := webid.NostrKey(key)
+	if err != nil {
+		return err
+	}
+	if err := s.AddKey(ctx, name, listed); err != nil {
+		return err
+	}
+	return s.Store.Atomically(ctx, bind)
+}
+
+// RevokeKey revokes the key with that id, or that key itself, and ends the
+// sign-ins that it began. Without force it refuses to lock the owner out.
+func (s *Service) RevokeKey(ctx context.Context, name pod.Name, which string, force bool) error {
+	// Two requests must not each revoke one of the last two keys.
+	var target KeyInfo
+	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) (err error) {
+		if target, err = s.revocable(ctx, name, strings.TrimSpace(which), force); err == nil {
+			webid.RevokeKey(g, s.Pods.WebID(name), target.key, s.Now())
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return s.Store.Atomically(ctx, func(ctx context.Context) error {
+		err := s.Store.EndSignIns(ctx, name, target.via)
+		if target.Passkey {
+			err = errors.Join(err, s.Store.DeletePasskey(ctx, target.passkeyID))
+		}
+		if x, ok := target.key.Nostr(); ok {
+			err = errors.Join(err, s.Store.UnbindKey(ctx, name, x))
+		}
+		return err
+	})
+}
+
+func (s *Service) revocable(ctx context.Context, name pod.Name, which string, force bool) (KeyInfo, error) {
+	account, err := s.byName(ctx, name)
+	if err != nil {
+		return KeyInfo{}, err
+	}
+	keys, err := s.Keys(ctx, name)
+	if err != nil {
+		return KeyInfo{}, err
+	}
+	given, notAKey := ParseKey(which)
+	at := slices.IndexFunc(keys, func(k KeyInfo) bool {
+		named := k.ID == which || strings.HasSuffix(k.ID, "#"+strings.TrimPrefix(which, "#")) || (notAKey == nil && k.key.Same(given))
+		return named && k.key.Same(k.key) // An entry without a readable key has nothing to revoke.
+	})
+	if at < 0 {
+		return KeyInfo{}, problem.New(http.StatusNotFound, "The profile has no such key. Give a key's id, such as nostr-key-1, or the key itself.")
+	}
+	another := func(k KeyInfo) bool { return k.SignsIn && !k.key.Same(keys[at].key) }
+	if !force && account.PasswordHash == "" && !slices.ContainsFunc(keys, another) && keys[at].Problem == "" {
+		return KeyInfo{}, problem.New(http.StatusConflict,
+			"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
+	}
+	return keys[at], nil
+}

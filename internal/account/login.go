@@ -1,0 +1,114 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/mail"
+	"net/netip"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+const maxEmail = 254
+
+var (
+	errTooManyTries = problem.New(http.StatusTooManyRequests, "Too many tries (--logins-per-minute). Wait a minute.").With("Retry-After", "60")
+	errEmailTaken   = problem.New(http.StatusConflict, "That e-mail address has an account already. Sign in to it, or use another address.")
+)
+
+// Attempt counts one try of some kind, such as "passkey", against an address.
+func (s *Service) Attempt(kind string, from netip.Addr) error {
+	if !s.Logins.Allow(kind + " " + from.String()) {
+		return errTooManyTries
+	}
+	return nil
+}
+
+// LogIn checks an e-mail address and a password.
+func (s *Service) LogIn(ctx context.Context, email, password string, from netip.Addr) (Session, error) {
+	if err := s.Attempt("password", from); err != nil {
+		return Session{}, err
+	}
+	email = normalEmail(email)
+	if !s.Logins.Allow("@" + email[:min(len(email), maxEmail)]) {
+		return Session{}, errTooManyTries
+	}
+	account, err := s.Store.ByEmail(ctx, email)
+	if err != nil {
+		return Session{}, err
+	}
+	if account == nil {
+		account = new(Account)
+	}
+	right, err := checkPassword(ctx, account.PasswordHash, password)
+	if err == nil && !right {
+		err = problem.New(http.StatusUnauthorized, "The e-mail address or the password is wrong.")
+	}
+	if err != nil {
+		return Session{}, err
+	}
+	return Session{Account: account.Name, Via: viaPassword(account)}, nil
+}
+
+// LoginChange sets or replaces an account's password.
+type LoginChange struct {
+	// Email is the address to sign in with from now on; "" keeps it.
+	Email string `json:"email"`
+	// Current is needed from whoever signed in with the password itself.
+	Current  string `json:"currentPassword"`
+	Password string `json:"newPassword"`
+}
+
+// ChangeLogin ends every sign-in that the old password began. A key or a passkey
+// may replace a forgotten password. It returns the new password's session.
+func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChange, from netip.Addr) (Session, error) {
+	old, err := s.byName(ctx, by.Account)
+	if err != nil {
+		return Session{}, err
+	}
+	if by.Via == viaPassword(old) {
+		_, err = s.LogIn(ctx, old.Email, change.Current, from)
+	} else {
+		err = s.Attempt("password", from)
+	}
+	if err != nil {
+		return Session{}, err
+	}
+	if strings.TrimSpace(change.Email) == "" {
+		change.Email = old.Email
+	}
+	account, err := withLogin(ctx, change.Email, change.Password)
+	if err != nil {
+		return Session{}, err
+	}
+	account.Name = old.Name
+	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
+		return errors.Join(s.Store.SetLogin(ctx, account), s.Store.EndSignIns(ctx, old.Name, viaPassword(old)))
+	})
+	if errors.Is(err, ErrEmailTaken) {
+		err = errEmailTaken
+	}
+	return Session{Account: account.Name, Via: viaPassword(&account)}, err
+}
+
+func withLogin(ctx context.Context, email, password string) (account Account, err error) {
+	account.Email = normalEmail(email)
+	if parsed, err := mail.ParseAddress(account.Email); err != nil || parsed.Address != account.Email || len(account.Email) > maxEmail {
+		return account, problem.New(http.StatusBadRequest, `"email" must be an address such as name@example.org.`)
+	}
+	account.PasswordHash, err = hashPassword(ctx, password)
+	return account, err
+}
+
+func normalEmail(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
+
+func (s *Service) byName(ctx context.Context, name pod.Name) (*Account, error) {
+	account, err := s.Store.ByName(ctx, name)
+	if account == nil && err == nil {
+		err = problem.New(http.StatusNotFound, "There is no account named %q.", name)
+	}
+	return account, err
+}

@@ -1,0 +1,137 @@
+package account
+
+import (
+	"context"
+	"encoding/hex"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+const (
+	// The prefixes keep one kind of secret from being used as the other, and
+	// let a scanner recognise a leaked token.
+	tokenPrefix, cookiePrefix = "nostrpod_", "session_"
+
+	// SessionLifetime is how long a browser stays signed in.
+	SessionLifetime = 14 * 24 * time.Hour
+	// podlessLifetime is how long a proven key has to choose its pod's name.
+	podlessLifetime = 30 * time.Minute
+)
+
+// Via names the credential with which a sign-in began. The sign-in lasts only
+// while that credential is still the account's.
+type Via string
+
+// ViaKey names a Nostr key.
+func ViaKey(key didresolver.Key) Via { return Via("nostr:" + key.Hex()) }
+
+func viaPasskey(id []byte) Via { return Via("passkey:" + hex.EncodeToString(id)) }
+
+// viaPassword changes with the password.
+func viaPassword(a *Account) Via {
+	digest := HashOf(a.PasswordHash)
+	return Via("password:" + hex.EncodeToString(digest[:8]))
+}
+
+// Key returns the Nostr key that v names, if it names one.
+func (v Via) Key() (didresolver.Key, bool) {
+	digits, isKey := strings.CutPrefix(string(v), "nostr:")
+	key, err := hex.DecodeString(digits)
+	if !isKey || err != nil || len(key) != len(didresolver.Key{}) {
+		return didresolver.Key{}, false
+	}
+	return didresolver.Key(key), true
+}
+
+// Session is somebody who has proven a credential.
+type Session struct {
+	// Account is "" for a Nostr key that has no pod yet.
+	Account pod.Name
+	Via     Via
+	// These are Unix times.
+	Created, Expires int64
+}
+
+type sessionStore interface {
+	AddSession(ctx context.Context, hash Hash, s Session) error
+	Session(ctx context.Context, hash Hash) (*Session, error)
+	EndSession(ctx context.Context, hash Hash) error
+	// EndSignIns deletes the sessions, and the apps' sign-ins, that a credential began.
+	EndSignIns(ctx context.Context, name pod.Name, via Via) error
+}
+
+// Stands reports whether via still signs in to the account. It reads the
+// profile, so a key that is removed there by any means ends what it began.
+func (s *Service) Stands(ctx context.Context, name pod.Name, via Via) (bool, error) {
+	if key, ok := via.Key(); ok {
+		names, err := s.chosenBy(ctx, key)
+		return slices.Contains(names, name), err
+	}
+	if digits, ok := strings.CutPrefix(string(via), "passkey:"); ok {
+		id, _ := hex.DecodeString(digits) // Junk finds no passkey.
+		passkey, err := s.Passkey(ctx, id)
+		return passkey != nil && passkey.Account == name, err
+	}
+	account, err := s.Store.ByName(ctx, name)
+	return account != nil && account.PasswordHash != "" && via == viaPassword(account), err
+}
+
+func (s *Service) start(ctx context.Context, prefix string, session Session, lifetime time.Duration) (string, error) {
+	secret, hash := newSecret(prefix)
+	session.Created, session.Expires = s.Now().Unix(), s.Now().Add(lifetime).Unix()
+	return secret, s.Store.AddSession(ctx, hash, session)
+}
+
+func (s *Service) find(ctx context.Context, prefix, secret string) (*Session, error) {
+	if !strings.HasPrefix(secret, prefix) {
+		return nil, nil
+	}
+	session, err := s.Store.Session(ctx, HashOf(secret))
+	if session == nil || session.Expires <= s.Now().Unix() {
+		return nil, err
+	}
+	if session.Account == "" {
+		return session, nil
+	}
+	if stands, err := s.Stands(ctx, session.Account, session.Via); !stands {
+		return nil, err
+	}
+	return session, nil
+}
+
+// StartSession returns the secret for a browser's cookie.
+func (s *Service) StartSession(ctx context.Context, session Session) (string, error) {
+	if session.Account == "" {
+		return s.start(ctx, cookiePrefix, session, podlessLifetime)
+	}
+	return s.start(ctx, cookiePrefix, session, SessionLifetime)
+}
+
+// SessionOf returns the session of a cookie, or nil if it has ended.
+func (s *Service) SessionOf(ctx context.Context, cookie string) (*Session, error) {
+	return s.find(ctx, cookiePrefix, cookie)
+}
+
+// IssueToken returns a Bearer token that lasts for TokenLifetime.
+func (s *Service) IssueToken(ctx context.Context, session Session) (string, error) {
+	return s.start(ctx, tokenPrefix, session, s.TokenLifetime)
+}
+
+// SessionOfToken is SessionOf for a Bearer token.
+func (s *Service) SessionOfToken(ctx context.Context, token string) (*Session, error) {
+	return s.find(ctx, tokenPrefix, token)
+}
+
+// Owner returns the WebID that a Bearer token stands for, or "".
+func (s *Service) Owner(ctx context.Context, token string) (webid.ID, error) {
+	session, err := s.SessionOfToken(ctx, token)
+	if session == nil {
+		return "", err
+	}
+	return s.Pods.WebID(session.Account), nil
+}

@@ -1,0 +1,55 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+)
+
+// Change is a Write of one statement. It reports whether a row was touched.
+func (db *DB) Change(ctx context.Context, statement string, args ...any) (changed bool, err error) {
+	err = db.Write(ctx, func(_ context.Context, tx *Tx) error {
+		result, err := tx.Exec(statement, args...)
+		if err != nil {
+			return err
+		}
+		rows, err := result.RowsAffected()
+		changed = rows > 0
+		return err
+	})
+	return changed && err == nil, err
+}
+
+// Exec is Change for a caller who does not mind whether a row was touched.
+func (db *DB) Exec(ctx context.Context, statement string, args ...any) error {
+	_, err := db.Change(ctx, statement, args...)
+	return err
+}
+
+// All returns a query's rows. fields gives the places in a T for one row's columns.
+func All[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (list []T, err error) {
+	var rows *sql.Rows
+	if rows, err = db.Query(ctx, query, args...); err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var row T
+		if err := rows.Scan(fields(&row)...); err != nil {
+			return nil, err
+		}
+		list = append(list, row)
+	}
+	return list, rows.Err()
+}
+
+// One is All for at most one row. It returns nil if there is none.
+func One[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (*T, error) {
+	list, err := All(ctx, db, fields, query, args...)
+	if len(list) == 0 || err != nil {
+		return nil, err
+	}
+	return &list[0], nil
+}
+
+// Itself is the fields function of a query with one column.
+func Itself[T any](value *T) []any { return []any{value} }
