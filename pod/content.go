@@ -1,7 +1,9 @@
 package pod
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"net/http"
 
@@ -166,7 +168,6 @@ func (h *Host) storedGraph(ctx context.Context, v *tree.View, base string) (*rdf
 	reader := h.graphs.online
 	if isAccessDocument(v.Path) {
 		reader = h.graphs.offline
-		reader.ImpliedContext = impliedContext(v.Path)
 	}
 	format, _ := rdf.FormatOf(r.MediaType)
 	g, err := reader.Parse(ctx, body, format, base)
@@ -177,13 +178,6 @@ func (h *Host) storedGraph(ctx context.Context, v *tree.View, base string) (*rdf
 		return nil, refuseRDF("The stored document", err)
 	}
 	return g, nil
-}
-
-func impliedContext(path resource.Path) string {
-	if path == profilePath {
-		return rdf.CIDContext
-	}
-	return ""
 }
 
 // checkRewritable refuses JSON-LD of which g is not the whole.
@@ -206,11 +200,34 @@ func (h *Host) editableGraph(ctx context.Context, v *tree.View, base string) (*r
 	return g, checkRewritable(g)
 }
 
-// rewritten is g as content to store. Its Upload must be closed.
-func (h *Host) rewritten(ctx context.Context, at tree.Place, g *rdf.Graph, format rdf.Format, base string) (c tree.Content, err error) {
-	body, err := h.serialize(at, g, format, base)
+// inOwnTerms writes g with the context and top node that a document had, for
+// apps that read it as plain JSON. It returns nil if that cannot be done.
+func inOwnTerms(former []byte, g *rdf.Graph, base string) []byte {
+	var top struct {
+		Context json.RawMessage `json:"@context"`
+		AtID    *string         `json:"@id"`
+		ID      *string         `json:"id"`
+	}
+	if json.Unmarshal(former, &top) != nil || top.Context == nil || cmp.Or(top.AtID, top.ID) == nil {
+		return nil
+	}
+	body, err := rdf.Compact(g, rdf.IRI(*cmp.Or(top.AtID, top.ID)), base, top.Context)
 	if err != nil {
-		return c, err
+		return nil
+	}
+	return body
+}
+
+// rewritten is g as content to store. Its Upload must be closed.
+func (h *Host) rewritten(ctx context.Context, v *tree.View, g *rdf.Graph, format rdf.Format, base string) (c tree.Content, err error) {
+	var body []byte
+	if format == rdf.JSONLD && v.Path != profilePath {
+		body = inOwnTerms(v.Resource.Inline, g, base)
+	}
+	if body == nil {
+		if body, err = h.serialize(v.Place, g, format, base); err != nil {
+			return c, err
+		}
 	}
 	// Or whoever may append could grow a document until nobody can patch it.
 	if int64(len(body)) > h.limits.RDF {

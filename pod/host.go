@@ -56,11 +56,11 @@ func New(o Options) (*Host, error) {
 	if o.Origin.IsZero() || o.Store == nil || o.Blobs == nil || o.Auth == nil {
 		return nil, errors.New("pod: Origin, Store, Blobs and Auth are required")
 	}
-	urls, err := newURLs(o.Origin, o.Layout, o.Store)
+	limits, log := o.Limits.withDefaults(), cmp.Or(o.Log, slog.Default())
+	urls, err := newURLs(o.Origin, o.Layout, limits.Path, o.Store)
 	if err != nil {
 		return nil, err
 	}
-	limits, log := o.Limits.withDefaults(), cmp.Or(o.Log, slog.Default())
 	h := &Host{
 		urls: urls, store: o.Store, auth: o.Auth, fetcher: o.Fetcher, limits: limits, log: log,
 		bodies: &bodies.Keeper{Ledger: o.Store, Blobs: o.Blobs, Log: log},

@@ -1,6 +1,7 @@
 package pod
 
 import (
+	"errors"
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/problem"
@@ -25,7 +26,7 @@ func (x *request) patch() error {
 		l.bytes = min(l.bytes, bodies.InlineLimit)
 	}
 	err = x.receivePatch(l)
-	if fault, ok := err.(patchFault); ok { //nolint:errorlint // Never wrapped.
+	if fault, ok := errors.AsType[patchFault](err); ok {
 		if err = fault.error; refusal != nil {
 			return refusal
 		}
@@ -57,14 +58,14 @@ func (x *request) receivePatch(l limit) error {
 	})
 }
 
-func modesOf(patch *rdf.Patch, creates bool) (modes wac.Modes) {
+func modesOf(patch *rdf.Patch) (modes wac.Modes) {
 	if patch.Reads() {
 		modes |= wac.Read
 	}
 	if patch.Deletes() {
 		modes |= wac.Read | wac.Write
 	}
-	if patch.Inserts() || creates || modes == 0 {
+	if patch.Inserts() || modes == 0 {
 		modes |= wac.Append
 	}
 	return modes
@@ -93,8 +94,14 @@ func (x *request) attemptPatch(upload *bodies.Upload, format rdf.PatchFormat) er
 	if err != nil {
 		return patchFault{refuseRDF("The patch", err)}
 	}
-	if err := x.need(x.ctx, v, modesOf(patch, v.Resource == nil)); err != nil {
+	if err := x.need(x.ctx, v, modesOf(patch)); err != nil {
 		return err
+	}
+	// Apart, so that the first refusal does not tell whether the document exists.
+	if v.Resource == nil {
+		if err := x.need(x.ctx, v, wac.Append); err != nil {
+			return err
+		}
 	}
 	if err := x.needToCreate(x.ctx, v); err != nil {
 		return err
@@ -128,7 +135,7 @@ func (x *request) applyPatch(v *tree.View, patch *rdf.Patch) error {
 		x.written(v, v.Resource.Version)
 		return nil
 	}
-	content, err := h.rewritten(x.ctx, v.Place, g, format, x.base())
+	content, err := h.rewritten(x.ctx, v, g, format, x.base())
 	if err != nil {
 		return x.concealed(v, err)
 	}
@@ -142,7 +149,7 @@ func (x *request) applyPatch(v *tree.View, patch *rdf.Patch) error {
 
 // concealed keeps from those who may not read a refusal that could quote the document.
 func (x *request) concealed(v *tree.View, err error) error {
-	refusal, ok := err.(*problem.Error) //nolint:errorlint // Never wrapped.
+	refusal, ok := errors.AsType[*problem.Error](err)
 	if !ok || refusal.Status == http.StatusRequestEntityTooLarge || x.holds(x.ctx, v.Place, v.Policy(), wac.Read) {
 		return err
 	}

@@ -132,7 +132,7 @@ func (h *Host) editProfile(ctx context.Context, at tree.Place, edit func(*rdf.Gr
 	if err := edit(g); err != nil {
 		return err
 	}
-	content, err := h.rewritten(ctx, at, g, format, h.urls.of(at))
+	content, err := h.rewritten(ctx, v, g, format, h.urls.of(at))
 	if err != nil {
 		return err
 	}
@@ -148,14 +148,20 @@ func (h *Host) editProfile(ctx context.Context, at tree.Place, edit func(*rdf.Gr
 func (h *Host) checkProfile(pod, mediaType string, body []byte) (*webid.Profile, error) {
 	id := h.urls.owner(pod)
 	format, _ := rdf.FormatOf(mediaType)
-	// Stricter than a verifier, which skips a context it does not know: the keys
-	// must be the same for one that fetches it.
-	g, err := rdf.Reader{ImpliedContext: rdf.CIDContext}.Parse(context.Background(), body, format, id.Document())
+	// webid.Parse is lenient: it skips unknown contexts and supplies missing
+	// terms. Solid apps are not, and must find the owner too.
+	g, err := rdf.Reader{}.Parse(context.Background(), body, format, id.Document())
 	if err != nil {
 		return nil, refuseRDF("The profile", err)
 	}
-	profile := webid.FromGraph(id, g)
-	if err := profile.Err(); err != nil {
+	if len(g.About(rdf.IRI(string(id)))) == 0 {
+		return nil, problem.New(http.StatusUnprocessableEntity, "The profile says nothing of %s. Its id must be exactly that, and JSON needs a @context.", id)
+	}
+	profile, err := webid.Parse(id, mediaType, body)
+	if err == nil {
+		err = profile.Err()
+	}
+	if err != nil {
 		return nil, problem.New(http.StatusUnprocessableEntity, "The profile was refused: %s.", err)
 	}
 	return profile, nil

@@ -27,8 +27,12 @@ func (x *request) mediaType() (string, error) {
 	if sent == "" {
 		return "", problem.New(http.StatusBadRequest, "The request has a body but no Content-Type. Add one, such as text/turtle or application/octet-stream.")
 	}
-	// A comma would let a browser take another type from it than the server did.
 	essence, _, err := mime.ParseMediaType(sent)
+	// Senders forget to quote a profile's URL. After a comma, though, a browser
+	// would find another type than the server did.
+	if errors.Is(err, mime.ErrInvalidMediaParameter) && !strings.Contains(sent, ",") {
+		err = nil
+	}
 	if err != nil || len(sent) > maxMediaType || !strings.Contains(essence, "/") || strings.Contains(essence, "*") {
 		return "", problem.New(http.StatusBadRequest, "%.100q is not a media type of at most %d bytes, such as text/turtle.", sent, maxMediaType)
 	}
@@ -102,7 +106,7 @@ func (a *arrival) Read(p []byte) (int, error) {
 	}
 	if a.received > bodies.InlineLimit {
 		underWay := a.host.uploads.add(a.at.Pod, a.received-a.counted)
-		if a.counted = a.received; underWay/uploadsPerQuota > limits.Quota {
+		if a.counted = a.received; underWay > a.received && underWay/uploadsPerQuota > limits.Quota {
 			return 0, problem.New(http.StatusInsufficientStorage,
 				"The uploads under way to this pod are far more than it can hold (--quota). Send fewer at a time.")
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/problem"
@@ -33,10 +34,18 @@ type request struct {
 
 // ServeHTTP answers for the pods, and for /.notifications/ and /.well-known/solid.
 func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	// net/http reads some of an unwanted body before it sends the answer.
+	if r.ContentLength != 0 {
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.limits.UploadStall)) // Not every writer has one.
+	}
 	if allowCrossOrigin(w, r) {
 		return
 	}
-	if err := h.serve(w, r); errors.Is(err, resource.ErrNoPod) {
+	body := r.Body
+	err := h.serve(w, r)
+	// Only of its own reader can it tell that the body is large, or awaits a
+	// 100 Continue, and so refuse at once.
+	if r.Body = body; errors.Is(err, resource.ErrNoPod) {
 		problem.Write(w, r, errNoPod)
 	} else if err != nil {
 		problem.Write(w, r, err)

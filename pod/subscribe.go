@@ -42,7 +42,7 @@ func (h *Host) subscribe(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	at, ok := topics{h}.Locate(wanted.Topic)
+	at, ok := h.urls.locate(wanted.Topic)
 	if !ok {
 		return problem.New(http.StatusUnprocessableEntity, "The topic must be the URL of a resource in one of this server's pods.")
 	}
@@ -129,12 +129,7 @@ func (s *subscriber) stillProven(then, now *webid.Profile) bool {
 // topics implements notify.Pods.
 type topics struct{ host *Host }
 
-func (t topics) Locate(url string) (tree.Place, bool) {
-	if len(url) > t.host.limits.Path+len(t.host.urls.root(strings.Repeat("x", maxName))) {
-		return tree.Place{}, false
-	}
-	return t.host.urls.locate(url)
-}
+func (t topics) Locate(url string) (tree.Place, bool) { return t.host.urls.locate(url) }
 
 func (t topics) State(version resource.Version) string { return tagOf(version, asStored) }
 

@@ -25,14 +25,15 @@ var (
 
 // urls is the one mapping between URLs and places.
 type urls struct {
-	origin origin.Origin
-	prefix string // the origin as a string
-	layout Layout
-	store  resource.Reader
-	sole   atomic.Pointer[string]
+	origin  origin.Origin
+	prefix  string // the origin as a string
+	layout  Layout
+	maxPath int
+	store   resource.Reader
+	sole    atomic.Pointer[string]
 }
 
-func newURLs(o origin.Origin, layout Layout, store resource.Reader) (*urls, error) {
+func newURLs(o origin.Origin, layout Layout, maxPath int, store resource.Reader) (*urls, error) {
 	switch layout {
 	case Subdomains:
 		if _, err := netip.ParseAddr((&url.URL{Host: o.Host()}).Hostname()); err == nil {
@@ -46,7 +47,7 @@ func newURLs(o origin.Origin, layout Layout, store resource.Reader) (*urls, erro
 		}
 	case Paths:
 	}
-	return &urls{origin: o, prefix: o.String(), layout: layout, store: store}, nil
+	return &urls{origin: o, prefix: o.String(), layout: layout, maxPath: maxPath, store: store}, nil
 }
 
 // root is a pod's URL without the final slash.
@@ -138,13 +139,28 @@ func (u *urls) split(rawURL string) (pod, rest string, ok bool) {
 	return u.route(at.Host(), "/"+path)
 }
 
+var errPathTooLong = errors.New("the path is too long")
+
+// parse measures a path as listings spell it, and lets the longest have an ACL.
+func (u *urls) parse(escaped string) (resource.Path, error) {
+	const longestSpelling = len("%00")
+	if len(escaped) > longestSpelling*(u.maxPath+len(".meta")) {
+		return resource.Path{}, errPathTooLong
+	}
+	path, err := resource.ParsePath(escaped)
+	if len(path.Subject().String()) > u.maxPath {
+		err = errPathTooLong
+	}
+	return path, err
+}
+
 // locate finds the place of the document that a URL names or lies in.
 func (u *urls) locate(rawURL string) (tree.Place, bool) {
 	pod, rest, ok := u.split(rawURL)
 	if !ok {
 		return tree.Place{}, false
 	}
-	path, err := resource.ParsePath(rest)
+	path, err := u.parse(rest)
 	return tree.Place{Pod: pod, Path: path}, err == nil
 }
 

@@ -174,11 +174,10 @@ func (x *request) vacancy(name string) (*tree.View, error) {
 		if header.LinksToType(x.r.Header["Link"], ns.LDP+"BasicContainer", ns.LDP+"Container") {
 			child = child.Twin()
 		}
-		url := h.urls.of(x.at.At(child))
-		if len(url)-len(h.urls.prefix) > h.limits.Path {
-			return nil, h.errPathTooLong()
+		if len(child.String()) > h.limits.Path {
+			return nil, h.refuseLongPath()
 		}
-		if !h.Hosts(url) || isWellKnown(child) {
+		if !h.Hosts(h.urls.of(x.at.At(child))) || isWellKnown(child) {
 			name = strings.TrimLeft(name, ".")
 			continue
 		}

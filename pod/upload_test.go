@@ -1,0 +1,321 @@
+package pod_test
+
+import (
+	"bufio"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/store/blob"
+)
+
+const (
+	binary = "application/octet-stream"
+	// large is a size that goes into a blob.
+	large = 300_000
+)
+
+func noise(seed byte, size int) string {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
+	return string(data)
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+// wantFiles waits until that many blobs and staged uploads are on disk.
+func (s *site) wantFiles(t *testing.T, want int) {
+	t.Helper()
+	eventually(t, fmt.Sprintf("there are %d files", want), func() bool {
+		files := 0
+		err := filepath.WalkDir(filepath.Join(s.Data, blob.FolderName), func(_ string, entry fs.DirEntry, err error) error {
+			if err == nil && !entry.IsDir() {
+				files++
+			}
+			return err
+		})
+		return err == nil && files == want
+	})
+}
+
+// upload is a PUT whose body the test sends bit by bit.
+type upload struct {
+	net.Conn
+	t *testing.T
+}
+
+// begin announces a body of size bytes, or a chunked one if size is negative,
+// with a signature over signed.
+func (u user) begin(t *testing.T, path string, size int, signed string, headers ...string) upload {
+	t.Helper()
+	conn, err := net.Dial("tcp", u.site.Addr)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { conn.Close() })
+	_ = conn.SetDeadline(time.Now().Add(time.Minute))
+	sum := sha256.Sum256([]byte(signed))
+	token, err := nip98.Sign(u.key.Secret, http.MethodPut, u.site.url(path), &sum)
+	if err != nil {
+		t.Fatal(err)
+	}
+	framing := "Content-Length: " + strconv.Itoa(size)
+	if size < 0 {
+		framing = "Transfer-Encoding: chunked"
+	}
+	up := upload{conn, t}
+	up.send(fmt.Sprintf("PUT /alice/%s HTTP/1.1\r\nHost: x\r\nAuthorization: %s\r\nContent-Type: %s\r\n%s\r\n\r\n", path, token, binary,
+		strings.Join(append(headers, framing), "\r\n")))
+	return up
+}
+
+// send ignores a server that has stopped reading, whose answer tells why.
+func (u upload) send(data string) upload {
+	_, _ = io.WriteString(u, data)
+	return u
+}
+
+func (u upload) sendChunked(data string) upload {
+	return u.send(fmt.Sprintf("%x\r\n%s\r\n0\r\n\r\n", len(data), data))
+}
+
+func (u upload) want(status int, phrase string) {
+	u.t.Helper()
+	response, err := http.ReadResponse(bufio.NewReader(u), nil)
+	if err != nil {
+		u.t.Fatal(err)
+	}
+	defer response.Body.Close()
+	if body, _ := io.ReadAll(response.Body); response.StatusCode != status || !strings.Contains(string(body), phrase) {
+		u.t.Fatalf("%s %s, want %d and %q", response.Status, body, status, phrase)
+	}
+}
+
+func TestBodiesOfEverySizeComeBack(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	for i, size := range []int{0, 1, 128<<10 - 1, 128 << 10, 128<<10 + 1, 3 << 20, 7, large} {
+		body := noise(byte(i), size)
+		s.alice.put("doc", binary, body).Want(success)
+		s.alice.wantBody("doc", body)
+		s.alice.begin(t, "chunked", -1, body+"!").sendChunked(body+"!").want([]int{201, 204}[min(i, 1)], "")
+		s.alice.wantBody("chunked", body+"!")
+	}
+	s.Restart()
+	s.alice.wantBody("doc", noise(7, large))
+	s.wantFiles(t, 2)
+}
+
+func TestRanges(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	for _, size := range []int{100, large} {
+		body := noise(1, size)
+		tag := s.alice.put("doc", binary, body).Want(success).Header.Get("ETag")
+		for asked, want := range map[string][2]int{
+			"0-0": {0, 1}, "10-19": {10, 20}, "90-": {90, size}, "-7": {size - 7, size}, "5-99999999999999999999": {5, size}, "-9999999": {0, size},
+		} {
+			r := s.alice.get("doc", "Range: bytes="+asked, "If-Range: "+tag).Want(206)
+			wantHeader(t, r, "Content-Range", fmt.Sprintf("bytes %d-%d/%d", want[0], want[1]-1, size))
+			if r.Body != body[want[0]:want[1]] {
+				t.Errorf("bytes %s of %d are wrong", asked, size)
+			}
+		}
+		for _, headers := range [][]string{{"Range: bytes=0-1,5-6"}, {"Range: bytes=9-2"}, {"Range: lines=1-2"}, {"Range: bytes=0-1", `If-Range: "old"`}} {
+			if r := s.alice.get("doc", headers...); r.Status != http.StatusOK || r.Body != body {
+				t.Errorf("%q gave %d with %d bytes, not the whole", headers, r.Status, len(r.Body))
+			}
+		}
+		wantHeader(t, s.alice.get("doc", fmt.Sprintf("Range: bytes=%d-", size)).Want(416), "Content-Range", fmt.Sprint("bytes */", size))
+		s.bob.get("doc", "Range: bytes=0-1").Want(403)
+	}
+}
+
+func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "--quota", "1MiB", "--max-upload", "2MiB")
+	old, next := noise(1, large), noise(2, large)
+	s.alice.put("doc", binary, old).Want(201)
+	for name, fail := range map[string]func(t *testing.T){
+		"cut off": func(t *testing.T) {
+			up := s.alice.begin(t, "doc", large, next).send(next[:large-1])
+			s.wantFiles(t, 2)
+			up.Close()
+		},
+		"not what was signed":       func(t *testing.T) { s.alice.begin(t, "doc", large, old).send(next).want(401, "payload") },
+		"small and not as signed":   func(t *testing.T) { s.alice.begin(t, "doc", 1, "a").send("b").want(401, "payload") },
+		"announced over quota":      func(t *testing.T) { s.alice.begin(t, "doc", 1<<20, "").want(507, "--quota") },
+		"running over quota":        func(t *testing.T) { s.alice.begin(t, "doc", -1, "").sendChunked(noise(3, 1<<20)).want(507, "--quota") },
+		"refused when it is stored": func(t *testing.T) { s.alice.in(t).put("doc/child", binary, next).Want(409) },
+		"equal to what is there":    func(t *testing.T) { s.alice.in(t).put("doc/child", binary, old).Want(409) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			fail(t)
+			s.wantFiles(t, 1)
+			s.alice.in(t).wantBody("doc", old)
+		})
+	}
+	s.Restart("--quota", "1GiB", "--upload-stall", "200ms")
+	s.alice.begin(t, "doc", 3<<20, "").want(413, "--max-upload")
+	s.bob.begin(t, "doc", 5, "", "Expect: 100-continue").want(403, "write")
+	s.bob.begin(t, "doc", 5, "never sent").want(403, "write")
+	s.alice.begin(t, "doc", large, next).send(next[:large-1]).want(408, "--upload-stall")
+	s.wantFiles(t, 1)
+}
+
+func TestEqualBodiesShareABlobUntilTheLastGoes(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	body := noise(1, large)
+	s.alice.put("kept", binary, body).Want(201)
+	s.alice.put("copy", binary, body).Want(201)
+	s.wantFiles(t, 1)
+	s.alice.delete("copy").Want(204)
+	s.alice.wantBody("kept", body)
+	s.alice.put("kept", plain, "small").Want(204)
+	s.wantFiles(t, 0)
+
+	// One writer's sweep must never take what another is storing.
+	race(6, func(i int) int {
+		for range 8 {
+			name := strconv.Itoa(i)
+			s.alice.put(name, binary, body).Want(201)
+			s.alice.wantBody(name, body)
+			s.alice.delete(name).Want(204)
+		}
+		return 0
+	})
+	s.wantFiles(t, 0)
+}
+
+func TestASlowUploadHoldsNothingUp(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	body := noise(1, large)
+	s.alice.put("public/doc", plain, "old").Want(201)
+	up := s.alice.begin(t, "public/doc", large, body).send(body[:large-1])
+	s.wantFiles(t, 1)
+	got := race(200, func(int) int {
+		for range 10 {
+			s.anon.wantBody("public/doc", "old")
+		}
+		return s.anon.post("inbox/", plain, "x").Status
+	})
+	if got[201] != 200 {
+		t.Errorf("writes meanwhile: %v", got)
+	}
+	s.alice.delete("public/doc").Want(204)
+	up.send(body[large-1:]).want(201, "")
+	s.alice.wantBody("public/doc", body)
+}
+
+func TestAccessLostDuringAnUploadStopsIt(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	body := noise(1, large)
+	for _, revoke := range []func(){
+		func() { s.alice.put("groups", turtle, members()).Want(204) },
+		func() { s.alice.delete("team/.acl").Want(204) },
+		func() { s.share("team/doc", s.bob.agent(), "Read") },
+	} {
+		s.alice.put("groups", turtle, members(s.bob)).Want(success)
+		s.share("team/", "acl:agentGroup <../groups#team>", "Write")
+		up := s.bob.begin(t, "team/doc", large, body).send(body[:large-1])
+		s.wantFiles(t, 1)
+		revoke()
+		up.send(body[large-1:]).want(403, "")
+		s.alice.wantMembers("team/")
+		s.wantFiles(t, 0)
+	}
+}
+
+// room finds by trial the largest body that fits at path, and leaves it there.
+func (u user) room(path string, most int) int {
+	fits := 0
+	for step := most / 2; step > 0; step /= 2 {
+		if u.put(path, binary, strings.Repeat("x", fits+step)).Status != http.StatusInsufficientStorage {
+			fits += step
+		}
+	}
+	return fits
+}
+
+func TestQuotasAreExact(t *testing.T) {
+	t.Parallel()
+	const quota, overhead = 1 << 20, 256
+	s := newSite(t, "--quota", "1MiB")
+	free := s.alice.room("fill", quota)
+	s.alice.put("one-more", plain, "").Want(507, "--quota")
+	s.alice.put("more/", "", "").Want(507)
+	s.alice.patch("settings/prefs.ttl", `solid:inserts { <#a> <#b> "`+strings.Repeat("x", 200)+`" }`).Want(507)
+	s.alice.put("fill", plain, "").Want(204)
+
+	for _, fit := range []int{4, 20} { // As blobs and inline.
+		size := free/fit - overhead - len("/private/00")
+		name := func(i int) string { return fmt.Sprintf("private/%02d", i) }
+		got := race(2*fit, func(i int) int { return s.alice.put(name(i), binary, noise(byte(i), size)).Status })
+		if got[201] != fit || got[507] != fit {
+			t.Errorf("with room for %d: %v", fit, got)
+		}
+		race(2*fit, func(i int) int { return s.alice.delete(name(i)).Status })
+	}
+
+	// Whatever is made and removed again gives every byte back.
+	s.alice.put("a/b/doc", turtle, "").Want(201)
+	s.alice.patch("a/b/doc.meta", "solid:inserts { <doc> <#b> 1 }").Want(201)
+	s.alice.patch("a/", "solid:inserts { <> <#b> 1 }").Want(204)
+	for _, subject := range []string{"a/b/never-made", "a/b/doc", "a/b/", "a/"} {
+		s.share(subject, everyone, "Read")
+	}
+	for _, path := range []string{"a/b/doc", "a/b/", "a/"} {
+		s.alice.delete(path).Want(204)
+	}
+	if again := s.alice.room("fill", quota); again != free {
+		t.Errorf("%d bytes are free, and %d were at first", again, free)
+	}
+	s.wantFiles(t, 1)
+
+	s.Restart("--quota", "64KiB")
+	s.alice.put(".acl", turtle, s.aclText("")+strings.Repeat(" ", 1000)).Want(204)
+	s.alice.put("fill", binary, noise(1, large)).Want(204)
+	s.alice.put("fill", binary, noise(1, large+1)).Want(507)
+	s.SignUp(t, "bob", s.bob.key)
+	s.bob.put("/bob/doc", plain, "another pod").Want(201)
+}
+
+func TestStrangersCannotFillAPodThroughItsInbox(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "--inbox-quota", "16KiB")
+	got := race(80, func(i int) int { return []user{s.anon, s.bob}[i%2].post("inbox/", plain, "").Status })
+	if got[201] < 40 || got[507] == 0 || got[201]+got[507] != 80 {
+		t.Fatalf("empty letters: %v", got)
+	}
+	long := `solid:inserts { <> <#b> "` + strings.Repeat("x", 400) + `" }`
+	s.anon.post("inbox/", plain, noise(1, 400)).Want(507, "--inbox-quota")
+	s.anon.post("inbox/", turtle, "", asContainer).Want(507)
+	s.anon.patch("inbox/", long).Want(507)
+	s.anon.patch("inbox/.meta", long).Want(507)
+
+	s.alice.put("inbox/own", binary, noise(1, large)).Want(201)
+	for _, name := range s.alice.members("inbox/") {
+		s.alice.delete("inbox/" + name).Want(204)
+	}
+	s.anon.post("inbox/", plain, noise(1, 400)).Want(201)
+}
