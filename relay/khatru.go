@@ -42,12 +42,23 @@ func (r *Relay) newKhatru() *khatru.Relay {
 	root.PingPeriod, root.MaxMessageSize = pingPeriod, 0 // The guard bounds messages.
 	root.OnConnect = append(root.OnConnect, func(ctx context.Context) { sessionOf(ctx).connected(ctx) })
 	root.RejectFilter = append(root.RejectFilter, func(ctx context.Context, _ nostr.Filter) (bool, string) {
+		growStack(0)
 		return rejection(r.safely(func() error { return sessionOf(ctx).answerRequest(ctx) }))
 	})
 	// Without this hook on the root, an ephemeral event is refused as unheard.
 	root.OnEphemeralEvent = writes.OnEphemeralEvent
 	root.OverwriteRelayInformation = append(root.OverwriteRelayInformation, r.information)
 	return root.Relay
+}
+
+// growStack gives one of khatru's new goroutines the stack that a query needs in
+// one step, while there is little to copy. Growing it on the way down, several
+// times, takes a tenth of a small query's time.
+//
+//go:noinline
+func growStack(i int) byte {
+	var room [8 << 10]byte
+	return room[i]
 }
 
 func (r *Relay) store(ctx context.Context, e *nostr.Event) error {

@@ -29,7 +29,7 @@ func (s *session) publish(m *message) ([]byte, error) {
 	case e.Kind == nostr.KindClientAuthentication:
 		return nil, refuse("invalid: kind %d belongs in an AUTH message", e.Kind)
 	}
-	forward := slices.Concat([]byte(`["EVENT",`), signed.JSON(e), []byte("]"))
+	forward := append(signed.AppendJSON([]byte(`["EVENT",`), e), ']')
 	switch {
 	case nip70.IsProtected(*e):
 		if !slices.Contains(s.Reader().Keys, e.PubKey) {

@@ -10,6 +10,7 @@ import (
 	"iter"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/fiatjaf/eventstore"
 	"github.com/nbd-wtf/go-nostr"
@@ -55,7 +56,8 @@ type Record struct {
 
 // Encode makes the record of an event whose id and pubkey are well-formed.
 func Encode(e *nostr.Event) Record {
-	json := string(signed.JSON(e))
+	encoded := signed.JSON(e)
+	json := unsafe.String(unsafe.SliceData(encoded), len(encoded)) // Nothing else holds the bytes.
 	return Record{json, json[idAt:][:64], json[pubKeyAt:][:64], int64(e.CreatedAt), e.Kind}
 }
 

@@ -1,6 +1,7 @@
 package signed
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -8,7 +9,10 @@ import (
 
 // JSON encodes an event compactly. The id comes first, so that encoded events
 // sort by id.
-func JSON(e *nostr.Event) []byte {
+func JSON(e *nostr.Event) []byte { return AppendJSON(nil, e) }
+
+// AppendJSON appends what JSON returns.
+func AppendJSON(out []byte, e *nostr.Event) []byte {
 	size := 360 + len(e.Content) + len(e.Content)/16
 	for _, tag := range e.Tags {
 		size += 3
@@ -16,7 +20,7 @@ func JSON(e *nostr.Event) []byte {
 			size += len(item) + 3
 		}
 	}
-	out := AppendString(append(make([]byte, 0, size), `{"id":`...), e.ID)
+	out = AppendString(append(slices.Grow(out, size), `{"id":`...), e.ID)
 	out = AppendString(append(out, `,"pubkey":`...), e.PubKey)
 	out = strconv.AppendInt(append(out, `,"created_at":`...), int64(e.CreatedAt), 10)
 	out = strconv.AppendInt(append(out, `,"kind":`...), int64(e.Kind), 10)

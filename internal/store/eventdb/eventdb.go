@@ -8,6 +8,7 @@ import (
 	"database/sql"
 	"errors"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -28,8 +29,9 @@ type Store struct {
 	db *store.DB
 	// scans admits fewer slow queries than there are connections, so that point
 	// queries and the rest of the server always find one free.
-	scans    chan struct{}
-	indexing chan struct{}
+	scans     chan struct{}
+	indexing  chan struct{}
+	skimPause atomic.Int64
 }
 
 // New returns the events of db. Set its fields before the first use.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -90,6 +91,37 @@ func TestOrderHoldsAcrossPagesAndTies(t *testing.T) {
 		for _, limit := range []int{1, 99, len(all)} {
 			expect(t, s, fmt.Sprintf(`{%s,"limit":%d}`, fields, limit), all[:limit]...)
 		}
+	}
+}
+
+// Feeds of common authors are skimmed, and those of rare ones looked up.
+func TestFeedsAreTheSameWhicheverWayTheyAreRead(t *testing.T) {
+	s, random := New(testkit.OpenStore(t)), rand.New(rand.NewPCG(1, 1))
+	var all []*nostr.Event
+	for i := range 3000 {
+		all = append(all, event(author(random.IntN(1+random.IntN(600))), random.IntN(1000), []int{1, 1, 4, 7}[i%4], fmt.Sprint(i)))
+	}
+	save(t, s, all...)
+	sortNewestFirst(all)
+	skimmed := 0
+	const feeds = 200
+	for range feeds {
+		f := nostr.Filter{Kinds: [][]int{nil, {1}, {4, 7}}[random.IntN(3)], Limit: 1 + random.IntN(60), Until: new(nostr.Timestamp(random.IntN(1000)))}
+		for first, n := random.IntN(400), feedAuthors+random.IntN(100); n > 0; n-- {
+			f.Authors = append(f.Authors, author(first+n))
+		}
+		want := slices.DeleteFunc(slices.Clone(all), func(e *nostr.Event) bool { return e.Kind == 4 || !f.Matches(e) })
+		s.skimPause.Store(0)
+		got, err := eventstore.RelayWrapper{Store: s}.QuerySync(t.Context(), f)
+		if !slices.EqualFunc(got, want[:min(len(want), f.Limit)], func(a, b *nostr.Event) bool { return a.ID == b.ID }) {
+			t.Fatalf("%s: got %d events of %d (%v)", f, len(got), len(want), err)
+		}
+		if s.skimPause.Load() < 0 {
+			skimmed++
+		}
+	}
+	if skimmed < feeds/10 || skimmed > feeds*9/10 {
+		t.Errorf("%d of %d feeds were skimmed, which leaves one way untried", skimmed, feeds)
 	}
 }
 

@@ -17,8 +17,12 @@ const privateKinds = `(4, 1059)`
 type plan struct {
 	sql  []byte
 	args []any
+	// apart is set when x is not the events table itself.
+	apart bool
 	// tags is set when x is event_tags, which does not know authors.
 	tags bool
+	// single is set when x yields one event at most.
+	single bool
 	// ordered is set when x yields each event once, by place, without sorting.
 	ordered bool
 	// repeats is set when x may yield an event more than once.
@@ -79,7 +83,7 @@ func newPlan(q *events.Query, within span) *plan {
 	case q.IDs != nil:
 		p.add(`events x INDEXED BY events_by_id WHERE 1`)
 		addIn(p, "x.id_key", events.HexKeys(q.IDs))
-		rest.IDs, p.ordered = nil, len(q.IDs) == 1
+		rest.IDs, p.single = nil, len(q.IDs) == 1
 	case q.Authors != nil && (tag == nil || prefersAuthors(q, tag)):
 		p.add(`events x INDEXED BY events_by_author WHERE 1`)
 		addIn(p, "x.author_key", events.HexKeys(q.Authors))
@@ -92,7 +96,8 @@ func newPlan(q *events.Query, within span) *plan {
 		p.add(`event_tags x WHERE 1`)
 		addIn(p, "x.tag", tag.Keys())
 		rest.Tags = slices.DeleteFunc(slices.Clone(q.Tags), func(t events.TagFilter) bool { return t.Letter == tag.Letter })
-		p.tags, p.ordered, p.repeats, p.slow = true, len(tag.Values) == 1, len(tag.Values) > 1, len(tag.Values) > 1
+		several := len(tag.Values) > 1
+		p.apart, p.tags, p.ordered, p.repeats, p.slow = true, true, !several, several, several
 	case q.Kinds != nil:
 		p.add(`events x INDEXED BY events_by_kind WHERE 1`)
 		addIn(p, "x.kind", q.Kinds)
@@ -103,9 +108,7 @@ func newPlan(q *events.Query, within span) *plan {
 	}
 	p.add(` AND x.place BETWEEN ? AND ?`, within.low, within.high)
 	p.narrow(&rest)
-	if !q.Reader.Operator && (q.Kinds == nil || slices.ContainsFunc(q.Kinds, events.Private)) {
-		p.hidePrivate(q.Reader.Keys)
-	}
+	p.hidePrivate(q)
 	return p
 }
 
@@ -155,9 +158,12 @@ func (p *plan) addHasTag(keys []events.Key) {
 
 // hidePrivate leaves out what others' private messages would take of the limit.
 // Reader.Sees has the last word.
-func (p *plan) hidePrivate(keys []string) {
+func (p *plan) hidePrivate(q *events.Query) {
+	if q.Reader.Operator || q.Kinds != nil && !slices.ContainsFunc(q.Kinds, events.Private) {
+		return
+	}
 	p.add(` AND (+x.kind NOT IN ` + privateKinds)
-	if len(keys) > 0 {
+	if keys := q.Reader.Keys; len(keys) > 0 {
 		p.add(` OR 1`)
 		addIn(p, p.author(), events.HexKeys(keys))
 		p.add(` OR `)

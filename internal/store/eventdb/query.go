@@ -31,12 +31,12 @@ func (s *Store) Query(ctx context.Context, q events.Query, yield func(events.Rec
 		if err != nil {
 			return err
 		}
+		slices.SortFunc(page, inOrder)
 		if more {
 			// The page may have ended among events that share a place.
 			within.high = page[len(page)-1].place
 			page = page[:slices.IndexFunc(page, func(h hit) bool { return h.place == within.high })]
 		}
-		slices.SortFunc(page, inOrder)
 		if err := c.emit(page); err != nil || !more {
 			return err
 		}
@@ -100,26 +100,32 @@ const (
 )
 
 func (c *cursor) byPlace(ctx context.Context, within span) (page []hit, more bool, err error) {
-	p, size := newPlan(c.q, within), c.pageSize()
-	var query string
-	switch {
-	case p.ordered && !p.tags:
-		query = p.between(`SELECT x.json, x.expires_at FROM `, ` ORDER BY x.place DESC`)
-	case p.ordered:
-		query = p.between(selectHits+`events e, `, ` AND e.seq = x.seq ORDER BY x.place DESC`)
-	default:
-		// The top rows are found from the index alone, and only they are loaded.
-		query = p.between(selectHits+p.selectTop(), ` ORDER BY x.place DESC`, thenLoad, ` ORDER BY top.place DESC`)
-		p.args = append(p.args, size)
+	size := c.pageSize()
+	if page, err := c.skim(ctx, within, size); page != nil || err != nil {
+		return page, true, err
 	}
-	return c.hits(ctx, p, query, size)
+	p := newPlan(c.q, within)
+	return c.hits(ctx, p, p.byPlace(size), size)
 }
 
-func (p *plan) selectTop() string {
-	if p.repeats {
-		return `(SELECT DISTINCT x.seq, x.place FROM `
+// byPlace completes the plan as a query for the hits of highest place.
+func (p *plan) byPlace(size int) string {
+	const order = ` ORDER BY x.place DESC`
+	switch {
+	case p.single:
+		return p.between(`SELECT x.json, x.expires_at FROM `)
+	case p.ordered && !p.apart:
+		return p.between(`SELECT x.json, x.expires_at FROM `, order)
+	case p.ordered:
+		return p.between(selectHits+`events e, `, ` AND e.seq = x.seq`+order)
 	}
-	return `(SELECT x.seq, x.place FROM `
+	// The top rows are found from the index alone, and only they are loaded.
+	top := selectHits + `(SELECT x.seq, x.place FROM `
+	if p.repeats {
+		top = selectHits + `(SELECT DISTINCT x.seq, x.place FROM `
+	}
+	p.args = append(p.args, size)
+	return p.between(top, order+thenLoad+` ORDER BY top.place DESC`)
 }
 
 // walkPlace emits, by id, the events of one place, which fill more than a page.
