@@ -32,7 +32,7 @@ func (c *client) expectEnd() wsutil.ClosedError {
 func TestLimitsOfARequestAreNamed(t *testing.T) {
 	c := start(t, func(o *Options) {
 		o.Limits.Filters, o.Limits.FilterValues, o.Limits.SearchWords = 2, 3, 2
-		o.Limits.Subscriptions, o.Limits.SubscriptionBytes = 2, 200
+		o.Limits.Subscriptions, o.Limits.SubscriptionBytes = 2, 300
 	}).connect()
 	refused := func(flag string, filters ...string) {
 		t.Helper()
@@ -46,6 +46,7 @@ func TestLimitsOfARequestAreNamed(t *testing.T) {
 	refused("--max-filter-values", `{"kinds":[1,2],"#t":["x","y"]}`)
 	refused("--max-search-words", `{"search":"東京都"}`)
 	refused("--max-subscribed", `{"#t":["`+strings.Repeat("x", 120)+`"]}`)
+	refused("--max-subscribed", `{"kinds":[1,2]}`)
 	c.subscribe("b", `{}`)
 	refused("--max-subscriptions", `{}`)
 	c.subscribe("b", `{}`)

@@ -27,10 +27,28 @@ func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
 	if at, expires := events.Expiry(e); expires && at <= now.Unix() {
 		return events.ErrExpired
 	}
-	// A request to vanish is obeyed whoever makes it (NIP-62).
-	if events.Vanishes(e, func(url string) bool { return IsAt(r.opts.URL, url) }) {
-		return nil
+	if !r.isPlainVanish(e) {
+		if err := r.welcome(ctx, e); err != nil {
+			return err
+		}
 	}
+	// An ephemeral event can be replayed by anyone, so it counts only against the address.
+	if !nostr.IsEphemeralKind(e.Kind) && !r.eventsByKey.Allow(e.PubKey) {
+		return refuse("rate-limited: over %d events a minute by this key (--key-events-per-minute)", r.opts.Rates.EventsPerKey)
+	}
+	return nil
+}
+
+// isPlainVanish holds for a request to vanish, which is obeyed whoever makes it
+// (NIP-62), unless it is so large that it would be a way round the policy.
+func (r *Relay) isPlainVanish(e *nostr.Event) bool {
+	const largest = 4 << 10
+	return events.Vanishes(e, func(url string) bool { return IsAt(r.opts.URL, url) }) && len(signed.JSON(e)) <= largest
+}
+
+// welcome applies the operator's and the administrators' choices.
+func (r *Relay) welcome(ctx context.Context, e *nostr.Event) error {
+	now, policy := time.Now(), &r.opts.Policy
 	rules := *r.rules.Load()
 	switch {
 	case rules.Has(events.BannedKeys, e.PubKey) || rules.Has(events.BannedEvents, e.ID):
@@ -42,14 +60,7 @@ func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
 	case !r.takesKind(rules, e.Kind):
 		return refuse("blocked: kind %d is not taken here (--relay-kinds)", e.Kind)
 	}
-	if err := r.admitStranger(ctx, e); err != nil {
-		return err
-	}
-	// An ephemeral event can be replayed by anyone, so it counts only against the address.
-	if !nostr.IsEphemeralKind(e.Kind) && !r.eventsByKey.Allow(e.PubKey) {
-		return refuse("rate-limited: over %d events a minute by this key (--key-events-per-minute)", r.opts.Rates.EventsPerKey)
-	}
-	return nil
+	return r.admitStranger(ctx, e)
 }
 
 // takesKind lets the administrators' lists override the settings.

@@ -38,6 +38,7 @@ func TestMembersOnly(t *testing.T) {
 		stranger.event(1, "", nostr.Tag{"p", stranger.Hex()}, nostr.Tag{"p", "junk"}, nostr.Tag{"e", member.Hex()}),
 		stranger.event(3, "", slices.Repeat(nostr.Tags{toMember}, maxAddressees+1)...),
 		stranger.event(5, "has nothing to delete", toMember),
+		stranger.event(62, strings.Repeat("spam", 2000), nostr.Tag{"relay", "ALL_RELAYS"}),
 		stranger.event(62, "", nostr.Tag{"relay", "wss://other.example"}),
 	} {
 		c.offer(e, false, "restricted: --relay-writes")
@@ -112,6 +113,11 @@ func TestRateLimits(t *testing.T) {
 		s := start(t, func(o *Options) { o.Rates.EventsPerAddress = 2 })
 		s.connect().publish(alice.event(1, ""), newUser(t).event(20001, ""))
 		s.connect().offer(newUser(t).event(1, ""), false, "rate-limited: --events-per-minute")
+	})
+	t.Run("large events count as several", func(t *testing.T) {
+		c := start(t, func(o *Options) { o.Rates.EventsPerAddress = 6 }).connect()
+		c.publish(alice.event(1, strings.Repeat("x", 2*bytesPerEvent)), alice.event(1, "", slices.Repeat(nostr.Tags{{"t"}}, 2*tagsPerEvent)...))
+		c.offer(alice.event(1, ""), false, "rate-limited: --events-per-minute")
 	})
 	t.Run("events by key", func(t *testing.T) {
 		c := start(t, func(o *Options) { o.Rates.EventsPerKey = 2 }).connect()

@@ -17,12 +17,18 @@ const (
 	maxBytesInFlight  = 1 << 20
 )
 
+// A large event counts as several against its address, as it does for the writer.
+const (
+	bytesPerEvent = 8 << 10
+	tagsPerEvent  = 100
+)
+
 // publish does the checks that are cheaper than a signature, and gives khatru the
 // event in a form that it cannot misread.
 func (s *session) publish(m *message) ([]byte, error) {
 	e, r := m.event, s.relay
 	switch {
-	case !r.eventsByAddress.Allow(s.address):
+	case !r.eventsByAddress.AllowCost(s.address, 1+m.size/bytesPerEvent+len(e.Tags)/tagsPerEvent):
 		return nil, refuse("rate-limited: over %d events a minute from your address (--events-per-minute)", r.opts.Rates.EventsPerAddress)
 	case len(e.Tags) > r.opts.Limits.EventTags:
 		return nil, refuse("invalid: more than %d tags (--max-event-tags)", r.opts.Limits.EventTags)

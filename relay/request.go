@@ -9,6 +9,9 @@ import (
 	"github.com/nostrpod/nostrpod/relay/internal/hub"
 )
 
+// bytesPerValue is about what the hub spends on a value, however short it is.
+const bytesPerValue = 64
+
 // requests is a session's subscriptions.
 type requests struct {
 	subscriptions map[string]*subscription
@@ -20,7 +23,9 @@ type requests struct {
 
 type subscription struct {
 	*hub.Subscription
-	*message
+	id      string
+	filters []events.Filter
+	size    int // in memory, roughly
 	// released is closed when khatru has let go of the subscription.
 	released <-chan struct{}
 }
@@ -32,10 +37,14 @@ func (s *session) subscribe(m *message) ([]byte, error) {
 	if err := s.checkFilters(m.filters); err != nil {
 		return nil, err
 	}
-	switch {
+	size := 0
+	for i := range m.filters {
+		size += bytesPerValue * m.filters[i].Values()
+	}
+	switch size = max(size, m.size); {
 	case len(s.subscriptions) >= limits.Subscriptions:
 		return nil, refuse("blocked: %d subscriptions are open (--max-subscriptions); close one", limits.Subscriptions)
-	case s.subscribed+m.size > limits.SubscriptionBytes:
+	case s.subscribed+size > limits.SubscriptionBytes:
 		return nil, refuse("blocked: the open subscriptions would be over %d bytes (--max-subscribed); close one", limits.SubscriptionBytes)
 	case s.subscriptions == nil:
 		s.subscriptions = map[string]*subscription{}
@@ -43,9 +52,10 @@ func (s *session) subscribe(m *message) ([]byte, error) {
 	if s.closing != nil && s.closing.id == m.id {
 		s.awaitClose()
 	}
-	s.answering = &subscription{Subscription: s.relay.hub.Subscribe(s, m.id, m.filters, limits.UnsentBytes/2), message: m}
+	s.answering = &subscription{id: m.id, filters: m.filters, size: size}
+	s.answering.Subscription = s.relay.hub.Subscribe(s, m.id, m.filters, limits.UnsentBytes/2)
 	s.subscriptions[m.id] = s.answering
-	s.subscribed += m.size
+	s.subscribed += size
 	s.turns.Alone()
 	return []byte(`["REQ",` + quote(m.id) + `,{}]`), nil
 }

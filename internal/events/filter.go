@@ -130,7 +130,10 @@ func scanList[T any](s *signed.Scanner, item func() T) []T {
 
 func sorted[T cmp.Ordered](list []T) []T {
 	slices.Sort(list)
-	return slices.Compact(list)
+	if distinct := slices.Compact(list); len(distinct) < len(list) {
+		return slices.Clone(distinct) // A subscription must not keep the room of the repeats.
+	}
+	return list
 }
 
 // clampTime keeps a bound's meaning and makes it safe to compute with.

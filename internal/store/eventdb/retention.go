@@ -19,31 +19,40 @@ const sweepRows = ` LIMIT 256`
 // messages to members, which size takes last.
 func (s *Store) Prune(ctx context.Context, keep events.Retention) (int, error) {
 	sw := &sweep{store: s, members: keep.Members, excess: math.MaxInt64}
-	if err := sw.run(ctx, `SELECT seq, json FROM events WHERE expires_at <= ?`+sweepRows, func() []any { return []any{s.Now().Unix()} }); err != nil {
+	if err := sw.apply(ctx, keep); err != nil {
 		return sw.removed, err
+	}
+	return sw.removed, s.purgeWords(ctx)
+}
+
+func (sw *sweep) apply(ctx context.Context, keep events.Retention) error {
+	now := func() []any { return []any{sw.store.Now().Unix()} }
+	if err := sw.run(ctx, `SELECT seq, json FROM events WHERE expires_at <= ?`+sweepRows, now); err != nil {
+		return err
 	}
 	if keep.Before > 0 {
 		if err := sw.oldest(ctx, firstPlace(keep.Before)-1, notReplaceable+notToMembers); err != nil {
-			return sw.removed, err
+			return err
 		}
 	}
 	if keep.Bytes == 0 {
-		return sw.removed, nil
+		return nil
 	}
-	size, err := s.size(ctx)
+	size, err := sw.store.size(ctx)
 	if err != nil {
-		return sw.removed, err
+		return err
 	}
 	sw.excess = size - keep.Bytes
 	if err := sw.oldest(ctx, math.MaxInt64, notToMembers); err != nil {
-		return sw.removed, err
+		return err
 	}
-	err = sw.oldest(ctx, math.MaxInt64, ` AND ?4 NOT NULL`)
-	return sw.removed, err
+	return sw.oldest(ctx, math.MaxInt64, toAnyone)
 }
 
+// Conditions for oldest, whose fourth parameter is the members as recipients.
 const (
 	notReplaceable = ` AND NOT (kind IN (0, 3) OR kind BETWEEN 10000 AND 19999)`
+	toAnyone       = ` AND ?4 NOT NULL`
 	notToMembers   = ` AND NOT (kind IN ` + privateKinds + ` AND +seq IN
 		(SELECT seq FROM event_tags WHERE tag IN (SELECT value FROM json_each(?4)) AND kind IN ` + privateKinds + `))`
 )

@@ -175,13 +175,14 @@ func addWords(tx *store.Tx, entries []entry, from, to int64) error {
 		return nil
 	}
 	batch[0] = '['
-	// One statement, because FTS4 writes a segment at the start of each. The join
-	// drops the events that have gone since they were read.
+	// The join drops the events that have gone since they were read.
 	_, err = tx.Exec(`INSERT INTO event_words (docid, title, body)
 		SELECT seq, value ->> 1, value ->> 2 FROM json_each(?) CROSS JOIN events ON seq = value ->> 0`, string(append(batch, ']')))
 	return err
 }
 
+// forgetWords leaves the work to purgeWords. Until then a search finds the
+// words, but no event behind them.
 func forgetWords(tx *store.Tx, r *row) error {
 	var indexed int64
 	if err := tx.QueryRow(`SELECT indexed FROM event_progress`).Scan(&indexed); err != nil || r.seq > indexed {
@@ -191,12 +192,27 @@ func forgetWords(tx *store.Tx, r *row) error {
 	if d == (words.Document{}) {
 		return nil
 	}
-	if _, err := tx.Exec(`INSERT INTO event_words_leaving VALUES (?, ?, ?)`, r.seq, string(d.Title), string(d.Body)); err != nil {
-		return err
-	}
-	if _, err := tx.Exec(`DELETE FROM event_words WHERE docid = ?`, r.seq); err != nil {
-		return err
-	}
-	_, err := tx.Exec(`DELETE FROM event_words_leaving`)
+	_, err := tx.Exec(`INSERT INTO event_words_leaving VALUES (?, ?, ?)`, r.seq, string(d.Title), string(d.Body))
 	return err
+}
+
+// purgeWords takes the words of removed events out of the index.
+func (s *Store) purgeWords(ctx context.Context) error {
+	const batch = `(SELECT seq FROM event_words_leaving ORDER BY seq LIMIT 1024)`
+	for ctx.Err() == nil {
+		if waiting, err := s.exists(ctx, `SELECT 1 FROM event_words_leaving`); !waiting {
+			return err
+		}
+		err := s.db.Write(ctx, func(_ context.Context, tx *store.Tx) error {
+			if _, err := tx.Exec(`DELETE FROM event_words WHERE docid IN ` + batch); err != nil {
+				return err
+			}
+			_, err := tx.Exec(`DELETE FROM event_words_leaving WHERE seq IN ` + batch)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
 }

@@ -62,7 +62,8 @@ CREATE TABLE event_progress (
 INSERT INTO event_progress VALUES (0, 0, 0);
 
 -- The search index keeps no copy of the text. To forget an event it must be
--- shown the words once more, and reads them from event_words_leaving.
+-- shown the words once more, and reads them from event_words_leaving, where
+-- they wait to be purged in a batch.
 CREATE TABLE event_words_leaving (seq INTEGER PRIMARY KEY, title TEXT, body TEXT) STRICT;
 CREATE VIRTUAL TABLE event_words USING fts4(title, body, content="event_words_leaving", order=DESC);
 INSERT INTO event_words (event_words) VALUES ('automerge=8');
