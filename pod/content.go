@@ -53,31 +53,31 @@ func (x *request) receiveFor(v *tree.View) (*bodies.Upload, error) {
 }
 
 // store checks what a client sent and puts it at v.
-func (x *request) store(v *tree.View, sent tree.Content, basis tree.Basis, base string) (resource.Version, error) {
+func (x *request) store(v *tree.View, sent tree.Content, basis tree.Basis, base string) (done tree.Outcome, err error) {
 	if v.Path.IsContainer() {
 		statements, err := x.containerContent(v, sent, base)
 		if err != nil {
-			return 0, err
+			return done, err
 		}
 		defer statements.Close(x.ctx)
 		sent = tree.Content{MediaType: tree.ContainerType, Upload: statements}
 	} else if !isAccessDocument(v.Path) {
 		if err := x.host.checkSyntax(x.ctx, sent, base); err != nil {
-			return 0, err
+			return done, err
 		}
 	}
 	return x.commit(v, sent, basis)
 }
 
 // commit is the one way by which a request's content reaches a pod, whatever the method.
-func (x *request) commit(v *tree.View, c tree.Content, basis tree.Basis) (version resource.Version, err error) {
+func (x *request) commit(v *tree.View, c tree.Content, basis tree.Basis) (done tree.Outcome, err error) {
 	if c, err = x.host.checkMeaning(v.Place, c); err != nil {
-		return 0, err
+		return done, err
 	}
 	if c.Profile != nil {
 		basis = tree.OnVersion
 		if err := x.needToChangeIdentity(v, c.Profile); err != nil {
-			return 0, err
+			return done, err
 		}
 	}
 	return x.host.tree.Put(x.ctx, v, c, basis, x.allowance(v))
@@ -232,6 +232,11 @@ func (h *Host) rewritten(ctx context.Context, v *tree.View, g *rdf.Graph, format
 	// Or whoever may append could grow a document until nobody can patch it.
 	if int64(len(body)) > h.limits.RDF {
 		return c, h.graphs.tooLarge("The patched document")
+	}
+	if format == rdf.JSONLD {
+		if _, err := h.graphs.offline.Parse(ctx, body, format, base); err != nil {
+			return c, refuseRDF("The patched document", err)
+		}
 	}
 	c.MediaType = format.MediaType()
 	c.Upload, err = h.bodies.Hold(ctx, body)

@@ -2,15 +2,20 @@ package pod
 
 import (
 	"bytes"
+	"encoding/json"
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/problem"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
+	"github.com/nostrpod/nostrpod/pod/internal/header"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
 )
 
-const readOnly = "GET, HEAD, OPTIONS"
+const (
+	readOnly = "GET, HEAD, OPTIONS"
+	lwsType  = "application/lws+json"
+)
 
 func (x *request) serveWellKnown() error {
 	if _, err := x.host.store.Pod(x.ctx, x.at.Pod); err != nil {
@@ -29,6 +34,12 @@ func (x *request) serveWellKnown() error {
 // only the services of the origin.
 func (h *Host) serveDescription(w http.ResponseWriter, r *http.Request, root string, isStorage bool) error {
 	self := root + descriptionPath.String()
+	accept := r.Header["Accept"]
+	if reads := r.Method == http.MethodGet || r.Method == http.MethodHead; reads && isStorage &&
+		header.Prefers(accept, lwsType) > max(preference(accept, rdf.Turtle), preference(accept, rdf.JSONLD)) {
+		serveLWSDescription(w, root+"/", self)
+		return nil
+	}
 	subject, g := rdf.IRI(root+"/"), rdf.NewGraph()
 	if isStorage {
 		g.Add(rdf.Triple{S: subject, P: rdfType, O: pimStorage})
@@ -36,6 +47,21 @@ func (h *Host) serveDescription(w http.ResponseWriter, r *http.Request, root str
 	g.Add(rdf.Triple{S: subject, P: rdf.IRI(ns.Notify + "subscription"), O: rdf.IRI(h.urls.prefix + notify.ServicePath)})
 	h.notify.Describe(g)
 	return serveGraph(w, r, g, self, readOnly)
+}
+
+func serveLWSDescription(w http.ResponseWriter, storage, self string) {
+	type service struct {
+		Type     string `json:"type"`
+		Endpoint string `json:"serviceEndpoint"`
+	}
+	w.Header().Set("Allow", readOnly)
+	w.Header().Set("Content-Type", lwsType)
+	_ = json.NewEncoder(w).Encode(struct { // The client has gone.
+		Context string    `json:"@context"`
+		ID      string    `json:"id"`
+		Type    string    `json:"type"`
+		Service []service `json:"service"`
+	}{"https://www.w3.org/ns/lws/v1", storage, "Storage", []service{{"StorageDescription", self}}})
 }
 
 // serveGraph answers for a public document of the server's own.

@@ -25,7 +25,7 @@ type graphs struct {
 }
 
 func newGraphs(limits Limits, fetcher *fetch.Client, cacheFor time.Duration) *graphs {
-	g := &graphs{room: semaphore.NewWeighted(2 * limits.RDF)}
+	g := &graphs{room: semaphore.NewWeighted(limits.RDF + limits.RDF/2)}
 	g.offline = rdf.Reader{MaxBytes: limits.RDF, MaxDepth: limits.RDFDepth}
 	g.online = g.offline
 	contexts := fetch.NewCache[[]byte](remoteDocuments, cacheFor)
@@ -43,7 +43,7 @@ func (g *graphs) admit(ctx context.Context, size int64) (leave func(), err error
 	if size <= bodies.InlineLimit {
 		return func() {}, nil
 	}
-	size = min(size, 2*g.offline.MaxBytes)
+	size = min(size, g.offline.MaxBytes)
 	return func() { g.room.Release(size) }, g.room.Acquire(ctx, size)
 }
 

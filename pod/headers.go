@@ -125,6 +125,7 @@ func (h *Host) links(at tree.Place) string {
 		link(root+at.Path.Description().String(), "describedby")
 	}
 	link(root+descriptionPath.String(), ns.Solid+"storageDescription")
+	link(root+descriptionPath.String(), ns.LWS+"storageDescription")
 	return strings.Join(links, ", ")
 }
 

@@ -132,7 +132,7 @@ func (x *request) applyPatch(v *tree.View, patch *rdf.Patch) error {
 		return err
 	}
 	if v.Resource != nil && !patch.Inserts() && !patch.Deletes() {
-		x.written(v, v.Resource.Version)
+		x.written(tree.Outcome{Version: v.Resource.Version})
 		return nil
 	}
 	content, err := h.rewritten(x.ctx, v, g, format, x.base())
@@ -140,9 +140,9 @@ func (x *request) applyPatch(v *tree.View, patch *rdf.Patch) error {
 		return x.concealed(v, err)
 	}
 	defer content.Upload.Close(x.ctx)
-	version, err := x.commit(v, content, basis)
+	done, err := x.commit(v, content, basis)
 	if err == nil {
-		x.written(v, version)
+		x.written(done)
 	}
 	return err
 }

@@ -64,6 +64,7 @@ func TestDiscoveryHeaders(t *testing.T) {
 			wantLinks(t, r, "acl", s.url(c.path)+".acl")
 			wantLinks(t, r, "describedby", s.url(c.path)+".meta")
 			wantLinks(t, r, ns.Solid+"storageDescription", s.url(".well-known/solid"))
+			wantLinks(t, r, ns.LWS+"storageDescription", s.url(".well-known/solid"))
 			if r.Header.Get("Accept-Put") == "" || !strings.HasPrefix(r.Header.Get("Updates-Via"), "ws://") {
 				t.Errorf("%s lacks Accept-Put or Updates-Via: %v", c.path, r.Header)
 			}
@@ -88,6 +89,14 @@ func TestStorageDescription(t *testing.T) {
 		if !g.Has(rdf.Triple{S: rdf.IRI(s.pod), P: rdf.IRI(ns.RDF + "type"), O: rdf.IRI(ns.PIM + "Storage")}) {
 			t.Errorf("as %s it names no storage: %v", mediaType, slices.Collect(g.All()))
 		}
+	}
+	var lws struct {
+		ID, Type string
+		Service  []struct{ Type, ServiceEndpoint string }
+	}
+	s.anon.get(".well-known/solid", "Accept: application/lws+json").Want(200).Decode(&lws)
+	if lws.ID != s.pod || lws.Type != "Storage" || len(lws.Service) != 1 || lws.Service[0].ServiceEndpoint != s.url(".well-known/solid") {
+		t.Errorf("for LWS it is %+v", lws)
 	}
 	if g := s.anon.graph(s.URL+"/.well-known/solid", turtle); len(g.Subjects(rdf.IRI(ns.RDF+"type"), rdf.IRI(ns.PIM+"Storage"))) > 0 {
 		t.Error("the origin is called a storage, though pods lie within it")
@@ -322,6 +331,11 @@ func TestSimultaneousWrites(t *testing.T) {
 	}
 	if got := s.alice.graph("list", turtle).Len(); got != n {
 		t.Errorf("%d of %d patches landed", got, n)
+	}
+
+	tag = s.alice.get("public/").Header.Get("ETag")
+	if got := race(n, func(int) int { return s.alice.post("public/", plain, "x", "If-Match: "+tag).Status }); got[201] != 1 || got[412] != n-1 {
+		t.Errorf("POST with If-Match: %v", got)
 	}
 
 	got = race(4*n, func(i int) int {

@@ -18,6 +18,8 @@ const (
 	// OnBody differs from OnVersion for a container, whose members may change.
 	OnBody
 	OnVersion
+	// OnPod rests on all of the pod, for a condition on some other resource.
+	OnPod
 )
 
 // edit is one attempt at a write, inside its transaction.
@@ -52,10 +54,16 @@ func (t *Tree) edit(ctx context.Context, v *View, basis Basis, change func(e *ed
 		e.AfterCommit(func() { t.Publish(e.events) })
 		return nil
 	})
-	if err == nil && e.droppedBlob {
+	if err != nil {
+		return err
+	}
+	if seen := e.Pod(); seen.Layout != v.State.Layout {
+		t.lastSeen.Add(v.Pod, 0, seen, len(v.Pod))
+	}
+	if e.droppedBlob {
 		t.Bodies.Sweep(ctx)
 	}
-	return err
+	return nil
 }
 
 func (e *edit) stat(path resource.Path) (*resource.Resource, error) {
@@ -65,10 +73,14 @@ func (e *edit) stat(path resource.Path) (*resource.Resource, error) {
 // checkLineage makes sure that the rules that allowed the write are still in
 // force, and that the containers that existed still do.
 func (e *edit) checkLineage() error {
+	doubtful := e.view.Lineage
 	if e.Pod().Layout == e.view.State.Layout {
-		return nil
+		if !e.view.guessed {
+			return nil
+		}
+		doubtful = doubtful[len(doubtful)-1:]
 	}
-	for _, level := range e.view.Lineage {
+	for _, level := range doubtful {
 		acl, err := e.stat(level.Path.ACL())
 		if err != nil {
 			return err
@@ -89,10 +101,13 @@ func (e *edit) checkLineage() error {
 }
 
 func (e *edit) current(basis Basis) (*resource.Resource, error) {
+	if basis == OnPod && e.Pod().Version != e.view.State.Version {
+		return nil, ErrStale
+	}
 	seen, path := e.view.Resource, e.view.Path
 	current, err := e.stat(path)
 	switch {
-	case err != nil || versionOf(current) == versionOf(seen):
+	case err != nil || e.view.guessed || versionOf(current) == versionOf(seen):
 		return current, err
 	case current == nil || seen == nil:
 		return nil, ErrStale

@@ -26,16 +26,22 @@ type Content struct {
 	Profile *webid.Profile
 }
 
+// Outcome is what a Put did.
+type Outcome struct {
+	Version resource.Version
+	Created bool
+}
+
 // Put makes or replaces the resource of v, with any container that is missing
-// above it, and returns its version. It fails with ErrStale.
-func (t *Tree) Put(ctx context.Context, v *View, c Content, basis Basis, as Allowance) (version resource.Version, err error) {
+// above it. It fails with ErrStale.
+func (t *Tree) Put(ctx context.Context, v *View, c Content, basis Basis, as Allowance) (done Outcome, err error) {
 	body, err := c.Upload.Secure(ctx)
 	if err != nil {
-		return 0, err
+		return done, err
 	}
 	err = t.edit(ctx, v, basis, func(e *edit, current *resource.Resource) error {
-		version = e.Version()
-		r := &resource.Resource{Path: v.Path, MediaType: c.MediaType, Modified: e.now, Version: version, Body: body}
+		done = Outcome{e.Version(), current == nil}
+		r := &resource.Resource{Path: v.Path, MediaType: c.MediaType, Modified: e.now, Version: done.Version, Body: body}
 		if err := e.put(r, current, t.Quotas, as); err != nil || c.Profile == nil {
 			return err
 		}
@@ -44,7 +50,7 @@ func (t *Tree) Put(ctx context.Context, v *View, c Content, basis Basis, as Allo
 	if err == nil {
 		c.Upload.Used()
 	}
-	return version, err
+	return done, err
 }
 
 // put refuses before it changes anything, which spares its neighbours in the

@@ -47,16 +47,19 @@ type Tree struct {
 	views  *cache.Cache[Place, *View]
 	levels *cache.Cache[Place, stored]
 	acls   *cache.Cache[Place, stored]
+	// lastSeen is never checked, and serves only Guess.
+	lastSeen *cache.Cache[string, resource.Pod]
 }
 
 // New returns a Tree.
 func New(o Options) *Tree {
 	return &Tree{
-		Options: o,
-		pods:    cache.New[string, resource.Version](o.CacheBytes / 16),
-		views:   cache.New[Place, *View](o.CacheBytes * 9 / 16),
-		levels:  cache.New[Place, stored](o.CacheBytes * 3 / 16),
-		acls:    cache.New[Place, stored](o.CacheBytes * 3 / 16),
+		Options:  o,
+		pods:     cache.New[string, resource.Version](o.CacheBytes / 32),
+		lastSeen: cache.New[string, resource.Pod](o.CacheBytes / 32),
+		views:    cache.New[Place, *View](o.CacheBytes * 9 / 16),
+		levels:   cache.New[Place, stored](o.CacheBytes * 3 / 16),
+		acls:     cache.New[Place, stored](o.CacheBytes * 3 / 16),
 	}
 }
 

@@ -16,6 +16,8 @@ type View struct {
 	Resource *resource.Resource
 	// Lineage runs from the root to the resource, or to an auxiliary one's subject.
 	Lineage []Level
+
+	guessed bool
 }
 
 // Level is one step of a View's lineage.
@@ -40,6 +42,9 @@ var noRules wac.Policy
 
 // Policy governs the resource, or an auxiliary one's subject.
 func (v *View) Policy() *wac.Policy { return v.Lineage[len(v.Lineage)-1].Policy }
+
+// Parent is the container of a resource that is neither the root nor auxiliary.
+func (v *View) Parent() Level { return v.Lineage[len(v.Lineage)-2] }
 
 // HasOwnACL reports whether Policy is not inherited.
 func (v *View) HasOwnACL() bool { return v.Lineage[len(v.Lineage)-1].acl != nil }
@@ -127,14 +132,15 @@ func (t *Tree) load(ctx context.Context, at Place, find lookup) (v *View, err er
 			if v.Resource, err = find(ctx, v.State.ID, at.Path); err != nil {
 				return err
 			}
-			return t.loadLineage(ctx, v)
+			t.lastSeen.Add(at.Pod, 0, v.State, len(at.Pod))
+			return v.trace(func(at Place) (stored, error) { return t.level(ctx, v.State, at) })
 		})
 	})
 	return v, err
 }
 
-// loadLineage finds each level's effective ACL: its own, or the nearest above.
-func (t *Tree) loadLineage(ctx context.Context, v *View) (err error) {
+// trace finds each level's effective ACL: its own, or the nearest above.
+func (v *View) trace(find func(Place) (stored, error)) (err error) {
 	paths := v.Path.Lineage()
 	v.Lineage = make([]Level, len(paths))
 	inherited := &noRules
@@ -142,7 +148,7 @@ func (t *Tree) loadLineage(ctx context.Context, v *View) (err error) {
 		level := Level{Path: path, Policy: inherited}
 		// Nothing lies below a missing container, not even an ACL.
 		if i == 0 || v.Lineage[i-1].Exists {
-			if level.stored, err = t.level(ctx, v.State, v.At(path)); err != nil {
+			if level.stored, err = find(v.At(path)); err != nil {
 				return err
 			}
 		}
