@@ -155,7 +155,7 @@ func TestCloseEndsEveryConnection(t *testing.T) {
 	if closed := idle.expectEnd(); closed.Code != ws.StatusGoingAway {
 		t.Errorf("closed with %v", closed)
 	}
-	stalled.expectEnd()
+	_ = stalled.expectEnd() // whose close frame may not have got through
 	s.refusesConnection(http.StatusServiceUnavailable)
 }
 

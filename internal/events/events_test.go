@@ -2,6 +2,7 @@ package events
 
 import (
 	"encoding/json"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -29,6 +30,7 @@ func TestDecodeRefusesDamage(t *testing.T) {
 // A record finds in its JSON exactly the tags that the event has.
 func FuzzRecordTags(f *testing.F) {
 	f.Add(`[["e","a\\"],["p","\"],[\"t\",\"x"],[],["t"],["tt","x"],["[","x"],["T","","y"]]`, `["t","content"]`)
+	oneLetter := regexp.MustCompile(`^[a-zA-Z]$`)
 	f.Fuzz(func(t *testing.T, tagsJSON, content string) {
 		e := &nostr.Event{ID: someKey, PubKey: someKey, CreatedAt: 5, Kind: 7, Content: content}
 		if json.Unmarshal([]byte(tagsJSON), &e.Tags) != nil {
@@ -43,7 +45,7 @@ func FuzzRecordTags(f *testing.F) {
 			got = append(got, string(letter)+value)
 		}
 		for _, tag := range e.Tags {
-			if len(tag) > 1 && len(tag[0]) == 1 && strings.Contains("abcdefghijklmnopqrstuvwxyz", strings.ToLower(tag[0])) {
+			if len(tag) > 1 && oneLetter.MatchString(tag[0]) {
 				want = append(want, tag[0]+tagFilter(tag[0][0], []string{tag[1]}).Values[0])
 			}
 		}

@@ -85,9 +85,16 @@ func (p peer) write(frames ...[]byte) {
 	}
 }
 
+func (p peer) readFrame() (f ws.Frame, err error) {
+	if f.Header, err = ws.ReadHeader(p.in); err == nil {
+		f.Payload, err = io.ReadAll(io.LimitReader(p.in, f.Header.Length))
+	}
+	return f, err
+}
+
 func (p peer) expect(op ws.OpCode, payload string) {
 	p.Helper()
-	got, err := ws.ReadFrame(p.in)
+	got, err := p.readFrame()
 	if err != nil || got.Header.OpCode != op || !got.Header.Fin || string(got.Payload) != payload {
 		p.Fatalf("got %+v %.60q, %v; want %.60q", got.Header, got.Payload, err, payload)
 	}
@@ -95,7 +102,7 @@ func (p peer) expect(op ws.OpCode, payload string) {
 
 func (p peer) expectClose(code ws.StatusCode) {
 	p.Helper()
-	got, err := ws.ReadFrame(p.in)
+	got, err := p.readFrame()
 	if status, _ := ws.ParseCloseFrameData(got.Payload); err != nil || status != code {
 		p.Fatalf("got %+v %q, %v; want status %d", got.Header, got.Payload, err, code)
 	}
