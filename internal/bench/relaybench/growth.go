@@ -17,6 +17,7 @@ type stage struct {
 	prefix   rig.Workload
 	posts    []post
 	model    model
+	ingest   func(context.Context, *rig.Rig, *rig.Server, rig.Workload, []post) (rig.Result, error)
 	ingested rig.Result
 }
 
@@ -30,13 +31,14 @@ func runScale(ctx context.Context, r *rig.Rig, events int) error {
 	if err != nil {
 		return err
 	}
-	small, large := &stage{prefix: "1x-", posts: posts[:events]}, &stage{prefix: "10x-", posts: posts}
+	small := &stage{prefix: "1x-", posts: posts[:events], ingest: medianIngest}
+	large := &stage{prefix: "10x-", posts: posts, ingest: measureIngest}
 	for _, s := range []*stage{large, small} {
 		if s.Server, err = r.StartNostrpod(ctx); err != nil {
 			return err
 		}
 		defer s.Stop()
-		if s.ingested, err = measureIngest(ctx, r, s.Server, s.prefix+ingest, s.posts); err != nil {
+		if s.ingested, err = s.ingest(ctx, r, s.Server, s.prefix+ingest, s.posts); err != nil {
 			return err
 		}
 		s.model = newModel(s.posts)

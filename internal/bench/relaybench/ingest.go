@@ -4,7 +4,11 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"strings"
 	"sync/atomic"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/bench/rig"
 )
@@ -14,6 +18,25 @@ const (
 	inFlight   = 32 // per publisher
 )
 
+// medianIngest fills a server. Filling nostrpod is over so soon that one hiccup
+// of the disk would decide it, so two more are filled and thrown away.
+func medianIngest(ctx context.Context, r *rig.Rig, server *rig.Server, name rig.Workload, posts []post) (rig.Result, error) {
+	var results []rig.Result
+	for server.Nostrpod && r.Wants(ingest, scale) && len(results) < 2 {
+		spare, err := r.StartNostrpod(ctx)
+		if err != nil {
+			return rig.Result{}, err
+		}
+		result, err := measureIngest(ctx, r, spare, name, posts)
+		if spare.Stop(); err != nil {
+			return result, err
+		}
+		results = append(results, result)
+	}
+	result, err := measureIngest(ctx, r, server, name, posts)
+	return rig.Median(append(results, result)), err
+}
+
 func measureIngest(ctx context.Context, r *rig.Rig, server *rig.Server, name rig.Workload, posts []post) (rig.Result, error) {
 	sockets, err := dial(ctx, server, publishers, 16<<10)
 	if err != nil {
@@ -22,8 +45,30 @@ func measureIngest(ctx context.Context, r *rig.Rig, server *rig.Server, name rig
 	defer sockets.close()
 	return r.Measure(ctx, server, name, func() (int, error) {
 		q := &queue{posts: posts}
-		return len(posts), sockets.each(ctx, func(_ int, s *socket) error { return q.publish(s) })
+		err := sockets.each(ctx, func(_ int, s *socket) error { return q.publish(s) })
+		if err == nil && server.Nostrpod {
+			err = findLastNote(sockets[0], posts)
+		}
+		return len(posts), err
 	})
+}
+
+// findLastNote keeps the clock running until the search index has caught up, as
+// nostrpod acknowledges an event before it indexes its words.
+func findLastNote(s *socket, posts []post) error {
+	last := len(posts) - 1
+	for posts[last].Kind != nostr.KindTextNote {
+		last--
+	}
+	note := posts[last].Event
+	q := &question{id: "search", filter: nostr.Filter{IDs: []string{note.ID}, Search: strings.Fields(note.Content)[0]}}
+	q.request = request(q.id, q.filter)
+	q.want.addAll(q.id, []*nostr.Event{note})
+	for searcher, start := (&reader{socket: s}), time.Now(); ; time.Sleep(time.Millisecond) {
+		if err := searcher.ask(q, nil); !errors.Is(err, errWrongRows) || time.Since(start) > patience {
+			return err
+		}
+	}
 }
 
 // queue hands each post to one publisher.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -23,6 +24,8 @@ const (
 	// compared is how many queries of each kind are compared field by field.
 	compared = 200
 )
+
+var errWrongRows = errors.New("wrong rows")
 
 // asker makes random filters about a set of posts.
 type asker struct {
@@ -130,7 +133,7 @@ func (r *reader) ask(q *question, inspect func(reply) error) error {
 		case string(row.topic) != q.id || !row.is("EVENT") && !row.is("EOSE"):
 			return row.unexpected()
 		case row.is("EOSE") && got != q.want:
-			return fmt.Errorf("wrong rows for %.200s: got %d, which are not the %d that match", q.filter, got.rows, q.want.rows)
+			return fmt.Errorf("%w for %.200s: got %d, which are not the %d that match", errWrongRows, q.filter, got.rows, q.want.rows)
 		case row.is("EOSE"):
 			return nil
 		}

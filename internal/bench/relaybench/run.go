@@ -132,7 +132,7 @@ func compare(ctx context.Context, r *rig.Rig, o Options) error {
 	defer servers.stop()
 
 	t := servers.table(fmt.Sprintf("Relay with %s events", rig.Count(o.Events)))
-	err = servers.row(t, "Ingest", func(s *rig.Server) (rig.Result, error) { return measureIngest(ctx, r, s, ingest, posts) })
+	err = servers.row(t, "Ingest", func(s *rig.Server) (rig.Result, error) { return medianIngest(ctx, r, s, ingest, posts) })
 	if err != nil {
 		return err
 	}

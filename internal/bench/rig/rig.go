@@ -110,10 +110,15 @@ func (r *Rig) Alternate(servers ...Round) ([]Result, error) {
 	}
 	var medians []Result
 	for _, all := range results {
-		slices.SortFunc(all, func(a, b Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
-		medians = append(medians, all[turns/2])
+		medians = append(medians, Median(all))
 	}
 	return medians, nil
+}
+
+// Median returns the result with the middle rate.
+func Median(results []Result) Result {
+	slices.SortFunc(results, func(a, b Result) int { return cmp.Compare(a.Rate(), b.Rate()) })
+	return results[len(results)/2]
 }
 
 // saveProfiles records the CPU for a second more than Duration, then the heap.

@@ -19,6 +19,8 @@ type Server struct {
 	Name string
 	URL  string // an origin; http for the rig's own processes
 
+	Nostrpod bool // the rig started it from the binary under test
+
 	process *os.Process
 	exited  chan struct{}
 	dir     string
@@ -46,7 +48,7 @@ func (r *Rig) StartNostrpod(ctx context.Context, flags ...string) (*Server, erro
 	if err != nil {
 		return nil, err
 	}
-	s.pprof = pprof
+	s.Nostrpod, s.pprof = true, pprof
 	return s, nil
 }
 
