@@ -11,8 +11,15 @@ import (
 	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/problem"
 	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
+
+// APIPath is where an owner manages an account.
+const APIPath = "/.account/api/"
+
+// ProofPath is what a Nostr key signs a POST to, in order to be linked to an account.
+func ProofPath(name pod.Name) string { return APIPath + "keys?link=" + name.String() }
 
 // API serves accounts to programs.
 type API struct {
@@ -86,11 +93,6 @@ func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return api.WriteToken(w, r, session)
-}
-
-// WriteToken answers with a new Bearer token.
-func (api API) WriteToken(w http.ResponseWriter, r *http.Request, session Session) error {
 	token, err := api.Accounts.IssueToken(r.Context(), session)
 	if err != nil {
 		return err

@@ -82,7 +82,7 @@ func (s *Service) Keys(ctx context.Context, name pod.Name) ([]KeyInfo, error) {
 // AddKey lists keys in the profile, on its owner's word alone. It also names
 // this issuer there. It only adds, and a second call adds nothing.
 func (s *Service) AddKey(ctx context.Context, name pod.Name, keys ...webid.Key) error {
-	if _, err := s.byName(ctx, name); err != nil {
+	if _, err := s.ByName(ctx, name); err != nil {
 		return err
 	}
 	id := s.Pods.WebID(name)
@@ -151,7 +151,7 @@ func (s *Service) RevokeKey(ctx context.Context, name pod.Name, which string, fo
 }
 
 func (s *Service) revocable(ctx context.Context, name pod.Name, which string, force bool) (KeyInfo, error) {
-	account, err := s.byName(ctx, name)
+	account, err := s.ByName(ctx, name)
 	if err != nil {
 		return KeyInfo{}, err
 	}

@@ -65,7 +65,7 @@ type LoginChange struct {
 // ChangeLogin ends every sign-in that the old password began. A key or a passkey
 // may replace a forgotten password. It returns the new password's session.
 func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChange, from netip.Addr) (Session, error) {
-	old, err := s.byName(ctx, by.Account)
+	old, err := s.ByName(ctx, by.Account)
 	if err != nil {
 		return Session{}, err
 	}
@@ -105,7 +105,8 @@ func withLogin(ctx context.Context, email, password string) (account Account, er
 
 func normalEmail(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
 
-func (s *Service) byName(ctx context.Context, name pod.Name) (*Account, error) {
+// ByName is a 404 if there is no such account.
+func (s *Service) ByName(ctx context.Context, name pod.Name) (*Account, error) {
 	account, err := s.Store.ByName(ctx, name)
 	if account == nil && err == nil {
 		err = problem.New(http.StatusNotFound, "There is no account named %q.", name)

@@ -38,6 +38,9 @@ func viaPassword(a *Account) Via {
 	return Via("password:" + hex.EncodeToString(digest[:8]))
 }
 
+// IsPassword reports whether v names a password.
+func (v Via) IsPassword() bool { return strings.HasPrefix(string(v), "password:") }
+
 // Key returns the Nostr key that v names, if it names one.
 func (v Via) Key() (didresolver.Key, bool) {
 	digits, isKey := strings.CutPrefix(string(v), "nostr:")

@@ -13,11 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-const (
-	maxKeys = 20
-	// shortName keeps 55 bits of the key, so that two people rarely meet.
-	shortName = 16
-)
+const maxKeys = 20
 
 // Application asks for an account. It needs a Signer or a password, or both.
 type Application struct {
@@ -87,6 +83,9 @@ func (s *Service) admit(a Application) error {
 	return nil
 }
 
+// ShortName keeps 55 bits of a key's npub, so that two people rarely meet.
+func ShortName(key didresolver.Key) string { return key.Npub()[:16] }
+
 // names returns what to call the account, best first.
 func (a Application) names() ([]pod.Name, error) {
 	wishes := []string{strings.TrimSpace(a.Name)}
@@ -94,7 +93,7 @@ func (a Application) names() ([]pod.Name, error) {
 		if a.Signer == nil {
 			return nil, problem.New(http.StatusBadRequest, `Give the pod a "name", or sign the request with NIP-98 to have one made from your key.`)
 		}
-		wishes = []string{a.Signer.Npub()[:shortName], a.Signer.Npub()}
+		wishes = []string{ShortName(*a.Signer), a.Signer.Npub()}
 	}
 	var names []pod.Name
 	for _, wish := range wishes {

@@ -16,12 +16,13 @@ import (
 type Identity struct {
 	Signup           account.Policy  `placeholder:"open|invite|closed" help:"Who may make a pod; by default open on a loopback --url, and by invite otherwise."`
 	SignupsPerHour   int             `default:"20" help:"Sign-up attempts from one address."`
-	LoginsPerMinute  int             `default:"10" help:"Password attempts from one address, and on one account."`
+	LoginsPerMinute  int             `default:"10" help:"Attempts at each way of signing in from one address, and password attempts on one account."`
 	WritesPerSecond  int             `default:"200" help:"Requests other than reads from one address; ten seconds' worth may come at once."`
 	FetchesPerMinute int             `default:"300" help:"Fetches from other hosts that one address may cause."`
 	Auth             []bridge.Scheme `default:"solid-oidc,lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
 	RequirePayload   bool            `help:"Refuse a NIP-98 request whose body has no payload tag."`
 	TokenLifetime    time.Duration   `default:"24h" help:"How long a Bearer token from this server lasts."`
+	AppTokenLifetime time.Duration   `default:"15m" help:"How long an app's access token lasts before the app refreshes it; at most 24h."`
 	Resolver         []string        `placeholder:"URL" help:"did:nostr resolvers to ask about keys that this relay knows nothing of."`
 	MaxFetch         Size            `default:"256KiB" help:"Largest document fetched from another host."`
 	FetchTimeout     time.Duration   `default:"5s" help:"Time allowed for one whole fetch."`
@@ -37,6 +38,9 @@ func (c *Identity) Check() (faults []error) {
 	}
 	if len(c.Auth) == 0 {
 		faults = append(faults, errors.New("--auth: name at least one scheme, or nobody can use a pod"))
+	}
+	if c.AppTokenLifetime < time.Second || c.AppTokenLifetime > 24*time.Hour {
+		faults = append(faults, errors.New("--app-token-lifetime: must be between 1s and 24h"))
 	}
 	if c.FetchCache < 0 || c.FetchCache > fetch.DefaultTTL {
 		faults = append(faults, fmt.Errorf("--fetch-cache: must be between 0s and %s", fetch.DefaultTTL))

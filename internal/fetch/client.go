@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/origin"
@@ -95,8 +96,8 @@ func New(options Options) *Client {
 
 // Get fetches the document at rawURL. Its errors are fit to show to strangers.
 func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, error) {
-	if caller, ok := ctx.Value(callerKey{}).(netip.Addr); ok && !c.options.PerCaller.Allow(caller) {
-		return Document{}, fmt.Errorf("%w (--fetches-per-minute)", ErrBusy)
+	if err := c.charge(ctx); err != nil {
+		return Document{}, err
 	}
 	select {
 	case c.inFlight <- struct{}{}:
@@ -114,6 +115,23 @@ func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, erro
 		return Document{}, fmt.Errorf("fetch %s: %w", rawURL, err)
 	}
 	return doc, nil
+}
+
+func (c *Client) charge(ctx context.Context) error {
+	if caller, ok := ctx.Value(callerKey{}).(netip.Addr); ok && !c.options.PerCaller.Allow(caller) {
+		return fmt.Errorf("%w (--fetches-per-minute)", ErrBusy)
+	}
+	return nil
+}
+
+// ForSocket returns the transport with which to open one ws or wss URL. The
+// caller follows no redirect, and bounds the socket's life.
+func (c *Client) ForSocket(ctx context.Context, rawURL string) (http.RoundTripper, error) {
+	u, err := url.Parse(strings.Replace(rawURL, "ws", "http", 1))
+	if err != nil || (guard{c.options.Loopback}).checkURL(u) != nil {
+		return nil, errors.New("only wss URLs are opened")
+	}
+	return c.http.Transport, c.charge(ctx)
 }
 
 func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, error) {

@@ -45,8 +45,12 @@ func Read(w http.ResponseWriter, r *http.Request, target any) error {
 
 // Bytes reads r's body to its end, and drops a byte-order mark and outer spaces.
 func Bytes(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(patience)) // Not every writer has one.
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(patience)) // Not every writer has one.
 	body, err := io.ReadAll(io.LimitReader(r.Body, maxBytes+1))
+	if err == nil && len(body) <= maxBytes {
+		_ = control.SetReadDeadline(time.Time{}) // Or it would end the request's context.
+	}
 	if refusal, ok := errors.AsType[*problem.Error](err); ok {
 		return nil, refusal
 	}

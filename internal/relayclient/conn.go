@@ -71,13 +71,18 @@ func ParseURL(address string) (string, error) {
 // Dial connects to a relay. The context covers only the handshake. Redirects
 // are not followed, so the only host contacted is the one named.
 func Dial(ctx context.Context, address string) (*Conn, error) {
+	return DialWith(ctx, address, http.DefaultTransport)
+}
+
+// DialWith is Dial through a transport, such as a guarded one.
+func DialWith(ctx context.Context, address string, transport http.RoundTripper) (*Conn, error) {
 	target, err := ParseURL(address)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, defaultPatience)
 	defer cancel()
-	client := &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	client := &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	ws, _, err := websocket.Dial(ctx, target, &websocket.DialOptions{HTTPClient: client}) //nolint:bodyclose // Dial closes it
 	if err != nil {
 		return nil, fmt.Errorf("connect to %s: %w", target, err)

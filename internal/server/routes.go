@@ -23,20 +23,33 @@ func (s *Server) handler() http.Handler {
 // ownRoutes are all routes but the relay's and the pods'.
 func (s *Server) ownRoutes() *http.ServeMux {
 	accounts := account.API{Accounts: s.parts.accounts, Auth: s.parts.auth, URL: s.cfg.URL}
-	home := endpoint.Page{http.MethodGet: web.Home(s.cfg.URL, s.cfg.Signup)}
+	site := web.Site{URL: s.cfg.URL}
+	home := site.Route(endpoint.Page{http.MethodGet: site.Home()})
 
 	mux := http.NewServeMux()
 	if !s.cfg.SingleUser {
 		mux.Handle("/{$}", home)
 	}
 	mux.Handle("/relay", home)
+	mux.Handle(web.AssetPath, endpoint.Page{http.MethodGet: web.Asset})
 	mux.Handle("/healthz", endpoint.API{http.MethodGet: s.alive})
 	mux.Handle("/readyz", endpoint.API{http.MethodGet: s.ready})
 	mux.Handle(didresolver.Path+"{key...}", s.parts.resolver)
 	mux.Handle("/.links/{key...}", endpoint.API{http.MethodGet: s.links})
 	mux.Handle("/.pods", endpoint.API{http.MethodPost: accounts.SignUp})
-	mux.Handle("/idp/credentials", endpoint.API{http.MethodPost: accounts.Credentials})
+	mux.Handle("/idp/credentials", endpoint.API{http.MethodPost: accounts.Credentials, http.MethodPut: withoutCookies(s.parts.accountPage.SetPassword)})
+	s.parts.signIn.Mount(mux)
+	s.parts.provider.Mount(mux)
+	s.parts.accountPage.Mount(mux)
 	return mux
+}
+
+// withoutCookies lets a page's action be a route that any origin may call.
+func withoutCookies(answer endpoint.Func) endpoint.Func {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		r.Header.Del("Cookie")
+		return answer(w, r)
+	}
 }
 
 // route keeps pod requests from the mux, which would tidy and redirect paths

@@ -10,12 +10,16 @@ import (
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/accountpage"
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/signin"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/store/idpdb"
 	"github.com/nostrpod/nostrpod/internal/upstream"
 	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/relay"
@@ -31,6 +35,11 @@ type parts struct {
 	auth     *bridge.Authenticator
 	accounts *account.Service
 	members  *accountdb.DB
+
+	issuer      *idp.Issuer
+	provider    *idp.Provider
+	signIn      *signin.Handler
+	accountPage *accountpage.Handler
 }
 
 func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (*parts, error) {
@@ -52,7 +61,7 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 	}
 	p.accounts = &account.Service{Options: account.Options{
 		Store: p.members, Pods: p.pods, Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
-		Issuer: cfg.URL.String(),
+		Issuer:  cfg.URL.String(),
 		Signups: limiter[netip.Addr](cfg, cfg.SignupsPerHour, time.Hour),
 		Logins:  limiter[string](cfg, cfg.LoginsPerMinute, time.Minute),
 	}}
@@ -64,12 +73,18 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 		resolving.Refresh = p.indexer.Fetch
 	}
 	p.resolver = didresolver.New(resolving)
+	p.issuer = &idp.Issuer{Store: idpdb.New(db), Accounts: p.accounts}
 	p.auth = bridge.New(bridge.Options{
 		URL: cfg.URL.String(), Schemes: cfg.Auth, RequirePayload: cfg.RequirePayload,
 		Resolver: p.resolver, Index: p.pods, Spent: spent, Tokens: p.accounts,
+		Issuer: p.issuer, Fetcher: fetcher, CacheFor: cfg.FetchCache,
 		Profiles: webid.NewLoader(webid.LoaderOptions{Local: p.pods, Fetcher: fetcher, CacheFor: cfg.FetchCache}),
 	})
 	p.accounts.Claimed = p.auth.ClaimedWebIDs
+	if err := p.wireLogins(ctx, cfg, db, fetcher, spent); err != nil {
+		p.close()
+		return nil, err
+	}
 	return p, nil
 }
 

@@ -1,0 +1,110 @@
+package accountpage
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/kind0"
+	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/signed"
+)
+
+const maxClaimRelays = 10
+
+func (h *Handler) addKey(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	// Proof is a NIP-98 header that the new key signed for this account. Key is unproven.
+	var form struct{ Key, Proof string }
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return nil, err
+	}
+	if form.Proof == "" {
+		key, err := account.ParseKey(form.Key)
+		if err != nil {
+			return nil, problem.New(http.StatusBadRequest, "The key cannot be read: %v.", err)
+		}
+		return nil, h.Accounts.AddKey(r.Context(), by.Account, key)
+	}
+	proof, err := nip98.Parse(form.Proof)
+	if err == nil {
+		err = proof.Check(h.Accounts.Now(), http.MethodPost, h.Site.URL.String()+account.ProofPath(by.Account))
+	}
+	if err != nil {
+		return nil, problem.New(http.StatusForbidden, "The proof of the new key is refused: %v.", err)
+	}
+	return map[string]didresolver.Key{"key": proof.Key}, h.Accounts.LinkKey(r.Context(), by.Account, proof.Key)
+}
+
+func (h *Handler) revokeKey(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	var form struct {
+		Key   string
+		Force bool
+	}
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return nil, err
+	}
+	return nil, h.Accounts.RevokeKey(r.Context(), by.Account, form.Key, form.Force)
+}
+
+// draftClaim returns the kind 0 for a key to sign, made from the newest that this
+// relay has or that the page found elsewhere, and the relays to publish it to.
+func (h *Handler) draftClaim(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	var form struct {
+		Key    didresolver.Key
+		Events []json.RawMessage
+	}
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return nil, err
+	}
+	var stored []*nostr.Event
+	for _, kind := range []int{nostr.KindProfileMetadata, nostr.KindRelayListMetadata} {
+		event, err := h.Events.Latest(r.Context(), form.Key, kind)
+		if err != nil {
+			return nil, err
+		}
+		if event != nil {
+			stored = append(stored, event)
+		}
+	}
+	versions := slices.Clone(stored)
+	for _, given := range form.Events {
+		if event, err := signed.ParseEvent(given); err == nil && event.PubKey == form.Key.Hex() && signed.Verify(event) == nil {
+			versions = append(versions, event)
+		}
+	}
+	old := kind0.Newest(slices.DeleteFunc(versions, func(e *nostr.Event) bool { return e.Kind != nostr.KindProfileMetadata }))
+	event, err := kind0.Claim(old, h.Accounts.Pods.WebID(by.Account))
+	if err != nil {
+		return nil, problem.New(http.StatusConflict, "Your Nostr profile was left as it is: %v.", err)
+	}
+
+	relays := []string{h.Site.URL.WebSocket() + "/"}
+	for _, service := range didresolver.NewDocument(form.Key, stored...).Service {
+		if len(relays) < maxClaimRelays && !slices.Contains(relays, service.ServiceEndpoint) {
+			relays = append(relays, service.ServiceEndpoint)
+		}
+	}
+	return struct {
+		Event  *nostr.Event `json:"event"`
+		Found  bool         `json:"found"`
+		Relays []string     `json:"relays"`
+	}{event, old != nil, relays}, nil
+}
+
+func (h *Handler) passkeyOptions(_ http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	return h.SignIn.Passkeys.CreationOptions(r.Context(), by.Account)
+}
+
+func (h *Handler) addPasskey(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	answer, err := jsonbody.Bytes(w, r)
+	if err != nil {
+		return nil, err
+	}
+	return nil, h.SignIn.Passkeys.Create(r.Context(), by.Account, answer)
+}

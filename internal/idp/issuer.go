@@ -1,0 +1,94 @@
+package idp
+
+import (
+	"context"
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"errors"
+	"time"
+
+	"github.com/luikyv/go-oidc/pkg/goidc"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/jose"
+)
+
+// Issuer holds the signing keys and knows which sign-ins stand. It is a
+// bridge.Issuer, and reads the store each time, so it is never stale.
+type Issuer struct {
+	Store    Store
+	Accounts *account.Service
+}
+
+// Rotate makes a new signing key. Tokens under older ones work for grace longer.
+func (i *Issuer) Rotate(ctx context.Context, grace time.Duration) (kid string, err error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return "", err
+	}
+	secret, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return "", err
+	}
+	kid = jose.Thumbprint(key.Public())
+	return kid, i.Store.AddKey(ctx, SigningKey{kid, string(jose.EncodeJWK(key.Public())), secret}, i.Accounts.Now().Add(grace).Unix())
+}
+
+func (i *Issuer) ensureKey(ctx context.Context) error {
+	return i.Store.Atomically(ctx, func(ctx context.Context) error {
+		keys, err := i.keys(ctx)
+		if len(keys) == 0 && err == nil {
+			_, err = i.Rotate(ctx, 0)
+		}
+		return err
+	})
+}
+
+func (i *Issuer) keys(ctx context.Context) ([]SigningKey, error) {
+	return i.Store.Keys(ctx, i.Accounts.Now().Unix())
+}
+
+func (i *Issuer) signer(ctx context.Context) (kid string, key crypto.Signer, err error) {
+	keys, err := i.keys(ctx)
+	if len(keys) == 0 {
+		return "", nil, errors.Join(errors.New("there is no signing key"), err)
+	}
+	parsed, err := x509.ParsePKCS8PrivateKey(keys[0].PKCS8)
+	key, _ = parsed.(crypto.Signer)
+	return keys[0].ID, key, err
+}
+
+func (i *Issuer) privateKeySet(ctx context.Context) (goidc.JSONWebKeySet, error) {
+	kid, key, err := i.signer(ctx)
+	return goidc.JSONWebKeySet{Keys: []goidc.JSONWebKey{{KeyID: kid, Key: key, Algorithm: string(jose.ES256), Use: "sig"}}}, err
+}
+
+// Key returns a public key that is not retired, or nil.
+func (i *Issuer) Key(ctx context.Context, kid string) (crypto.PublicKey, error) {
+	keys, err := i.keys(ctx)
+	for _, key := range keys {
+		if key.ID == kid {
+			return jose.ParseJWK([]byte(key.PublicJWK))
+		}
+	}
+	return nil, err
+}
+
+// Stands reports whether a sign-in's tokens still work.
+func (i *Issuer) Stands(ctx context.Context, id string) (bool, error) {
+	grant, err := i.Store.Grant(ctx, id)
+	if grant == nil {
+		return false, err
+	}
+	return i.stands(ctx, grant)
+}
+
+func (i *Issuer) stands(ctx context.Context, grant *Grant) (bool, error) {
+	if grant.Expires <= i.Accounts.Now().Unix() {
+		return false, nil
+	}
+	return i.Accounts.Stands(ctx, grant.Account, grant.Via)
+}

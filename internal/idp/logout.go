@@ -1,0 +1,87 @@
+package idp
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/luikyv/go-oidc/pkg/goidc"
+
+	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+var logoutPage = web.Parse(templates, "logout.html")
+
+// logout follows RP-Initiated Logout 1.0. It asks the user, unless the app shows
+// an ID token of theirs: any site can send a browser here.
+func (p *Provider) logout(w http.ResponseWriter, r *http.Request) error {
+	ctx, query := r.Context(), r.URL.Query()
+	session, err := p.SignIn.Session(r)
+	if err != nil {
+		return err
+	}
+	hint, err := p.readHint(ctx, query.Get("id_token_hint"))
+	if err != nil {
+		return err
+	}
+	if session != nil && session.Account != "" {
+		if hint.Subject != string(p.Accounts.Pods.WebID(session.Account)) {
+			return p.Site.Show(w, http.StatusOK, logoutPage, session.Account)
+		}
+		// The ID token alone does not suffice: the app may have shown it to others.
+		if err := errors.Join(p.store.DeleteGrant(ctx, hint.Grant), p.SignIn.End(w, r)); err != nil {
+			return err
+		}
+	}
+	back, err := p.afterLogout(ctx, hint.AuthorizedParty, query)
+	if err != nil {
+		return err
+	}
+	if back == "" {
+		return p.Site.Show(w, http.StatusOK, logoutPage, pod.Name(""))
+	}
+	http.Redirect(w, r, back, http.StatusSeeOther)
+	return nil
+}
+
+// readHint takes an expired ID token too. It returns no claims for anything else.
+func (p *Provider) readHint(ctx context.Context, compact string) (none jose.Claims, _ error) {
+	token, _ := jose.Parse(compact)
+	if token == nil || token.Claims.AuthorizedParty == "" {
+		return none, nil
+	}
+	key, err := p.Issuer.Key(ctx, token.Header.KeyID)
+	if key == nil || token.Verify(key) != nil {
+		return none, err
+	}
+	return token.Claims, nil
+}
+
+// afterLogout returns "" unless the app has registered the address that it asks for.
+func (p *Provider) afterLogout(ctx context.Context, client string, query url.Values) (string, error) {
+	asked := query.Get("post_logout_redirect_uri")
+	if client == "" || asked == "" {
+		return "", nil
+	}
+	app, err := p.client(ctx, client)
+	if errors.Is(err, goidc.ErrNotFound) {
+		return "", nil
+	}
+	if err != nil || !slices.Contains(app.LogoutURIs, asked) {
+		return "", err
+	}
+	back, err := url.Parse(asked)
+	if err != nil {
+		return "", err
+	}
+	if state := query.Get("state"); state != "" {
+		values := back.Query()
+		values.Set("state", state)
+		back.RawQuery = values.Encode()
+	}
+	return back.String(), nil
+}

@@ -1,0 +1,67 @@
+package idp
+
+import (
+	"context"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// Store keeps the provider's state. Its look-ups return nil when nothing is
+// found, and its times are Unix times.
+type Store interface {
+	Atomically(ctx context.Context, f func(context.Context) error) error
+
+	// AddKey retires the keys before it, at that time or sooner.
+	AddKey(ctx context.Context, key SigningKey, retireOthersAt int64) error
+	// Keys returns those not yet retired, newest first.
+	Keys(ctx context.Context, now int64) ([]SigningKey, error)
+
+	// AddClient may drop older clients that nobody has consented to.
+	AddClient(ctx context.Context, id string, owner pod.Name, metadata string, now int64) error
+	Client(ctx context.Context, id string) (metadata *string, err error)
+
+	SaveConsent(ctx context.Context, c Consent) error
+	Consents(ctx context.Context, name pod.Name) ([]Consent, error)
+	Consent(ctx context.Context, name pod.Name, client string) (*Consent, error)
+	// DeleteConsent also deletes its grants, and the client if it is a script.
+	DeleteConsent(ctx context.Context, name pod.Name, client string) (found bool, err error)
+
+	// AddGrant needs a consent, and may drop that app's oldest grants.
+	AddGrant(ctx context.Context, g Grant, now int64) error
+	// UpdateGrant succeeds for only one of those who read a version.
+	UpdateGrant(ctx context.Context, g Grant) (won bool, err error)
+	DeleteGrant(ctx context.Context, id string) error
+	Grant(ctx context.Context, id string) (*Grant, error)
+	GrantByCode(ctx context.Context, hash account.Hash) (*Grant, error)
+	GrantByRefreshToken(ctx context.Context, hash account.Hash) (*Grant, error)
+}
+
+// SigningKey is a P-256 key.
+type SigningKey struct {
+	ID, PublicJWK string
+	PKCS8         []byte
+}
+
+// Consent lets an app or a script act as an account.
+type Consent struct {
+	Account pod.Name `json:"-"`
+	Client  string   `json:"client"`
+	// Name is the app's own word. Site is where its code went, and "" for a script.
+	Name    string `json:"name"`
+	Site    string `json:"site,omitempty"`
+	Created int64  `json:"created"`
+}
+
+// Grant is one sign-in of an app or a script.
+type Grant struct {
+	ID      string
+	Account pod.Name
+	Client  string
+	Via     account.Via
+	// Each hash is nil if there is no such secret.
+	CodeHash, RefreshHash []byte
+	// State is JSON.
+	State            string
+	Version, Expires int64
+}

@@ -1,0 +1,124 @@
+package signin
+
+import (
+	"net/http"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+)
+
+func (h *Handler) admit(w http.ResponseWriter, r *http.Request, session account.Session) error {
+	err := h.Begin(w, r, session)
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+// signer returns the key that signed r for url with NIP-98.
+func (h *Handler) signer(w http.ResponseWriter, r *http.Request, url string) (didresolver.Key, error) {
+	if err := h.Accounts.Attempt("key", ratelimit.Addr(r)); err != nil {
+		return didresolver.Key{}, err
+	}
+	agent, err := h.Auth.Authenticate(r, url)
+	if err != nil {
+		return didresolver.Key{}, err
+	}
+	key, signed := agent.Key()
+	if !signed {
+		return key, problem.New(http.StatusUnauthorized, "Sign the request with NIP-98.").With("WWW-Authenticate", "Nostr")
+	}
+	_, err = jsonbody.Bytes(w, r)
+	return key, err
+}
+
+func (h *Handler) withKey(w http.ResponseWriter, r *http.Request) error {
+	key, err := h.signer(w, r, h.Site.URL.RequestURL(r))
+	if err != nil {
+		return err
+	}
+	session, err := h.Accounts.UseKey(r.Context(), key)
+	if err != nil {
+		return err
+	}
+	return h.admit(w, r, session)
+}
+
+func (h *Handler) withPassword(w http.ResponseWriter, r *http.Request) error {
+	var form struct{ Email, Password string }
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return err
+	}
+	session, err := h.Accounts.LogIn(r.Context(), form.Email, form.Password, ratelimit.Addr(r))
+	if err != nil {
+		return err
+	}
+	return h.admit(w, r, session)
+}
+
+// provenKey returns the key of a browser that has signed in and has no pod, or nil.
+func (h *Handler) provenKey(r *http.Request) (*didresolver.Key, error) {
+	session, err := h.Session(r)
+	if session == nil || session.Account != "" {
+		return nil, err
+	}
+	key, _ := session.Via.Key()
+	return &key, nil
+}
+
+var errNoKey = problem.New(http.StatusUnauthorized, "Your sign-in has run out. Reload the page and sign in again.")
+
+func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
+	var form struct{ Name, Email, Password, Invite string }
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return err
+	}
+	key, err := h.provenKey(r)
+	if err != nil {
+		return err
+	}
+	if key == nil && form.Email == "" {
+		return errNoKey
+	}
+	welcome, err := h.Accounts.SignUp(r.Context(), account.Application{
+		Name: form.Name, Email: form.Email, Password: form.Password, Invite: form.Invite, Signer: key, From: ratelimit.Addr(r),
+	})
+	if err != nil {
+		return err
+	}
+	return h.admit(w, r, welcome.Session)
+}
+
+func (h *Handler) adopt(w http.ResponseWriter, r *http.Request) error {
+	var form struct{ Name string }
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return err
+	}
+	name, err := parseName(form.Name)
+	if err != nil {
+		return err
+	}
+	key, err := h.provenKey(r)
+	if err != nil {
+		return err
+	}
+	if key == nil {
+		return errNoKey
+	}
+	session, err := h.Accounts.Adopt(r.Context(), name, *key)
+	if err != nil {
+		return err
+	}
+	return h.admit(w, r, session)
+}
+
+func (h *Handler) signOut(w http.ResponseWriter, r *http.Request) error {
+	err := h.End(w, r)
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}

@@ -1,0 +1,144 @@
+// Package idpdb keeps the OpenID provider's keys, clients, consents and grants.
+package idpdb
+
+import (
+	"context"
+	"errors"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/idp"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// In each case the newest stay.
+const (
+	// maxIdleClients counts registrations that nobody has consented to.
+	maxIdleClients = 5000
+	// maxConsents counts one account's apps, and maxGrants one app's sign-ins to it.
+	maxConsents, maxGrants = 200, 50
+)
+
+// DB implements idp.Store.
+type DB struct{ db *store.DB }
+
+// New returns the provider's state in db.
+func New(db *store.DB) *DB { return &DB{db} }
+
+// Atomically makes every write with the context given to f one transaction.
+func (d *DB) Atomically(ctx context.Context, f func(context.Context) error) error {
+	return d.db.Atomically(ctx, f)
+}
+
+// AddKey retires the keys before it, and forgets their secrets.
+func (d *DB) AddKey(ctx context.Context, key idp.SigningKey, retireOthersAt int64) error {
+	return d.Atomically(ctx, func(ctx context.Context) error {
+		return errors.Join(
+			d.db.Exec(ctx, `UPDATE signing_keys SET retired_at = ?1, pkcs8 = x'' WHERE retired_at IS NULL OR retired_at > ?1`, retireOthersAt),
+			d.db.Exec(ctx, `INSERT INTO signing_keys (kid, public_jwk, pkcs8) VALUES (?, ?, ?)`, key.ID, key.PublicJWK, key.PKCS8),
+		)
+	})
+}
+
+// Keys returns those not yet retired, newest first.
+func (d *DB) Keys(ctx context.Context, now int64) ([]idp.SigningKey, error) {
+	return store.All(ctx, d.db, func(k *idp.SigningKey) []any { return []any{&k.ID, &k.PublicJWK, &k.PKCS8} },
+		`SELECT kid, public_jwk, pkcs8 FROM signing_keys WHERE retired_at IS NULL OR retired_at > ? ORDER BY id DESC`, now)
+}
+
+// AddClient stores a registration.
+func (d *DB) AddClient(ctx context.Context, id string, owner pod.Name, metadata string, now int64) error {
+	return d.Atomically(ctx, func(ctx context.Context) error {
+		return errors.Join(
+			d.db.Exec(ctx, `DELETE FROM clients WHERE id IN (SELECT id FROM clients
+				WHERE NOT EXISTS (SELECT 1 FROM consents WHERE client = clients.id) ORDER BY created_at DESC LIMIT -1 OFFSET ?)`, maxIdleClients-1),
+			d.db.Exec(ctx, `INSERT INTO clients VALUES (?, ?, nullif(?, ''), ?)`, id, metadata, owner, now),
+		)
+	})
+}
+
+// Client returns a registration's metadata.
+func (d *DB) Client(ctx context.Context, id string) (*string, error) {
+	return store.One(ctx, d.db, store.Itself[string], `SELECT metadata FROM clients WHERE id = ?`, id)
+}
+
+const selectConsents = `SELECT account, client, name, site, created_at FROM consents `
+
+func consentFields(c *idp.Consent) []any {
+	return []any{&c.Account, &c.Client, &c.Name, &c.Site, &c.Created}
+}
+
+// SaveConsent adds or renews a consent. Scripts are never pushed out.
+func (d *DB) SaveConsent(ctx context.Context, c idp.Consent) error {
+	return d.Atomically(ctx, func(ctx context.Context) error {
+		return errors.Join(
+			d.db.Exec(ctx, `DELETE FROM consents WHERE account = ?1 AND client IN (SELECT client FROM consents
+				WHERE account = ?1 AND site != '' AND client != ?2 ORDER BY created_at DESC LIMIT -1 OFFSET ?3)`, c.Account, c.Client, maxConsents-1),
+			d.db.Exec(ctx, `INSERT INTO consents (account, client, name, site, created_at) VALUES (?, ?, ?, ?, ?) ON CONFLICT (account, client)
+				DO UPDATE SET name = excluded.name, site = excluded.site, created_at = excluded.created_at`, c.Account, c.Client, c.Name, c.Site, c.Created),
+		)
+	})
+}
+
+// Consents returns an account's, newest first.
+func (d *DB) Consents(ctx context.Context, name pod.Name) ([]idp.Consent, error) {
+	return store.All(ctx, d.db, consentFields, selectConsents+`WHERE account = ? ORDER BY created_at DESC`, name)
+}
+
+// Consent returns one.
+func (d *DB) Consent(ctx context.Context, name pod.Name, client string) (*idp.Consent, error) {
+	return store.One(ctx, d.db, consentFields, selectConsents+`WHERE account = ? AND client = ?`, name, client)
+}
+
+// DeleteConsent also deletes its grants, and the client if it is a script.
+func (d *DB) DeleteConsent(ctx context.Context, name pod.Name, client string) (found bool, err error) {
+	err = d.Atomically(ctx, func(ctx context.Context) error {
+		found, err = d.db.Change(ctx, `DELETE FROM consents WHERE account = ? AND client = ?`, name, client)
+		return errors.Join(err, d.db.Exec(ctx, `DELETE FROM clients WHERE account = ? AND id = ?`, name, client))
+	})
+	return found, err
+}
+
+// AddGrant stores a grant, and drops expired ones.
+func (d *DB) AddGrant(ctx context.Context, g idp.Grant, now int64) error {
+	return d.Atomically(ctx, func(ctx context.Context) error {
+		return errors.Join(
+			d.db.Exec(ctx, `DELETE FROM grants WHERE expires_at <= ?`, now),
+			d.db.Exec(ctx, `DELETE FROM grants WHERE id IN
+				(SELECT id FROM grants WHERE account = ? AND client = ? ORDER BY expires_at DESC LIMIT -1 OFFSET ?)`, g.Account, g.Client, maxGrants-1),
+			d.db.Exec(ctx, `INSERT INTO grants VALUES (?, ?, ?, ?, nullif(?, x''), NULL, ?, 0, ?)`, g.ID, g.Account, g.Client, g.Via, g.CodeHash, g.State, g.Expires),
+		)
+	})
+}
+
+// UpdateGrant succeeds for only one of those who read a version.
+func (d *DB) UpdateGrant(ctx context.Context, g idp.Grant) (won bool, err error) {
+	return d.db.Change(ctx, `UPDATE grants SET refresh_hash = nullif(?, x''), state = ?, expires_at = ?, version = version + 1 WHERE id = ? AND version = ?`,
+		g.RefreshHash, g.State, g.Expires, g.ID, g.Version)
+}
+
+// DeleteGrant ends a sign-in.
+func (d *DB) DeleteGrant(ctx context.Context, id string) error {
+	return d.db.Exec(ctx, `DELETE FROM grants WHERE id = ?`, id)
+}
+
+const selectGrants = `SELECT id, account, client, via, code_hash, refresh_hash, state, version, expires_at FROM grants `
+
+func grantFields(g *idp.Grant) []any {
+	return []any{&g.ID, &g.Account, &g.Client, &g.Via, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
+}
+
+// Grant returns one, expired or not.
+func (d *DB) Grant(ctx context.Context, id string) (*idp.Grant, error) {
+	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE id = ?`, id)
+}
+
+// GrantByCode also finds one whose code has been redeemed.
+func (d *DB) GrantByCode(ctx context.Context, hash account.Hash) (*idp.Grant, error) {
+	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE code_hash = ?`, hash[:])
+}
+
+// GrantByRefreshToken finds one by its current refresh token.
+func (d *DB) GrantByRefreshToken(ctx context.Context, hash account.Hash) (*idp.Grant, error) {
+	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE refresh_hash = ?`, hash[:])
+}

@@ -1,0 +1,55 @@
+// Ways to have a Nostr event signed. The secret key stays with the signer.
+import { act, element, send } from './page.js'
+
+// showCode shows a URI for another device to scan, or for an app on this one to open.
+export function showCode(box, { uri, qr }) {
+  box.replaceChildren(element('img', { src: qr, alt: 'QR code for your signer' }), element('a', { href: uri }, 'Open in an app on this device'))
+  box.hidden = false
+}
+
+// converse returns the last of the server's updates while it talks to a remote signer (NIP-46).
+async function converse(path, body, say, box) {
+  const reader = (await send(path, body)).body.pipeThrough(new TextDecoderStream()).getReader()
+  for (let pending = ''; ;) {
+    const { value, done } = await reader.read()
+    if (done) throw new Error('The connection to the server was lost. Try again.')
+    const lines = (pending + value).split('\n')
+    pending = lines.pop()
+    for (const update of lines.map((line) => JSON.parse(line))) {
+      if (update.error) throw new Error(update.error)
+      if (update.connection || update.event) return update
+      if (update.uri) showCode(box, update)
+      if (update.approveAt) say(element('a', { href: update.approveAt, target: '_blank', rel: 'noopener' }, 'Approve this at your signer'))
+    }
+  }
+}
+
+async function remoteSigner(bunker, say, box) {
+  say('Waiting for your signer…')
+  const { connection } = await converse('/idp/signer/connect', { bunker }, say, box).finally(() => { box.hidden = true })
+  return {
+    async signEvent(event) {
+      say('Approve the request in your signer…')
+      return (await converse('/idp/signer/sign', { connection, event }, say, box)).event
+    },
+  }
+}
+
+// onSigner calls use with the signer that the user picks inside scope.
+export function onSigner(scope, use) {
+  const box = scope.querySelector('.qr')
+  act(scope.querySelector('[data-signer=extension]'), (_, say) => {
+    if (!window.nostr) throw new Error('This browser has no Nostr extension. Install one, or use a signer app.')
+    return use(window.nostr, say)
+  })
+  for (const control of scope.querySelectorAll('[data-signer=qr], [data-signer=bunker]')) {
+    act(control, async ({ bunker }, say) => use(await remoteSigner(bunker, say, box), say))
+  }
+}
+
+// authorization returns the NIP-98 header for a POST to path.
+export async function authorization(signer, path) {
+  const tags = [['u', new URL(path, location.origin).href], ['method', 'POST'], ['nonce', String(crypto.getRandomValues(new Uint32Array(1)))]]
+  const event = await signer.signEvent({ kind: 27235, created_at: Math.floor(Date.now() / 1000), tags, content: '' })
+  return `Nostr ${btoa(JSON.stringify(event))}`
+}

@@ -1,0 +1,107 @@
+// Package web is what the server's pages share: a layout, assets, cookies, and
+// the checks that keep other sites out. Nothing is loaded from elsewhere.
+package web
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/endpoint"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/problem"
+)
+
+// Site is the server as a browser knows it.
+type Site struct{ URL origin.Origin }
+
+// Route makes a route that may use cookies. Other origins can link to it, and
+// can neither read it nor post to it; a pod's documents count as other origins.
+func (s Site) Route(methods endpoint.Page) http.Handler {
+	guarded := endpoint.Page{}
+	for method, answer := range methods {
+		guarded[method] = func(w http.ResponseWriter, r *http.Request) error {
+			if s.redirectAlias(w, r) {
+				return nil
+			}
+			err := s.checkOrigin(r)
+			if err == nil {
+				err = answer(w, r)
+			}
+			if refusal, ok := errors.AsType[*problem.Error](err); ok && WantsHTML(r) {
+				return s.ShowError(w, refusal)
+			}
+			return err
+		}
+	}
+	return guarded
+}
+
+// WantsHTML reports whether r is a browser's navigation.
+func WantsHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
+
+// checkOrigin passes a request with neither header: no browser sent it, so its
+// credentials are its own.
+func (s Site) checkOrigin(r *http.Request) error {
+	if r.Method == http.MethodGet || r.Method == http.MethodHead {
+		return nil
+	}
+	from, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
+	if (from != "" && from != s.URL.String()) || (site != "" && site != "same-origin") {
+		return problem.New(http.StatusForbidden, "This request came from %q, and only pages of %s may make it. If you opened the server by another name, use that one, or have the operator correct --url.",
+			from, s.URL)
+	}
+	return nil
+}
+
+// redirectAlias leads from 127.0.0.1 to localhost and back, since cookies,
+// passkeys and signatures hold under one name only.
+func (s Site) redirectAlias(w http.ResponseWriter, r *http.Request) bool {
+	if r.Method != http.MethodGet || !s.URL.Loopback() || !WantsHTML(r) {
+		return false
+	}
+	// Another port is a proxy's doing, and would redirect for ever.
+	asked, err := origin.Parse("http://" + r.Host)
+	if err != nil || !asked.Loopback() || asked.Host() == s.URL.Host() || port(asked) != port(s.URL) {
+		return false
+	}
+	http.Redirect(w, r, s.URL.RequestURL(r), http.StatusFound)
+	return true
+}
+
+func port(o origin.Origin) string { return o.Host()[strings.LastIndexAny(o.Host(), ":]")+1:] }
+
+// Cookie names one of the site's cookies.
+type Cookie string
+
+func (s Site) secure() bool { return strings.HasPrefix(s.URL.String(), "https:") }
+
+// cookieName's prefix keeps a pod on a subdomain from planting the cookie.
+func (s Site) cookieName(name Cookie) string {
+	if s.secure() {
+		return "__Host-nostrpod-" + string(name)
+	}
+	// Cookies ignore ports, and developers run two servers on one host.
+	return "nostrpod-" + string(name) + "-" + port(s.URL)
+}
+
+// SetCookie deletes the cookie if lifetime is zero.
+func (s Site) SetCookie(w http.ResponseWriter, name Cookie, value string, lifetime time.Duration) {
+	cookie := &http.Cookie{
+		Name: s.cookieName(name), Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
+		HttpOnly: true, Secure: s.secure(), SameSite: http.SameSiteLaxMode,
+	}
+	if lifetime == 0 {
+		cookie.MaxAge = -1
+	}
+	http.SetCookie(w, cookie)
+}
+
+// Cookie returns "" if r has none.
+func (s Site) Cookie(r *http.Request, name Cookie) string {
+	if cookie, err := r.Cookie(s.cookieName(name)); err == nil {
+		return cookie.Value
+	}
+	return ""
+}
