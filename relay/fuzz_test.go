@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -73,7 +74,10 @@ func FuzzMessages(f *testing.F) {
 
 // FuzzSignedEvents gets past the signature check, to the policy and the store.
 func FuzzSignedEvents(f *testing.F) {
-	s, alice := fuzzSite(f)
+	s, _ := fuzzSite(f)
+	// One author for each span of time, so that a request to vanish does not bar all else.
+	authorAt := func(createdAt uint32) user { return seededUser(f, fmt.Sprint(createdAt/64)) }
+	alice := authorAt(0)
 	f.Add(uint16(30023), uint32(1), `[["d"],["title","x"],["expiration","9999999999"]]`, "words 東京")
 	f.Add(uint16(5), uint32(2), `[["e","`+alice.Hex()+`"],["a","30023:`+alice.Hex()+`:"],["a",":"],["e"],[]]`, "")
 	f.Add(uint16(62), uint32(3), `[["relay","ALL_RELAYS"],["relay"]]`, "")
@@ -85,7 +89,7 @@ func FuzzSignedEvents(f *testing.F) {
 		if json.Unmarshal([]byte(tagsJSON), &tags) != nil || len(tagsJSON)+len(content) > 1<<14 {
 			t.Skip()
 		}
-		e := alice.Sign(t, nostr.Event{Kind: int(kind), CreatedAt: nostr.Timestamp(createdAt), Tags: tags, Content: content})
+		e := authorAt(createdAt).Sign(t, nostr.Event{Kind: int(kind), CreatedAt: nostr.Timestamp(createdAt), Tags: tags, Content: content})
 		s.visit(t, func(c *client) {
 			c.subscribe("live", `{"search":"words"}`, `{"#d":["x"]}`, `{"limit":0}`)
 			c.write(`["EVENT",`+e.String()+`]`, `["AUTH",`+e.String()+`]`, request("COUNT", "c", `{"search":"x"}`))

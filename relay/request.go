@@ -17,7 +17,6 @@ type requests struct {
 	subscriptions map[string]*subscription
 	subscribed    int           // bytes of their REQs
 	answering     *subscription // by khatru, in a turn of its own
-	closing       *subscription // whose CLOSE khatru may not have finished
 	replacement   *message      // a REQ that waits for its namesake's CLOSE
 }
 
@@ -26,8 +25,6 @@ type subscription struct {
 	id      string
 	filters []events.Filter
 	size    int // in memory, roughly
-	// released is closed when khatru has let go of the subscription.
-	released <-chan struct{}
 }
 
 // subscribe opens a subscription. khatru keeps its life cycle and is told only
@@ -49,9 +46,6 @@ func (s *session) subscribe(m *message) ([]byte, error) {
 	case s.subscriptions == nil:
 		s.subscriptions = map[string]*subscription{}
 	}
-	if s.closing != nil && s.closing.id == m.id {
-		s.awaitClose()
-	}
 	s.answering = &subscription{id: m.id, filters: m.filters, size: size}
 	s.answering.Subscription = s.relay.hub.Subscribe(s, m.id, m.filters, limits.UnsentBytes/2)
 	s.subscriptions[m.id] = s.answering
@@ -63,7 +57,6 @@ func (s *session) subscribe(m *message) ([]byte, error) {
 // answerRequest sends the stored events. khatru follows them with EOSE or CLOSED.
 func (s *session) answerRequest(ctx context.Context) error {
 	sub, limits := s.answering, &s.relay.opts.Limits
-	sub.released = ctx.Done()
 	q := s.newQuery()
 	for _, q.Filter = range sub.filters {
 		if q.Limit == events.NoLimit {
@@ -82,25 +75,16 @@ func (s *session) newQuery() events.Query {
 	return events.Query{Reader: s.Reader(), Time: new(s.relay.opts.Limits.QueryTime)}
 }
 
-// unsubscribe returns the CLOSE for khatru, or nil if the id is not in use.
+// unsubscribe returns the CLOSE for khatru, or nil if the id is not in use. It
+// takes no turn: should it run late, all that it can end is
+// khatru's record of a namesake, which lives on in the hub.
 func (s *session) unsubscribe(id string) []byte {
 	sub := s.subscriptions[id]
 	if sub == nil {
 		return nil
 	}
 	s.drop(sub)
-	s.awaitClose()
-	s.closing = sub
 	return []byte(`["CLOSE",` + quote(id) + `]`)
-}
-
-// awaitClose stands in for the reply that CLOSE lacks. A late one would end the
-// next subscription of the same id.
-func (s *session) awaitClose() {
-	if s.closing != nil {
-		<-s.closing.released
-		s.closing = nil
-	}
 }
 
 func (s *session) drop(sub *subscription) {

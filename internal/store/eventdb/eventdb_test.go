@@ -143,6 +143,20 @@ func TestIndexKeysAreConfirmed(t *testing.T) {
 	expect(t, s, `{"kinds":[0]}`, profile)
 }
 
+func TestCollidingKeyOpensNoPrivateMessage(t *testing.T) {
+	s, eve := New(testkit.OpenStore(t)), author(3)
+	save(t, s, event(author(1), 1, 4, "", nostr.Tag{"p", author(2)}))
+	must(t, s.db.Write(t.Context(), func(_ context.Context, tx *store.Tx) error {
+		_, err := tx.Exec(`UPDATE event_tags SET tag = ?`, int64(events.TagKey('p', eve)))
+		return err
+	}))
+	q := events.Query{Filter: events.Everything(), Reader: events.Reader{Keys: []string{eve}}}
+	must(t, s.Query(t.Context(), q, func(events.Record) error { return errors.New("the message was served") }))
+	if n, err := s.Count(t.Context(), q); n != 0 || err != nil {
+		t.Errorf("counted %d: %v", n, err)
+	}
+}
+
 func TestRemovalLeavesNothingBehind(t *testing.T) {
 	s := New(testkit.OpenStore(t))
 	note := event(author(1), 1, 1, "some words 東京", nostr.Tag{"t", "x"}, nostr.Tag{"t", "x"})
