@@ -65,3 +65,15 @@ func (f claimFlags) claim(ctx context.Context, c *console, secret client.Secret,
 	c.say("Your Nostr profile on %s names the WebID.", strings.Join(relays, " and "))
 	return nil
 }
+
+// claimIfWanted is claim for a key that the profile declares, and that works without it.
+func (f claimFlags) claimIfWanted(ctx context.Context, c *console, secret client.Secret, id webid.ID) error {
+	later := fmt.Sprintf("The pod works without it. To add it later: nostrpod link '%s' --server %s", id, f.Server)
+	switch err := f.claim(ctx, c, secret, id); {
+	case errors.Is(err, errNotAsked):
+		c.say("Note: %v.\n%s", err, later)
+	case err != nil:
+		return fmt.Errorf("%w\n%s", err, later)
+	}
+	return nil
+}

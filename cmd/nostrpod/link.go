@@ -5,12 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
-	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/origin"
-	"github.com/nostrpod/nostrpod/internal/textfile"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -18,8 +15,7 @@ type linkCmd struct {
 	WebID webid.ID `arg:"" name:"webid" help:"Your WebID, such as https://example.org/name/profile/card#me."`
 	keyFlags
 	claimFlags
-	Email     string `xor:"owner" placeholder:"ADDRESS" help:"Sign in to the WebID's nostrpod to edit the profile; the password comes from NOSTRPOD_PASSWORD or a prompt."`
-	TokenFile string `xor:"owner" placeholder:"FILE" help:"File with a Bearer token that may edit the profile; otherwise NOSTRPOD_TOKEN."`
+	loginFlags
 }
 
 func (cmd *linkCmd) Run(ctx context.Context, c *console) error {
@@ -57,38 +53,22 @@ func (cmd *linkCmd) Run(ctx context.Context, c *console) error {
 
 // addBacklink falls back on the key itself, which the profile may declare.
 func (cmd *linkCmd) addBacklink(ctx context.Context, c *console, secret client.Secret) error {
-	token, err := cmd.token(ctx, c)
-	if err != nil {
-		return err
-	}
-	owner := secret.NIP98(cmd.WebID)
-	if token = strings.TrimSpace(token); token != "" {
-		owner = client.Bearer(token)
-	}
-	return client.AddBacklink(ctx, cmd.WebID, secret.Public(), owner)
-}
-
-func (cmd *linkCmd) token(ctx context.Context, c *console) (token string, err error) {
-	switch {
-	case cmd.TokenFile != "":
-		return textfile.Read(cmd.TokenFile)
-	case cmd.Email == "":
-		return os.Getenv("NOSTRPOD_TOKEN"), nil
-	}
 	// The password goes only to the WebID's own host, or to the server above its subdomain.
 	u, err := url.Parse(string(cmd.WebID))
 	if err != nil {
-		return "", err
+		return err
 	}
 	host := origin.Of(u)
 	if _, below := cmd.Server.Label(u.Host); below {
 		host = cmd.Server
 	}
-	password := os.Getenv("NOSTRPOD_PASSWORD")
-	if password == "" {
-		if password, err = c.ask(ctx, fmt.Sprintf("Password for %s at %s: ", cmd.Email, host), true); err != nil {
-			return "", err
-		}
+	token, err := cmd.token(ctx, c, host)
+	if err != nil {
+		return err
 	}
-	return client.LogIn(ctx, host, cmd.Email, password)
+	owner := secret.NIP98(cmd.WebID)
+	if token != "" {
+		owner = client.Bearer(token)
+	}
+	return client.AddBacklink(ctx, cmd.WebID, secret.Public(), owner)
 }

@@ -27,10 +27,14 @@ type commandLine struct {
 	Serve   serveCmd   `cmd:"" group:"For operators" help:"Run the relay, the resolver and the pod host."`
 	Invites invitesCmd `cmd:"" group:"For operators" help:"Manage invites."`
 	Events  eventsCmd  `cmd:"" group:"For operators" help:"Import, export and sync the relay's events."`
+	Migrate migrateCmd `cmd:"" group:"For operators" help:"Change stored data."`
+	Issuer  issuerCmd  `cmd:"" group:"For operators" help:"Manage the keys that sign apps' tokens."`
 
 	Keygen  keygenCmd  `cmd:"" group:"For users" help:"Make a Nostr key."`
 	Signup  signupCmd  `cmd:"" group:"For users" help:"Make a pod for a key, and name its WebID in the key's Nostr profile."`
 	Link    linkCmd    `cmd:"" group:"For users" help:"Link a key and a WebID that you already have, in both directions."`
+	Keys    keysCmd    `cmd:"" group:"For users" help:"List, add and revoke the keys in your profile."`
+	Apps    appsCmd    `cmd:"" group:"For users" help:"List and remove apps, and make credentials for scripts."`
 	Fetch   fetchCmd   `cmd:"" group:"For users" help:"Send a signed HTTP request."`
 	Resolve resolveCmd `cmd:"" group:"For users" help:"Print a key's DID document, or explain its links."`
 }

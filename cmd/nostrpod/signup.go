@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/nostrpod/nostrpod/internal/client"
 )
@@ -37,13 +36,5 @@ func (cmd *signupCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-
-	later := fmt.Sprintf("The pod works without it. To add it later: nostrpod link '%s' --server %s", welcome.WebID, cmd.Server)
-	switch err := cmd.claim(ctx, c, secret, welcome.WebID); {
-	case errors.Is(err, errNotAsked):
-		c.say("Note: %v.\n%s", err, later)
-	case err != nil:
-		return fmt.Errorf("%w\n%s", err, later)
-	}
-	return nil
+	return cmd.claimIfWanted(ctx, c, secret, welcome.WebID)
 }

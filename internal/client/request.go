@@ -132,7 +132,7 @@ func postJSON(ctx context.Context, url string, signer Signer, question, answer a
 	if body, _, err = request.call(ctx); err != nil {
 		return err
 	}
-	if json.Unmarshal(body, answer) != nil {
+	if answer != nil && json.Unmarshal(body, answer) != nil {
 		return errors.New(url + " did not answer as a nostrpod server does")
 	}
 	return nil

@@ -31,6 +31,7 @@ type Serve struct {
 	LogFormat    LogFormat  `default:"text" placeholder:"text|json" help:"Form of the log on stderr."`
 	PprofListen  string     `placeholder:"HOST:PORT" help:"Serve Go's profiler on a listener of its own; keep it private."`
 
+	TLS      `group:"TLS"`
 	Identity `group:"Identity"`
 	Pod      `group:"Pods"`
 	Relay    `group:"Relay"`
@@ -66,7 +67,7 @@ func (s *Serve) Check() []error {
 	if s.Data == "" {
 		faults = append(faults, errors.New("--data: must name a folder"))
 	}
-	return slices.Concat(faults, s.Identity.Check(), s.Pod.Check(), s.Relay.Check(), s.Upstream.Check())
+	return slices.Concat(faults, s.checkTLS(), s.Identity.Check(), s.Pod.Check(), s.Relay.Check(), s.Upstream.Check())
 }
 
 // Settle fills in the defaults that depend on the address actually bound.
@@ -76,7 +77,11 @@ func (s *Serve) Settle(bound netip.AddrPort) {
 		if addr := bound.Addr().Unmap(); addr.Is4() && addr != netip.AddrFrom4([4]byte{127, 0, 0, 1}) {
 			host = addr.String()
 		}
-		s.URL, _ = origin.Parse(fmt.Sprintf("http://%s:%d", host, bound.Port())) // Well-formed by construction.
+		scheme := "http"
+		if s.EndsTLS() {
+			scheme = "https"
+		}
+		s.URL, _ = origin.Parse(fmt.Sprintf("%s://%s:%d", scheme, host, bound.Port())) // Well-formed by construction.
 	}
 	s.Identity.settle(s.URL)
 }

@@ -3,10 +3,8 @@ package server
 import (
 	"context"
 
-	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/accountpage"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/fetch"
 	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/remotesigner"
 	"github.com/nostrpod/nostrpod/internal/signin"
@@ -16,7 +14,7 @@ import (
 )
 
 // wireLogins adds the ways to sign in, the OpenID provider and the account page.
-func (p *parts) wireLogins(ctx context.Context, cfg *config.Serve, db *store.DB, fetcher *fetch.Client, spent bridge.Ledger) error {
+func (p *parts) wireLogins(ctx context.Context, cfg *config.Serve, db *store.DB) error {
 	secret, err := db.Secret(ctx)
 	if err != nil {
 		return err
@@ -24,12 +22,12 @@ func (p *parts) wireLogins(ctx context.Context, cfg *config.Serve, db *store.DB,
 	site := web.Site{URL: cfg.URL}
 	p.signIn = &signin.Handler{
 		Site: site, Accounts: p.accounts, Auth: p.auth, Resolver: p.resolver, Challenges: p.members,
-		Passkeys: &signin.Passkeys{URL: cfg.URL, Accounts: p.accounts, Spent: spent, Secret: secret},
-		Signers:  remotesigner.New(cfg.URL, p.relay, fetcher),
+		Passkeys: &signin.Passkeys{URL: cfg.URL, Accounts: p.accounts, Spent: p.spent, Secret: secret},
+		Signers:  remotesigner.New(cfg.URL, p.relay, p.fetcher),
 	}
 	p.provider, err = idp.New(ctx, idp.Options{
-		Site: site, Issuer: p.issuer, Accounts: p.accounts, SignIn: p.signIn, Auth: p.auth, Spent: spent,
-		Fetcher: fetcher, CacheFor: cfg.FetchCache, TokenLifetime: cfg.AppTokenLifetime,
+		Site: site, Issuer: p.issuer, Accounts: p.accounts, SignIn: p.signIn, Auth: p.auth, Spent: p.spent,
+		Fetcher: p.fetcher, CacheFor: cfg.FetchCache, TokenLifetime: cfg.AppTokenLifetime,
 	})
 	p.accountPage = &accountpage.Handler{Site: site, Accounts: p.accounts, SignIn: p.signIn, Provider: p.provider, Events: eventdb.New(db)}
 	return err

@@ -3,6 +3,7 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -31,6 +32,7 @@ type Server struct {
 	log      *slog.Logger
 	listener net.Listener
 	profiler net.Listener
+	tls      *tls.Config // nil behind a proxy
 	db       *store.DB
 	parts    *parts
 	stopping atomic.Bool
@@ -59,7 +61,13 @@ func (s *Server) open(ctx context.Context) (err error) {
 		}
 	}
 	s.cfg.Settle(s.listener.Addr().(*net.TCPAddr).AddrPort())
+	if s.tls, err = newTLS(s.cfg); err != nil {
+		return err
+	}
 	if s.db, err = store.Open(ctx, s.cfg.Data); err != nil {
+		return err
+	}
+	if err := recordLayout(ctx, s.db, s.cfg); err != nil {
 		return err
 	}
 	if s.parts, err = wire(ctx, s.cfg, s.db, s.log); err != nil {
@@ -85,7 +93,13 @@ func (s *Server) Serve(ctx context.Context) error {
 		background.Go(func() { _ = profiler.Serve(s.profiler) }) // Ends with Close, below.
 	}
 	failed := make(chan error, 1)
-	background.Go(func() { failed <- main.Serve(s.listener) })
+	background.Go(func() {
+		if main.TLSConfig = s.tls; s.tls != nil {
+			failed <- main.ServeTLS(s.listener, "", "")
+		} else {
+			failed <- main.Serve(s.listener)
+		}
+	})
 
 	var err error
 	select {

@@ -35,6 +35,8 @@ type parts struct {
 	auth     *bridge.Authenticator
 	accounts *account.Service
 	members  *accountdb.DB
+	fetcher  *fetch.Client
+	spent    *accountdb.Ledger
 
 	issuer      *idp.Issuer
 	provider    *idp.Provider
@@ -42,50 +44,56 @@ type parts struct {
 	accountPage *accountpage.Handler
 }
 
-func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (*parts, error) {
-	p := &parts{members: accountdb.New(db)}
-	fetcher := fetch.New(fetch.Options{
-		Loopback: cfg.URL.Loopback(), MaxBytes: int64(cfg.MaxFetch), Timeout: cfg.FetchTimeout,
-		PerCaller: limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
-	})
-	spent, err := accountdb.OpenLedger(ctx, db, time.Now)
-	if err != nil {
-		return nil, err
-	}
+func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (p *parts, err error) {
+	p = &parts{members: accountdb.New(db)}
 	if p.relay, err = newRelay(cfg, db, p.members, log); err != nil {
 		return nil, err
 	}
-	if p.pods, err = newPods(cfg, db, lateAuth{p}, fetcher, log); err != nil {
-		p.relay.Close()
+	p.indexer = newIndexer(cfg, p.relay, db, p.members, log)
+	if err = p.wireIdentity(ctx, cfg, db, log); err == nil {
+		err = p.wireLogins(ctx, cfg, db)
+	}
+	if err != nil {
+		p.close()
 		return nil, err
 	}
+	return p, nil
+}
+
+// wireIdentity adds pods, accounts, the resolver and the bridge between them.
+func (p *parts) wireIdentity(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (err error) {
+	p.fetcher = fetch.New(fetch.Options{
+		Loopback: cfg.URL.Loopback(), MaxBytes: int64(cfg.MaxFetch), Timeout: cfg.FetchTimeout,
+		PerCaller: limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
+	})
+	if p.spent, err = accountdb.OpenLedger(ctx, db, time.Now); err != nil {
+		return err
+	}
+	if p.pods, err = newPods(cfg, db, lateAuth{p}, p.fetcher, log); err != nil {
+		return err
+	}
 	p.accounts = &account.Service{Options: account.Options{
-		Store: p.members, Pods: p.pods, Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
-		Issuer:  cfg.URL.String(),
+		Store: p.members, Pods: p.pods, Issuer: cfg.URL.String(), Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
 		Signups: limiter[netip.Addr](cfg, cfg.SignupsPerHour, time.Hour),
 		Logins:  limiter[string](cfg, cfg.LoginsPerMinute, time.Minute),
 	}}
 	resolving := didresolver.Options{
 		Events: eventdb.New(db), Linked: p.accounts.Linked,
-		Resolvers: cfg.Resolver, Fetcher: fetcher, CacheFor: cfg.FetchCache,
+		Resolvers: cfg.Resolver, Fetcher: p.fetcher, CacheFor: cfg.FetchCache,
 	}
-	if p.indexer = newIndexer(cfg, p.relay, db, p.members, log); p.indexer != nil {
+	if p.indexer != nil {
 		resolving.Refresh = p.indexer.Fetch
 	}
 	p.resolver = didresolver.New(resolving)
 	p.issuer = &idp.Issuer{Store: idpdb.New(db), Accounts: p.accounts}
 	p.auth = bridge.New(bridge.Options{
 		URL: cfg.URL.String(), Schemes: cfg.Auth, RequirePayload: cfg.RequirePayload,
-		Resolver: p.resolver, Index: p.pods, Spent: spent, Tokens: p.accounts,
-		Issuer: p.issuer, Fetcher: fetcher, CacheFor: cfg.FetchCache,
-		Profiles: webid.NewLoader(webid.LoaderOptions{Local: p.pods, Fetcher: fetcher, CacheFor: cfg.FetchCache}),
+		Resolver: p.resolver, Index: p.pods, Spent: p.spent, Tokens: p.accounts,
+		Issuer: p.issuer, Fetcher: p.fetcher, CacheFor: cfg.FetchCache,
+		Profiles: webid.NewLoader(webid.LoaderOptions{Local: p.pods, Fetcher: p.fetcher, CacheFor: cfg.FetchCache}),
 	})
 	p.accounts.Claimed = p.auth.ClaimedWebIDs
-	if err := p.wireLogins(ctx, cfg, db, fetcher, spent); err != nil {
-		p.close()
-		return nil, err
-	}
-	return p, nil
+	return nil
 }
 
 // lateAuth breaks the one circle in the wiring: pods ask who the agent is, and
@@ -115,6 +123,10 @@ func (p *parts) foundingInvite(ctx context.Context) (string, error) {
 }
 
 func (p *parts) close() {
-	p.relay.Close()
-	p.pods.Close()
+	if p.relay != nil {
+		p.relay.Close()
+	}
+	if p.pods != nil {
+		_ = p.pods.Close() // It has nothing to report.
+	}
 }

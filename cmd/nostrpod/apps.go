@@ -1,0 +1,69 @@
+package main
+
+import (
+	"cmp"
+	"context"
+)
+
+type appsCmd struct {
+	List      appsListCmd      `cmd:"" help:"List the apps and scripts that may act as you."`
+	AddScript appsAddScriptCmd `cmd:"" help:"Print client credentials for a script, as JSON."`
+	Remove    appsRemoveCmd    `cmd:"" help:"Take an app's or a script's access away."`
+}
+
+type appsListCmd struct {
+	serverFlags
+	ownerFlags
+	JSON bool `name:"json" help:"Print JSON."`
+}
+
+func (cmd *appsListCmd) Run(ctx context.Context, c *console) error {
+	owner, err := cmd.owner(ctx, c, cmd.Server)
+	if err != nil {
+		return err
+	}
+	overview, err := owner.Overview(ctx)
+	if err != nil {
+		return err
+	}
+	if cmd.JSON {
+		return c.printJSON(overview.Apps)
+	}
+	var rows [][]string
+	for _, app := range overview.Apps {
+		rows = append(rows, []string{app.Client, cmp.Or(app.Site, "script"), app.Name})
+	}
+	return c.printRows(rows)
+}
+
+type appsAddScriptCmd struct {
+	Name string `arg:"" help:"What the script is for."`
+	serverFlags
+	ownerFlags
+}
+
+func (cmd *appsAddScriptCmd) Run(ctx context.Context, c *console) error {
+	owner, err := cmd.owner(ctx, c, cmd.Server)
+	if err != nil {
+		return err
+	}
+	credentials, err := owner.AddScript(ctx, cmd.Name)
+	if err != nil {
+		return err
+	}
+	return c.printJSON(credentials)
+}
+
+type appsRemoveCmd struct {
+	Client string `arg:"" help:"Its client id, from the list."`
+	serverFlags
+	ownerFlags
+}
+
+func (cmd *appsRemoveCmd) Run(ctx context.Context, c *console) error {
+	owner, err := cmd.owner(ctx, c, cmd.Server)
+	if err != nil {
+		return err
+	}
+	return owner.RemoveApp(ctx, cmd.Client)
+}

@@ -1,0 +1,28 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server"
+)
+
+type issuerCmd struct {
+	RotateKey issuerRotateKeyCmd `cmd:"" help:"Sign with a new key from now on, and print its id. Works while the server runs."`
+}
+
+type issuerRotateKeyCmd struct {
+	Grace time.Duration `default:"24h" help:"How long tokens under the old key still work; 0s if it has leaked."`
+	config.Storage
+}
+
+func (cmd *issuerRotateKeyCmd) Run(ctx context.Context, c *console) error {
+	return withOffline(ctx, cmd.Storage, func(s server.Offline) error {
+		kid, err := s.Issuer.Rotate(ctx, cmd.Grace)
+		if err != nil {
+			return err
+		}
+		return c.print(kid)
+	})
+}

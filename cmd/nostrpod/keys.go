@@ -1,0 +1,131 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/client"
+)
+
+type keysCmd struct {
+	List   keysListCmd   `cmd:"" help:"List the keys in your profile."`
+	Add    keysAddCmd    `cmd:"" help:"Add a key to your profile."`
+	Revoke keysRevokeCmd `cmd:"" help:"Revoke a key for good, and end the sign-ins that it began."`
+}
+
+type keysListCmd struct {
+	serverFlags
+	ownerFlags
+	JSON bool `name:"json" help:"Print JSON."`
+}
+
+func (cmd *keysListCmd) Run(ctx context.Context, c *console) error {
+	owner, err := cmd.owner(ctx, c, cmd.Server)
+	if err != nil {
+		return err
+	}
+	overview, err := owner.Overview(ctx)
+	if err != nil {
+		return err
+	}
+	if cmd.JSON {
+		return c.printJSON(overview.Keys)
+	}
+	var rows [][]string
+	for _, key := range overview.Keys {
+		_, fragment, _ := strings.Cut(key.ID, "#")
+		rows = append(rows, []string{cmp.Or(fragment, key.ID), stateOf(key), key.Npub})
+	}
+	return c.printRows(rows)
+}
+
+func stateOf(key account.KeyInfo) string {
+	switch {
+	case !key.Revoked.IsZero():
+		return "revoked " + key.Revoked.Format(time.DateOnly)
+	case key.SignsIn:
+		return "signs in"
+	}
+	return cmp.Or(key.Problem, "listed")
+}
+
+// printRows lines up a server's text in columns.
+func (c *console) printRows(rows [][]string) error {
+	table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for i := range row {
+			row[i] = client.Printable(row[i])
+		}
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	return table.Flush()
+}
+
+type keysAddCmd struct {
+	Key        string `arg:"" optional:"" help:"A public key: npub, hex, did:key or JWK. It can then sign requests as you."`
+	NewKeyFile string `placeholder:"FILE" help:"File with a secret Nostr key to link in both directions. It can then also sign in."`
+	ownerFlags
+	claimFlags
+}
+
+func (cmd *keysAddCmd) Check() []error {
+	if (cmd.Key == "") == (cmd.NewKeyFile == "") {
+		return []error{errors.New("give either a public key or --new-key-file")}
+	}
+	// Here, so that a secret given by mistake is sent nowhere.
+	if _, err := account.ParseKey(cmd.Key); cmd.Key != "" && err != nil {
+		return []error{err}
+	}
+	return nil
+}
+
+func (cmd *keysAddCmd) Run(ctx context.Context, c *console) error {
+	owner, err := cmd.owner(ctx, c, cmd.Server)
+	if err != nil {
+		return err
+	}
+	if cmd.Key != "" {
+		return owner.AddKey(ctx, cmd.Key)
+	}
+	added, err := keyFlags{cmd.NewKeyFile}.secret(ctx, c)
+	if err != nil {
+		return err
+	}
+	overview, err := owner.Overview(ctx)
+	if err != nil {
+		return err
+	}
+	if err := owner.LinkKey(ctx, overview, added); err != nil {
+		return err
+	}
+	c.say("%s now opens %s.", added.Public().Npub(), client.Printable(overview.Pod))
+	return cmd.claimIfWanted(ctx, c, added, overview.WebID)
+}
+
+type keysRevokeCmd struct {
+	Key   string `arg:"" help:"The key's id, such as nostr-key-1, or the public key itself."`
+	Force bool   `help:"Even if no other way to sign in is left."`
+	serverFlags
+	ownerFlags
+}
+
+func (cmd *keysRevokeCmd) Check() []error {
+	if nsec.MatchString(cmd.Key) {
+		return []error{errors.New("that is a secret key; give the public one, or the id from `nostrpod keys list`")}
+	}
+	return nil
+}
+
+func (cmd *keysRevokeCmd) Run(ctx context.Context, c *console) error {
+	owner, err := cmd.owner(ctx, c, cmd.Server)
+	if err != nil {
+		return err
+	}
+	return owner.RevokeKey(ctx, cmd.Key, cmd.Force)
+}

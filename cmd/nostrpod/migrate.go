@@ -1,0 +1,59 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+type migrateCmd struct {
+	AddKeys migrateAddKeysCmd `cmd:"" help:"Add keys to a profile, or this server as issuer to every profile. Only adds, and works while the server runs."`
+}
+
+// withOffline opens the accounts and pods of a data folder.
+func withOffline(ctx context.Context, storage config.Storage, work func(server.Offline) error) error {
+	return withExistingStore(ctx, storage, func(db *store.DB) error { return server.OpenOffline(ctx, db, work) })
+}
+
+type migrateAddKeysCmd struct {
+	Name pod.Name `arg:"" optional:"" help:"The pod; by default every one."`
+	Keys []string `arg:"" optional:"" sep:"none" help:"Public keys: npub, hex, did:key or JWK."`
+	config.Storage
+}
+
+func (cmd *migrateAddKeysCmd) Run(ctx context.Context, c *console) error {
+	var keys []webid.Key
+	for i, text := range cmd.Keys {
+		key, err := account.ParseKey(text)
+		if err != nil {
+			return fmt.Errorf("key %d: %w", i+1, err)
+		}
+		keys = append(keys, key)
+	}
+	return withOffline(ctx, cmd.Storage, func(s server.Offline) (err error) {
+		accounts := []account.Account{{Name: cmd.Name}}
+		if cmd.Name == "" {
+			if accounts, err = s.Accounts.Store.All(ctx); err != nil {
+				return err
+			}
+		}
+		var failures []error
+		for _, a := range accounts {
+			if err := s.Accounts.AddKey(ctx, a.Name, keys...); err != nil {
+				failures = append(failures, fmt.Errorf("%s: %w", a.Name, err))
+			}
+		}
+		if len(keys) > 0 && failures == nil {
+			c.say("The keys open %s. To sign in with a Nostr key, its holder names the pod once: on the sign-in page, or with `nostrpod keys list --account %s`.",
+				s.Pods.URL(cmd.Name), cmd.Name)
+		}
+		return errors.Join(failures...)
+	})
+}

@@ -1,0 +1,72 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/accountpage"
+	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/origin"
+)
+
+// Owner manages an account.
+type Owner struct {
+	Server origin.Origin
+	Signer Signer
+	// Account may be "" if the credential has only one.
+	Account string
+}
+
+func (o Owner) url(path string) string {
+	address := o.Server.String() + account.APIPath + path
+	if o.Account != "" {
+		address += "?account=" + url.QueryEscape(o.Account)
+	}
+	return address
+}
+
+// Overview returns the account's addresses, keys and apps.
+func (o Owner) Overview(ctx context.Context) (overview accountpage.Overview, err error) {
+	body, _, err := Request{URL: o.url(""), Signer: o.Signer}.call(ctx)
+	if err == nil && json.Unmarshal(body, &overview) != nil {
+		err = errors.New(o.Server.String() + " did not answer as a nostrpod server does")
+	}
+	return overview, err
+}
+
+// AddKey lists a public key in the profile.
+func (o Owner) AddKey(ctx context.Context, key string) error {
+	return postJSON(ctx, o.url("keys"), o.Signer, map[string]string{"key": key}, nil)
+}
+
+// LinkKey is AddKey with the new key's own signature, after which it signs in.
+func (o Owner) LinkKey(ctx context.Context, overview accountpage.Overview, key Secret) error {
+	proof, err := nip98.Sign(key.hex(), http.MethodPost, o.Server.String()+account.ProofPath(overview.Name), nil)
+	if err != nil {
+		return err
+	}
+	return postJSON(ctx, o.url("keys"), o.Signer, map[string]string{"proof": proof}, nil)
+}
+
+// RevokeKey takes a key or its id.
+func (o Owner) RevokeKey(ctx context.Context, key string, force bool) error {
+	return postJSON(ctx, o.url("keys/revoke"), o.Signer, struct {
+		Key   string `json:"key"`
+		Force bool   `json:"force"`
+	}{key, force}, nil)
+}
+
+// AddScript returns client credentials.
+func (o Owner) AddScript(ctx context.Context, name string) (credentials map[string]string, err error) {
+	err = postJSON(ctx, o.url("scripts"), o.Signer, map[string]string{"name": name}, &credentials)
+	return credentials, err
+}
+
+// RemoveApp takes a client id.
+func (o Owner) RemoveApp(ctx context.Context, client string) error {
+	return postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"client": client}, nil)
+}

@@ -1,0 +1,79 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/idp"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/accountdb"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+const factLayout store.Fact = "layout"
+
+// layout is the settings of the last start that commands need, to work on pods
+// as the server would.
+type layout struct {
+	URL        string `json:"url"`
+	Subdomains bool   `json:"subdomains"`
+	SingleUser bool   `json:"single_user"`
+	Quota      int64  `json:"quota"`
+}
+
+func recordLayout(ctx context.Context, db *store.DB, cfg *config.Serve) error {
+	encoded, err := json.Marshal(layout{cfg.URL.String(), cfg.Subdomains, cfg.SingleUser, int64(cfg.Quota)})
+	if err != nil {
+		return err
+	}
+	return db.Record(ctx, factLayout, string(encoded))
+}
+
+// recordedSettings returns the defaults, with the recorded layout.
+func recordedSettings(ctx context.Context, db *store.DB) (*config.Serve, error) {
+	encoded, err := db.Fact(ctx, factLayout)
+	if err != nil {
+		return nil, err
+	}
+	if encoded == "" {
+		return nil, errors.New("no server has used this data folder yet; run `nostrpod serve` on it first")
+	}
+	var recorded layout
+	cfg := new(config.Serve)
+	if err := errors.Join(json.Unmarshal([]byte(encoded), &recorded), kong.ApplyDefaults(cfg)); err != nil {
+		return nil, err
+	}
+	cfg.Subdomains, cfg.SingleUser, cfg.Quota = recorded.Subdomains, recorded.SingleUser, config.Size(recorded.Quota)
+	cfg.RateLimit.On, cfg.Signup = false, account.Open
+	cfg.URL, err = origin.Parse(recorded.URL)
+	return cfg, err
+}
+
+// Offline is the server's parts for an operator's command. It listens to nobody,
+// and is safe beside a running server.
+type Offline struct {
+	Accounts *account.Service
+	Pods     *pod.Host
+	Issuer   *idp.Issuer
+}
+
+// OpenOffline calls work with the accounts and pods in db.
+func OpenOffline(ctx context.Context, db *store.DB, work func(Offline) error) error {
+	cfg, err := recordedSettings(ctx, db)
+	if err != nil {
+		return err
+	}
+	p := &parts{members: accountdb.New(db)}
+	defer p.close()
+	if err := p.wireIdentity(ctx, cfg, db, slog.Default()); err != nil {
+		return err
+	}
+	return work(Offline{p.accounts, p.pods, p.issuer})
+}
