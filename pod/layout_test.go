@@ -91,7 +91,7 @@ func TestSingleUser(t *testing.T) {
 	s.anon.get("healthz").Want(200)
 	s.anon.get(".well-known/did/nostr/"+s.bob.key.Hex()+".json").Want(200, s.bob.key.DID())
 	s.anon.get("", "Accept: application/nostr+json").Want(200, "supported_nips")
-	for _, name := range []string{"idp", "%69dp", "upload", ".account", strings.Repeat("a", 64) + ".png"} {
+	for _, name := range []string{"idp", "%69dp", "upload", ".planned", strings.Repeat("a", 64) + ".png"} {
 		s.alice.put(name, plain, "x").Want(404)
 		s.alice.put(name+"/doc", plain, "x").Want(404)
 		location := s.alice.post("", plain, name, "Slug: "+name).Want(201).Header.Get("Location")
