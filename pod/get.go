@@ -33,6 +33,9 @@ func (x *request) get() error {
 		return errNotFound
 	}
 
+	if x.hasPage() {
+		return x.showPage(v)
+	}
 	rep, err := x.negotiate(v)
 	if err != nil {
 		return err

@@ -113,6 +113,7 @@ func (h *Host) links(at tree.Place) string {
 	if at.Path == resource.Root {
 		link(ns.PIM+"Storage", "type")
 		link(string(h.urls.owner(at.Pod)), ns.Solid+"owner")
+		link(string(h.urls.owner(at.Pod)), ns.Solid+"podOwner") // The older name, which Inrupt's client looks for.
 	}
 	switch {
 	case at.Path.IsACL():

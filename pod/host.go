@@ -33,6 +33,7 @@ type Host struct {
 	fetcher *fetch.Client
 	limits  Limits
 	log     *slog.Logger
+	pages   Pages
 
 	tree    *tree.Tree
 	bodies  *bodies.Keeper

@@ -106,7 +106,7 @@ func (a *arrival) Read(p []byte) (int, error) {
 	}
 	if a.received > bodies.InlineLimit {
 		underWay := a.host.uploads.add(a.at.Pod, a.received-a.counted)
-		if a.counted = a.received; underWay > a.received && underWay/uploadsPerQuota > limits.Quota {
+		if a.counted = a.received; underWay > a.received && underWay/uploadsPerQuota > limits.Quota && a.exceedsOwnQuota(underWay/uploadsPerQuota) {
 			return 0, problem.New(http.StatusInsufficientStorage,
 				"The uploads under way to this pod are far more than it can hold (--quota). Send fewer at a time.")
 		}

@@ -46,9 +46,9 @@ func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// Only of its own reader can it tell that the body is large, or awaits a
 	// 100 Continue, and so refuse at once.
 	if r.Body = body; errors.Is(err, resource.ErrNoPod) {
-		problem.Write(w, r, errNoPod)
+		h.refuse(w, r, errNoPod)
 	} else if err != nil {
-		problem.Write(w, r, err)
+		h.refuse(w, r, err)
 	}
 }
 

@@ -42,7 +42,7 @@ func (t *Tree) Put(ctx context.Context, v *View, c Content, basis Basis, as Allo
 	err = t.edit(ctx, v, basis, func(e *edit, current *resource.Resource) error {
 		done = Outcome{e.Version(), current == nil}
 		r := &resource.Resource{Path: v.Path, MediaType: c.MediaType, Modified: e.now, Version: done.Version, Body: body}
-		if err := e.put(r, current, t.Quotas, as); err != nil || c.Profile == nil {
+		if err := e.put(r, current, t.Quotas.Of(e.Pod()), as); err != nil || c.Profile == nil {
 			return err
 		}
 		return e.SetKeys(c.Profile.NostrKeys())

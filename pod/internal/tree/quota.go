@@ -18,6 +18,14 @@ var Inbox = resource.MustPath("/inbox/")
 // Quotas are per pod, in bytes.
 type Quotas struct{ Total, Inbox int64 }
 
+// Of applies a pod's own quota, if it has one.
+func (q Quotas) Of(pod resource.Pod) Quotas {
+	if pod.Quota == 0 {
+		return q
+	}
+	return Quotas{Total: pod.Quota, Inbox: min(q.Inbox, pod.Quota/4)}
+}
+
 // Allowance says which quotas bind a write.
 type Allowance uint8
 
@@ -57,15 +65,16 @@ func (t *Tree) Room(v *View, as Allowance) (int64, func() error) {
 	if as == Repair {
 		return math.MaxInt64, nil
 	}
-	room := t.Quotas.Total - v.State.Total
+	quotas := t.Quotas.Of(v.State)
+	room := quotas.Total - v.State.Total
 	if as == Guest && v.Path.Within(Inbox) {
-		room = min(room, t.Quotas.Inbox-v.State.Inbox)
+		room = min(room, quotas.Inbox-v.State.Inbox)
 	}
 	room = max(room, 0)
 	refusal := func() error {
 		after := v.State.Usage
 		charge(&after, v.Path, room+1)
-		return t.Quotas.check(v.State.Usage, after, as)
+		return quotas.check(v.State.Usage, after, as)
 	}
 	if v.Resource != nil {
 		return room + v.Resource.Size, refusal
