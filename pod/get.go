@@ -1,13 +1,9 @@
 package pod
 
 import (
-	"fmt"
-	"io"
 	"net/http"
-	"strconv"
 
 	"github.com/nostrpod/nostrpod/internal/problem"
-	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/header"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"
@@ -61,40 +57,6 @@ func (x *request) get() error {
 
 func errPrecondition(name string) error {
 	return problem.New(http.StatusPreconditionFailed, "The %s condition does not hold, and nothing has changed. Read the resource again.", name)
-}
-
-// send writes a body, or the part of it that was asked for.
-func (x *request) send(rep *representation, body *resource.Body) error {
-	headers, sending := x.w.Header(), x.r.Method == http.MethodGet
-	span, partial := header.Range(x.r.Header, rep.tag, body.Size)
-	if partial = partial && sending && !x.at.Path.IsContainer(); !partial {
-		span = header.Span{Length: body.Size}
-	} else if span.Length == 0 {
-		return problem.New(http.StatusRequestedRangeNotSatisfiable, "The range lies outside the %d bytes of this resource.", body.Size).
-			With("Content-Range", fmt.Sprintf("bytes */%d", body.Size))
-	}
-	var blob io.ReadCloser
-	if sending && body.Blob != nil {
-		var err error
-		if blob, err = x.host.bodies.Open(x.ctx, body, span.Offset); err != nil {
-			return err
-		}
-		defer blob.Close()
-	}
-
-	rep.fields.setOn(headers)
-	if partial {
-		headers.Set("Content-Length", strconv.FormatInt(span.Length, 10))
-		headers.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", span.Offset, span.Offset+span.Length-1, body.Size))
-		x.w.WriteHeader(http.StatusPartialContent)
-	}
-	// Too late for a refusal: a client sees from the length that it was cut off.
-	if blob != nil {
-		_, _ = io.CopyN(x.w, blob, span.Length)
-	} else if sending {
-		_, _ = x.w.Write(body.Inline[span.Offset:][:span.Length])
-	}
-	return nil
 }
 
 // preconditions refuses a write whose conditions do not hold for v, and returns

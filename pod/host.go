@@ -35,12 +35,14 @@ type Host struct {
 	log     *slog.Logger
 	pages   Pages
 
-	tree    *tree.Tree
-	bodies  *bodies.Keeper
-	notify  *notify.Service
-	graphs  *graphs
-	patches turns[tree.Place]
-	uploads uploads
+	tree     *tree.Tree
+	bodies   *bodies.Keeper
+	notify   *notify.Service
+	graphs   *graphs
+	patches  turns[tree.Place]
+	uploads  uploads
+	unsent   unsent
+	deriving turns[variant]
 
 	representations *cache.Cache[variant, *representation]
 	profiles        *cache.Cache[webid.ID, parsedProfile]
@@ -65,6 +67,7 @@ func New(o Options) (*Host, error) {
 	h := &Host{
 		urls: urls, store: o.Store, auth: o.Auth, fetcher: o.Fetcher, limits: limits, log: log,
 		bodies: &bodies.Keeper{Ledger: o.Store, Blobs: o.Blobs, Log: log},
+		unsent: unsent{room: unsentPerRDF * limits.RDF, readers: map[*representation]int{}},
 
 		representations: cache.New[variant, *representation](limits.Cache / 4),
 		profiles:        cache.New[webid.ID, parsedProfile](limits.Cache * 3 / 32),

@@ -20,6 +20,13 @@ const maxMediaType = tree.Overhead
 
 // mediaType is the request's Content-Type. It is empty only if there is no body.
 func (x *request) mediaType() (string, error) {
+	// Ignoring either would store something other than what was meant.
+	if x.r.Header["Content-Range"] != nil {
+		return "", problem.New(http.StatusBadRequest, "A part cannot be written by Content-Range. Send the whole body.")
+	}
+	if coding := first(x.r.Header, "Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
+		return "", problem.New(http.StatusUnsupportedMediaType, "Send the body without a Content-Encoding.").With("Accept-Encoding", "identity")
+	}
 	sent := first(x.r.Header, "Content-Type")
 	if sent == "" && x.r.ContentLength == 0 {
 		return "", nil
@@ -75,12 +82,12 @@ func (h *Host) rdfLimit(what string) limit {
 
 // receive reads the body to its end, which is where a wrong payload hash shows.
 // It holds no lock and no transaction.
-func (x *request) receive(l limit) (*bodies.Upload, error) {
+func (x *request) receive(l limit, as tree.Allowance) (*bodies.Upload, error) {
 	if x.r.ContentLength > l.bytes {
 		return nil, l.refusal()
 	}
-	body := &arrival{request: x, limit: l, control: http.NewResponseController(x.w)}
-	defer func() { x.host.uploads.add(x.at.Pod, -body.counted) }()
+	body := &arrival{request: x, limit: l, pool: pool{x.at.Pod, as == tree.Guest}, control: http.NewResponseController(x.w)}
+	defer func() { x.host.uploads.add(body.pool, -body.counted) }()
 	upload, err := x.host.bodies.Receive(x.ctx, body, x.r.ContentLength)
 	if err == nil {
 		// Left in place, it would end the request's context while that still works.
@@ -93,54 +100,71 @@ func (x *request) receive(l limit) (*bodies.Upload, error) {
 type arrival struct {
 	*request
 	limit             limit
+	pool              pool
 	control           *http.ResponseController
 	received, counted int64
 }
 
 func (a *arrival) Read(p []byte) (int, error) {
 	limits := &a.host.limits
-	_ = a.control.SetReadDeadline(time.Now().Add(limits.UploadStall)) // Not every writer has one.
+	_ = a.control.SetReadDeadline(time.Now().Add(limits.Stall)) // Not every writer has one.
 	n, err := a.r.Body.Read(p)
 	if a.received += int64(n); a.received > a.limit.bytes {
 		return 0, a.limit.refusal()
 	}
 	if a.received > bodies.InlineLimit {
-		underWay := a.host.uploads.add(a.at.Pod, a.received-a.counted)
-		if a.counted = a.received; underWay > a.received && underWay/uploadsPerQuota > limits.Quota && a.exceedsOwnQuota(underWay/uploadsPerQuota) {
-			return 0, problem.New(http.StatusInsufficientStorage,
-				"The uploads under way to this pod are far more than it can hold (--quota). Send fewer at a time.")
+		if err := a.count(); err != nil {
+			return 0, err
 		}
 	}
 	if _, refused := errors.AsType[*problem.Error](err); err == nil || refused || errors.Is(err, io.EOF) {
 		return n, err
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return 0, problem.New(http.StatusRequestTimeout, "The body paused for over %s (--upload-stall), and nothing has changed.", limits.UploadStall)
+		return 0, problem.New(http.StatusRequestTimeout, "The body paused for over %s (--transfer-stall), and nothing has changed.", limits.Stall)
 	}
 	return 0, problem.New(http.StatusBadRequest, "The body was cut off, and nothing has changed. Send it again.")
+}
+
+func (a *arrival) count() error {
+	quota, flag := a.host.limits.Quota, "--quota"
+	if a.pool.guests {
+		quota, flag = a.host.limits.InboxQuota, "--inbox-quota"
+	}
+	underWay := a.host.uploads.add(a.pool, a.received-a.counted)
+	if a.counted = a.received; underWay > a.received && underWay/uploadsPerQuota > quota {
+		return problem.New(http.StatusInsufficientStorage, "The uploads under way to this pod are far more than it can hold (%s). Send fewer at a time.", flag)
+	}
+	return nil
+}
+
+// A pool is uploads that are counted together. Guests cannot crowd the others out.
+type pool struct {
+	pod    string
+	guests bool
 }
 
 // uploadsPerQuota bounds the disk that a pod's unfinished uploads take. It is
 // loose, because those that replace a file will not all count.
 const uploadsPerQuota = 4
 
-// uploads counts the bytes of each pod's unfinished uploads.
+// uploads counts the bytes of unfinished uploads.
 type uploads struct {
 	mu    sync.Mutex
-	bytes map[string]int64
+	bytes map[pool]int64
 }
 
-func (u *uploads) add(pod string, bytes int64) (total int64) {
+func (u *uploads) add(p pool, bytes int64) (total int64) {
 	if bytes == 0 {
 		return 0
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if u.bytes == nil {
-		u.bytes = map[string]int64{}
+		u.bytes = map[pool]int64{}
 	}
-	if u.bytes[pod] += bytes; u.bytes[pod] == 0 {
-		delete(u.bytes, pod)
+	if u.bytes[p] += bytes; u.bytes[p] == 0 {
+		delete(u.bytes, p)
 	}
-	return u.bytes[pod]
+	return u.bytes[p]
 }

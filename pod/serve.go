@@ -36,7 +36,7 @@ type request struct {
 func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// net/http reads some of an unwanted body before it sends the answer.
 	if r.ContentLength != 0 {
-		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.limits.UploadStall)) // Not every writer has one.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.limits.Stall)) // Not every writer has one.
 	}
 	if allowCrossOrigin(w, r) {
 		return

@@ -66,7 +66,7 @@ func checkSegment(segment string, container bool) error {
 	case segment == "":
 		return errors.New("a path must not hold two slashes in a row")
 	case subject == "." || subject == "..":
-		return errors.New("a path must not hold the names . and ..")
+		return errors.New("a path must not hold . or .. as a name")
 	case auxiliary && container:
 		return errors.New("a container's name must not end in .acl or .meta")
 	case twice:

@@ -32,6 +32,8 @@ type Pod struct {
 	// change an ACL or to make or remove a container.
 	Version, Layout Version
 	Usage
+	// Quota, unless zero, takes the place of the server's.
+	Quota int64
 }
 
 // Usage is the bytes that count against a pod's quotas.

@@ -60,7 +60,11 @@ type Editor interface {
 	Touch(container Path, modified time.Time) error
 	Remove(path Path) error
 
+	// Destroy removes the pod and all in it. Its name stays taken for good.
+	Destroy() error
+
 	SetUsage(Usage)
+	SetQuota(bytes int64) error
 	// ChangeLayout makes this write the pod's Layout.
 	ChangeLayout()
 	// SetKeys must accompany every change to the owner's profile.

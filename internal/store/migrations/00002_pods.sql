@@ -15,8 +15,12 @@ CREATE TABLE pods (
     version    INTEGER NOT NULL DEFAULT 0, -- of its latest write
     layout     INTEGER NOT NULL DEFAULT 0, -- of the latest to change an ACL, or make or remove a container
     used       INTEGER NOT NULL DEFAULT 0, -- bytes counted against the quota
-    inbox_used INTEGER NOT NULL DEFAULT 0
+    inbox_used INTEGER NOT NULL DEFAULT 0,
+    quota      INTEGER NOT NULL DEFAULT 0  -- in place of the server's, unless zero
 ) STRICT;
+
+-- The names of deleted pods. Access rules elsewhere may still name their WebIDs.
+CREATE TABLE retired_pods (name TEXT PRIMARY KEY) STRICT, WITHOUT ROWID;
 
 -- A resource's path is container || name. Bodies lie elsewhere, so that a
 -- listing is one short range scan.

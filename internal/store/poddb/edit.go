@@ -18,6 +18,9 @@ func (d *DB) Create(ctx context.Context, pod string, edit func(context.Context, 
 		} else if !errors.Is(err, resource.ErrNoPod) {
 			return err
 		}
+		if err := refuseRetired(tx, pod); err != nil {
+			return err
+		}
 		if _, err := tx.Exec(`INSERT INTO pods (name) VALUES (?)`, pod); err != nil {
 			return err
 		}
@@ -30,8 +33,8 @@ func (d *DB) Edit(ctx context.Context, pod string, edit func(context.Context, re
 	return d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		e := &editor{d: d, tx: tx}
 		var latest int64
-		err := tx.QueryRow(`SELECT p.id, p.version, layout, used, inbox_used, c.version FROM pods p, pod_clock c WHERE name = ?`, pod).
-			Scan((*int64)(&e.before.ID), (*int64)(&e.before.Version), (*int64)(&e.before.Layout), &e.before.Total, &e.before.Inbox, &latest)
+		err := tx.QueryRow(`SELECT p.id, p.version, layout, used, inbox_used, quota, c.version FROM pods p, pod_clock c WHERE name = ?`, pod).
+			Scan((*int64)(&e.before.ID), (*int64)(&e.before.Version), (*int64)(&e.before.Layout), &e.before.Total, &e.before.Inbox, &e.before.Quota, &latest)
 		if errors.Is(err, sql.ErrNoRows) {
 			return resource.ErrNoPod
 		}

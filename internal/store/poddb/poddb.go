@@ -34,8 +34,8 @@ func (d *DB) Snapshot(ctx context.Context, read func(context.Context) error) err
 
 // Pod implements resource.Reader.
 func (d *DB) Pod(ctx context.Context, name string) (pod resource.Pod, err error) {
-	err = d.db.QueryRow(ctx, `SELECT id, version, layout, used, inbox_used FROM pods WHERE name = ?`, name).
-		Scan((*int64)(&pod.ID), (*int64)(&pod.Version), (*int64)(&pod.Layout), &pod.Total, &pod.Inbox)
+	err = d.db.QueryRow(ctx, `SELECT id, version, layout, used, inbox_used, quota FROM pods WHERE name = ?`, name).
+		Scan((*int64)(&pod.ID), (*int64)(&pod.Version), (*int64)(&pod.Layout), &pod.Total, &pod.Inbox, &pod.Quota)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = resource.ErrNoPod
 	}

@@ -34,7 +34,8 @@ const (
 	// Guest is bound by the inbox's quota too.
 	Guest Allowance = iota
 	Writer
-	// Repair is bound by none, so that a full pod can still be unlocked.
+	// Repair is bound by none, so that a full pod can still be unlocked, and a
+	// key revoked.
 	Repair
 )
 
