@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
@@ -52,6 +53,16 @@ type Link struct {
 	Failed Step   `json:"failed,omitempty"`
 	Reason string `json:"reason,omitempty"`
 	Mend   string `json:"mend,omitempty"`
+	// Checks are the steps that could be taken. A link may hold though one fails.
+	Checks []Check `json:"checks"`
+}
+
+// Check is the outcome of one step.
+type Check struct {
+	Step   Step   `json:"step"`
+	Passed bool   `json:"passed"`
+	Reason string `json:"reason,omitempty"`
+	Mend   string `json:"mend,omitempty"`
 }
 
 // Explain judges each WebID that key claims or is listed by, and also the one
@@ -78,43 +89,107 @@ func (a *Authenticator) Explain(ctx context.Context, key didresolver.Key, also w
 	return report, nil
 }
 
+// ExplainLink is Explain for one WebID.
+func (a *Authenticator) ExplainLink(ctx context.Context, key didresolver.Key, id webid.ID) (Link, error) {
+	claims, err := a.options.Resolver.Claims(ctx, key)
+	if err != nil {
+		return Link{}, err
+	}
+	list := []candidate{{id: id, claimed: slices.Contains(claims.WebIDs, string(id))}}
+	if err := a.loadAll(ctx, list); err != nil {
+		return Link{}, err
+	}
+	return a.explain(key, &list[0], claims, a.options.Now()), nil
+}
+
+// ExplainProfile makes the checks that need no key. The profile is nil if one fails.
+func (a *Authenticator) ExplainProfile(ctx context.Context, id webid.ID) (*webid.Profile, []Check, error) {
+	list := []candidate{{id: id}}
+	if err := a.loadAll(ctx, list); err != nil {
+		return nil, nil, err
+	}
+	checks, readable := list[0].checkDocument()
+	if !readable {
+		return nil, a.withDelay(id, checks), nil
+	}
+	return list[0].profile, checks, nil
+}
+
 func (a *Authenticator) explain(key didresolver.Key, c *candidate, claims didresolver.Claims, now time.Time) Link {
 	link := Link{WebID: c.id, Claimed: c.claimed, Proof: c.proof(key, now), Backlink: c.err == nil && c.profile.SameAs(key)}
+	checks, readable := c.checkDocument()
+	if readable {
+		checks = append(checks, c.checkKey(key, now)...)
+	}
+	link.Checks = append(a.withDelay(c.id, checks), a.checkClaim(c, claims))
 	if link.Holds = link.Proof != ""; link.Holds {
 		return link
 	}
-	link.Failed, link.Reason, link.Mend = c.firstFailure(key, claims, now)
-	if link.Failed == StepClaim {
-		link.Mend += fmt.Sprintf(" Publish it to this server's relay, %s.", "ws"+a.options.URL[len("http"):])
-	} else if !a.options.Profiles.IsLocal(c.id) {
-		link.Mend += " This server notices a change on another host within five minutes."
+	for _, check := range link.Checks {
+		// A two-way link does without a sound entry, as long as none is withdrawn.
+		spared := check.Step == StepKey && link.Backlink && c.profile.Withdrawn(key, now) == nil
+		if !check.Passed && !spared {
+			link.Failed, link.Reason, link.Mend = check.Step, check.Reason, check.Mend
+			break
+		}
 	}
 	return link
 }
 
-func (c *candidate) firstFailure(key didresolver.Key, claims didresolver.Claims, now time.Time) (failed Step, reason, mend string) {
+func pass(step Step) Check { return Check{Step: step, Passed: true} }
+
+func fail(step Step, reason, mend string) Check { return Check{Step: step, Reason: reason, Mend: mend} }
+
+func (a *Authenticator) withDelay(id webid.ID, checks []Check) []Check {
+	for i := range checks {
+		if !checks[i].Passed && !a.options.Profiles.IsLocal(id) {
+			checks[i].Mend += " This server notices a change on another host within five minutes."
+		}
+	}
+	return checks
+}
+
+func (c *candidate) checkDocument() (checks []Check, readable bool) {
 	if c.err != nil {
-		return StepProfile, c.err.Error(),
-			"Check the WebID's spelling, and let everyone read its document as Turtle or JSON-LD."
+		return []Check{fail(StepProfile, c.err.Error(), "Check the WebID's spelling, and let everyone read its document as Turtle or JSON-LD.")}, false
 	}
 	if err := c.profile.Err(); err != nil {
-		return StepSubject, err.Error(),
-			"Name the WebID exactly as the document does, with its fragment, which is often #me."
+		return []Check{pass(StepProfile), fail(StepSubject, err.Error(), "Name the WebID exactly as the document does, with its fragment, which is often #me.")}, false
 	}
-	if err := c.profile.Withdrawn(key, now); err != nil {
-		return StepKey, err.Error(),
-			"Use another key; or, if this one is still safe, remove that date from its entry in the profile."
+	return []Check{pass(StepProfile), pass(StepSubject)}, true
+}
+
+// checkKey leaves StepKey out if the profile has no entry for the key.
+func (c *candidate) checkKey(key didresolver.Key, now time.Time) (checks []Check) {
+	withdrawn, declared := c.profile.Withdrawn(key, now), c.profile.Declares(key, now)
+	lacking := "the profile lists the key, but is not sameAs its DID"
+	switch {
+	case declared == nil:
+		checks = append(checks, pass(StepKey))
+	case withdrawn != nil:
+		// Nobody should be told to link to a key that was given up.
+		return []Check{fail(StepKey, withdrawn.Error(), "Use another key; or, if this one is still safe, remove that date from its entry in the profile.")}
+	case errors.Is(declared, webid.ErrNotListed):
+		lacking = "the profile neither lists the key nor is sameAs its DID"
+	default:
+		checks = append(checks, fail(StepKey, declared.Error(), "Correct that entry in the profile."))
 	}
-	addBacklink := fmt.Sprintf("Add this to the profile: <%s> <http://www.w3.org/2002/07/owl#sameAs> <%s> .", c.id, key.DID())
-	switch declared := c.profile.Declares(key, now); {
-	case !c.profile.SameAs(key) && !errors.Is(declared, webid.ErrNotListed):
-		return StepKey, declared.Error(), "Correct that entry in the profile."
-	case !c.profile.SameAs(key):
-		return StepBacklink, "the profile neither lists the key nor is sameAs its DID", addBacklink
+	if c.profile.SameAs(key) {
+		return append(checks, pass(StepBacklink))
+	}
+	return append(checks, fail(StepBacklink, lacking,
+		fmt.Sprintf("Add this to the profile: <%s> <http://www.w3.org/2002/07/owl#sameAs> <%s> .", c.id, key.DID())))
+}
+
+func (a *Authenticator) checkClaim(c *candidate, claims didresolver.Claims) Check {
+	publish := fmt.Sprintf(" Publish it to this server's relay, %s.", "ws"+a.options.URL[len("http"):])
+	switch {
+	case c.claimed:
+		return pass(StepClaim)
 	case !claims.Found:
-		return StepClaim, "the key has no kind 0 event here",
-			fmt.Sprintf(`Sign a kind 0 event whose content has "alsoKnownAs": [%q].`, c.id)
+		return fail(StepClaim, "the key has no kind 0 event here",
+			fmt.Sprintf(`Sign a kind 0 event whose content has "alsoKnownAs": [%q].`, c.id)+publish)
 	}
-	return StepClaim, "the WebID is not among the first five URLs that the key's kind 0 event names",
-		fmt.Sprintf(`Put %q first in "alsoKnownAs" in the content of the key's kind 0 event.`, c.id)
+	return fail(StepClaim, "the WebID is not among the first five URLs that the key's kind 0 event names",
+		fmt.Sprintf(`Put %q first in "alsoKnownAs" in the content of the key's kind 0 event.`, c.id)+publish)
 }

@@ -29,6 +29,7 @@ type Profile struct {
 	methods  []method
 	sameAs   [][32]byte
 	identity [sha256.Size]byte
+	about    About
 	vouchers
 }
 
@@ -54,7 +55,7 @@ func read(id ID, document string, g *rdf.Graph) *Profile {
 			p.methods = append(p.methods, p.readMethod(g, node, i < len(authenticators)))
 		}
 	}
-	p.vouchers = readVouchers(g, subject)
+	p.vouchers, p.about = readVouchers(g, subject), readAbout(g, subject)
 	for _, other := range sameAs.of(g, subject) {
 		// A context without "@type": "@id" makes the DID a string. Its meaning is as plain.
 		digits, isNostr := strings.CutPrefix(other.Value, didNostr)

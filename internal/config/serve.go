@@ -34,6 +34,7 @@ type Serve struct {
 	TLS      `group:"TLS"`
 	Identity `group:"Identity"`
 	Pod      `group:"Pods"`
+	Pages    `group:"Pages"`
 	Relay    `group:"Relay"`
 	Upstream `group:"Relay"`
 }
@@ -67,7 +68,7 @@ func (s *Serve) Check() []error {
 	if s.Data == "" {
 		faults = append(faults, errors.New("--data: must name a folder"))
 	}
-	return slices.Concat(faults, s.checkTLS(), s.Identity.Check(), s.Pod.Check(), s.Relay.Check(), s.Upstream.Check())
+	return slices.Concat(faults, s.checkTLS(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check())
 }
 
 // Settle fills in the defaults that depend on the address actually bound.

@@ -1,0 +1,138 @@
+// Package doctor says why a link, a token or a server does not work, and how to
+// mend it. Whether a link holds is never decided here: that is the bridge's rule.
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// maxLinks bounds one examination. Strangers choose how many links there are.
+const maxLinks = 10
+
+// Pods is this server's pod host.
+type Pods interface {
+	Hosts(url string) bool
+	Public(ctx context.Context, url string, limit int64) (fetch.Document, error)
+}
+
+// Doctor examines identities and tokens as this server would judge them.
+type Doctor struct {
+	URL      origin.Origin
+	Auth     *bridge.Authenticator
+	Resolver *didresolver.Resolver
+	Pods     Pods
+	Fetcher  *fetch.Client
+	// MaxProfile is the size of the largest profile in a pod.
+	MaxProfile int64
+	Now        func() time.Time
+}
+
+// Examine checks each link of a key or a WebID, and each profile in them.
+func (d *Doctor) Examine(ctx context.Context, s Subject) (*Report, error) {
+	if s.Key == nil {
+		return d.examineWebID(ctx, s.WebID)
+	}
+	return d.examineKey(ctx, *s.Key, s.Relays)
+}
+
+func (d *Doctor) examineKey(ctx context.Context, key didresolver.Key, relays []string) (*Report, error) {
+	explained, err := d.Auth.Explain(ctx, key, "")
+	if err != nil {
+		return nil, err
+	}
+	kind0, links := kind0Check(explained.Kind0), explained.Links
+	if !explained.Kind0 {
+		if kind0, links, err = d.lookElsewhere(ctx, key, relays, links); err != nil {
+			return nil, err
+		}
+	}
+	if len(links) == 0 {
+		claim := claimCheck.with(Fail, "The key names no WebID, and no profile here lists it.",
+			"Sign in with the key to make a pod for it, or join it to a WebID that you have with `nostrpod link`.")
+		return &Report{Fail, "This key is not linked to a WebID yet.", []Finding{{Title: "Key", Key: &key, Checks: []Check{kind0, claim}}}}, nil
+	}
+	findings, err := sideBySide(links[:min(len(links), maxLinks)], func(link bridge.Link) (Finding, error) {
+		profile, err := d.examineProfile(ctx, link.WebID)
+		return linkFinding(key, link, kind0, profile), err
+	})
+	if err != nil {
+		return nil, err
+	}
+	report := reportOn(findings, "Everything holds.", "The link works here, but something could be better.", "The link is broken.")
+	// Anyone can list the key in a profile, and a kind 0 may name more than WebIDs.
+	if report.Status == Fail && slices.ContainsFunc(findings, func(f Finding) bool { return f.Holds }) {
+		report.Status, report.Verdict = Warn, "One link holds, and another does not."
+	}
+	return report, nil
+}
+
+func (d *Doctor) examineWebID(ctx context.Context, id webid.ID) (*Report, error) {
+	profile, err := d.examineProfile(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	findings, err := sideBySide(d.keysOf(profile.Profile), func(key didresolver.Key) (Finding, error) {
+		claims, err := d.Resolver.Claims(ctx, key)
+		if err != nil {
+			return Finding{}, err
+		}
+		link, err := d.Auth.ExplainLink(ctx, key, id)
+		return linkFinding(key, link, kind0Check(claims.Found), profile), err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(findings) > 0 {
+		return reportOn(findings, "Everything holds.", "The link works here, but something could be better.", "A link is broken."), nil
+	}
+	checks := profile.document
+	if profile.Profile != nil {
+		checks = append(checks, backlinkCheck.with(Warn, "The profile names no Nostr key that is in use.",
+			"Link one on the account page, or with `nostrpod link`.").remedied(Link))
+	}
+	findings = []Finding{{Title: "Profile", WebID: id, Checks: slices.Concat(checks, profile.contents)}}
+	return reportOn(findings, "", "This WebID works, but has no Nostr key.", "This WebID's profile cannot be read."), nil
+}
+
+// keysOf returns the Nostr keys that a profile, which may be nil, has not given up.
+func (d *Doctor) keysOf(profile *webid.Profile) (keys []didresolver.Key) {
+	if profile == nil {
+		return nil
+	}
+	for _, key := range profile.NostrKeys() {
+		if len(keys) < maxLinks && (profile.Withdrawn(key, d.Now()) == nil || profile.Declares(key, d.Now()) == nil) {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// sideBySide keeps slow hosts from adding up.
+func sideBySide[In, Out any](items []In, work func(In) (Out, error)) ([]Out, error) {
+	results, failures := make([]Out, len(items)), make([]error, len(items))
+	var all sync.WaitGroup
+	for i, item := range items {
+		all.Go(func() {
+			// No request's recovery covers this goroutine.
+			defer func() {
+				if cause := recover(); cause != nil {
+					failures[i] = fmt.Errorf("panic: %v", cause)
+				}
+			}()
+			results[i], failures[i] = work(item)
+		})
+	}
+	all.Wait()
+	return results, errors.Join(failures...)
+}

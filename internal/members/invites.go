@@ -1,0 +1,53 @@
+package members
+
+import (
+	"context"
+	"encoding/hex"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/problem"
+)
+
+// Invite is one that has not been used. Its code is not kept.
+type Invite struct {
+	Hash    account.Hash `json:"-"`
+	ID      string       `json:"id"`
+	Created time.Time    `json:"created"`
+}
+
+// InviteID names an invite in lists, and cannot be turned back into its code.
+func InviteID(hash account.Hash) string { return hex.EncodeToString(hash[:4]) }
+
+// Invites lists the newest first.
+func (s *Service) Invites(ctx context.Context) ([]Invite, error) {
+	invites, err := s.Store.Invites(ctx)
+	for i := range invites {
+		invites[i].ID = InviteID(invites[i].Hash)
+	}
+	return append([]Invite{}, invites...), err
+}
+
+// Invite returns a code that is good for one account, and its id.
+func (s *Service) Invite(ctx context.Context) (code, id string, err error) {
+	code, err = account.NewInvite(ctx, s.Store)
+	return code, InviteID(account.HashOf(code)), err
+}
+
+// RevokeInvite takes an id or a code.
+func (s *Service) RevokeInvite(ctx context.Context, which string) error {
+	invites, err := s.Invites(ctx)
+	if err != nil {
+		return err
+	}
+	which = strings.TrimSpace(which)
+	for _, invite := range invites {
+		if strings.EqualFold(invite.ID, which) || invite.Hash == account.HashOf(strings.ToUpper(which)) {
+			_, err := s.Store.SpendInvite(ctx, invite.Hash)
+			return err
+		}
+	}
+	return problem.New(http.StatusNotFound, "No unused invite has that id or code.")
+}

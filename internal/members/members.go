@@ -1,0 +1,98 @@
+// Package members is what an operator does with accounts, invites and bans. The
+// admin page and the commands are two ways into it.
+package members
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// Store keeps accounts and invites.
+type Store interface {
+	account.Invites
+	// Roster lists by name, from past after, those whose name or address holds text.
+	Roster(ctx context.Context, text string, after pod.Name, limit int) ([]Member, error)
+	KeysOf(ctx context.Context, name pod.Name) ([]didresolver.Key, error)
+	Totals(ctx context.Context) (Totals, error)
+	DeleteAccount(ctx context.Context, name pod.Name) error
+
+	Invites(ctx context.Context) ([]Invite, error)
+	SpendInvite(ctx context.Context, invite account.Hash) (found bool, err error)
+}
+
+// Rules keeps the relay's lists.
+type Rules interface {
+	Rules(context.Context) (events.Rules, error)
+	ChangeRules(context.Context, events.RuleChange) error
+}
+
+// Service acts with the operator's authority. Its callers decide who has that.
+type Service struct {
+	Store Store
+	Pods  *pod.Host
+	Rules Rules
+}
+
+// Member is an account as the operator sees it.
+type Member struct {
+	Name    pod.Name  `json:"name"`
+	WebID   webid.ID  `json:"webId"`
+	Email   string    `json:"email,omitempty"`
+	Created time.Time `json:"created"`
+	// Keys are those whose holders signed for the account.
+	Keys []didresolver.Key `json:"keys"`
+	pod.Usage
+}
+
+// Totals are about all accounts.
+type Totals struct {
+	Accounts int64 `json:"accounts"`
+	Bytes    int64 `json:"bytes"`
+}
+
+// List returns up to limit members after that one, whose name or e-mail address holds text.
+func (s *Service) List(ctx context.Context, text string, after pod.Name, limit int) ([]Member, error) {
+	list, err := s.Store.Roster(ctx, text, after, limit)
+	if err != nil {
+		return nil, err
+	}
+	for i := range list {
+		m := &list[i]
+		m.WebID = s.Pods.WebID(m.Name)
+		if m.Keys, err = s.Store.KeysOf(ctx, m.Name); err != nil {
+			return nil, err
+		}
+		// The account may have been deleted just now.
+		if m.Usage, err = s.Pods.Usage(ctx, m.Name); err != nil && !errors.Is(err, pod.ErrNoPod) {
+			return nil, err
+		}
+	}
+	return list, nil
+}
+
+// SetQuota takes zero for the server's own.
+func (s *Service) SetQuota(ctx context.Context, name pod.Name, bytes int64) error {
+	return orUnknown(name, s.Pods.SetQuota(ctx, name, bytes))
+}
+
+// Delete removes an account with its pod, keys, sessions and apps, or nothing.
+// Its events stay on the relay.
+func (s *Service) Delete(ctx context.Context, name pod.Name) error {
+	return orUnknown(name, s.Pods.Delete(ctx, name, func(ctx context.Context) error { return s.Store.DeleteAccount(ctx, name) }))
+}
+
+func orUnknown(name pod.Name, err error) error {
+	if errors.Is(err, pod.ErrNoPod) {
+		return problem.New(http.StatusNotFound, "There is no account named %q.", name)
+	}
+	return err
+}

@@ -1,0 +1,64 @@
+package accountdb
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/members"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// unixTime scans a column of seconds.
+type unixTime time.Time
+
+func (t *unixTime) Scan(column any) error {
+	seconds, _ := column.(int64) // The tables are strict.
+	*t = unixTime(time.Unix(seconds, 0).UTC())
+	return nil
+}
+
+// Roster implements members.Store.
+func (d *DB) Roster(ctx context.Context, text string, after pod.Name, limit int) ([]members.Member, error) {
+	return store.All(ctx, d.db, func(m *members.Member) []any { return []any{&m.Name, &m.Email, (*unixTime)(&m.Created)} },
+		`SELECT name, coalesce(email, ''), created_at FROM accounts
+		WHERE name > ?1 AND (instr(name, ?2) OR instr(email, ?2)) ORDER BY name LIMIT ?3`, after, strings.ToLower(strings.TrimSpace(text)), limit)
+}
+
+// KeysOf returns the keys that are bound to an account, oldest first.
+func (d *DB) KeysOf(ctx context.Context, name pod.Name) ([]didresolver.Key, error) {
+	stored, err := store.All(ctx, d.db, store.Itself[[]byte], `SELECT pubkey FROM account_keys WHERE account = ? ORDER BY created_at`, name)
+	keys := make([]didresolver.Key, len(stored))
+	for i, key := range stored {
+		keys[i] = didresolver.Key(key)
+	}
+	return keys, err
+}
+
+// Totals implements members.Store.
+func (d *DB) Totals(ctx context.Context) (t members.Totals, err error) {
+	err = d.db.QueryRow(ctx, `SELECT count(*), coalesce(sum(used), 0) FROM pods`).Scan(&t.Accounts, &t.Bytes)
+	return t, err
+}
+
+// DeleteAccount takes its keys, passkeys, sessions, scripts and consents along.
+func (d *DB) DeleteAccount(ctx context.Context, name pod.Name) error {
+	return d.db.Exec(ctx, `DELETE FROM accounts WHERE name = ?`, name)
+}
+
+// Invites returns the unused ones, newest first.
+func (d *DB) Invites(ctx context.Context) (invites []members.Invite, err error) {
+	type row struct {
+		hash    []byte
+		created unixTime
+	}
+	rows, err := store.All(ctx, d.db, func(r *row) []any { return []any{&r.hash, &r.created} },
+		`SELECT hash, created_at FROM invites ORDER BY created_at DESC, hash`)
+	for _, r := range rows {
+		invites = append(invites, members.Invite{Hash: account.Hash(r.hash), Created: time.Time(r.created)})
+	}
+	return invites, err
+}
