@@ -81,14 +81,23 @@ func (x *request) containerBody(v *tree.View, g *rdf.Graph, base string) ([]byte
 			return nil, errManaged
 		}
 	}
-	return x.host.statements(v.Place, g, base)
+	if err := x.host.checkStatements(g); err != nil || g.Len() == 0 {
+		return nil, err
+	}
+	return x.host.serialize(v.Place, g, rdf.Turtle, base)
 }
 
-func (h *Host) statements(at tree.Place, g *rdf.Graph, base string) ([]byte, error) {
-	if g.Len() == 0 {
-		return nil, nil
+// checkStatements bounds what each listing of a container has to parse and hold.
+func (h *Host) checkStatements(g *rdf.Graph) error {
+	var size int64
+	for t := range g.All() {
+		size += int64(len(t.S.Value) + len(t.P.Value) + len(t.O.Value) + len(t.O.Datatype) + len(t.O.Lang))
 	}
-	return h.serialize(at, g, rdf.Turtle, base)
+	if size > h.limits.AccessDocument {
+		return problem.New(http.StatusRequestEntityTooLarge,
+			"The statements on a container can have at most %d bytes (--max-access-document). Put them in a document.", h.limits.AccessDocument)
+	}
+	return nil
 }
 
 // patchContainer applies a patch to g, which holds what clients have said.
@@ -115,5 +124,5 @@ func (x *request) patchContainer(v *tree.View, g *rdf.Graph, patch *rdf.Patch) e
 	if len(x.host.dropManaged(v.Place, g)) > 0 {
 		return errManaged
 	}
-	return nil
+	return x.host.checkStatements(g)
 }

@@ -33,7 +33,7 @@ func typeFor(path resource.Path, sent string, size int64) (string, error) {
 // allowance says which quotas bind the agent at v.
 func (x *request) allowance(v *tree.View) tree.Allowance {
 	switch {
-	case v.Path == resource.Root.ACL():
+	case v.Path == resource.Root.ACL() || v.Path == profilePath:
 		return tree.Repair
 	case v.Path.Within(tree.Inbox) && !x.known(x.ctx, v).Cover(wac.Write):
 		return tree.Guest
@@ -43,13 +43,13 @@ func (x *request) allowance(v *tree.View) tree.Allowance {
 
 // receiveFor reads the body of a PUT or POST that is to be stored at v.
 func (x *request) receiveFor(v *tree.View) (*bodies.Upload, error) {
-	l := x.host.sizeLimit(v.Place)
+	l, as := x.host.sizeLimit(v.Place), x.allowance(v)
 	// A container's body is not stored as it is sent.
 	if !v.Path.IsContainer() {
-		room, refusal := x.host.tree.Room(v, x.allowance(v))
+		room, refusal := x.host.tree.Room(v, as)
 		l = l.or(limit{room, refusal})
 	}
-	return x.receive(l)
+	return x.receive(l, as)
 }
 
 // store checks what a client sent and puts it at v.
@@ -129,7 +129,11 @@ func (x *request) containerContent(v *tree.View, sent tree.Content, base string)
 	if sent.Upload.Size() == 0 {
 		return h.bodies.Hold(x.ctx, nil)
 	}
-	leave, err := h.graphs.admit(x.ctx, sent.Upload.Size())
+	size, err := x.workFor(v, sent.Upload.Size())
+	if err != nil {
+		return nil, err
+	}
+	leave, err := h.graphs.admit(x.ctx, size)
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ func (x *request) delete() error {
 		}
 		// A body means nothing here, but a signature may cover it.
 		if body == nil && x.r.ContentLength != 0 {
-			if body, err = x.receive(limit{bodies.InlineLimit, errDeleteBody}); err != nil {
+			if body, err = x.receive(limit{bodies.InlineLimit, errDeleteBody}, tree.Writer); err != nil {
 				return err
 			}
 		}

@@ -13,7 +13,7 @@ import (
 func TestParseName(t *testing.T) {
 	t.Parallel()
 	for text, want := range map[string]pod.Name{
-		" Alice\n": "alice", "a-1": "a-1", "7": "7", strings.Repeat("a", 63): pod.Name(strings.Repeat("a", 63)),
+		"  Alice\n": "alice", "a-1": "a-1", "7": "7", strings.Repeat("a", 63): pod.Name(strings.Repeat("a", 63)),
 		"": "", "-a": "", "a-": "", "a.b": "", "a/b": "", "a_b": "", ".pods": "", "é": "", "\u212Aim": "", strings.Repeat("a", 64): "",
 		"IDP": "", "relay": "", "upload": "", "list": "", "healthz": "", "readyz": "", "mirror": "", "media": "", "report": "", "metrics": "",
 		"www": "", "admin": "", "api": "",

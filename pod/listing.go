@@ -56,7 +56,7 @@ func (x *request) streamListing(v *tree.View, rep *representation) error {
 		return err
 	}
 	rep.fields.setOn(x.w.Header())
-	if err := x.writeListing(x.w, v, rep.format, members); err != nil {
+	if err := x.writeListing(patientWriter{x}, v, rep.format, members); err != nil {
 		x.host.log.DebugContext(x.ctx, "a listing was cut off", "error", err)
 		// Ending it cleanly would pass half a listing off as the whole.
 		panic(http.ErrAbortHandler)
@@ -94,15 +94,7 @@ func (x *request) writeListing(w io.Writer, v *tree.View, format rdf.Format, mem
 
 // emitStatements passes on what clients have said about the container.
 func (x *request) emitStatements(v *tree.View, l *lister) error {
-	if v.Resource.Size == 0 {
-		return nil
-	}
-	leave, err := x.host.graphs.admit(x.ctx, v.Resource.Size)
-	if err != nil {
-		return err
-	}
 	statements, err := x.host.storedGraph(x.ctx, v, l.base)
-	leave()
 	if err != nil {
 		return err
 	}
@@ -191,6 +183,21 @@ var errListingTooLong = errors.New("the listing is too long")
 
 // listingWeight is about the length of one triple of a listing.
 const listingWeight = 32
+
+// workFor is about how much RDF a write of that size to v has in memory.
+func (x *request) workFor(v *tree.View, sent int64) (int64, error) {
+	switch {
+	case v.Resource == nil:
+		return sent, nil
+	case !v.Path.IsContainer():
+		return sent + v.Resource.Size, nil
+	}
+	members, err := x.host.store.Members(x.ctx, v.State.ID, v.Path, "", listingPage)
+	if len(members) == listingPage {
+		sent += x.host.limits.RDF
+	}
+	return sent, err
+}
 
 // managedGraph is the server's part of a container's representation, for a
 // write that is compared with it.

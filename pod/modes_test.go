@@ -55,13 +55,15 @@ var operations = map[string]operation{
 
 const allButControl = "Read Write Append"
 
-// modeTable is the modes that each operation needs, and what its refusal
-// discloses: the answer when the target exists and when it does not.
-var modeTable = []struct {
+type modeRow struct {
 	operation        string
 	target, parent   string
 	present, missing int
-}{
+}
+
+// modeTable is the modes that each operation needs, and what its refusal
+// discloses: the answer when the target exists and when it does not.
+var modeTable = []modeRow{
 	{"GET", "Read", "", 200, 404},
 	{"GET", "Write Append Control", allButControl, refused, refused},
 	{"HEAD", "Read", "", 200, 404},
@@ -135,43 +137,42 @@ func TestModesAndDisclosure(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	for i, row := range modeTable {
-		for _, as := range []struct {
-			name    string
-			user    user
-			who     string
-			refusal int
-		}{{"bob", s.bob, s.bob.agent(), http.StatusForbidden}, {"anyone", s.anon, everyone, http.StatusUnauthorized}} {
-			t.Run(fmt.Sprintf("%s by %s with %s and %s above", row.operation, as.name, row.target, row.parent), func(t *testing.T) {
-				op, alice := operations[row.operation], s.alice.in(t)
-				var refusals []string
-				for exists, want := range map[bool]int{true: row.present, false: row.missing} {
-					folder := fmt.Sprintf("%s-%d-%t/", as.name, i, exists)
-					alice.put(folder+".acl", turtle, s.aclText(folder, rule(as.who, "accessTo", "./", row.parent), rule(as.who, "default", "./", row.target))).Want(201)
-					stock(alice, folder, op.target, exists, s.aclText(folder+"doc", rule(as.who, "accessTo", "doc", row.target)))
-					before := alice.get(folder + op.target)
+		t.Run(fmt.Sprintf("%s with %s and %s above", row.operation, row.target, row.parent), func(t *testing.T) {
+			row.check(t, s.bob.in(t), s.bob.agent(), http.StatusForbidden, fmt.Sprint("bob-", i))
+			row.check(t, s.anon.in(t), everyone, http.StatusUnauthorized, fmt.Sprint("anyone-", i))
+		})
+	}
+}
 
-					got := op.send(as.user.in(t), folder+op.target)
-					if want == refused {
-						want, refusals = as.refusal, append(refusals, got.Body)
-						if after := alice.get(folder + op.target); after.Status != before.Status || after.Body != before.Body {
-							t.Errorf("a refused request changed the target to %d %q", after.Status, after.Body)
-						}
-					}
-					if got.Status != want {
-						t.Errorf("exists = %t: status %d, want %d\n%s", exists, got.Status, want, got.Body)
-					}
-					if got.Status == http.StatusUnauthorized && got.Header.Get("WWW-Authenticate") == "" {
-						t.Error("a 401 without WWW-Authenticate")
-					}
-					if got.Status != http.StatusOK && got.Status != http.StatusConflict && strings.Contains(got.Body, "secret") {
-						t.Errorf("the answer echoes stored content: %s", got.Body)
-					}
-				}
-				if len(refusals) == 2 && refusals[0] != refusals[1] && !strings.Contains(row.target, "Read") {
-					t.Errorf("the refusals tell whether the target exists:\n%s%s", refusals[0], refusals[1])
-				}
-			})
+func (row modeRow) check(t *testing.T, u user, who string, refusal int, name string) {
+	s, op := u.site, operations[row.operation]
+	alice := s.alice.in(t)
+	var refusals []string
+	for exists, want := range map[bool]int{true: row.present, false: row.missing} {
+		folder := fmt.Sprintf("%s-%t/", name, exists)
+		alice.put(folder+".acl", turtle, s.aclText(folder, rule(who, "accessTo", "./", row.parent), rule(who, "default", "./", row.target))).Want(201)
+		stock(alice, folder, op.target, exists, s.aclText(folder+"doc", rule(who, "accessTo", "doc", row.target)))
+		before := alice.get(folder + op.target)
+
+		got := op.send(u, folder+op.target)
+		if want == refused {
+			want, refusals = refusal, append(refusals, got.Body)
+			if after := alice.get(folder + op.target); after.Status != before.Status || after.Body != before.Body {
+				t.Errorf("%s: a refused request changed the target to %d %q", folder, after.Status, after.Body)
+			}
 		}
+		if got.Status != want {
+			t.Errorf("%s: status %d, want %d\n%s", folder, got.Status, want, got.Body)
+		}
+		if got.Status == http.StatusUnauthorized && got.Header.Get("WWW-Authenticate") == "" {
+			t.Errorf("%s: a 401 without WWW-Authenticate", folder)
+		}
+		if got.Status != http.StatusOK && got.Status != http.StatusConflict && strings.Contains(got.Body, "secret") {
+			t.Errorf("%s: the answer echoes stored content: %s", folder, got.Body)
+		}
+	}
+	if len(refusals) == 2 && refusals[0] != refusals[1] && !strings.Contains(row.target, "Read") {
+		t.Errorf("the refusals tell whether the target exists:\n%s%s", refusals[0], refusals[1])
 	}
 }
 

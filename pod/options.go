@@ -56,13 +56,14 @@ type Limits struct {
 	// agents without Write can fill in its inbox.
 	Quota, InboxQuota int64
 	Upload            int64
-	// UploadStall is how long a body may pause.
-	UploadStall time.Duration
-	Path        int
+	// Stall is how long an upload or a download may pause.
+	Stall time.Duration
+	Path  int
 	// RDF and RDFDepth bound what is converted or patched.
 	RDF      int64
 	RDFDepth int
-	// AccessDocument bounds ACLs, profiles and groups, which requests depend on.
+	// AccessDocument bounds what requests depend on: ACLs, profiles, groups, and
+	// the statements on a container.
 	AccessDocument int64
 	// ACLGroups is how many groups one ACL may name.
 	ACLGroups int
@@ -79,7 +80,7 @@ func (l Limits) withDefaults() Limits {
 	l.Quota = cmp.Or(l.Quota, 1<<30)
 	l.InboxQuota = min(cmp.Or(l.InboxQuota, 16<<20), l.Quota/4)
 	l.Upload = cmp.Or(l.Upload, 1<<30)
-	l.UploadStall = cmp.Or(l.UploadStall, time.Minute)
+	l.Stall = cmp.Or(l.Stall, time.Minute)
 	l.Path = cmp.Or(l.Path, 2048)
 	l.RDF = cmp.Or(l.RDF, 16<<20)
 	l.RDFDepth = cmp.Or(l.RDFDepth, 100)

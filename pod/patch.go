@@ -25,7 +25,7 @@ func (x *request) patch() error {
 		}
 		l.bytes = min(l.bytes, bodies.InlineLimit)
 	}
-	err = x.receivePatch(l)
+	err = x.receivePatch(l, x.allowance(v))
 	if fault, ok := errors.AsType[patchFault](err); ok {
 		if err = fault.error; refusal != nil {
 			return refusal
@@ -37,7 +37,7 @@ func (x *request) patch() error {
 // patchFault is an error in the request itself, found before its modes are known.
 type patchFault struct{ error }
 
-func (x *request) receivePatch(l limit) error {
+func (x *request) receivePatch(l limit, as tree.Allowance) error {
 	mediaType, err := x.mediaType()
 	if err != nil {
 		return patchFault{err}
@@ -46,7 +46,7 @@ func (x *request) receivePatch(l limit) error {
 	if !ok {
 		return patchFault{problem.New(http.StatusUnsupportedMediaType, "Send a patch as one of %s.", patchTypes).With("Accept-Patch", patchTypes)}
 	}
-	upload, err := x.receive(l)
+	upload, err := x.receive(l, as)
 	if err != nil {
 		return patchFault{err}
 	}
@@ -77,9 +77,9 @@ func (x *request) attemptPatch(upload *bodies.Upload, format rdf.PatchFormat) er
 	if err != nil {
 		return err
 	}
-	size := upload.Size()
-	if v.Resource != nil {
-		size += min(v.Resource.Size, h.limits.RDF)
+	size, err := x.workFor(v, upload.Size())
+	if err != nil {
+		return err
 	}
 	leave, err := h.graphs.admit(x.ctx, size)
 	if err != nil {

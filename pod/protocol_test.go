@@ -123,6 +123,8 @@ func TestMethodsAndTypes(t *testing.T) {
 	for _, bad := range []string{"text", "*/*", "text/plain, text/html", "text/plain;a=b,text/html", "a/" + strings.Repeat("b", 300)} {
 		s.alice.put("doc", bad, "x").Want(400, "media type")
 	}
+	s.alice.put("doc", plain, "x", "Content-Range: bytes 5-5/9").Want(400, "Content-Range")
+	s.alice.put("doc", plain, "\x1f\x8b", "Content-Encoding: gzip").Want(415, "Content-Encoding")
 	for _, good := range []string{"Text/Plain; charset=UTF-8", "application/ld+json;profile=https://www.w3.org/ns/activitystreams", "a/b^c|d"} {
 		s.alice.put("doc", good, "{}").Want(success)
 		wantHeader(t, s.alice.get("doc"), "Content-Type", good)

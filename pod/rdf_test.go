@@ -201,6 +201,8 @@ func TestContainmentIsTheServers(t *testing.T) {
 	s.alice.patch("a/", "solid:deletes { <> ldp:contains <x> }").Want(409)
 	s.alice.patch("a/", "solid:deletes { <x> "+size+" 1 }").Want(409)
 	s.alice.put("a/", plain, "x").Want(415)
+	s.alice.put("a/", turtle, `<> <#b> "`+strings.Repeat("x", large)+`".`).Want(413, "--max-access-document")
+	s.alice.patch("a/", `solid:inserts { <> <#b> "`+strings.Repeat("x", large)+`" }`).Want(413, "--max-access-document")
 	s.alice.wantBody("a/", listing)
 
 	s.alice.put("a/", turtle, strings.Replace(listing, "Mine", "Ours", 1)).Want(204)

@@ -105,10 +105,26 @@ func (x *request) negotiate(v *tree.View) (*representation, error) {
 }
 
 func (x *request) represent(v *tree.View, format rdf.Format) (rep *representation, err error) {
-	h, r, key := x.host, v.Resource, variant{x.at, x.spelling, format}
-	if rep, ok := h.representations.Get(key, r.Version); ok {
+	h, key := x.host, variant{x.at, x.spelling, format}
+	rep, ok := h.representations.Get(key, v.Resource.Version)
+	switch {
+	case ok:
 		return rep, nil
+	case format == asStored && !x.at.Path.IsContainer():
+		return x.derive(v, key)
 	}
+	// A crowd that asks for the same waits for the first, and shares its work.
+	err = h.deriving.take(x.ctx, key, func() (err error) {
+		if rep, ok = h.representations.Get(key, v.Resource.Version); !ok {
+			rep, err = x.derive(v, key)
+		}
+		return err
+	})
+	return rep, err
+}
+
+func (x *request) derive(v *tree.View, key variant) (rep *representation, err error) {
+	h, r, format := x.host, v.Resource, key.format
 	rep = &representation{format: format, tag: tagOf(r.Version, format)}
 	var derived []byte
 	switch {

@@ -40,18 +40,25 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-// wantFiles waits until that many blobs and staged uploads are on disk.
+// files counts the blobs and staged uploads on disk, and their bytes.
+func (s *site) files() (count int, bytes int64) {
+	err := filepath.Walk(filepath.Join(s.Data, blob.FolderName), func(_ string, info fs.FileInfo, err error) error {
+		if err == nil && !info.IsDir() {
+			count, bytes = count+1, bytes+info.Size()
+		}
+		return err
+	})
+	if err != nil {
+		return -1, -1 // One went meanwhile.
+	}
+	return count, bytes
+}
+
 func (s *site) wantFiles(t *testing.T, want int) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("there are %d files", want), func() bool {
-		files := 0
-		err := filepath.WalkDir(filepath.Join(s.Data, blob.FolderName), func(_ string, entry fs.DirEntry, err error) error {
-			if err == nil && !entry.IsDir() {
-				files++
-			}
-			return err
-		})
-		return err == nil && files == want
+		count, _ := s.files()
+		return count == want
 	})
 }
 
@@ -172,11 +179,11 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 			s.alice.in(t).wantBody("doc", old)
 		})
 	}
-	s.Restart("--quota", "1GiB", "--upload-stall", "200ms")
+	s.Restart("--quota", "1GiB", "--transfer-stall", "200ms")
 	s.alice.begin(t, "doc", 3<<20, "").want(413, "--max-upload")
 	s.bob.begin(t, "doc", 5, "", "Expect: 100-continue").want(403, "write")
 	s.bob.begin(t, "doc", 5, "never sent").want(403, "write")
-	s.alice.begin(t, "doc", large, next).send(next[:large-1]).want(408, "--upload-stall")
+	s.alice.begin(t, "doc", large, next).send(next[:large-1]).want(408, "--transfer-stall")
 	s.wantFiles(t, 1)
 }
 
@@ -294,6 +301,7 @@ func TestQuotasAreExact(t *testing.T) {
 
 	s.Restart("--quota", "64KiB")
 	s.alice.put(".acl", turtle, s.aclText("")+strings.Repeat(" ", 1000)).Want(204)
+	s.alice.patch(card, "solid:inserts { "+s.bob.declares()+" }").Want(204)
 	s.alice.put("fill", binary, noise(1, large)).Want(204)
 	s.alice.put("fill", binary, noise(1, large+1)).Want(507)
 	s.SignUp(t, "bob", s.bob.key)

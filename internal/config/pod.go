@@ -14,11 +14,11 @@ type Pod struct {
 	Quota             Size          `default:"1GiB" help:"Most that one pod holds."`
 	InboxQuota        Size          `default:"16MiB" help:"Most that strangers can leave in a pod's inbox; at most a quarter of --quota."`
 	MaxUpload         Size          `default:"1GiB" help:"Largest body of a request to a pod."`
-	UploadStall       time.Duration `default:"1m" help:"How long a body may pause before it is given up."`
+	TransferStall     time.Duration `default:"1m" help:"How long an upload or download may pause before it is given up."`
 	MaxPath           int           `default:"2048" help:"Longest path of a URL in a pod, in bytes."`
 	MaxRDF            Size          `name:"max-rdf" default:"16MiB" help:"Largest RDF document that is converted or patched."`
 	MaxRDFDepth       int           `name:"max-rdf-depth" default:"100" help:"Deepest nesting in RDF that is converted or patched."`
-	MaxAccessDocument Size          `default:"256KiB" help:"Largest ACL, profile or group document in a pod."`
+	MaxAccessDocument Size          `default:"256KiB" help:"Largest ACL, profile, group document or set of statements on a container."`
 	MaxACLGroups      int           `name:"max-acl-groups" default:"32" help:"Groups that one ACL may name."`
 	PodCache          Size          `default:"64MiB" help:"Memory for small documents, access rules and profiles."`
 
@@ -41,7 +41,7 @@ func (c *Pod) Check() (faults []error) {
 		{"--quota", int64(c.Quota)},
 		{"--inbox-quota", int64(c.InboxQuota)},
 		{"--max-upload", int64(c.MaxUpload)},
-		{"--upload-stall", int64(c.UploadStall)},
+		{"--transfer-stall", int64(c.TransferStall)},
 		{"--max-path", int64(c.MaxPath)},
 		{"--max-rdf", int64(c.MaxRDF)},
 		{"--max-rdf-depth", int64(c.MaxRDFDepth)},

@@ -28,7 +28,7 @@ func newPods(cfg *config.Serve, db *store.DB, auth pod.Authenticator, fetcher *f
 			Quota:           int64(cfg.Quota),
 			InboxQuota:      int64(cfg.InboxQuota),
 			Upload:          int64(cfg.MaxUpload),
-			UploadStall:     cfg.UploadStall,
+			Stall:           cfg.TransferStall,
 			Path:            cfg.MaxPath,
 			RDF:             int64(cfg.MaxRDF),
 			RDFDepth:        cfg.MaxRDFDepth,

@@ -1,0 +1,90 @@
+package pod_test
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/testkit"
+)
+
+// open starts a download, and leaves its body unread.
+func (s *site) open(t *testing.T, path, accept string) (status int, body io.ReadCloser) {
+	t.Helper()
+	request := testkit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+s.Addr+"/alice/"+path, nil))
+	request.Header.Set("Accept", accept)
+	response, err := http.DefaultClient.Do(request) //nolint:bodyclose // Closed with the test.
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { response.Body.Close() })
+	return response.StatusCode, response.Body
+}
+
+func TestADownloadOutlastsItsFileButNotAStall(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	body := noise(1, 24<<20) // More than a socket buffers.
+	s.alice.put("public/doc", binary, body).Want(201)
+	s.alice.put("public/other", binary, body+"!").Want(201)
+	_, download := s.open(t, "public/doc", "*/*")
+	s.alice.delete("public/doc").Want(204)
+	if got, err := io.ReadAll(download); string(got) != body {
+		t.Errorf("got %d bytes of a file deleted meanwhile: %v", len(got), err)
+	}
+
+	s.Restart("--transfer-stall", "50ms")
+	_, download = s.open(t, "public/other", "*/*")
+	time.Sleep(time.Second)
+	if _, err := io.Copy(io.Discard, download); !errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("a stalled download ended with %v", err)
+	}
+}
+
+func TestSlowReadersHoldOnlySoMuchConvertedRDF(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "--max-rdf", "2MiB")
+	// It expands to 12 MB, and there is room for 16 MiB.
+	var text strings.Builder
+	text.WriteString("@prefix : <urn:" + strings.Repeat("x", 1000) + ">.\n" + strings.Repeat(" ", 200_000))
+	for i := range 6000 {
+		fmt.Fprintf(&text, ":s :p %d.\n", i)
+	}
+	s.alice.put("public/doc", turtle, text.String()).Want(201)
+	const nTriples = "application/n-triples"
+	status, slow := s.open(t, "public/doc", nTriples)
+	if status != http.StatusOK {
+		t.Fatalf("status %d", status)
+	}
+	s.anon.get("public/doc", "Accept: "+nTriples).Want(503, "--max-rdf")
+	s.anon.wantBody("public/doc", text.String())
+	s.anon.graph("public/", jsonLD)
+	slow.Close()
+	eventually(t, "there is room again", func() bool { return s.anon.get("public/doc", "Accept: "+nTriples).Status == http.StatusOK })
+}
+
+func TestUnfinishedUploadsAreBounded(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "--quota", "1MiB")
+	const size = 900_000
+	body := noise(1, size)
+	var waiting []upload
+	for i := range 4 {
+		waiting = append(waiting, s.alice.begin(t, strconv.Itoa(i), size, body).send(body[:size-1]))
+	}
+	eventually(t, "they have arrived but for a byte", func() bool {
+		_, bytes := s.files()
+		return bytes == 4*(size-1)
+	})
+	s.alice.put("doc", binary, body[:700_000]).Want(507, "under way")
+	for _, up := range waiting {
+		up.Close()
+	}
+	s.wantFiles(t, 0)
+	eventually(t, "there is room again", func() bool { return s.alice.put("doc", binary, body).Status == http.StatusCreated })
+}
