@@ -3,7 +3,6 @@ package bridge_test
 import (
 	"context"
 	"encoding/base64"
-	"encoding/hex"
 	"encoding/json"
 	"net/http"
 	"net/http/httptest"
@@ -11,8 +10,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/jose"
@@ -25,8 +22,7 @@ func (w *world) selfSigned(key testkit.Key, change func(*jose.Header, *jose.Clai
 	header := jose.Header{Type: "JWT", KeyID: w.id.Document() + "#k"}
 	claims := jose.Claims{Subject: me, Issuer: me, ClientID: me, Audience: jose.Audience{server}, IssuedAt: now, Expires: now + 300}
 	change(&header, &claims)
-	secret := secp256k1.PrivKeyFromBytes(testkit.Must(hex.DecodeString(key.Secret)))
-	return "Bearer " + testkit.Must(jose.Sign(secret.ToECDSA(), header, claims))
+	return "Bearer " + testkit.Must(jose.Sign(key.ECDSA(), header, claims))
 }
 
 func TestSelfSignedJWT(t *testing.T) {
@@ -83,7 +79,7 @@ func TestSelfSignedJWT(t *testing.T) {
 	// A key in the token's own header is never the one that is tried.
 	stranger := testkit.NewKey(t)
 	_, err := w.send(http.MethodGet, "", w.selfSigned(stranger, func(h *header, _ *claims) {
-		h.JWK = jose.EncodeJWK(secp256k1.PrivKeyFromBytes(testkit.Must(hex.DecodeString(stranger.Secret))).PubKey().ToECDSA())
+		h.JWK = jose.EncodeJWK(stranger.ECDSA().Public())
 	}))
 	w.wantRefusal(err, "signature")
 }

@@ -39,6 +39,8 @@ type world struct {
 	// id is a WebID on the other host.
 	id      webid.ID
 	fetches atomic.Int64
+	// proofs go in the DPoP header of each request.
+	proofs []string
 
 	mu      sync.Mutex
 	profile string
@@ -103,7 +105,7 @@ func (w *world) signed(method string, more ...nostr.Tag) string {
 // send authenticates a request and reads its body, as a pod does.
 func (w *world) send(method, body string, headers ...string) (bridge.Agent, error) {
 	r := httptest.NewRequestWithContext(w.Context(), method, target, strings.NewReader(body))
-	r.Header["Authorization"] = headers
+	r.Header["Authorization"], r.Header["Dpop"] = headers, w.proofs
 	agent, err := w.auth.Authenticate(r, target)
 	if err == nil {
 		_, err = io.ReadFull(r.Body, make([]byte, len(body)))

@@ -1,0 +1,99 @@
+// Solid apps in a real browser sign in with a Nostr key.
+/* global app */
+import assert from 'node:assert/strict'
+import { after, before, test } from 'node:test'
+import { setTimeout as sleep } from 'node:timers/promises'
+
+import { serveApp } from './apps.js'
+import { launch, newPage, press, signUpInBrowser } from './browser.js'
+import { expectStatus, newKey, nostrFetch, publish, signUp, startServer } from './harness.js'
+
+let server, browser
+before(async () => {
+  [server, browser] = await Promise.all([startServer(['--rate-limit', 'off', '--app-token-lifetime', '12s']), launch()])
+})
+after(() => Promise.all([server.stop(), browser.close()]))
+
+const refused = /status of 401/
+
+const waitForUser = (page, user) => page.locator(`body[data-user="${user}"]`).waitFor({ state: 'attached' })
+
+async function beginLogin(page, site, issuer, options) {
+  await page.goto(site.url)
+  await waitForUser(page, 'nobody')
+  await page.evaluate((args) => { app.login(...args) }, [issuer, options])
+}
+
+const put = (page, url, body) => page.evaluate(async (args) => (await app.fetch(...args)).status,
+  [url, { method: 'PUT', headers: { 'Content-Type': 'text/plain' }, body }])
+
+for (const library of ['inrupt', 'uvdsl']) {
+  test(`${library}: a new key gets a pod, and the app writes, survives a reload and signs out`, async (t) => {
+    const key = newKey()
+    await publish(server, key.secret, { kind: 0, content: JSON.stringify({ name: `Zoë of ${library}!` }) })
+    const [site, page] = [await serveApp(t, library), await newPage(t, browser, { key, expected: refused })]
+    const pod = `${server.url}/zoe-of-${library}/`
+    const [webId, file] = [`${pod}profile/card#me`, `${pod}private/note.txt`]
+
+    // People type the issuer with and without its final slash.
+    await beginLogin(page, site, library === 'inrupt' ? `${server.url}/` : server.url)
+    await signUpInBrowser(page)
+    await page.getByText('<b>Notes</b>').waitFor()
+    await press(page, 'Allow')
+    await waitForUser(page, webId)
+    assert.equal(await put(page, file, 'first'), 201)
+
+    await page.reload()
+    await waitForUser(page, webId)
+    assert.ok(await put(page, file, 'second') < 300)
+    assert.equal(await (await expectStatus(nostrFetch(key.secret)(file), 200)).text(), 'second')
+
+    await page.evaluate(() => app.logout())
+    assert.equal(await put(page, file, 'third'), 401)
+  })
+}
+
+test('an app with a Client ID document refreshes its token, and signs the user out of the server too', async (t) => {
+  const key = newKey()
+  const { webId, podUri } = await signUp(server, key.secret, 'documented')
+  const [site, page] = [await serveApp(t, 'inrupt'), await newPage(t, browser, { key })]
+  const clientId = `${site.url}/id.jsonld`
+  site.files['/id.jsonld'] = ['application/ld+json', JSON.stringify({
+    '@context': ['https://www.w3.org/ns/solid/oidc-context.jsonld'], client_id: clientId, client_name: 'Documented',
+    redirect_uris: [`${site.url}/`], post_logout_redirect_uris: [`${site.url}/bye`], grant_types: ['authorization_code', 'refresh_token'],
+  })]
+  await beginLogin(page, site, server.url, { clientId })
+  await press(page, 'Use my Nostr extension')
+  await page.getByText('Documented', { exact: true }).waitFor()
+  const refreshed = page.waitForResponse((response) => response.request().postData()?.includes('grant_type=refresh_token'))
+  await press(page, 'Allow')
+  await waitForUser(page, webId)
+  assert.equal((await refreshed).status(), 200)
+  await sleep(200)
+  assert.equal(await put(page, `${podUri}private/a.txt`, 'a'), 201)
+
+  await page.evaluate((postLogoutUrl) => { app.logout({ logoutType: 'idp', postLogoutUrl }) }, `${site.url}/bye`)
+  await page.waitForURL(`${site.url}/bye`)
+  await page.goto(`${server.url}/.account/`)
+  await page.getByRole('heading', { name: 'Sign in' }).waitFor()
+})
+
+test('removing an app on the account page ends its access at once, and its silent restore', async (t) => {
+  const key = newKey()
+  const { webId, podUri } = await signUp(server, key.secret, 'wary')
+  const [site, page] = [await serveApp(t, 'inrupt'), await newPage(t, browser, { key, expected: /status of 40[01]/ })]
+  await beginLogin(page, site, server.url)
+  await press(page, 'Use my Nostr extension')
+  await press(page, 'Allow')
+  await waitForUser(page, webId)
+
+  const account = await page.context().newPage()
+  await account.goto(`${server.url}/.account/`)
+  await press(account, 'Remove')
+  await account.getByText('No app has access').waitFor()
+  assert.equal(await put(page, `${podUri}private/a.txt`, 'a'), 401)
+
+  const answered = page.waitForRequest(/error=consent_required/)
+  await page.reload()
+  await answered
+})
