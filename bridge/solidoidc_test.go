@@ -11,6 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/fetch"
 	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
@@ -27,17 +28,17 @@ func unchanged(*jose.Header, *jose.Claims) {}
 type issuer struct {
 	*world
 	url    string
-	signer atomic.Pointer[testkit.Holder]
+	signer atomic.Pointer[josetest.Holder]
 	asked  atomic.Int64
-	holder testkit.Holder
+	holder josetest.Holder
 }
 
 func newIssuer(t *testing.T) *issuer {
 	t.Helper()
-	i := &issuer{holder: testkit.NewHolder(), world: newWorld(t, func(o *bridge.Options) {
+	i := &issuer{holder: josetest.NewHolder(), world: newWorld(t, func(o *bridge.Options) {
 		o.Fetcher, o.CacheFor = fetch.New(fetch.Options{Loopback: true}), fetch.DefaultTTL
 	})}
-	i.signer.Store(new(testkit.NewHolder()))
+	i.signer.Store(new(josetest.NewHolder()))
 	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		i.asked.Add(1)
 		if key := i.signer.Load().Key.Public(); r.URL.Path == "/keys" {
@@ -111,7 +112,7 @@ func TestAnIssuerThatTheWebIDDoesNotNameIsNotEvenAsked(t *testing.T) {
 
 func TestDPoPProofs(t *testing.T) {
 	i := newIssuer(t)
-	token, thief := i.token(unchanged), testkit.NewHolder()
+	token, thief := i.token(unchanged), josetest.NewHolder()
 	for _, c := range []struct {
 		reason string
 		alter  change
@@ -168,7 +169,7 @@ func TestAnIssuerMayRotateItsKey(t *testing.T) {
 	agent, err := i.get(old, now)
 	i.wantIDs(agent, err, string(i.id))
 
-	i.signer.Store(new(testkit.NewHolder()))
+	i.signer.Store(new(josetest.NewHolder()))
 	for range 5 {
 		agent, err = i.get(i.token(unchanged), now)
 		i.wantIDs(agent, err, string(i.id))

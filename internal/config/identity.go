@@ -64,7 +64,7 @@ func (c *Identity) Check() (faults []error) {
 	return faults
 }
 
-func (c *Identity) settle(public origin.Origin) {
+func (c *Identity) settleSignup(public origin.Origin) {
 	if c.Signup != "" {
 		return
 	}

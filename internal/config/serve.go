@@ -84,7 +84,7 @@ func (s *Serve) Settle(bound netip.AddrPort) {
 		}
 		s.URL, _ = origin.Parse(fmt.Sprintf("%s://%s:%d", scheme, host, bound.Port())) // Well-formed by construction.
 	}
-	s.Identity.settle(s.URL)
+	s.settleSignup(s.URL)
 }
 
 func listensOnLoopback(address string) bool {

@@ -137,7 +137,7 @@ func TestCacheKeepsAnswersAndFailuresForTheirTime(t *testing.T) {
 func TestCacheSharesOneLoadAndIsBounded(t *testing.T) {
 	cache, release := NewCache[int64](2, time.Hour), make(chan struct{})
 	var loads atomic.Int64
-	load := func(context.Context) (int64, error) { <-release; return loads.Add(1), nil }
+	load := func(ctx context.Context) (int64, error) { <-release; return loads.Add(1), ctx.Err() }
 
 	impatient, cancel := context.WithCancel(t.Context())
 	cancel()

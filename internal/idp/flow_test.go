@@ -11,6 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
@@ -31,7 +32,7 @@ type flow struct {
 	user   account.Welcome
 	cookie string
 	app    idp.Registration
-	holder testkit.Holder
+	holder josetest.Holder
 }
 
 type tokens struct {
@@ -43,7 +44,7 @@ type tokens struct {
 
 func newFlow(t *testing.T, args ...string) *flow {
 	t.Helper()
-	f := &flow{T: t, server: servertest.Start(t, args...), key: new(testkit.NewKey(t)), holder: testkit.NewHolder()}
+	f := &flow{T: t, server: servertest.Start(t, args...), key: new(testkit.NewKey(t)), holder: josetest.NewHolder()}
 	f.user = f.server.SignUp(t, "alice", f.key)
 	f.signIn(request{URL: "/idp/login/nostr", Key: f.key})
 	f.register(`{"redirect_uris": ["` + callback + `", "https://second.example/"]}`).Want(http.StatusCreated).Decode(&f.app)

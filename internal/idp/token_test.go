@@ -13,6 +13,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -103,7 +104,7 @@ func TestARefreshTokenNeedsAFreshProofOfTheSameKey(t *testing.T) {
 		issued, endpoint := f.get(redemption), f.server.URL+"/idp/token"
 		farOff := func(_ *jose.Header, c *jose.Claims) { c.IssuedAt += 1 << 20 }
 		for _, proofs := range [][]string{
-			nil, redemption.Header["Dpop"], {testkit.NewHolder().Proof(http.MethodPost, endpoint)}, {f.holder.Proof(http.MethodPost, endpoint, farOff)},
+			nil, redemption.Header["Dpop"], {josetest.NewHolder().Proof(http.MethodPost, endpoint)}, {f.holder.Proof(http.MethodPost, endpoint, farOff)},
 			{f.holder.Proof(http.MethodPost, endpoint), f.holder.Proof(http.MethodPost, endpoint)},
 		} {
 			refresh := f.refreshing(issued.Refresh)

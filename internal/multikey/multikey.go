@@ -10,6 +10,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/btcsuite/btcd/btcutil/base58"
@@ -92,5 +93,6 @@ func decodeNIST(curve elliptic.Curve, compressed []byte) (crypto.PublicKey, erro
 	if x == nil {
 		return nil, ErrPoint
 	}
-	return &ecdsa.PublicKey{Curve: curve, X: x, Y: y}, nil
+	size := len(compressed) - 1
+	return ecdsa.ParseUncompressedPublicKey(curve, slices.Concat([]byte{4}, x.FillBytes(make([]byte, size)), y.FillBytes(make([]byte, size))))
 }

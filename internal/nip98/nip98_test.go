@@ -93,7 +93,7 @@ func TestCheck(t *testing.T) {
 func FuzzOnlyTheSignedRequestPasses(f *testing.F) {
 	f.Add(eventJSON(f, nostr.KindHTTPAuth, get...))
 	f.Fuzz(func(t *testing.T, event string) {
-		if token, err := nip98.Parse(header(event)); err == nil && (token.URL != url || token.Method != "get" || token.Payload != nil) {
+		if token, err := nip98.Parse(header(event)); err == nil && (token.URL != url || token.Method != get[1][1] || token.Payload != nil) {
 			t.Errorf("a token that nobody signed: %+v", token)
 		}
 	})

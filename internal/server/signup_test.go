@@ -74,7 +74,7 @@ func TestBadApplicationsNameTheirFault(t *testing.T) {
 		`{"name": "new", "email": "new@example.org", "password": "short"}`:      {400, "6 to 1024"},
 		`{"name": "new", "email": "N <new@example.org>", "password": "secret"}`: {400, "email"},
 		`{"name": 7}`:                   {400, `name\" cannot be a JSON number`},
-		`{"nmae": "new"}`:               {400, "nmae"},
+		`{"nick": "new"}`:               {400, "nick"},
 		`{"name": "new"} x`:             {400, "goes on"},
 		`[]`:                            {400, "object"},
 		`name=new`:                      {400, "JSON"},

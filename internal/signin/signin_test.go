@@ -16,6 +16,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/nip98"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -180,7 +181,7 @@ func (a assertion) json() string {
 }
 
 func TestAPasskeyGivenAtSignUpSignsIn(t *testing.T) {
-	s, key := servertest.Start(t), testkit.NewHolder().Key
+	s, key := servertest.Start(t), josetest.NewHolder().Key
 	b := newBrowser(t, s)
 	application := `{"name": "%[1]s", "email": "%[1]s@example.org", "password": "secret", "keys": [{"credentialId": "Y3JlZGVudGlhbA", "publicKeyJwk": %s}]}`
 	b.do(request{URL: "/.pods", Body: fmt.Sprintf(application, "alice", jose.EncodeJWK(key.Public()))}).Want(http.StatusCreated)
@@ -198,7 +199,7 @@ func TestAPasskeyGivenAtSignUpSignsIn(t *testing.T) {
 		return b.do(request{URL: "/idp/login/passkey", Body: a.json()})
 	}
 	for _, change := range []func(*assertion){
-		func(a *assertion) { a.key = testkit.NewHolder().Key },
+		func(a *assertion) { a.key = josetest.NewHolder().Key },
 		func(a *assertion) { a.id = "b3RoZXI" },
 		func(a *assertion) { a.challenge = "f" + a.challenge[1:] },
 		func(a *assertion) { a.from = "http://alice.localhost" },

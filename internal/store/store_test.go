@@ -15,16 +15,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-func exec(ctx context.Context, db *store.DB, statement string, args ...any) error {
-	return db.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-		_, err := tx.Exec(statement, args...)
-		return err
-	})
-}
-
 func withNumbers(t *testing.T, db *store.DB) *store.DB {
 	t.Helper()
-	testkit.WantError(t, exec(t.Context(), db, `CREATE TABLE numbers (n INTEGER PRIMARY KEY)`), "")
+	testkit.WantError(t, db.Exec(t.Context(), `CREATE TABLE numbers (n INTEGER PRIMARY KEY)`), "")
 	return db
 }
 
@@ -69,11 +62,11 @@ func TestBadWritesDoNotFailTheirNeighbours(t *testing.T) {
 func TestAtomicallyUndoesEveryWrite(t *testing.T) {
 	db := withNumbers(t, testkit.OpenStore(t))
 	err := db.Atomically(t.Context(), func(ctx context.Context) error {
-		testkit.WantError(t, exec(ctx, db, `INSERT INTO numbers VALUES (1)`), "")
+		testkit.WantError(t, db.Exec(ctx, `INSERT INTO numbers VALUES (1)`), "")
 		if inside, outside := numbers(ctx, t, db), numbers(t.Context(), t, db); inside != "1" || outside != "" {
 			t.Errorf("the transaction sees %q and others see %q", inside, outside)
 		}
-		return exec(ctx, db, `INSERT INTO numbers VALUES (1)`)
+		return db.Exec(ctx, `INSERT INTO numbers VALUES (1)`)
 	})
 	testkit.WantError(t, err, "UNIQUE")
 	if got := numbers(t.Context(), t, db); got != "" {
@@ -85,7 +78,7 @@ func TestReadSeesOneState(t *testing.T) {
 	db := withNumbers(t, testkit.OpenStore(t))
 	err := db.Read(t.Context(), func(ctx context.Context) error {
 		before := numbers(ctx, t, db)
-		testkit.WantError(t, exec(t.Context(), db, `INSERT INTO numbers VALUES (1)`), "")
+		testkit.WantError(t, db.Exec(t.Context(), `INSERT INTO numbers VALUES (1)`), "")
 		if after := numbers(ctx, t, db); after != before {
 			t.Errorf("the snapshot went from %q to %q", before, after)
 		}
@@ -112,14 +105,14 @@ func TestCommitsAreSynced(t *testing.T) {
 func TestClosedDatabaseRefusesWritesAndKeepsItsData(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "a folder with ? and #")
 	db := withNumbers(t, testkit.Must(store.Open(t.Context(), dir)))
-	testkit.WantError(t, exec(t.Context(), db, `INSERT INTO numbers VALUES (1)`), "")
+	testkit.WantError(t, db.Exec(t.Context(), `INSERT INTO numbers VALUES (1)`), "")
 	for _, path := range append(testkit.Must(filepath.Glob(filepath.Join(dir, "*"))), dir) {
 		if mode := testkit.Must(os.Stat(path)).Mode(); mode&0o077 != 0 {
 			t.Errorf("%s has mode %s, which lets others in", path, mode)
 		}
 	}
 	testkit.WantError(t, db.Close(), "")
-	if err := exec(t.Context(), db, `INSERT INTO numbers VALUES (2)`); !errors.Is(err, store.ErrClosed) {
+	if err := db.Exec(t.Context(), `INSERT INTO numbers VALUES (2)`); !errors.Is(err, store.ErrClosed) {
 		t.Errorf("a write after Close gives %v", err)
 	}
 	if got := numbers(t.Context(), t, testkit.OpenStoreIn(t, dir)); got != "1" {
@@ -130,7 +123,7 @@ func TestClosedDatabaseRefusesWritesAndKeepsItsData(t *testing.T) {
 func TestNewerDatabaseIsRefusedUntouched(t *testing.T) {
 	dir := t.TempDir()
 	db := testkit.Must(store.Open(t.Context(), dir))
-	testkit.WantError(t, exec(t.Context(), db, `INSERT INTO migrations (version_id, is_applied) VALUES (9999, 1)`), "")
+	testkit.WantError(t, db.Exec(t.Context(), `INSERT INTO migrations (version_id, is_applied) VALUES (9999, 1)`), "")
 	testkit.WantError(t, db.Close(), "")
 	path := filepath.Join(dir, store.FileName)
 	before := testkit.Must(os.ReadFile(path))

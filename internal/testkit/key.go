@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"crypto/ecdsa"
 	"encoding/hex"
 	"testing"
 
@@ -32,6 +33,11 @@ func (k Key) Hex() string { return hex.EncodeToString(k.Public[:]) }
 
 // DID is the key's did:nostr identifier.
 func (k Key) DID() string { return "did:nostr:" + k.Hex() }
+
+// ECDSA is the Nostr secret as a key for ES256K.
+func (k Key) ECDSA() *ecdsa.PrivateKey {
+	return secp256k1.PrivKeyFromBytes(Must(hex.DecodeString(k.Secret))).ToECDSA()
+}
 
 // Sign signs event, dating it now unless it has a date.
 func (k Key) Sign(t testing.TB, event nostr.Event) *nostr.Event {

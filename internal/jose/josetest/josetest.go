@@ -1,27 +1,21 @@
-package testkit
+// Package josetest signs as an app does.
+package josetest
 
 import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
-	"encoding/hex"
 	"time"
 
-	"github.com/decred/dcrd/dcrec/secp256k1/v4"
-
 	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/testkit"
 )
-
-// ECDSA is the Nostr secret as a key for ES256K.
-func (k Key) ECDSA() *ecdsa.PrivateKey {
-	return secp256k1.PrivKeyFromBytes(Must(hex.DecodeString(k.Secret))).ToECDSA()
-}
 
 // Holder has a P-256 key, as an app that uses DPoP does.
 type Holder struct{ Key *ecdsa.PrivateKey }
 
 // NewHolder makes a random key.
-func NewHolder() Holder { return Holder{Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))} }
+func NewHolder() Holder { return Holder{testkit.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))} }
 
 // Proof returns a DPoP proof for a request made now, after any changes.
 func (h Holder) Proof(method, url string, changes ...func(*jose.Header, *jose.Claims)) string {
@@ -30,5 +24,5 @@ func (h Holder) Proof(method, url string, changes ...func(*jose.Header, *jose.Cl
 	for _, change := range changes {
 		change(&header, &claims)
 	}
-	return Must(jose.Sign(h.Key, header, claims))
+	return testkit.Must(jose.Sign(h.Key, header, claims))
 }
