@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"context"
+	"log/slog"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
@@ -15,9 +16,14 @@ type Agent struct {
 	// grant names the sign-in at this server that the credential rests on.
 	grant string
 	key   *didresolver.Key
-	// remote proves the identifiers that need another host's answer.
-	remote func(context.Context) []string
+	// later proves more identifiers than those known, each step at a higher cost.
+	later []source
+	// stands checks again what this server can see ended, if anything.
+	stands func(context.Context) (bool, error)
 }
+
+// source returns the identifiers that it proves besides those known.
+type source func(ctx context.Context, known []string) ([]string, error)
 
 // NewAgent returns an agent whose identifiers the caller has proven.
 func NewAgent(ids ...string) Agent { return Agent{ids: slices.Clone(ids)} }
@@ -51,12 +57,36 @@ func (a Agent) Key() (didresolver.Key, bool) {
 	return *a.key, true
 }
 
-// Complete adds the WebIDs that only other hosts can confirm. That may take
-// seconds, so call it only when IDs did not suffice.
+// Stands reports whether the link or the sign-in that proved the agent is still
+// there, for what outlives its request. It asks no other host.
+func (a Agent) Stands(ctx context.Context) (bool, error) {
+	if a.stands == nil {
+		return true, nil
+	}
+	return a.stands(ctx)
+}
+
+// Partial reports whether Widen may find more identifiers.
+func (a Agent) Partial() bool { return len(a.later) > 0 }
+
+// Widen looks for more WebIDs, and stops at the first source that has any: this
+// server's events, then other hosts. Those may take seconds, so call it only
+// while IDs do not suffice.
+func (a Agent) Widen(ctx context.Context) Agent {
+	for known := len(a.ids); a.Partial() && len(a.ids) == known; a.later = a.later[1:] {
+		more, err := a.later[0](ctx, a.ids)
+		if err != nil && ctx.Err() == nil {
+			slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", a.key, "error", err)
+		}
+		a.ids = slices.Concat(a.ids, more)
+	}
+	return a
+}
+
+// Complete adds every WebID that can be proven.
 func (a Agent) Complete(ctx context.Context) Agent {
-	if a.remote != nil {
-		a.ids = slices.Concat(a.ids, a.remote(ctx))
-		a.remote = nil
+	for a.Partial() {
+		a = a.Widen(ctx)
 	}
 	return a
 }

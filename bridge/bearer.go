@@ -24,7 +24,10 @@ func (a *Authenticator) verifyBearer(ctx context.Context, token, target string) 
 	if owner == "" {
 		return Agent{}, errors.New("the Bearer token is unknown or has expired; sign in again")
 	}
-	return NewAgent(string(owner)).Via("", a.options.URL), nil
+	return Agent{ids: []string{string(owner)}, issuer: a.options.URL, stands: func(ctx context.Context) (bool, error) {
+		now, err := a.options.Tokens.Owner(ctx, token)
+		return now == owner, err
+	}}, nil
 }
 
 // verifyExchanged checks an LWS access token, which this server gave for a Subject.
@@ -49,5 +52,5 @@ func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target str
 			return Agent{}, err
 		}
 	}
-	return Agent{ids: []string{claims.Subject}, client: claims.ClientID, issuer: claims.Issuer, grant: claims.Grant}, nil
+	return a.under(claims.Grant, NewAgent(claims.Subject).Via(claims.ClientID, claims.Issuer)), nil
 }

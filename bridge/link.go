@@ -3,7 +3,6 @@ package bridge
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -109,25 +108,44 @@ func (a *Authenticator) prove(ctx context.Context, key didresolver.Key, claims d
 	return proven, nil
 }
 
-// localWebIDs returns what this server's own events and profiles prove.
-func (a *Authenticator) localWebIDs(ctx context.Context, key didresolver.Key, hint webid.ID) ([]string, error) {
-	claims, err := a.options.Resolver.StoredClaims(ctx, key)
-	if err != nil {
-		return nil, err
+// agentOf proves what this server knows of key, and leaves other hosts for later.
+func (a *Authenticator) agentOf(ctx context.Context, key didresolver.Key, hint webid.ID) (Agent, error) {
+	stored := func(ctx context.Context, known []string) ([]string, error) {
+		claims, err := a.options.Resolver.StoredClaims(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		return a.prove(ctx, key, claims, hint, func(c candidate) bool { return !a.options.Profiles.IsLocal(c.id) || slices.Contains(known, string(c.id)) })
 	}
-	return a.prove(ctx, key, claims, hint, func(c candidate) bool { return !a.options.Profiles.IsLocal(c.id) })
-}
+	remote := func(ctx context.Context, known []string) ([]string, error) {
+		claims, err := a.options.Resolver.Claims(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		return a.prove(ctx, key, claims, hint, func(c candidate) bool { return slices.Contains(known, string(c.id)) })
+	}
+	agent := Agent{key: &key, later: []source{stored, remote}}
 
-// otherWebIDs returns what other hosts prove besides known. A failure proves nothing.
-func (a *Authenticator) otherWebIDs(ctx context.Context, key didresolver.Key, hint webid.ID, known []string) (proven []string) {
-	claims, err := a.options.Resolver.Claims(ctx, key)
-	if err == nil {
-		proven, err = a.prove(ctx, key, claims, hint, func(c candidate) bool { return slices.Contains(known, string(c.id)) })
+	// Most requests are an owner's, whose profile declares the key. Reading the
+	// kind 0 would cost them a fifth of their time, and rarely adds anything.
+	listing := 0
+	proven, err := a.prove(ctx, key, didresolver.Claims{}, hint, func(c candidate) bool {
+		if !a.options.Profiles.IsLocal(c.id) {
+			return true
+		}
+		listing++
+		return false
+	})
+	if err == nil && (len(proven) == 0 || len(proven) < listing) {
+		agent.later = agent.later[1:]
+		proven, err = stored(ctx, nil)
 	}
-	if err != nil && ctx.Err() == nil {
-		slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", key, "error", err)
+	agent.ids = slices.Concat(proven, []string{key.DID()})
+	agent.stands = func(ctx context.Context) (bool, error) {
+		now, err := stored(ctx, nil)
+		return !slices.ContainsFunc(proven, func(id string) bool { return !slices.Contains(now, id) }), err
 	}
-	return proven
+	return agent, err
 }
 
 // ClaimedWebIDs returns this server's WebIDs that are proven for key and that

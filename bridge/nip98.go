@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -28,17 +27,12 @@ func (a *Authenticator) verifyNIP98(r *http.Request, header, url string) (Agent,
 	if err := a.spend(r, token); err != nil {
 		return Agent{}, err
 	}
-
-	key := token.Key
 	hint, _ := webid.ParseID(token.WebID) // A hint that is no WebID is no hint.
-	proven, err := a.localWebIDs(r.Context(), key, hint)
+	agent, err := a.agentOf(r.Context(), token.Key, hint)
 	if err != nil {
 		return Agent{}, serverFault{err}
 	}
-	return Agent{
-		ids: append(proven, key.DID()), key: &key,
-		remote: func(ctx context.Context) []string { return a.otherWebIDs(ctx, key, hint, proven) },
-	}, nil
+	return agent, nil
 }
 
 // spend lets a write's token pass once. Reads may repeat.

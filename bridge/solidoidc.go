@@ -54,9 +54,17 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 	}
 	agent := NewAgent(claims.WebID).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer)
 	if own {
-		agent.grant = claims.Grant
+		agent = a.under(claims.Grant, agent)
 	}
 	return agent, spend()
+}
+
+// under ties an agent to a sign-in at this server's issuer, if there is one.
+func (a *Authenticator) under(grant string, agent Agent) Agent {
+	if agent.grant = grant; grant != "" {
+		agent.stands = func(ctx context.Context) (bool, error) { return a.options.Issuer.Stands(ctx, grant) }
+	}
+	return agent
 }
 
 // isAccessToken allows for issuers that give their tokens no type. An ID token

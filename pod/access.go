@@ -71,8 +71,9 @@ func onResource(at tree.Place, modes wac.Modes) wac.Modes {
 // hosts only if what is known here does not suffice.
 func (a *asker) holds(ctx context.Context, at tree.Place, policy *wac.Policy, want wac.Modes) bool {
 	held := a.grants(ctx, noWait, a.agent, at, policy, want)
-	if held != want && !a.complete {
-		a.agent, a.complete = a.agent.Complete(ctx), true
+	for held != want && !a.complete {
+		a.agent = a.agent.Widen(ctx)
+		a.complete = !a.agent.Partial()
 		held = a.grants(ctx, noWait, a.agent, at, policy, want)
 	}
 	return held == want || a.grants(ctx, ctx, a.agent, at, policy, want&^held) == want&^held

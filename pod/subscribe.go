@@ -1,6 +1,7 @@
 package pod
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -93,6 +94,9 @@ func (a *asker) subscriber(ctx context.Context) *subscriber {
 
 // MayRead implements notify.Subscriber.
 func (s *subscriber) MayRead(ctx context.Context, topic tree.Place, former *wac.Policy) (bool, error) {
+	if stands, err := s.agent.Stands(ctx); !stands || err != nil {
+		return false, cmp.Or(err, notify.ErrLapsed)
+	}
 	for _, then := range s.proofs {
 		now, err := s.host.Profile(ctx, then.ID())
 		if errors.Is(err, webid.ErrNotFound) || err == nil && !s.stillProven(then, now) {

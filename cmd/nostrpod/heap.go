@@ -1,9 +1,18 @@
 package main
 
-// heapFloor makes Go's collector wait for this much more garbage. The live heap
-// is a few megabytes, so a busy relay would otherwise collect, and scan the stack
-// of every waiting write, dozens of times a second. It is never touched, and so
-// takes no memory itself.
-var heapFloor []byte //nolint:unused // it only has to exist
+import (
+	"os"
+	"runtime"
+)
 
-func init() { heapFloor = make([]byte, 24<<20) }
+// heapFloor is never written to, so it takes no memory itself.
+const heapFloor = 16 << 20
+
+// withHeapFloor runs work as if the heap were larger. A server's own is a few
+// megabytes, which the collector would sweep hundreds of times a second.
+func withHeapFloor(work func() error) error {
+	if os.Getenv("GOGC") == "" {
+		defer runtime.KeepAlive(make([]byte, heapFloor))
+	}
+	return work()
+}

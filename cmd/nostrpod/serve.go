@@ -27,7 +27,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
 		log.Warn("this build checks signatures about four times slower; `make build` makes the fast one")
 	}
 	cmd.announce(c, log, running)
-	if err := running.Serve(ctx); err != nil {
+	if err := withHeapFloor(func() error { return running.Serve(ctx) }); err != nil {
 		return err
 	}
 	log.Info("stopped")

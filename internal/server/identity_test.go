@@ -166,3 +166,19 @@ func TestReservedPathsTakeNoWrites(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOwnersSecondLocalWebIDNeedsNoOtherHost(t *testing.T) {
+	remote := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the other host was asked") }))
+	defer remote.Close()
+	s, key, host := servertest.Start(t), newKey(t), newKey(t)
+	second := webid.ID(s.SignUp(t, "alice", key).Pod + "public/other#me")
+	s.SignUp(t, "bob", host)
+	put := func(by *testkit.Key, url, turtle string) {
+		s.Do(t, request{Method: http.MethodPut, URL: url, Type: "text/turtle", Body: turtle, Key: by}).Want(http.StatusCreated)
+	}
+	put(key, second.Document(), "<#me> <http://www.w3.org/2002/07/owl#sameAs> <"+key.DID()+"> .")
+	put(host, "/bob/doc", "")
+	put(host, "/bob/doc.acl", "@prefix : <http://www.w3.org/ns/auth/acl#> . [] a :Authorization; :agent <"+string(second)+">; :accessTo <doc>; :mode :Write .")
+	s.Publish(t, claim(t, key, webid.ID(remote.URL+"/card#me"), second))
+	s.Do(t, request{Method: http.MethodPut, URL: "/bob/doc", Type: "text/turtle", Body: " ", Key: key}).Want(http.StatusOK)
+}
