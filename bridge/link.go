@@ -115,7 +115,9 @@ func (a *Authenticator) agentOf(ctx context.Context, key didresolver.Key, hint w
 		if err != nil {
 			return nil, err
 		}
-		return a.prove(ctx, key, claims, hint, func(c candidate) bool { return !a.options.Profiles.IsLocal(c.id) || slices.Contains(known, string(c.id)) })
+		return a.prove(ctx, key, claims, hint, func(c candidate) bool {
+			return !a.options.Profiles.IsLocal(c.id) || slices.Contains(known, string(c.id))
+		})
 	}
 	remote := func(ctx context.Context, known []string) ([]string, error) {
 		claims, err := a.options.Resolver.Claims(ctx, key)
