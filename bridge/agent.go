@@ -15,6 +15,7 @@ type Agent struct {
 	client, issuer string
 	// grant names the sign-in at this server that the credential rests on.
 	grant string
+	limit Limit
 	key   *didresolver.Key
 	// later proves more identifiers than those known, each step at a higher cost.
 	later []source

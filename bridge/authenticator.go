@@ -42,8 +42,8 @@ type Tokens interface {
 type Issuer interface {
 	// Key returns a public key that signs its tokens, or nil.
 	Key(ctx context.Context, kid string) (crypto.PublicKey, error)
-	// Stands reports whether a sign-in has been neither ended nor revoked.
-	Stands(ctx context.Context, grant string) (bool, error)
+	// LimitOf returns what a sign-in allows, or nil if it has ended.
+	LimitOf(ctx context.Context, grant string) (*Limit, error)
 }
 
 // Options configure an Authenticator. Index, Tokens and Issuer may be nil.

@@ -52,5 +52,5 @@ func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target str
 			return Agent{}, err
 		}
 	}
-	return a.under(claims.Grant, NewAgent(claims.Subject).Via(claims.ClientID, claims.Issuer)), nil
+	return a.under(ctx, token, NewAgent(claims.Subject).Via(claims.ClientID, claims.Issuer))
 }

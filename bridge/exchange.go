@@ -79,5 +79,8 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 	if err := a.checkIssued(r.Context(), token); err != nil {
 		return err
 	}
+	if _, err := a.under(r.Context(), token, Agent{}); err != nil {
+		return err
+	}
 	return spend()
 }

@@ -43,7 +43,11 @@ func (a *Authenticator) rehearseUnproven(ctx context.Context, token *jose.Token)
 	if !profile.NamesIssuer(claims.Issuer) {
 		return fmt.Errorf("the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
 	}
-	return a.checkIssued(ctx, token)
+	if err := a.checkIssued(ctx, token); err != nil {
+		return err
+	}
+	_, err = a.under(ctx, token, Agent{})
+	return err
 }
 
 type unspent struct{}

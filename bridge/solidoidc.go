@@ -52,19 +52,11 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 	if err := a.checkIssued(r.Context(), token); err != nil {
 		return Agent{}, err
 	}
-	agent := NewAgent(claims.WebID).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer)
-	if own {
-		agent = a.under(claims.Grant, agent)
+	agent, err := a.under(r.Context(), token, NewAgent(claims.WebID).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer))
+	if err != nil {
+		return Agent{}, err
 	}
 	return agent, spend()
-}
-
-// under ties an agent to a sign-in at this server's issuer, if there is one.
-func (a *Authenticator) under(grant string, agent Agent) Agent {
-	if agent.grant = grant; grant != "" {
-		agent.stands = func(ctx context.Context) (bool, error) { return a.options.Issuer.Stands(ctx, grant) }
-	}
-	return agent
 }
 
 // isAccessToken allows for issuers that give their tokens no type. An ID token
@@ -98,15 +90,27 @@ func (a *Authenticator) checkIssued(ctx context.Context, token *jose.Token) erro
 	if key == nil {
 		return errors.New("the token is signed with a key that this server does not have, or has retired; sign in again")
 	}
-	if err := token.Verify(key); err != nil || claims.Grant == "" {
-		return err
+	return token.Verify(key)
+}
+
+// under ties an agent to the sign-in at this server that a verified token came
+// from, if it did, and refuses one that has ended.
+func (a *Authenticator) under(ctx context.Context, token *jose.Token, agent Agent) (Agent, error) {
+	grant := token.Claims.Grant
+	if grant == "" || token.Claims.Issuer != a.options.URL {
+		return agent, nil
 	}
-	stands, err := a.options.Issuer.Stands(ctx, claims.Grant)
+	limit, err := a.options.Issuer.LimitOf(ctx, grant)
 	if err != nil {
-		return serverFault{err}
+		return Agent{}, serverFault{err}
 	}
-	if !stands {
-		return errors.New("the sign-in that this token came from has ended; sign in again")
+	if limit == nil {
+		return Agent{}, errors.New("the sign-in that this token came from has ended; sign in again")
 	}
-	return nil
+	agent.grant, agent.limit = grant, *limit
+	agent.stands = func(ctx context.Context) (bool, error) {
+		now, err := a.options.Issuer.LimitOf(ctx, grant)
+		return now != nil && *now == *limit, err
+	}
+	return agent, nil
 }

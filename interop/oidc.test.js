@@ -78,6 +78,29 @@ test('an app with a Client ID document refreshes its token, and signs the user o
   await page.getByRole('heading', { name: 'Sign in' }).waitFor()
 })
 
+test('an app that is given one folder gets no more', async (t) => {
+  const key = newKey()
+  const { webId, podUri } = await signUp(server, key.secret, 'limited')
+  const [site, page] = [await serveApp(t, 'inrupt'), await newPage(t, browser, { key, expected: /status of 403/ })]
+  await beginLogin(page, site, server.url)
+  await press(page, 'Use my Nostr extension')
+  await page.getByLabel('Only this folder').fill('apps/My notes')
+  await press(page, 'Allow')
+  await waitForUser(page, webId)
+  const note = `${podUri}apps/My%20notes/a.txt`
+  assert.deepEqual([await put(page, note, 'a'), await put(page, `${podUri}private/a.txt`, 'a')], [201, 403])
+
+  // The next sign-in starts from the same limit.
+  await page.evaluate(() => app.logout())
+  await beginLogin(page, site, server.url)
+  assert.equal(await page.getByLabel('Only this folder').inputValue(), 'apps/My notes')
+  await page.getByLabel('Read only').check()
+  await press(page, 'Allow')
+  await waitForUser(page, webId)
+  assert.equal(await put(page, note, 'b'), 403)
+  assert.equal(await page.evaluate(async (url) => (await app.fetch(url)).text(), note), 'a')
+})
+
 test('removing an app on the account page ends its access at once, and its silent restore', async (t) => {
   const key = newKey()
   const { webId, podUri } = await signUp(server, key.secret, 'wary')

@@ -29,6 +29,8 @@ type asker struct {
 	url string
 	// complete tells that agent has every identifier it can prove.
 	complete bool
+	// unlimited sets aside the limit that the agent's user put on an app.
+	unlimited bool
 }
 
 func (a *asker) become(agent bridge.Agent) { a.agent, a.complete = agent, !agent.Authenticated() }
@@ -38,6 +40,15 @@ func (a *asker) become(agent bridge.Agent) { a.agent, a.complete = agent, !agent
 func (a *asker) grants(ctx, wait context.Context, agent bridge.Agent, at tree.Place, policy *wac.Policy, asked wac.Modes) wac.Modes {
 	if !at.Path.IsACL() && policy.Public().Cover(asked) || !agent.Authenticated() {
 		return onResource(at, policy.Public()) & asked
+	}
+	if limit := agent.Limit(); limit != (bridge.Limit{}) && !a.unlimited {
+		freed := *a
+		freed.unlimited = true
+		held := onResource(at, policy.Public()) & asked
+		if allowed := asked & a.host.within(limit, at); allowed != 0 {
+			held |= freed.grants(ctx, wait, agent, at, policy, allowed)
+		}
+		return held
 	}
 	who := wac.Requester{IDs: agent.IDs(), Client: agent.Client(), Issuer: agent.Issuer(), Origin: a.origin}
 	onSubject := asked
@@ -107,7 +118,7 @@ func (a *asker) needToCreate(ctx context.Context, v *tree.View) error {
 		return nil
 	}
 	for _, container := range v.Gaining() {
-		if !a.holds(ctx, v.At(container.Path), container.Policy, wac.Append) {
+		if !a.forAncestors(v).holds(ctx, v.At(container.Path), container.Policy, wac.Append) {
 			return a.refuse("append access to the container that this would add to")
 		}
 	}
@@ -116,6 +127,9 @@ func (a *asker) needToCreate(ctx context.Context, v *tree.View) error {
 
 // refuse names what the request lacks.
 func (a *asker) refuse(lacking string) error {
+	if limit := a.agent.Limit(); limit != (bridge.Limit{}) {
+		return problem.New(http.StatusForbidden, "This needs %s. %s", lacking, describeLimit(limit))
+	}
 	if a.agent.Authenticated() {
 		return problem.New(http.StatusForbidden, "This needs %s, which no rule grants to %s. Ask the pod's owner for it.",
 			lacking, strings.Join(a.agent.IDs(), " or "))

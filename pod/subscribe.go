@@ -69,7 +69,7 @@ func (x *request) updatesVia(v *tree.View, mayRead bool) []string {
 		return h.notify.UpdatesVia()
 	}
 	holder := strings.Join(x.agent.IDs(), " ") + "\n" + x.agent.Client() + "\n" + x.agent.Issuer() + "\n" + x.origin + "\n" +
-		strconv.FormatInt(int64(profiles), 36)
+		x.agent.Grant() + "\n" + strconv.FormatInt(int64(profiles), 36)
 	return h.notify.Ticket(holder, x.at, func() notify.Subscriber { return x.subscriber(x.ctx) })
 }
 

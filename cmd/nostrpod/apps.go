@@ -31,13 +31,15 @@ func (cmd *appsListCmd) Run(ctx context.Context, c *console) error {
 	}
 	var rows [][]string
 	for _, app := range overview.Apps {
-		rows = append(rows, []string{app.Client, cmp.Or(app.Site, "script"), app.Name})
+		rows = append(rows, []string{app.Client, cmp.Or(app.Site, "script"), app.Name, app.Summary()})
 	}
 	return c.printRows(rows)
 }
 
 type appsAddScriptCmd struct {
-	Name string `arg:"" help:"What the script is for."`
+	Name     string `arg:"" help:"What the script is for."`
+	Folder   string `placeholder:"PATH" help:"Allow only this folder of the pod, such as apps/notes."`
+	ReadOnly bool   `help:"Allow only reading."`
 	serverFlags
 	ownerFlags
 }
@@ -47,7 +49,7 @@ func (cmd *appsAddScriptCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	credentials, err := owner.AddScript(ctx, cmd.Name)
+	credentials, err := owner.AddScript(ctx, cmd.Name, cmd.Folder, cmd.ReadOnly)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/ratelimit"
 )
@@ -27,11 +28,18 @@ func (h *Handler) setPassword(w http.ResponseWriter, r *http.Request, by account
 }
 
 func (h *Handler) addScript(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	var form struct{ Name string }
+	var form struct {
+		Name, Folder string
+		ReadOnly     bool
+	}
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	script, err := h.Provider.AddScript(r.Context(), by, form.Name)
+	limit, err := idp.ParseLimit(form.Folder, form.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	script, err := h.Provider.AddScript(r.Context(), by, form.Name, limit)
 	return map[string]string{"client_id": script.ID, "client_secret": script.Secret, "issuer": h.Site.URL.String()}, err
 }
 

@@ -61,8 +61,12 @@ func (o Owner) RevokeKey(ctx context.Context, key string, force bool) error {
 }
 
 // AddScript returns client credentials.
-func (o Owner) AddScript(ctx context.Context, name string) (credentials map[string]string, err error) {
-	err = postJSON(ctx, o.url("scripts"), o.Signer, map[string]string{"name": name}, &credentials)
+func (o Owner) AddScript(ctx context.Context, name, folder string, readOnly bool) (credentials map[string]string, err error) {
+	err = postJSON(ctx, o.url("scripts"), o.Signer, struct {
+		Name     string `json:"name"`
+		Folder   string `json:"folder"`
+		ReadOnly bool   `json:"readOnly"`
+	}{name, folder, readOnly}, &credentials)
 	return credentials, err
 }
 

@@ -30,6 +30,7 @@ type answer struct {
 	allow bool
 	// account is whom the page was shown to.
 	account string
+	limit   Limit
 }
 
 // The request lives in the browser's URL from step to step, so that a stranger
@@ -43,7 +44,11 @@ func (p *Provider) consent(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return p.runAuthorization(w, r, &answer{allow: form.Get("answer") == "allow", account: form.Get("account")})
+	given := &answer{allow: form.Get("answer") == "allow", account: form.Get("account")}
+	if given.limit, err = ParseLimit(form.Get("folder"), form.Has("read-only")); given.allow && err != nil {
+		return err
+	}
+	return p.runAuthorization(w, r, given)
 }
 
 func (p *Provider) runAuthorization(w http.ResponseWriter, r *http.Request, given *answer) error {
@@ -96,6 +101,7 @@ func (p *Provider) decide(w http.ResponseWriter, r *http.Request, request *goidc
 		if !given.allow {
 			return goidc.StatusFailure, goidc.NewError(goidc.ErrorCodeAccessDenied, "the user declined")
 		}
+		consent.Limit = given.limit
 		if err := p.store.SaveConsent(r.Context(), consent); err != nil {
 			return fail(w, r, err)
 		}
@@ -143,6 +149,14 @@ func siteOf(redirect string) string {
 }
 
 func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, consent Consent, session *account.Session) error {
+	// Most apps register anew at each sign-in. A limit must not lapse for that.
+	earlier, err := p.store.Consents(r.Context(), session.Account)
+	if err != nil {
+		return err
+	}
+	if i := slices.IndexFunc(earlier, func(c Consent) bool { return c.Site == consent.Site }); i >= 0 {
+		consent.Limit = earlier[i].Limit
+	}
 	return p.Site.Show(w, http.StatusOK, consentPage, struct {
 		Consent
 		WebID  webid.ID

@@ -12,6 +12,7 @@ import (
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
+	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/jose"
 )
@@ -77,13 +78,24 @@ func (i *Issuer) Key(ctx context.Context, kid string) (crypto.PublicKey, error) 
 	return nil, err
 }
 
-// Stands reports whether a sign-in's tokens still work.
-func (i *Issuer) Stands(ctx context.Context, id string) (bool, error) {
+// LimitOf returns what a sign-in allows, or nil if its tokens no longer work.
+func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) {
 	grant, err := i.Store.Grant(ctx, id)
 	if grant == nil {
-		return false, err
+		return nil, err
 	}
-	return i.stands(ctx, grant)
+	if stands, err := i.stands(ctx, grant); !stands {
+		return nil, err
+	}
+	consent, err := i.Store.Consent(ctx, grant.Account, grant.Client)
+	if consent == nil {
+		return nil, err
+	}
+	limit := &bridge.Limit{ReadOnly: consent.ReadOnly}
+	if consent.Folder != "" {
+		limit.Folder = i.Accounts.Pods.URL(grant.Account) + consent.Folder[1:]
+	}
+	return limit, nil
 }
 
 func (i *Issuer) stands(ctx context.Context, grant *Grant) (bool, error) {

@@ -76,7 +76,7 @@ func (p *Provider) addClient(ctx context.Context, r Registration, owner pod.Name
 
 // AddScript returns client credentials that act as an account. They have one
 // grant, under the client's id, which stands while the caller's credential does.
-func (p *Provider) AddScript(ctx context.Context, by account.Session, name string) (Registration, error) {
+func (p *Provider) AddScript(ctx context.Context, by account.Session, name string, limit Limit) (Registration, error) {
 	name = fmt.Sprintf("%.*s", maxName, cmp.Or(strings.TrimSpace(name), "Script"))
 	script := newRegistration(Client{Name: name, GrantTypes: []goidc.GrantType{goidc.GrantClientCredentials}, AuthMethod: goidc.AuthnMethodSecretBasic})
 	now := p.Accounts.Now().Unix()
@@ -91,7 +91,7 @@ func (p *Provider) AddScript(ctx context.Context, by account.Session, name strin
 		if err := p.addClient(ctx, script, by.Account); err != nil {
 			return err
 		}
-		if err := p.store.SaveConsent(ctx, Consent{Account: by.Account, Client: script.ID, Name: name, Created: now}); err != nil {
+		if err := p.store.SaveConsent(ctx, Consent{Account: by.Account, Client: script.ID, Name: name, Created: now, Limit: limit}); err != nil {
 			return err
 		}
 		return p.store.AddGrant(ctx, Grant{ID: script.ID, Account: by.Account, Client: script.ID, Via: by.Via, State: "{}", Expires: math.MaxInt64}, now)

@@ -51,6 +51,7 @@ type Consent struct {
 	Name    string `json:"name"`
 	Site    string `json:"site,omitempty"`
 	Created int64  `json:"created"`
+	Limit
 }
 
 // Grant is one sign-in of an app or a script.

@@ -62,10 +62,10 @@ func (d *DB) Client(ctx context.Context, id string) (*string, error) {
 	return store.One(ctx, d.db, store.Itself[string], `SELECT metadata FROM clients WHERE id = ?`, id)
 }
 
-const selectConsents = `SELECT account, client, name, site, created_at FROM consents `
+const selectConsents = `SELECT account, client, name, site, folder, read_only, created_at FROM consents `
 
 func consentFields(c *idp.Consent) []any {
-	return []any{&c.Account, &c.Client, &c.Name, &c.Site, &c.Created}
+	return []any{&c.Account, &c.Client, &c.Name, &c.Site, &c.Folder, &c.ReadOnly, &c.Created}
 }
 
 // SaveConsent adds or renews a consent. Scripts are never pushed out.
@@ -74,8 +74,9 @@ func (d *DB) SaveConsent(ctx context.Context, c idp.Consent) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM consents WHERE account = ?1 AND client IN (SELECT client FROM consents
 				WHERE account = ?1 AND site != '' AND client != ?2 ORDER BY created_at DESC LIMIT -1 OFFSET ?3)`, c.Account, c.Client, maxConsents-1),
-			d.db.Exec(ctx, `INSERT INTO consents (account, client, name, site, created_at) VALUES (?, ?, ?, ?, ?) ON CONFLICT (account, client)
-				DO UPDATE SET name = excluded.name, site = excluded.site, created_at = excluded.created_at`, c.Account, c.Client, c.Name, c.Site, c.Created),
+			d.db.Exec(ctx, `INSERT INTO consents VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+				ON CONFLICT (account, client) DO UPDATE SET name = ?3, site = ?4, folder = ?5, read_only = ?6, created_at = ?7`,
+				c.Account, c.Client, c.Name, c.Site, c.Folder, c.ReadOnly, c.Created),
 		)
 	})
 }

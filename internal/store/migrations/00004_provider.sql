@@ -25,6 +25,8 @@ CREATE TABLE consents (
     client     TEXT NOT NULL,
     name       TEXT NOT NULL,
     site       TEXT NOT NULL, -- where the app was sent its code; empty for a script
+    folder     TEXT NOT NULL, -- the one container that it may use; empty for all
+    read_only  INTEGER NOT NULL,
     created_at INTEGER NOT NULL,
     PRIMARY KEY (account, client)
 ) STRICT;
