@@ -22,7 +22,7 @@ interop: build interop/node_modules
 lint: interop/node_modules
 	go vet $(GO_FLAGS) ./...
 	golangci-lint run
-	cd interop && npm run lint
+	interop/node_modules/.bin/eslint --config interop/eslint.config.js interop internal/web/assets
 
 bench: build
 	go run $(GO_FLAGS) ./internal/bench --nostrpod bin/nostrpod $(BENCH)

@@ -1,10 +1,12 @@
 import js from '@eslint/js'
 import globals from 'globals'
 
+// The server's own pages are linted from here too.
+const pageScripts = ['**/assets/*.js']
+
 export default [
   js.configs.recommended,
-  {
-    languageOptions: { globals: globals.node },
-    rules: { eqeqeq: 'error', 'no-var': 'error', 'prefer-const': 'error' },
-  },
+  { rules: { eqeqeq: 'error', 'no-var': 'error', 'prefer-const': 'error' } },
+  { ignores: pageScripts, languageOptions: { globals: globals.node } },
+  { files: pageScripts, languageOptions: { globals: globals.browser } },
 ]

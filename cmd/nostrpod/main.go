@@ -24,11 +24,12 @@ const (
 type commandLine struct {
 	config.File
 
-	Serve   serveCmd   `cmd:"" group:"For operators" help:"Run the relay, the resolver and the pod host."`
-	Invites invitesCmd `cmd:"" group:"For operators" help:"Manage invites."`
-	Events  eventsCmd  `cmd:"" group:"For operators" help:"Import, export and sync the relay's events."`
-	Migrate migrateCmd `cmd:"" group:"For operators" help:"Change stored data."`
-	Issuer  issuerCmd  `cmd:"" group:"For operators" help:"Manage the keys that sign apps' tokens."`
+	Serve    serveCmd    `cmd:"" group:"For operators" help:"Run the relay, the resolver and the pod host."`
+	Accounts accountsCmd `cmd:"" group:"For operators" help:"Manage accounts, quotas and bans. Works while the server runs."`
+	Invites  invitesCmd  `cmd:"" group:"For operators" help:"Manage invites. Works while the server runs."`
+	Events   eventsCmd   `cmd:"" group:"For operators" help:"Import, export and sync the relay's events."`
+	Migrate  migrateCmd  `cmd:"" group:"For operators" help:"Change stored data."`
+	Issuer   issuerCmd   `cmd:"" group:"For operators" help:"Manage the keys that sign apps' tokens."`
 
 	Keygen  keygenCmd  `cmd:"" group:"For users" help:"Make a Nostr key."`
 	Signup  signupCmd  `cmd:"" group:"For users" help:"Make a pod for a key, and name its WebID in the key's Nostr profile."`
@@ -37,6 +38,7 @@ type commandLine struct {
 	Apps    appsCmd    `cmd:"" group:"For users" help:"List and remove apps, and make credentials for scripts."`
 	Fetch   fetchCmd   `cmd:"" group:"For users" help:"Send a signed HTTP request."`
 	Resolve resolveCmd `cmd:"" group:"For users" help:"Print a key's DID document, or explain its links."`
+	Doctor  doctorCmd  `cmd:"" group:"For users" help:"Say why an identity, a token or a server does not work, and what mends it."`
 }
 
 func main() {

@@ -5,12 +5,16 @@ package accountpage
 import (
 	"embed"
 	"net/http"
+	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/doctor"
 	"github.com/nostrpod/nostrpod/internal/endpoint"
 	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/members"
+	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/signin"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/pod"
@@ -20,7 +24,7 @@ import (
 //go:embed *.html
 var templates embed.FS
 
-var accountPage = web.Parse(templates, "account.html")
+var accountPage = web.Parse(templates, "account.html", "entries.html")
 
 // Handler serves /.account/.
 type Handler struct {
@@ -29,6 +33,11 @@ type Handler struct {
 	SignIn   *signin.Handler
 	Provider *idp.Provider
 	Events   didresolver.Events
+	Pods     *pod.Host
+	Members  *members.Service
+	Doctor   *doctor.Doctor
+	// Admins get a link to the admin page.
+	Admins []didresolver.Key
 }
 
 // action does something for an account. A nil answer is a 204.
@@ -36,7 +45,10 @@ type action func(w http.ResponseWriter, r *http.Request, by account.Session) (an
 
 // Mount adds the routes.
 func (h *Handler) Mount(mux *http.ServeMux) {
-	mux.Handle("/.account/{$}", h.Site.Route(endpoint.Page{http.MethodGet: h.page}))
+	mux.Handle("/.account/{$}", h.Site.Route(endpoint.Page{http.MethodGet: h.signedIn(h.page)}))
+	mux.Handle(filesPath, h.Site.Route(endpoint.Page{http.MethodGet: h.signedIn(h.filesPage)}))
+	mux.Handle(sharePath, h.Site.Route(endpoint.Page{http.MethodGet: h.signedIn(h.sharePage)}))
+	mux.Handle(filePath, h.Site.Route(endpoint.Page{http.MethodGet: h.serveFile, http.MethodPut: h.serveFile}))
 	mux.Handle(account.APIPath+"{$}", h.Site.Route(endpoint.Page{http.MethodGet: h.api(h.describe)}))
 	for path, act := range map[string]action{
 		"keys":             h.addKey,
@@ -47,6 +59,10 @@ func (h *Handler) Mount(mux *http.ServeMux) {
 		"password":         h.setPassword,
 		"scripts":          h.addScript,
 		"apps/remove":      h.removeApp,
+		"files/delete":     h.deleteFile,
+		"sharing":          h.share,
+		"profile/restore":  h.restoreProfile,
+		"delete":           h.deleteAccount,
 	} {
 		mux.Handle(account.APIPath+path, h.Site.Route(endpoint.Page{http.MethodPost: h.api(act)}))
 	}
@@ -79,6 +95,7 @@ type Overview struct {
 	Email string            `json:"email,omitempty"`
 	Keys  []account.KeyInfo `json:"keys"`
 	Apps  []idp.Consent     `json:"apps"`
+	pod.Usage
 }
 
 func (h *Handler) overview(r *http.Request, name pod.Name) (*Overview, error) {
@@ -91,6 +108,9 @@ func (h *Handler) overview(r *http.Request, name pod.Name) (*Overview, error) {
 	if o.Keys, err = h.Accounts.Keys(r.Context(), name); err != nil {
 		return nil, err
 	}
+	if o.Usage, err = h.Pods.Usage(r.Context(), name); err != nil {
+		return nil, err
+	}
 	apps, err := h.Provider.Apps(r.Context(), name)
 	o.Apps = append([]idp.Consent{}, apps...)
 	return o, err
@@ -100,22 +120,47 @@ func (h *Handler) describe(_ http.ResponseWriter, r *http.Request, by account.Se
 	return h.overview(r, by.Account)
 }
 
-func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
-	session, err := h.SignIn.Session(r)
-	if err != nil {
-		return err
+// signedIn sends a browser that has no account to sign in, and then back.
+func (h *Handler) signedIn(show func(http.ResponseWriter, *http.Request, account.Session) error) endpoint.Func {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		session, err := h.SignIn.Session(r)
+		if err != nil {
+			return err
+		}
+		if session == nil || session.Account == "" {
+			signin.Require(w, r, r.URL.RequestURI(), nil)
+			return nil
+		}
+		return show(w, r, *session)
 	}
-	if session == nil || session.Account == "" {
-		signin.Require(w, r, r.URL.Path, nil)
-		return nil
-	}
-	overview, err := h.overview(r, session.Account)
-	if err != nil {
-		return err
-	}
-	return h.Site.Show(w, http.StatusOK, accountPage, struct {
+}
+
+func (h *Handler) page(w http.ResponseWriter, r *http.Request, by account.Session) (err error) {
+	data := struct {
 		*Overview
-		ProofPath  string
-		ByPassword bool
-	}{overview, account.ProofPath(session.Account), session.Via.IsPassword()})
+		ProofPath         string
+		ByPassword, Admin bool
+		Link              *doctor.Finding
+		Folder            *folder
+	}{ProofPath: account.ProofPath(by.Account), ByPassword: by.Via.IsPassword()}
+	if data.Overview, err = h.overview(r, by.Account); err != nil {
+		return err
+	}
+	if data.Folder, err = h.folder(r.Context(), by.Account, resource.Root, ""); err != nil {
+		return err
+	}
+	key, found := by.Via.Key()
+	data.Admin = found && slices.Contains(h.Admins, key)
+	if at := slices.IndexFunc(data.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.Problem == "" }); !found && at >= 0 {
+		key, err = didresolver.ParseKey(data.Keys[at].Npub)
+		found = err == nil
+	}
+	if found {
+		link, err := h.Doctor.Auth.ExplainLink(r.Context(), key, data.WebID)
+		if err != nil {
+			return err
+		}
+		data.Link = new(doctor.Outline(key, link))
+	}
+	return h.Site.Show(w, http.StatusOK, accountPage, data)
 }

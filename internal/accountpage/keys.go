@@ -1,6 +1,7 @@
 package accountpage
 
 import (
+	"context"
 	"encoding/json"
 	"net/http"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nip98"
 	"github.com/nostrpod/nostrpod/internal/problem"
 	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 const maxClaimRelays = 10
@@ -55,39 +57,33 @@ func (h *Handler) revokeKey(w http.ResponseWriter, r *http.Request, by account.S
 // draftClaim returns the kind 0 for a key to sign, made from the newest that this
 // relay has or that the page found elsewhere, and the relays to publish it to.
 func (h *Handler) draftClaim(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	var form struct {
+	form := struct {
 		Key    didresolver.Key
+		WebID  webid.ID
 		Events []json.RawMessage
-	}
+	}{WebID: h.Accounts.Pods.WebID(by.Account)}
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	var stored []*nostr.Event
-	for _, kind := range []int{nostr.KindProfileMetadata, nostr.KindRelayListMetadata} {
-		event, err := h.Events.Latest(r.Context(), form.Key, kind)
-		if err != nil {
-			return nil, err
-		}
-		if event != nil {
-			stored = append(stored, event)
-		}
+	old, err := h.newest(r.Context(), form.Key, nostr.KindProfileMetadata, form.Events)
+	if err != nil {
+		return nil, err
 	}
-	versions := slices.Clone(stored)
-	for _, given := range form.Events {
-		if event, err := signed.ParseEvent(given); err == nil && event.PubKey == form.Key.Hex() && signed.Verify(event) == nil {
-			versions = append(versions, event)
-		}
+	relayList, err := h.newest(r.Context(), form.Key, nostr.KindRelayListMetadata, form.Events)
+	if err != nil {
+		return nil, err
 	}
-	old := kind0.Newest(slices.DeleteFunc(versions, func(e *nostr.Event) bool { return e.Kind != nostr.KindProfileMetadata }))
-	event, err := kind0.Claim(old, h.Accounts.Pods.WebID(by.Account))
+	event, err := kind0.Claim(old, form.WebID)
 	if err != nil {
 		return nil, problem.New(http.StatusConflict, "Your Nostr profile was left as it is: %v.", err)
 	}
 
 	relays := []string{h.Site.URL.WebSocket() + "/"}
-	for _, service := range didresolver.NewDocument(form.Key, stored...).Service {
-		if len(relays) < maxClaimRelays && !slices.Contains(relays, service.ServiceEndpoint) {
-			relays = append(relays, service.ServiceEndpoint)
+	if relayList != nil {
+		for _, service := range didresolver.NewDocument(form.Key, relayList).Service {
+			if len(relays) < maxClaimRelays && !slices.Contains(relays, service.ServiceEndpoint) {
+				relays = append(relays, service.ServiceEndpoint)
+			}
 		}
 	}
 	return struct {
@@ -95,6 +91,21 @@ func (h *Handler) draftClaim(w http.ResponseWriter, r *http.Request, by account.
 		Found  bool         `json:"found"`
 		Relays []string     `json:"relays"`
 	}{event, old != nil, relays}, nil
+}
+
+// newest returns a key's event of a replaceable kind: this relay's, or a newer one among those given.
+func (h *Handler) newest(ctx context.Context, key didresolver.Key, kind int, given []json.RawMessage) (*nostr.Event, error) {
+	var versions []*nostr.Event
+	stored, err := h.Events.Latest(ctx, key, kind)
+	if stored != nil {
+		versions = append(versions, stored)
+	}
+	for _, text := range given {
+		if event, err := signed.ParseEvent(text); err == nil && event.Kind == kind && event.PubKey == key.Hex() && signed.Verify(event) == nil {
+			versions = append(versions, event)
+		}
+	}
+	return kind0.Newest(versions), err
 }
 
 func (h *Handler) passkeyOptions(_ http.ResponseWriter, r *http.Request, by account.Session) (any, error) {

@@ -105,6 +105,14 @@ func (d *Doctor) examineWebID(ctx context.Context, id webid.ID) (*Report, error)
 	return reportOn(findings, "", "This WebID works, but has no Nostr key.", "This WebID's profile cannot be read."), nil
 }
 
+// Outlines returns the link between a profile, which may be nil, and each of its Nostr keys.
+func (d *Doctor) Outlines(ctx context.Context, profile *webid.Profile) ([]Finding, error) {
+	return sideBySide(d.keysOf(profile), func(key didresolver.Key) (Finding, error) {
+		link, err := d.Auth.ExplainLink(ctx, key, profile.ID())
+		return Outline(key, link), err
+	})
+}
+
 // keysOf returns the Nostr keys that a profile, which may be nil, has not given up.
 func (d *Doctor) keysOf(profile *webid.Profile) (keys []didresolver.Key) {
 	if profile == nil {

@@ -79,9 +79,16 @@ func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile exa
 			checks[i].Status = failure
 		}
 	}
+	finding := Outline(key, link)
+	finding.Checks = checks
+	return finding
+}
+
+// Outline is a link's two directions, without the checks.
+func Outline(key didresolver.Key, link bridge.Link) Finding {
 	return Finding{
 		Title: "Link", Key: &key, WebID: link.WebID, Holds: link.Holds, Claimed: link.Claimed,
-		Returned: link.Holds || link.Failed == bridge.StepClaim, Checks: checks,
+		Returned: link.Holds || link.Failed == bridge.StepClaim,
 	}
 }
 

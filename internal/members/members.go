@@ -79,9 +79,9 @@ func (s *Service) List(ctx context.Context, text string, after pod.Name, limit i
 	return list, nil
 }
 
-// SetQuota takes zero for the server's own.
-func (s *Service) SetQuota(ctx context.Context, name pod.Name, bytes int64) error {
-	return orUnknown(name, s.Pods.SetQuota(ctx, name, bytes))
+// SetQuota holds from the next request.
+func (s *Service) SetQuota(ctx context.Context, name pod.Name, quota Quota) error {
+	return orUnknown(name, s.Pods.SetQuota(ctx, name, int64(quota)))
 }
 
 // Delete removes an account with its pod, keys, sessions and apps, or nothing.

@@ -24,7 +24,7 @@ func (s *Server) handler() http.Handler {
 func (s *Server) ownRoutes() *http.ServeMux {
 	accounts := account.API{Accounts: s.parts.accounts, Auth: s.parts.auth, URL: s.cfg.URL}
 	site := web.Site{URL: s.cfg.URL}
-	home := site.Route(endpoint.Page{http.MethodGet: site.Home()})
+	home := site.Route(endpoint.Page{http.MethodGet: s.home})
 
 	mux := http.NewServeMux()
 	if !s.cfg.SingleUser {
@@ -40,7 +40,7 @@ func (s *Server) ownRoutes() *http.ServeMux {
 	mux.Handle("/idp/credentials", endpoint.API{http.MethodPost: accounts.Credentials, http.MethodPut: withoutCookies(s.parts.accountPage.SetPassword)})
 	s.parts.signIn.Mount(mux)
 	s.parts.provider.Mount(mux)
-	s.parts.accountPage.Mount(mux)
+	s.mountPages(mux)
 	return mux
 }
 

@@ -7,6 +7,7 @@ import (
 	"html/template"
 	"io/fs"
 	"net/http"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/problem"
@@ -23,7 +24,7 @@ type Page struct{ template *template.Template }
 // Parse reads a file that defines "title" and "main", and may define "script"
 // as the name of an asset. Each gets the data given to Show.
 func Parse(files fs.FS, names ...string) Page {
-	layout := template.Must(template.ParseFS(templates, "layout.html"))
+	layout := template.Must(template.New("layout.html").Funcs(functions).ParseFS(templates, "layout.html", "parts.html"))
 	return Page{template.Must(layout.ParseFS(files, names...))}
 }
 
@@ -42,8 +43,8 @@ func (s Site) Show(w http.ResponseWriter, status int, page Page, data any) error
 	header := w.Header()
 	header.Set("Content-Type", "text/html; charset=utf-8")
 	// 'self' would also allow every script that somebody keeps in a pod. Sockets
-	// are for the user's own relays.
-	header.Set("Content-Security-Policy", "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; img-src 'self' data:; "+
+	// are for the user's own relays. A page may be on a pod's own origin.
+	header.Set("Content-Security-Policy", "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; img-src 'self' data: "+s.imageSource()+"; "+
 		"connect-src 'self' wss: ws:; script-src 'nonce-"+nonce+"'; style-src 'nonce-"+nonce+"'")
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Referrer-Policy", "same-origin")
@@ -53,7 +54,16 @@ func (s Site) Show(w http.ResponseWriter, status int, page Page, data any) error
 	return nil
 }
 
+// imageSource is empty for an IPv6 address, which a policy cannot name.
+func (s Site) imageSource() string {
+	if strings.Contains(s.URL.Host(), "[") {
+		return ""
+	}
+	return s.URL.String()
+}
+
 // ShowError is a problem document for people.
 func (s Site) ShowError(w http.ResponseWriter, refusal *problem.Error) error {
+	refusal.CopyHeader(w.Header())
 	return s.Show(w, refusal.Status, errorPage, refusal)
 }

@@ -1,15 +1,22 @@
 import { claim } from './claim.js'
 import { act, call, element } from './page.js'
 import { ceremony } from './passkey.js'
-import { authorization, onSigner } from './signer.js'
+import { authorization, onSigner, withSigner } from './signer.js'
 
 const linking = document.querySelector('#link')
 onSigner(linking, async (signer, say) => {
   const { key } = await call('/.account/api/keys', { proof: await authorization(signer, linking.dataset.proof) })
-  const failures = await claim(signer, key, say)
-  if (failures.length > 0) alert(`The key is linked, but not every relay took your profile: ${failures.join('; ')}`)
+  await claim(signer, key, say)
   location.reload()
 })
+
+for (const button of document.querySelectorAll('#claim')) {
+  const { key } = button.dataset
+  act(button, (_, say) => withSigner(key, say, async (signer, say) => {
+    await claim(signer, key, say)
+    location.reload()
+  }))
+}
 
 act(document.querySelector('#add-passkey'), async () => {
   await ceremony('create', '/.account/api/passkeys')

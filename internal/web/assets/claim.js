@@ -2,28 +2,45 @@
 import { call } from './page.js'
 import { onEach, publish, query } from './relays.js'
 
+const MOST_RELAYS = 20
+const UNTOUCHED = 'Your Nostr profile was left as it is.'
+
 // claim never replaces a profile that it has not seen, unless the user says that there is none.
-// It returns the reasons of the relays that did not take the new one.
-export async function claim(signer, key, say) {
+// Without webId it names the account's own.
+export async function claim(signer, key, say, webId) {
   say('Looking for your Nostr profile…')
   const signersRelays = Object.keys(await signer.getRelays?.().catch(() => ({})) ?? {})
-  let draft = await call('/.account/api/claim', { key })
-  const relays = new Set([...draft.relays, ...signersRelays])
-  for (;;) {
-    const { values, failures } = await onEach([...relays], (relay) => query(relay, { authors: [key], kinds: [0], limit: 1 }))
-    if (failures.length > 0 && !confirm(`A relay that may hold a newer profile did not answer (${failures.join('; ')}). Go on without it?`)) {
-      throw new Error('Your Nostr profile was left as it is.')
+  let draft = await call('/.account/api/claim', { key, webId })
+  const [relays, events] = [[], new Map()]
+  // A relay may hold a list of further relays, which may hold a newer profile.
+  for (let named = [...draft.relays, ...signersRelays]; ;) {
+    const fresh = [...new Set(named.map(normal))].filter((relay) => !relays.includes(relay)).slice(0, MOST_RELAYS - relays.length)
+    if (fresh.length === 0 && draft.found) break
+    if (fresh.length === 0) {
+      const another = prompt('No Nostr profile was found for this key. If it has one, enter a relay that holds it, or a new profile could replace it. If it has none, leave this empty.')
+      if (another === null) throw new Error(UNTOUCHED)
+      if (another.trim() === '') break
+      named = [another]
+      continue
     }
-    draft = await call('/.account/api/claim', { key, events: values })
-    if (draft.found) break
-    const another = prompt('No Nostr profile was found for this key. If it has one, enter a relay that holds it, or a new profile could replace it. If it has none, leave this empty.')
-    if (another === null) throw new Error('Your Nostr profile was left as it is.')
-    if (another.trim() === '') break
-    relays.add(another.includes('://') ? another.trim() : `wss://${another.trim()}`)
+    relays.push(...fresh)
+    const { values, failures } = await onEach(fresh, (relay) => query(relay, { authors: [key], kinds: [0, 10002], limit: 4 }))
+    if (failures.length > 0 && !confirm(`A relay that may hold a newer profile did not answer (${failures.join('; ')}). Go on without it?`)) {
+      throw new Error(UNTOUCHED)
+    }
+    for (const event of values) events.set(JSON.stringify([event?.id, event?.sig]), event)
+    draft = await call('/.account/api/claim', { key, webId, events: [...events.values()] })
+    named = draft.relays
   }
   const event = draft.event.sig ? draft.event : await signer.signEvent(draft.event)
   if (event.pubkey !== key) throw new Error('The signer used another key, so nothing was published.')
   const [own, ...others] = relays
   await publish(own, event)
-  return (await onEach(others, (relay) => publish(relay, event))).failures
+  const { failures } = await onEach(others, (relay) => publish(relay, event))
+  if (failures.length > 0) alert(`The link is made, but not every relay took your profile: ${failures.join('; ')}`)
+}
+
+function normal(relay) {
+  const address = relay.includes('://') ? relay.trim() : `wss://${relay.trim()}`
+  return URL.canParse(address) ? new URL(address).href : address
 }

@@ -1,9 +1,9 @@
 import { act, call } from './page.js'
 import { ceremony } from './passkey.js'
-import { authorization, onSigner, showCode } from './signer.js'
+import { onSigner, showCode, signIn } from './signer.js'
 
 onSigner(document.querySelector('[data-signers]'), async (signer) => {
-  await call('/idp/login/nostr', {}, { headers: { Authorization: await authorization(signer, '/idp/login/nostr') } })
+  await signIn(signer)
   location.reload()
 })
 

@@ -47,9 +47,24 @@ export function onSigner(scope, use) {
   }
 }
 
-// authorization returns the NIP-98 header for a POST to path.
-export async function authorization(signer, path) {
-  const tags = [['u', new URL(path, location.origin).href], ['method', 'POST'], ['nonce', String(crypto.getRandomValues(new Uint32Array(1)))]]
+// withSigner calls use with the extension if that holds key, and otherwise lets the user pick a signer.
+export async function withSigner(key, say, use) {
+  if (window.nostr && (!key || await window.nostr.getPublicKey() === key)) return use(window.nostr, say)
+  const dialog = document.querySelector('#signer-dialog').content.firstElementChild.cloneNode(true)
+  dialog.addEventListener('close', () => dialog.remove())
+  document.body.append(dialog)
+  onSigner(dialog, use)
+  dialog.showModal()
+}
+
+// signIn begins a session for the signer's key.
+export async function signIn(signer) {
+  await send('/idp/login/nostr', {}, { headers: { Authorization: await authorization(signer, '/idp/login/nostr') } })
+}
+
+// authorization returns the NIP-98 header for a request to path.
+export async function authorization(signer, path, method = 'POST') {
+  const tags = [['u', new URL(path, location.origin).href.split('#')[0]], ['method', method], ['nonce', String(crypto.getRandomValues(new Uint32Array(1)))]]
   const event = await signer.signEvent({ kind: 27235, created_at: Math.floor(Date.now() / 1000), tags, content: '' })
   return `Nostr ${btoa(JSON.stringify(event))}`
 }

@@ -1,0 +1,133 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/members"
+	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+type accountsCmd struct {
+	List   accountsListCmd   `cmd:"" help:"List the accounts, with their use of their quotas."`
+	Quota  accountsQuotaCmd  `cmd:"" help:"Give a pod a quota of its own."`
+	Delete accountsDeleteCmd `cmd:"" help:"Delete an account and its pod. The name is never given out again."`
+	Bans   accountsBansCmd   `cmd:"" help:"List the keys that are banned from the relay."`
+	Ban    accountsBanCmd    `cmd:"" help:"Refuse and hide a key's events."`
+	Unban  accountsUnbanCmd  `cmd:"" help:"Lift a ban, and bring the key's events back."`
+}
+
+// withMembers is safe beside a running server.
+func withMembers(ctx context.Context, storage config.Storage, work func(*members.Service) error) error {
+	return withExistingStore(ctx, storage, func(db *store.DB) error {
+		return server.OpenOffline(ctx, db, func(s server.Offline) error { return work(server.Members(db, s.Pods)) })
+	})
+}
+
+// listFlags are those of a command that prints a table.
+type listFlags struct {
+	config.Storage
+	JSON bool `name:"json" help:"Print JSON."`
+}
+
+func printList[T any](c *console, flags listFlags, items []T, row func(T) []string) error {
+	if flags.JSON {
+		return c.printJSON(append([]T{}, items...))
+	}
+	rows := make([][]string, len(items))
+	for i, item := range items {
+		rows[i] = row(item)
+	}
+	return c.printRows(rows)
+}
+
+type accountsListCmd struct {
+	Text string `arg:"" optional:"" help:"Only those whose name or e-mail address holds this."`
+	listFlags
+}
+
+func (cmd *accountsListCmd) Run(ctx context.Context, c *console) error {
+	return withMembers(ctx, cmd.Storage, func(s *members.Service) error {
+		list, err := s.List(ctx, cmd.Text, "", math.MaxInt32)
+		if err != nil {
+			return err
+		}
+		return printList(c, cmd.listFlags, list, func(m members.Member) []string {
+			logins := strings.Fields(m.Email)
+			for _, key := range m.Keys {
+				logins = append(logins, key.Npub())
+			}
+			return []string{m.Name.String(), web.Bytes(m.Used) + " of " + web.Bytes(m.Quota), m.Created.Format(time.DateOnly), strings.Join(logins, " ")}
+		})
+	})
+}
+
+type accountsQuotaCmd struct {
+	Name  pod.Name      `arg:"" help:"The account."`
+	Quota members.Quota `arg:"" help:"A size such as 5GiB, or default for the server's."`
+	config.Storage
+}
+
+func (cmd *accountsQuotaCmd) Run(ctx context.Context) error {
+	return withMembers(ctx, cmd.Storage, func(s *members.Service) error { return s.SetQuota(ctx, cmd.Name, cmd.Quota) })
+}
+
+type accountsDeleteCmd struct {
+	Name pod.Name `arg:"" help:"The account."`
+	Yes  bool     `help:"Do not ask first."`
+	config.Storage
+}
+
+func (cmd *accountsDeleteCmd) Run(ctx context.Context, c *console) error {
+	return withMembers(ctx, cmd.Storage, func(s *members.Service) error {
+		if usage, err := s.Pods.Usage(ctx, cmd.Name); err == nil && !cmd.Yes {
+			typed, err := c.ask(ctx, fmt.Sprintf("This deletes %s, with its %s, for good. Type its name to go on: ", s.Pods.URL(cmd.Name), web.Bytes(usage.Used)), false)
+			if err != nil || !strings.EqualFold(strings.TrimSpace(typed), cmd.Name.String()) {
+				return errors.Join(err, errors.New("nothing was deleted; type the account's name, or give --yes"))
+			}
+		} else if err != nil && !errors.Is(err, pod.ErrNoPod) {
+			return err
+		}
+		return s.Delete(ctx, cmd.Name)
+	})
+}
+
+type accountsBansCmd struct{ listFlags }
+
+func (cmd *accountsBansCmd) Run(ctx context.Context, c *console) error {
+	return withMembers(ctx, cmd.Storage, func(s *members.Service) error {
+		bans, err := s.Bans(ctx)
+		if err != nil {
+			return err
+		}
+		return printList(c, cmd.listFlags, bans, func(ban members.Ban) []string { return []string{ban.Key.Npub(), ban.Reason} })
+	})
+}
+
+type accountsBanCmd struct {
+	Key    didresolver.Key `arg:"" help:"A public key: hex, npub or did:nostr."`
+	Reason string          `placeholder:"TEXT" help:"A note for the list."`
+	config.Storage
+}
+
+func (cmd *accountsBanCmd) Run(ctx context.Context) error {
+	return withMembers(ctx, cmd.Storage, func(s *members.Service) error { return s.Ban(ctx, members.Ban{Key: cmd.Key, Reason: cmd.Reason}) })
+}
+
+type accountsUnbanCmd struct {
+	Key didresolver.Key `arg:"" help:"A public key: hex, npub or did:nostr."`
+	config.Storage
+}
+
+func (cmd *accountsUnbanCmd) Run(ctx context.Context) error {
+	return withMembers(ctx, cmd.Storage, func(s *members.Service) error { return s.Unban(ctx, cmd.Key) })
+}

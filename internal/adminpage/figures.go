@@ -1,0 +1,55 @@
+package adminpage
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"runtime/metrics"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/web"
+)
+
+type figure struct {
+	Label string `json:"label"`
+	Value string `json:"value"`
+}
+
+func (h *Handler) figures(ctx context.Context) ([]figure, error) {
+	totals, err := h.Members.Store.Totals(ctx)
+	activity := h.Relay.Activity()
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(heap)
+	return []figure{
+		{"Members", fmt.Sprint(totals.Accounts)},
+		{"In pods", web.Bytes(totals.Bytes)},
+		{"Relay clients", fmt.Sprint(activity.Connections)},
+		{"Events since start", fmt.Sprint(activity.Stored)},
+		{"Heap", web.Bytes(int64(heap[0].Value.Uint64()))},
+		{"Up for", span(time.Since(h.Started))},
+	}, err
+}
+
+func span(d time.Duration) string {
+	switch {
+	case d < time.Minute:
+		return fmt.Sprintf("%d s", d/time.Second)
+	case d < 2*time.Hour:
+		return fmt.Sprintf("%d min", d/time.Minute)
+	case d < 48*time.Hour:
+		return fmt.Sprintf("%d h", d/time.Hour)
+	}
+	return fmt.Sprintf("%d days", d/(24*time.Hour))
+}
+
+func (h *Handler) liveFigures(w http.ResponseWriter, r *http.Request) error {
+	if _, err := h.needAdmin(r); err != nil {
+		return err
+	}
+	figures, err := h.figures(r.Context())
+	if err == nil {
+		jsonbody.Write(w, http.StatusOK, figures)
+	}
+	return err
+}

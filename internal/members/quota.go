@@ -1,0 +1,26 @@
+package members
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/config"
+)
+
+// Quota is a pod's own, in bytes. Zero stands for the server's.
+type Quota int64
+
+// UnmarshalText reads a size such as 5GiB, or the word default.
+func (q *Quota) UnmarshalText(text []byte) error {
+	var size config.Size
+	if !strings.EqualFold(strings.TrimSpace(string(text)), "default") {
+		if err := size.UnmarshalText(text); err != nil {
+			return err
+		}
+		if size == 0 {
+			return errors.New(`give a size above zero, or "default"; 1B lets a pod only shrink`)
+		}
+	}
+	*q = Quota(size)
+	return nil
+}

@@ -1,0 +1,59 @@
+package server
+
+import (
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/adminpage"
+	"github.com/nostrpod/nostrpod/internal/doctor"
+	"github.com/nostrpod/nostrpod/internal/doctorpage"
+	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/identitypage"
+	"github.com/nostrpod/nostrpod/internal/members"
+	"github.com/nostrpod/nostrpod/internal/podpage"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/accountdb"
+	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// Members returns the operator's actions on the accounts in db.
+func Members(db *store.DB, pods *pod.Host) *members.Service {
+	return &members.Service{Store: accountdb.New(db), Pods: pods, Rules: eventdb.New(db)}
+}
+
+// mountPages adds the doctor, the identity and admin pages and the file browser,
+// and gives the pods their pages.
+func (s *Server) mountPages(mux *http.ServeMux) {
+	cfg, p, site := s.cfg, s.parts, web.Site{URL: s.cfg.URL}
+	roster := Members(s.db, p.pods)
+	examiner := &doctor.Doctor{
+		URL: cfg.URL, Auth: p.auth, Resolver: p.resolver, Pods: p.pods, Fetcher: p.fetcher, MaxProfile: int64(cfg.MaxAccessDocument), Now: time.Now,
+	}
+	identities := &identitypage.Handler{Site: site, Doctor: examiner, Pods: p.pods, Pictures: identitypage.NewPictures(p.pods, fetch.Options{
+		Loopback: cfg.URL.Loopback(), MaxBytes: int64(cfg.MaxPicture), Timeout: cfg.FetchTimeout,
+		PerCaller: limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
+	}, cfg.FetchCache)}
+	identities.Mount(mux)
+	p.pods.SetPages(podpage.Pages{Site: site, Pods: p.pods, Identity: identities.ShowWebID})
+	(&doctorpage.Handler{Site: site, Doctor: examiner, SignIn: p.signIn}).Mount(mux)
+	(&adminpage.Handler{Site: site, SignIn: p.signIn, Members: roster, Relay: p.relay, Admins: cfg.RelayAdmin, Started: time.Now(), Log: s.log}).Mount(mux)
+
+	account := p.accountPage
+	account.Pods, account.Members, account.Doctor, account.Admins = p.pods, roster, examiner, cfg.RelayAdmin
+	account.Mount(mux)
+}
+
+func (s *Server) home(w http.ResponseWriter, r *http.Request) error {
+	home := web.Home{Name: s.cfg.RelayName, Description: s.cfg.RelayDescription, Signup: string(s.cfg.Signup), Quota: int64(s.cfg.Quota)}
+	session, err := s.parts.signIn.Session(r)
+	if err != nil {
+		return err
+	}
+	if session != nil {
+		home.Account = session.Account.String()
+	}
+	return web.Site{URL: s.cfg.URL}.ShowHome(w, home)
+}
