@@ -23,9 +23,16 @@ func certificateWebIDs(r *http.Request) (ids []string) {
 	return ids
 }
 
+// causedByAnotherSite matters because a browser sends its certificate by itself,
+// as it would a cookie. Following a link is the user's own doing.
+func (a *Authenticator) causedByAnotherSite(r *http.Request) bool {
+	from, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
+	embedded := (site == "cross-site" || site == "same-site") && r.Header.Get("Sec-Fetch-Dest") != "document"
+	return embedded || (from != "" && from != a.options.URL)
+}
+
 func (a *Authenticator) verifyCertificate(r *http.Request) (Agent, error) {
-	// A browser sends its certificate by itself, as it would a cookie.
-	if origin := r.Header.Get("Origin"); origin != "" && origin != a.options.URL {
+	if a.causedByAnotherSite(r) {
 		return Agent{}, nil
 	}
 	key, ok := r.TLS.PeerCertificates[0].PublicKey.(*rsa.PublicKey)

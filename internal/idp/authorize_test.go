@@ -117,6 +117,17 @@ func TestClientIDDocuments(t *testing.T) {
 	f.read(f.tokens().Access).Want(http.StatusOK)
 }
 
+func TestAClientIDDocumentInAPodCountsOnlyIfItIsPublic(t *testing.T) {
+	// The guard would refuse to fetch from a server under this name.
+	f := newFlow(t, "--url", "https://localhost.invalid", "--signup", "open")
+	for folder, status := range map[string]int{"public": http.StatusSeeOther, "private": http.StatusBadRequest} {
+		f.app.ID = f.user.Pod + folder + "/app"
+		document := fmt.Sprintf(`{"client_id": %q, "redirect_uris": [%q]}`, f.app.ID, callback)
+		f.server.Do(t, request{Method: http.MethodPut, URL: f.app.ID, Type: "application/json", Body: document, Key: f.key}).Want(http.StatusCreated)
+		f.browse(f.consent("allow")).Want(status)
+	}
+}
+
 func TestLogoutAsksUnlessTheAppProvesWhoItSignedIn(t *testing.T) {
 	f := newFlow(t)
 	f.register(`{"redirect_uris": ["` + callback + `"], "post_logout_redirect_uris": ["https://app.example/bye"]}`).Decode(&f.app)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
+	"github.com/nostrpod/nostrpod/internal/fetch"
 	"github.com/nostrpod/nostrpod/internal/jose"
 	"github.com/nostrpod/nostrpod/internal/origin"
 )
@@ -92,7 +93,7 @@ func checkRedirectURI(uri string) error {
 // client returns goidc.ErrNotFound, with the cause, for an id that names none.
 func (p *Provider) client(ctx context.Context, id string) (*storedClient, error) {
 	if strings.Contains(id, "://") {
-		app, err := p.documents.Get(ctx, id, func(ctx context.Context) (*Client, error) { return p.fetchApp(ctx, id) })
+		app, err := p.documentedApp(ctx, id)
 		if err != nil {
 			return nil, unknownClient{fmt.Errorf("the app's Client ID document: %w", err)}
 		}
@@ -113,11 +114,24 @@ type unknownClient struct{ error }
 
 func (unknownClient) Is(target error) bool { return target == goidc.ErrNotFound }
 
-func (p *Provider) fetchApp(ctx context.Context, id string) (*Client, error) {
-	doc, err := p.Fetcher.Get(ctx, id, "application/ld+json, application/json;q=0.9")
-	if err != nil {
-		return nil, err
+func (p *Provider) documentedApp(ctx context.Context, id string) (*Client, error) {
+	if p.Pods.Hosts(id) {
+		doc, err := p.Pods.Public(ctx, id, fetch.DefaultMaxBytes)
+		if err != nil {
+			return nil, err
+		}
+		return parseDocument(id, doc)
 	}
+	return p.documents.Get(ctx, id, func(ctx context.Context) (*Client, error) {
+		doc, err := p.Fetcher.Get(ctx, id, "application/ld+json, application/json;q=0.9")
+		if err != nil {
+			return nil, err
+		}
+		return parseDocument(id, doc)
+	})
+}
+
+func parseDocument(id string, doc fetch.Document) (*Client, error) {
 	app, err := parseApp([]byte(strings.TrimPrefix(string(doc.Body), "\ufeff")))
 	if err != nil {
 		return nil, err

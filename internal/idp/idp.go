@@ -39,6 +39,12 @@ var templates embed.FS
 
 var proofAlgorithms = []goidc.SignatureAlgorithm{goidc.ES256, goidc.ES384, goidc.RS256, goidc.PS256}
 
+// Documents are this server's own, which it may be unable to reach by its public address.
+type Documents interface {
+	Hosts(url string) bool
+	Public(ctx context.Context, url string, limit int64) (fetch.Document, error)
+}
+
 // Options configure a Provider.
 type Options struct {
 	Site     web.Site
@@ -47,7 +53,9 @@ type Options struct {
 	SignIn   *signin.Handler
 	Auth     *bridge.Authenticator
 	Spent    bridge.Ledger
-	// Fetcher gets Client ID documents, which are believed for CacheFor.
+	// Pods has the Client ID documents that are kept here. Fetcher gets the others,
+	// which are believed for CacheFor.
+	Pods          Documents
 	Fetcher       *fetch.Client
 	CacheFor      time.Duration
 	TokenLifetime time.Duration

@@ -27,7 +27,7 @@ func (p *parts) wireLogins(ctx context.Context, cfg *config.Serve, db *store.DB)
 	}
 	p.provider, err = idp.New(ctx, idp.Options{
 		Site: site, Issuer: p.issuer, Accounts: p.accounts, SignIn: p.signIn, Auth: p.auth, Spent: p.spent,
-		Fetcher: p.fetcher, CacheFor: cfg.FetchCache, TokenLifetime: cfg.AppTokenLifetime,
+		Pods: p.pods, Fetcher: p.fetcher, CacheFor: cfg.FetchCache, TokenLifetime: cfg.AppTokenLifetime,
 	})
 	p.accountPage = &accountpage.Handler{Site: site, Accounts: p.accounts, SignIn: p.signIn, Provider: p.provider, Events: eventdb.New(db)}
 	return err

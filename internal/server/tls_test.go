@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"maps"
 	"math/big"
 	"net/http"
 	"net/url"
@@ -40,12 +41,12 @@ func TestWebIDTLS(t *testing.T) {
 	roots.AddCert(serving.Leaf)
 	testkit.WantError(t, os.WriteFile(file, append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: serving.Leaf.Raw}),
 		pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(stranger)})...), 0o600), "")
-	want := func(status int, from string, certificates ...tls.Certificate) {
+	want := func(status int, from http.Header, certificates ...tls.Certificate) {
 		t.Helper()
 		transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "localhost", Certificates: certificates}}
 		defer transport.CloseIdleConnections()
 		r := testkit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "https://"+s.Addr+"/alice/private/", nil))
-		r.Header.Set("Origin", from)
+		maps.Copy(r.Header, from)
 		response, err := transport.RoundTrip(r)
 		if err != nil {
 			t.Fatal(err)
@@ -57,13 +58,14 @@ func TestWebIDTLS(t *testing.T) {
 	me := string(alice.WebID)
 
 	s.Restart("--tls-cert", file, "--tls-key", file)
-	want(http.StatusUnauthorized, "", selfSigned(own, me))
+	want(http.StatusUnauthorized, nil, selfSigned(own, me))
 	s.Restart("--auth", "nip98,webid-tls")
-	want(http.StatusOK, "", selfSigned(own, me))
-	want(http.StatusUnauthorized, "")
-	want(http.StatusUnauthorized, "", selfSigned(own))
-	want(http.StatusUnauthorized, "", selfSigned(stranger, me))
-	want(http.StatusForbidden, "", selfSigned(stranger, alice.WebID.Document()+"#other"))
+	want(http.StatusOK, nil, selfSigned(own, me))
+	want(http.StatusUnauthorized, nil)
+	want(http.StatusUnauthorized, nil, selfSigned(own))
+	want(http.StatusUnauthorized, nil, selfSigned(stranger, me))
+	want(http.StatusForbidden, nil, selfSigned(stranger, alice.WebID.Document()+"#other"))
 	// Another site's script must not ride on the browser's certificate.
-	want(http.StatusUnauthorized, "https://other.example", selfSigned(own, me))
+	want(http.StatusUnauthorized, http.Header{"Origin": {"https://other.example"}}, selfSigned(own, me))
+	want(http.StatusUnauthorized, http.Header{"Sec-Fetch-Site": {"cross-site"}, "Sec-Fetch-Dest": {"script"}}, selfSigned(own, me))
 }
