@@ -115,8 +115,10 @@ func TestOtherHTTPRequests(t *testing.T) {
 	if res, _ := s.http(http.MethodGet, "", "Accept", "text/html"); res.StatusCode != http.StatusUpgradeRequired {
 		t.Errorf("a browser got %s", res.Status)
 	}
-	res, _ := s.http(http.MethodOptions, "", "Access-Control-Request-Method", "POST")
-	if res.StatusCode != http.StatusNoContent || !strings.Contains(res.Header.Get("Access-Control-Allow-Headers"), "Authorization") {
+	res, _ := s.http(http.MethodOptions, "",
+		"Origin", "https://app.example", "Access-Control-Request-Method", "PATCH", "Access-Control-Request-Headers", "authorization,dpop")
+	allowed := func(what string) string { return res.Header.Get("Access-Control-Allow-" + what) }
+	if res.StatusCode != http.StatusNoContent || allowed("Origin") != "https://app.example" || allowed("Methods") != "PATCH" || allowed("Headers") != "authorization,dpop" {
 		t.Errorf("a preflight got %v", res)
 	}
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/nostrpod/nostrpod/internal/endpoint"
 	"github.com/nostrpod/nostrpod/internal/events"
 	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/ratelimit"
@@ -144,9 +145,20 @@ func (r *Relay) route(req *http.Request) http.HandlerFunc {
 	case (req.Method == http.MethodGet || req.Method == http.MethodHead) && listsType(req.Header["Accept"], infoType):
 		return r.serveInfo
 	case req.Method == http.MethodOptions && req.Header.Get("Access-Control-Request-Method") != "":
-		return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }
+		return servePreflight
 	}
 	return nil
+}
+
+// servePreflight allows whatever is asked. A preflight does not tell whether it
+// is for the relay or for a pod at the same path, and neither trusts cookies.
+func servePreflight(w http.ResponseWriter, req *http.Request) {
+	endpoint.AllowOrigin(w, req)
+	w.Header().Set("Access-Control-Allow-Methods", req.Header.Get("Access-Control-Request-Method"))
+	if asked := req.Header.Get("Access-Control-Request-Headers"); asked != "" {
+		w.Header().Set("Access-Control-Allow-Headers", asked)
+	}
+	w.WriteHeader(http.StatusNoContent)
 }
 
 func isRelayPath(path string) bool {
