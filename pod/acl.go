@@ -11,6 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 // parseACL never fetches a JSON-LD context: whoever served it could rewrite the rules.
@@ -21,7 +22,11 @@ func (h *Host) parseACL(at tree.Place, mediaType string, body []byte) (*wac.ACL,
 		return nil, nil, err
 	}
 	subject := at.At(at.Path.Subject())
-	return wac.Parse(g, wac.Place{IsLocal: h.Hosts, IsSubject: func(iri string) bool {
+	isOwner := func(id string) bool {
+		_, ok := h.Owner(webid.ID(id))
+		return ok
+	}
+	return wac.Parse(g, wac.Place{IsAtHand: isOwner, IsSubject: func(iri string) bool {
 		named, ok := h.urls.named(iri)
 		return ok && named.Path == subject.Path && named.Pod == subject.Pod
 	}}), g, nil

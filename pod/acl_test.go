@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/nbd-wtf/go-nostr"
+
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
@@ -228,6 +230,17 @@ func TestRemoteGroups(t *testing.T) {
 	s.alice.put("slow/.acl", turtle, prefixes+slow+s.aclText("slow/", rule(s.bob.agent(), "accessTo", "./", "Read"))).Want(201)
 	s.alice.post("slow/", plain, "x").Want(201)
 	wantHeader(t, s.bob.get("slow/").Want(200), "WAC-Allow", `user="read",public=""`)
+}
+
+func TestWACAllowCountsEveryLinkedWebID(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.SignUp(t, "bob", s.bob.key)
+	bot := s.url("public/bot#me")
+	s.alice.put("public/bot", turtle, prefixes+"<#me> owl:sameAs <"+s.bob.key.DID()+">.").Want(201)
+	s.Publish(t, s.bob.key.Sign(t, nostr.Event{Content: `{"alsoKnownAs": "` + bot + `"}`}))
+	s.alice.put("a/.acl", turtle, s.aclText("a/", rule(everyone, "accessTo", "./", "Read"), rule("acl:agent <"+bot+">", "accessTo", "./", "Append"))).Want(201)
+	wantHeader(t, s.bob.get("a/"), "WAC-Allow", `user="read append",public="read"`)
 }
 
 func TestCookiesAuthorizeNothing(t *testing.T) {

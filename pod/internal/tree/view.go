@@ -123,6 +123,8 @@ func (t *Tree) podVersion(ctx context.Context, name string) (resource.Version, e
 type lookup func(context.Context, resource.PodID, resource.Path) (*resource.Resource, error)
 
 func (t *Tree) load(ctx context.Context, at Place, find lookup) (v *View, err error) {
+	// A context that has ended asks not to wait for other hosts. Local facts still count.
+	ctx = context.WithoutCancel(ctx)
 	err = Retry(ctx, func() error {
 		return t.Store.Snapshot(ctx, func(ctx context.Context) (err error) {
 			v = &View{Place: at}

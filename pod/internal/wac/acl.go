@@ -36,8 +36,8 @@ type ACL struct {
 type Place struct {
 	// IsSubject reports whether an IRI names the resource that the ACL is for.
 	IsSubject func(iri string) bool
-	// IsLocal reports whether this server answers for an IRI.
-	IsLocal func(iri string) bool
+	// IsAtHand reports whether a WebID, if it is an agent's, is proven from the start.
+	IsAtHand func(iri string) bool
 }
 
 // Parse reads the rules in g. What it does not understand grants nothing.
@@ -70,7 +70,7 @@ func (p *Policy) add(r *rule, at Place) {
 	}
 	distant := len(r.agents.groups) > 0
 	for id := range r.agents.ids {
-		distant = distant || strings.HasPrefix(id, "http") && !at.IsLocal(id)
+		distant = distant || strings.HasPrefix(id, "http") && !at.IsAtHand(id)
 	}
 	if distant {
 		p.distant |= r.modes

@@ -70,7 +70,7 @@ func (r *rule) conditionsHold(who *Requester, groups Groups) bool {
 // Public is what everyone holds.
 func (p *Policy) Public() Modes { return p.public }
 
-// Distant is the modes whose grant may rest on another host's word.
+// Distant is the modes whose grant may rest on a group, or on a WebID not at hand.
 func (p *Policy) Distant() Modes { return p.distant }
 
 // Grants returns those of the modes asked about that who holds. It consults a

@@ -36,7 +36,7 @@ func TestConditions(t *testing.T) {
 			t.Fatal(err)
 		}
 		always := func(string) bool { return true }
-		policy := Parse(g, Place{IsSubject: always, IsLocal: always}).Own
+		policy := Parse(g, Place{IsSubject: always, IsAtHand: always}).Own
 		for i, who := range []Requester{app, other, key} {
 			if got := policy.Grants(&who, All, groups) == Read; got != want[i] {
 				t.Errorf("%s for %+v: granted = %t", conditions, who, got)
