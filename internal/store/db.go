@@ -14,6 +14,8 @@ import (
 	"runtime"
 
 	"github.com/mattn/go-sqlite3"
+
+	"github.com/nostrpod/nostrpod/internal/store/beacon"
 )
 
 // FileName is the database's name inside the data folder.
@@ -44,6 +46,10 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
+	epoch, err := beacon.Open(filepath.Join(filepath.Dir(path), epochFile), 1)
+	if err != nil {
+		return nil, err
+	}
 	writes, reads, snapshots := openPool(path, writerPragmas), openPool(path, readerPragmas), openPool(path, snapshotPragmas)
 	db := &DB{dir: filepath.Dir(path), pools: []*sql.DB{reads, snapshots, writes}}
 	if err := migrate(ctx, writes); err != nil {
@@ -58,7 +64,7 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	reads.SetMaxIdleConns(connections)
 	db.readers, db.scans = newStatements(reads), newStatements(reads)
 	db.snapshots = newSnapshotPool(snapshots)
-	db.writer = startWriter(session)
+	db.writer = startWriter(session, epoch[0])
 	return db, nil
 }
 

@@ -7,6 +7,9 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync"
+	"sync/atomic"
+
+	"github.com/nostrpod/nostrpod/internal/store/beacon"
 )
 
 // maxBatch bounds both the queue and one transaction.
@@ -30,6 +33,7 @@ type job struct {
 // next batch gathers while the last one syncs.
 type writer struct {
 	session *session
+	epoch   *beacon.Beacon
 	queue   chan *job
 	stopped chan struct{}
 
@@ -38,10 +42,12 @@ type writer struct {
 
 	ridersMu sync.Mutex
 	riders   []WriteFunc
+
+	commits, failed, writes atomic.Int64
 }
 
-func startWriter(s *session) *writer {
-	w := &writer{session: s, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
+func startWriter(s *session, epoch *beacon.Beacon) *writer {
+	w := &writer{session: s, epoch: epoch, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
 	go w.run()
 	return w
 }
@@ -113,6 +119,7 @@ func (w *writer) commit(batch []*job) {
 	if errors.Is(err, errUndo) {
 		after, err = w.transact(batch, w.runIsolated)
 	}
+	w.count(batch, err)
 	for _, f := range after {
 		f()
 	}
@@ -120,6 +127,7 @@ func (w *writer) commit(batch []*job) {
 		if err != nil {
 			j.err = fmt.Errorf("commit: %w", err)
 		}
+		j.err = markFull(j.err)
 		close(j.done)
 	}
 }
@@ -149,7 +157,7 @@ func (w *writer) transact(batch []*job, run func(*job) error) (after []func(), e
 		if w.call(riders); riders.err != nil {
 			return nil, riders.err
 		}
-		after = append(after, riders.tx.after...)
+		return append(after, riders.tx.after...), w.commitChanges()
 	}
 	return after, w.session.run(`COMMIT`)
 }
@@ -168,8 +176,7 @@ func (w *writer) runIsolated(j *job) error {
 	}
 	if w.call(j); j.err != nil {
 		if err := w.session.run(`ROLLBACK TO job`); err != nil {
-			// Only the text: one job's typed refusal must not reach its neighbours.
-			return errors.New(j.err.Error())
+			return impersonal(j.err)
 		}
 	}
 	return w.session.run(`RELEASE job`)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/beacon"
 )
 
 // beaconFile holds nothing that needs a backup.
@@ -22,12 +23,12 @@ const beaconFile = store.FileName + "-pods"
 type clock struct {
 	db     *store.DB
 	query  string
-	beacon *beacon
+	beacon *beacon.Beacon
 	known  atomic.Int64
 }
 
 func (d *DB) openClocks(ctx context.Context) error {
-	beacons, err := openBeacons(filepath.Join(d.db.Dir(), beaconFile), 2)
+	beacons, err := beacon.Open(filepath.Join(d.db.Dir(), beaconFile), 2)
 	if err != nil {
 		return err
 	}
@@ -39,14 +40,14 @@ func (d *DB) openClocks(ctx context.Context) error {
 			if err := tx.QueryRow(c.query).Scan(&committed); err != nil {
 				return err
 			}
-			c.beacon.show(committed) // The file is new, or may be from before a crash.
+			c.beacon.Show(committed) // The file is new, or may be from before a crash.
 		}
 		return nil
 	})
 }
 
 func (c *clock) read() (resource.Version, error) {
-	if known := c.known.Load(); known != 0 && known == c.beacon.read() {
+	if known := c.known.Load(); known != 0 && known == c.beacon.Read() {
 		return resource.Version(known), nil
 	}
 	var committed int64

@@ -70,7 +70,7 @@ func (e *editor) exec(query string, args ...any) error {
 
 func (e *editor) finish() error {
 	pod := e.after
-	e.d.version.beacon.show(int64(pod.Version))
+	e.d.version.beacon.Show(int64(pod.Version))
 	if err := e.exec(`UPDATE pod_clock SET version = ? WHERE id = 1`, int64(pod.Version)); err != nil {
 		return err
 	}
@@ -157,7 +157,7 @@ func (e *editor) Touch(path resource.Path, modified time.Time) error {
 }
 
 func (e *editor) SetKeys(keys [][32]byte) error {
-	e.d.profiles.beacon.show(int64(e.Version()))
+	e.d.profiles.beacon.Show(int64(e.Version()))
 	if err := e.exec(`UPDATE pod_clock SET profiles = ? WHERE id = 1`, int64(e.Version())); err != nil {
 		return err
 	}

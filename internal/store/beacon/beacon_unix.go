@@ -1,6 +1,6 @@
 //go:build unix
 
-package poddb
+package beacon
 
 import (
 	"fmt"
@@ -13,13 +13,14 @@ import (
 
 const wordSize = 8
 
-// A beacon is one word of a file that is mapped into memory.
-type beacon struct {
+// A Beacon is one word of a file that is mapped into memory.
+type Beacon struct {
 	word    *atomic.Int64
 	mapping *[]byte // unmapped once no beacon refers to it
 }
 
-func openBeacons(path string, count int) ([]*beacon, error) {
+// Open maps the first count words of a file, which it makes if need be.
+func Open(path string, count int) ([]*Beacon, error) {
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
 		return nil, err
@@ -36,19 +37,27 @@ func openBeacons(path string, count int) ([]*beacon, error) {
 	}
 	mapping := new(memory)
 	runtime.AddCleanup(mapping, func(memory []byte) { _ = syscall.Munmap(memory) }, memory)
-	beacons := make([]*beacon, count)
+	beacons := make([]*Beacon, count)
 	for i := range beacons {
-		beacons[i] = &beacon{(*atomic.Int64)(unsafe.Pointer(&memory[i*wordSize])), mapping}
+		beacons[i] = &Beacon{(*atomic.Int64)(unsafe.Pointer(&memory[i*wordSize])), mapping}
 	}
 	return beacons, nil
 }
 
-func (b *beacon) show(value int64) {
+// Show is seen at once by every process.
+func (b *Beacon) Show(value int64) {
 	b.word.Store(value)
 	runtime.KeepAlive(b.mapping)
 }
 
-func (b *beacon) read() int64 {
+// Replace is Show, if old is still shown.
+func (b *Beacon) Replace(old, value int64) {
+	b.word.CompareAndSwap(old, value)
+	runtime.KeepAlive(b.mapping)
+}
+
+// Read returns zero until something is shown.
+func (b *Beacon) Read() int64 {
 	value := b.word.Load()
 	runtime.KeepAlive(b.mapping)
 	return value
