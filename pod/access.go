@@ -61,7 +61,7 @@ func (a *asker) grants(ctx, wait context.Context, agent bridge.Agent, at tree.Pl
 		held = wac.Control
 	}
 	held |= policy.Grants(&who, onSubject&^held, func(group string, ids []string) bool {
-		return a.host.roster(ctx, wait, at.Pod, group).Lists(group, ids)
+		return a.host.inGroup(ctx, wait, at.Pod, group, ids)
 	})
 	return onResource(at, held) & asked
 }

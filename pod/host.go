@@ -34,6 +34,7 @@ type Host struct {
 	limits  Limits
 	log     *slog.Logger
 	pages   Pages
+	groups  Groups
 
 	tree     *tree.Tree
 	bodies   *bodies.Keeper

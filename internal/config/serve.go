@@ -37,6 +37,7 @@ type Serve struct {
 	Pages    `group:"Pages"`
 	Relay    `group:"Relay"`
 	Upstream `group:"Relay"`
+	Together `group:"Nostr lists and Blossom"`
 }
 
 // LogFormat is how log records are written.
@@ -68,7 +69,7 @@ func (s *Serve) Check() []error {
 	if s.Data == "" {
 		faults = append(faults, errors.New("--data: must name a folder"))
 	}
-	return slices.Concat(faults, s.checkTLS(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check())
+	return slices.Concat(faults, s.checkTLS(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check(), s.Together.Check())
 }
 
 // Settle fills in the defaults that depend on the address actually bound.

@@ -18,7 +18,8 @@ func (s *Store) ListVersion(ctx context.Context, address string) (version int64,
 	return version, err
 }
 
-const notOutdated = `NOT EXISTS (SELECT 1 FROM list_marks m WHERE m.address_key = ?1 AND m.place > events.place)`
+const notOutdated = `NOT EXISTS (SELECT 1 FROM list_marks m
+	WHERE m.address_key = ?1 AND m.place > events.place AND m.pubkey = unhex(substr(events.json, 84, 64)))`
 
 // List returns the event that ListVersion identifies, expired or not, or nil.
 func (s *Store) List(ctx context.Context, address string) (*nostr.Event, error) {

@@ -1,0 +1,139 @@
+// Package groups makes access groups of Nostr lists: a key's follows (kind 3) and
+// the public entries of its follow sets (kind 30000).
+package groups
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// Events holds the lists.
+type Events interface {
+	// ListVersion changes whenever the answer of List does.
+	ListVersion(ctx context.Context, address string) (int64, error)
+	List(ctx context.Context, address string) (*nostr.Event, error)
+	Query(ctx context.Context, q events.Query, yield func(events.Record) error) error
+}
+
+// Members knows the keys whose holders have signed for an account.
+type Members interface {
+	KeysOf(context.Context, pod.Name) ([]didresolver.Key, error)
+	Members(context.Context) ([]didresolver.Key, error)
+}
+
+// Options configure a Service.
+type Options struct {
+	URL    origin.Origin
+	Events Events
+	Epoch  func() store.Epoch
+
+	Auth     *bridge.Authenticator
+	Accounts *account.Service
+	Members  Members
+	Pods     *pod.Host
+
+	CacheBytes int64
+	// Fetches is how many profiles on other hosts one document may depend on.
+	Fetches int
+	// Served counts the members in the documents that each address has read.
+	Served *ratelimit.Limiter[netip.Addr]
+	Now    func() time.Time
+}
+
+// Service decides membership for the pods, and serves the documents to others.
+type Service struct {
+	o      Options
+	prefix string
+	cache  *cache
+}
+
+// New returns a Service.
+func New(o Options) *Service { return &Service{o, o.URL.String(), newCache(o.CacheBytes)} }
+
+// pathOf returns the escaped path and what follows it, for a URL under Path here.
+func (s *Service) pathOf(group string) (path string, ours bool) {
+	if path, ok := strings.CutPrefix(group, s.prefix); ok && strings.HasPrefix(path, Path) {
+		return path, true
+	}
+	// The origin may be spelled with capitals, or with its default port.
+	base, rest, found := strings.Cut(group, Path)
+	if !found {
+		return "", false
+	}
+	u, err := url.Parse(base)
+	return Path + rest, err == nil && u.Path == "" && origin.Of(u) == s.o.URL
+}
+
+// Includes implements pod.Groups. A list that cannot be read is empty.
+func (s *Service) Includes(ctx, wait context.Context, group string, ids []string) (own, member bool) {
+	path, own := s.pathOf(group)
+	path, isGroup := strings.CutSuffix(path, fragment)
+	if !own || !isGroup {
+		return own, false
+	}
+	member, err := s.includes(ctx, wait, path, ids)
+	if err != nil && ctx.Err() == nil {
+		slog.ErrorContext(ctx, "cannot read a group", "url", group, "error", err)
+	}
+	return true, member
+}
+
+func (s *Service) includes(ctx, wait context.Context, path string, ids []string) (bool, error) {
+	l, err := s.current(ctx, path)
+	if err != nil || len(l.keys) == 0 {
+		return false, err
+	}
+	if slices.ContainsFunc(ids, l.hasDID) {
+		return true, nil
+	}
+	for _, text := range ids {
+		if id, err := webid.ParseID(text); err == nil {
+			if member, err := s.hasWebID(ctx, wait, l, id); member || err != nil {
+				return member, err
+			}
+		}
+	}
+	return false, nil
+}
+
+// hasWebID reports whether the holder of a key in l has chosen id, by signing up
+// for it or by a kind 0, and its profile agrees.
+func (s *Service) hasWebID(ctx, wait context.Context, l *list, id webid.ID) (bool, error) {
+	if name, ours := s.o.Pods.Owner(id); ours {
+		if signedUp, err := s.signedUp(ctx, l, name); signedUp || err != nil {
+			return signedUp, err
+		}
+	}
+	holders, err := s.o.Auth.Holders(ctx, wait, id, l.has)
+	return len(holders) > 0, err
+}
+
+func (s *Service) signedUp(ctx context.Context, l *list, name pod.Name) (bool, error) {
+	keys, err := s.o.Members.KeysOf(ctx, name)
+	for _, key := range keys {
+		if !l.has(key) {
+			continue
+		}
+		if owner, err := s.o.Accounts.ByKey(ctx, key); err != nil || owner != nil && owner.Name == name {
+			return err == nil, err
+		}
+	}
+	return false, err
+}
