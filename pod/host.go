@@ -93,6 +93,7 @@ func New(o Options) (*Host, error) {
 	var ctx context.Context
 	ctx, h.stop = context.WithCancel(context.Background())
 	h.tidying.Go(func() { h.bodies.Run(ctx) })
+	h.tidying.Go(func() { h.clearDrafts(ctx) })
 	return h, nil
 }
 

@@ -10,6 +10,7 @@ import (
 type Store interface {
 	Reader
 	Ledger
+	Mover
 
 	// Version is that of the latest committed write to any pod, and
 	// ProfilesVersion that of the latest to call SetKeys. Every request asks.

@@ -40,7 +40,7 @@ func (d *DB) KeysOf(ctx context.Context, name pod.Name) ([]didresolver.Key, erro
 
 // Totals implements members.Store.
 func (d *DB) Totals(ctx context.Context) (t members.Totals, err error) {
-	err = d.db.QueryRow(ctx, `SELECT count(*), coalesce(sum(used), 0) FROM pods`).Scan(&t.Accounts, &t.Bytes)
+	err = d.db.QueryRow(ctx, `SELECT count(*), coalesce(sum(used), 0) FROM pods JOIN accounts USING (name)`).Scan(&t.Accounts, &t.Bytes)
 	return t, err
 }
 

@@ -44,7 +44,7 @@ func (d *DB) Pod(ctx context.Context, name string) (pod resource.Pod, err error)
 
 // Pods implements resource.Reader.
 func (d *DB) Pods(ctx context.Context, limit int) ([]string, error) {
-	return collect(ctx, d, scanName, `SELECT name FROM pods ORDER BY id LIMIT ?`, limit)
+	return collect(ctx, d, scanName, `SELECT name FROM pods WHERE NOT `+isDraft+` ORDER BY id LIMIT ?`, limit)
 }
 
 // PodsListing implements resource.Reader.

@@ -1,0 +1,26 @@
+package account
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// Prepare returns the account for a pod that the operator brings in, ready for
+// Store.Create. It has a password if email is given, and never a key: only a
+// key's holder can sign for an account.
+func (s *Service) Prepare(ctx context.Context, name pod.Name, email, password string) (Account, error) {
+	if email == "" {
+		return Account{Name: name}, nil
+	}
+	account, err := withLogin(ctx, email, password)
+	if err != nil {
+		return account, err
+	}
+	account.Name = name
+	if other, err := s.Store.ByEmail(ctx, account.Email); other != nil || err != nil {
+		return account, cmp.Or(err, error(errEmailTaken))
+	}
+	return account, nil
+}

@@ -1,0 +1,100 @@
+package poddb
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/store"
+)
+
+const (
+	isDraft = `name GLOB '` + resource.DraftPrefix + `*'`
+	// discardBatch bounds how long one step of Discard holds the writer.
+	discardBatch = 256
+)
+
+// Resources implements resource.Mover.
+func (d *DB) Resources(ctx context.Context, pod resource.PodID, after resource.Path, limit int) ([]*resource.Resource, error) {
+	container, name := after.Split()
+	return collect(ctx, d, func(rows *sql.Rows, into **resource.Resource) error {
+		var path string
+		r := new(resource.Resource)
+		err := scanResource(rows.Scan, r, &path)
+		if *into = r; err == nil {
+			r.Path, err = resource.ParsePath(path)
+		}
+		return err
+	}, `SELECT `+columns+`, container || name FROM resources WHERE pod = ? AND (container, name) > (?, ?) ORDER BY container, name LIMIT ?`,
+		int64(pod), container.String(), name, limit)
+}
+
+// Retired implements resource.Mover.
+func (d *DB) Retired(ctx context.Context, name string) (retired bool, err error) {
+	err = d.db.QueryRow(ctx, `SELECT EXISTS (SELECT 1 FROM retired_pods WHERE name = ?)`, name).Scan(&retired)
+	return retired, err
+}
+
+// Publish implements resource.Mover.
+func (d *DB) Publish(ctx context.Context, draft, name string) error {
+	return d.db.Atomically(ctx, func(ctx context.Context) error {
+		if _, err := d.Pod(ctx, draft); err != nil {
+			return err
+		}
+		renamed, err := d.db.Change(ctx, `UPDATE OR IGNORE pods SET name = ? WHERE name = ?`, name, draft)
+		if err != nil {
+			return err
+		}
+		if !renamed {
+			return resource.ErrPodExists
+		}
+		return d.db.Exec(ctx, `DELETE FROM retired_pods WHERE name = ?`, name)
+	})
+}
+
+// Discard implements resource.Mover.
+func (d *DB) Discard(ctx context.Context, draft string) error {
+	// Under another name, what is left can no longer be published.
+	doomed := resource.DraftPrefix + draft
+	if err := d.db.Exec(ctx, `UPDATE pods SET name = ? WHERE name = ? AND `+isDraft, doomed, draft); err != nil {
+		return err
+	}
+	for {
+		err := d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return d.shed(ctx, tx, doomed) })
+		if errors.Is(err, resource.ErrNoPod) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// shed removes some of a pod's resources or, once it has none, the pod.
+func (d *DB) shed(ctx context.Context, tx *store.Tx, name string) error {
+	pod, err := d.Pod(ctx, name)
+	if err != nil {
+		return err
+	}
+	some, err := d.Resources(ctx, pod.ID, resource.Path{}, discardBatch)
+	if err != nil {
+		return err
+	}
+	e := &editor{d: d, tx: tx, before: pod}
+	if len(some) == 0 {
+		return e.exec(`DELETE FROM pods WHERE id = ?`, int64(pod.ID))
+	}
+	for _, r := range some {
+		if err := e.Remove(r.Path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Drafts implements resource.Mover. A version is no less than the time of its write.
+func (d *DB) Drafts(ctx context.Context, before time.Time) ([]string, error) {
+	return collect(ctx, d, scanName, `SELECT name FROM pods WHERE `+isDraft+` AND version < ?`, before.UnixMicro())
+}

@@ -1,0 +1,52 @@
+package webid
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/rdf"
+)
+
+// ParseGraph returns the statements that Parse goes by.
+func ParseGraph(id ID, mediaType string, body []byte) (*rdf.Graph, error) {
+	return graphOf(id.Document(), mediaType, body)
+}
+
+// Move passes each term of g, the profile of id, through rename, except for the
+// issuers: those stay as they are or, where keep says no, lose their say. It
+// returns the ones that did.
+func Move(g *rdf.Graph, id ID, rename func(rdf.Term) rdf.Term, keep func(issuer string) bool) (dropped []string) {
+	me := rdf.IRI(string(id))
+	providers := slices.DeleteFunc(service.of(g, me), func(entry rdf.Term) bool { return !slices.Contains(rdfType.of(g, entry), openIDProvider) })
+	var moved []rdf.Triple
+	var retired []rdf.Term
+	for _, t := range slices.Collect(g.All()) {
+		next := rdf.Triple{S: rename(t.S), P: rename(t.P), O: rename(t.O)}
+		isEndpoint := slices.Contains(serviceEndpoint, t.P) && slices.Contains(providers, t.S)
+		if isEndpoint || slices.Contains(oidcIssuer, t.P) {
+			next.O = t.O
+			if issuer := strings.TrimSuffix(t.O.Value, "/"); !keep(issuer) {
+				g.Remove(t)
+				if dropped = append(dropped, issuer); isEndpoint {
+					retired = append(retired, next.S)
+				}
+				continue
+			}
+		}
+		if next != t {
+			g.Remove(t)
+			moved = append(moved, next)
+		}
+	}
+	for _, t := range moved {
+		g.Add(t)
+	}
+	for _, entry := range retired {
+		if len(serviceEndpoint.of(g, entry)) == 0 {
+			service.remove(g, rename(me), entry)
+			rdfType.remove(g, entry, openIDProvider)
+		}
+	}
+	slices.Sort(dropped)
+	return slices.Compact(dropped)
+}
