@@ -1,0 +1,95 @@
+package moving
+
+import (
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/problem"
+)
+
+// The routes of a Download.
+const (
+	ExportPath = account.APIPath + "export"
+	SurveyPath = ExportPath + "/survey"
+)
+
+// Download gives owners their archives, one at a time each.
+type Download struct {
+	Service *Service
+	// Caller tells whose account a request manages.
+	Caller func(*http.Request) (account.Session, error)
+	// Stall is how long a reader may pause.
+	Stall time.Duration
+	Log   *slog.Logger
+
+	busy sync.Map
+}
+
+func (d *Download) inTurn(r *http.Request, work func(account.Session) error) error {
+	by, err := d.Caller(r)
+	if err != nil {
+		return err
+	}
+	if _, busy := d.busy.LoadOrStore(by.Account, true); busy {
+		return problem.New(http.StatusTooManyRequests, "An export of this account is under way. Let it finish, or cancel it.").With("Retry-After", "60")
+	}
+	defer d.busy.Delete(by.Account)
+	return work(by)
+}
+
+// Survey answers with the Counts of the caller's archive.
+func (d *Download) Survey(w http.ResponseWriter, r *http.Request) error {
+	return d.inTurn(r, func(by account.Session) error {
+		counts, err := d.Service.Survey(r.Context(), by.Account)
+		if err == nil {
+			jsonbody.Write(w, http.StatusOK, counts)
+		}
+		return err
+	})
+}
+
+// Export answers with the caller's archive.
+func (d *Download) Export(w http.ResponseWriter, r *http.Request) error {
+	return d.inTurn(r, func(by account.Session) error {
+		w.Header().Set("Content-Type", "application/gzip")
+		w.Header().Set("Content-Disposition", `attachment; filename="`+FileName(by.Account)+`"`)
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		if r.Method == http.MethodHead {
+			return nil
+		}
+		out := &patient{w: w, stall: d.Stall}
+		err := d.Service.Export(r.Context(), by.Account, out)
+		if err == nil || !out.begun {
+			if err != nil {
+				w.Header().Del("Content-Disposition")
+			}
+			return err
+		}
+		if !errors.Is(err, out.failed) && r.Context().Err() == nil {
+			d.Log.ErrorContext(r.Context(), "an export failed", "account", by.Account, "error", err)
+		}
+		panic(http.ErrAbortHandler) // A browser must not take the part for the whole.
+	})
+}
+
+// patient gives each write its own deadline.
+type patient struct {
+	w      http.ResponseWriter
+	stall  time.Duration
+	begun  bool
+	failed error
+}
+
+func (p *patient) Write(data []byte) (n int, err error) {
+	control := http.NewResponseController(p.w)
+	_ = control.SetWriteDeadline(time.Now().Add(p.stall)) // Not every writer has one.
+	p.begun = true
+	n, p.failed = p.w.Write(data)
+	return n, p.failed
+}
