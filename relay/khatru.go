@@ -13,6 +13,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/problem"
 )
 
 const pingPeriod = 30 * time.Second
@@ -101,6 +102,9 @@ func (r *Relay) safely(work func() error) (err error) {
 		return refusal("error: the connection has ended")
 	}
 	r.opts.Log.Error("the relay failed", "error", err)
+	if problem.DiskFull(err) {
+		return refusal("error: the relay's disk is full; reading still works")
+	}
 	return errInternal
 }
 

@@ -6,13 +6,14 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/logs"
 	"github.com/nostrpod/nostrpod/internal/server"
 )
 
 type serveCmd struct{ config.Serve }
 
 func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
-	options := &slog.HandlerOptions{Level: cmd.LogLevel}
+	options := logs.Options(cmd.LogLevel)
 	log := slog.New(slog.NewTextHandler(c.err, options))
 	if cmd.LogFormat == config.LogJSON {
 		log = slog.New(slog.NewJSONHandler(c.err, options))

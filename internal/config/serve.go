@@ -21,17 +21,18 @@ type Storage struct {
 
 // Serve holds the server's settings.
 type Serve struct {
-	Listen string        `default:"127.0.0.1:3000" placeholder:"HOST:PORT" help:"Address to listen on."`
+	Listen string        `placeholder:"HOST:PORT" help:"Address to listen on; by default 127.0.0.1:3000, and with --acme :443."`
 	URL    origin.Origin `name:"url" placeholder:"ORIGIN" help:"Public origin, such as https://example.org; by default localhost with the port of --listen."`
 	Storage
 
-	TrustedProxy []Network  `placeholder:"RANGE" help:"Proxies whose X-Forwarded-For header names the client."`
-	RateLimit    Switch     `default:"on" placeholder:"on|off" help:"Off lifts every per-address and per-key limit, and no size limit."`
-	LogLevel     slog.Level `default:"info" placeholder:"LEVEL" help:"debug (logs each request), info, warn or error."`
-	LogFormat    LogFormat  `default:"text" placeholder:"text|json" help:"Form of the log on stderr."`
-	PprofListen  string     `placeholder:"HOST:PORT" help:"Serve Go's profiler on a listener of its own; keep it private."`
+	TrustedProxy  []Network  `placeholder:"RANGE" help:"Proxies whose X-Forwarded-For header names the client."`
+	RateLimit     Switch     `default:"on" placeholder:"on|off" help:"Off lifts every per-address and per-key limit, and no size limit."`
+	LogLevel      slog.Level `default:"info" placeholder:"LEVEL" help:"debug (logs each request), info, warn or error."`
+	LogFormat     LogFormat  `default:"text" placeholder:"text|json" help:"Form of the log on stderr."`
+	MetricsListen string     `placeholder:"HOST:PORT" help:"Serve Prometheus metrics and Go's profiler on a listener of their own; keep it private."`
 
 	TLS      `group:"TLS"`
+	Capacity `group:"Capacity"`
 	Identity `group:"Identity"`
 	Pod      `group:"Pods"`
 	Pages    `group:"Pages"`
@@ -55,8 +56,9 @@ func (f *LogFormat) UnmarshalText(text []byte) error { return Choose(f, text, Lo
 // RateLimited reports whether per-address and per-key limits apply.
 func (s *Serve) RateLimited() bool { return s.RateLimit.On }
 
-// Check returns every fault in the settings.
+// Check fills in the addresses to listen on, and returns every fault in the settings.
 func (s *Serve) Check() []error {
+	s.settleListeners()
 	var faults []error
 	_, port, err := net.SplitHostPort(s.Listen)
 	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
@@ -69,7 +71,7 @@ func (s *Serve) Check() []error {
 	if s.Data == "" {
 		faults = append(faults, errors.New("--data: must name a folder"))
 	}
-	return slices.Concat(faults, s.checkTLS(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check(), s.Together.Check())
+	return slices.Concat(faults, s.checkTLS(), s.Capacity.Check(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check(), s.Together.Check())
 }
 
 // Settle fills in the defaults that depend on the address actually bound.

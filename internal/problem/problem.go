@@ -49,12 +49,15 @@ func Write(w http.ResponseWriter, r *http.Request, err error) {
 		if !errors.Is(err, context.Canceled) {
 			slog.ErrorContext(r.Context(), "request failed", "method", r.Method, "path", r.URL.Path, "error", err)
 		}
-		refusal = New(http.StatusInternalServerError, "The server failed; its log has the cause. Try again later.")
+		refusal = ofServer(err)
 	}
 	body, _ := json.Marshal(refusal) // An int and two strings always encode.
 	body = append(body, '\n')
 
 	header := w.Header()
+	if refusal.Status == http.StatusTooManyRequests || refusal.Status == http.StatusServiceUnavailable {
+		header.Set("Retry-After", retryAfter)
+	}
 	for name, values := range refusal.header {
 		header[name] = values
 	}

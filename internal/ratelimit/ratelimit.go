@@ -51,7 +51,12 @@ func (l *Limiter[K]) AllowAt(now time.Time, key K) bool {
 // since one subscriber holds all of that.
 func Addr(r *http.Request) netip.Addr {
 	remote, _ := netip.ParseAddrPort(r.RemoteAddr) // Clients without an address share the zero one.
-	addr := remote.Addr().Unmap()
+	return Client(remote.Addr())
+}
+
+// Client is Addr for the address of a connection.
+func Client(addr netip.Addr) netip.Addr {
+	addr = addr.Unmap()
 	if addr.Is6() {
 		return netip.PrefixFrom(addr.WithZone(""), 64).Masked().Addr()
 	}

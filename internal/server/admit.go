@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -11,39 +12,82 @@ import (
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/endpoint"
 	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/gate"
 	"github.com/nostrpod/nostrpod/internal/problem"
 	"github.com/nostrpod/nostrpod/internal/ratelimit"
 )
 
 const writeBurst = 10 * time.Second
 
+var errTooManyWrites = problem.New(http.StatusTooManyRequests,
+	"Too many writes from your address (--writes-per-second). Slow down.").With("Retry-After", "1")
+
+func requestPlaces(cfg *config.Serve) *gate.Places {
+	places := &gate.Places{
+		Most: cfg.MaxRequests,
+		Full: problem.New(http.StatusServiceUnavailable,
+			"The server has %d requests under way (--max-requests). Try again shortly.", cfg.MaxRequests).With("Retry-After", "2"),
+		Greedy: problem.New(http.StatusTooManyRequests,
+			"Your address has %d requests under way (--requests-per-address). Let some finish.", cfg.RequestsPerAddress).With("Retry-After", "1"),
+	}
+	if cfg.RateLimited() {
+		places.Share = cfg.RequestsPerAddress
+	}
+	return places
+}
+
+func reads(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
+}
+
 // admit finds out who the client is, and counts its requests against it.
 func (s *Server) admit(next http.Handler) http.Handler {
 	writes := limiter[netip.Addr](s.cfg, s.cfg.WritesPerSecond*int(writeBurst.Seconds()), writeBurst)
+	observed := s.metrics != nil || s.log.Enabled(context.Background(), slog.LevelDebug)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if len(s.cfg.TrustedProxy) > 0 {
 			r.RemoteAddr = clientBehind(s.cfg.TrustedProxy, r)
 		}
-		if s.log.Enabled(r.Context(), slog.LevelDebug) {
-			// The first segment alone: the rest of a URL may be a secret.
-			area, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
-			defer func(started time.Time) {
-				s.log.Debug("request", "method", r.Method, "under", "/"+area, "client", r.RemoteAddr, "took", time.Since(started))
-			}(time.Now())
+		x, r := gate.Begin(w, r, s.cfg.TransferStall)
+		if observed {
+			defer s.observe(x, r, time.Now())
+		} else {
+			defer x.End()
 		}
-		if !s.cfg.RateLimited() {
-			next.ServeHTTP(w, r)
+		var client netip.Addr
+		if s.cfg.RateLimited() {
+			client = ratelimit.Addr(r)
+			r = r.WithContext(fetch.OnBehalfOf(r.Context(), client))
+		}
+		err := gate.Refusal(r.Context())
+		switch {
+		case err != nil:
+			x.Header().Set("Connection", "close")
+		case !reads(r) && !writes.Allow(client):
+			err = errTooManyWrites
+		default:
+			err = x.Take(s.requests, client)
+		}
+		if err != nil {
+			if r.ContentLength != 0 && r.ProtoMajor == 1 {
+				x.Header().Set("Connection", "close") // Or the refusal would wait for the body.
+			}
+			endpoint.AllowOrigin(x, r)
+			problem.Write(x, r, err)
 			return
 		}
-		client := ratelimit.Addr(r)
-		if reads := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions; !reads && !writes.Allow(client) {
-			endpoint.AllowOrigin(w, r)
-			problem.Write(w, r, problem.New(http.StatusTooManyRequests,
-				"Too many writes from your address (--writes-per-second). Slow down.").With("Retry-After", "1"))
-			return
-		}
-		next.ServeHTTP(w, r.WithContext(fetch.OnBehalfOf(r.Context(), client)))
+		next.ServeHTTP(x, r)
 	})
+}
+
+func (s *Server) observe(x *gate.Exchange, r *http.Request, started time.Time) {
+	status, took := x.End(), time.Since(started)
+	if s.metrics != nil {
+		s.metrics.Request(reads(r), status, took)
+	}
+	// The first segment alone: the rest of a URL may be a secret.
+	area, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
+	s.log.Debug("request", "method", r.Method, "under", "/"+area, "status", status, "client", r.RemoteAddr, "took", took)
 }
 
 // clientBehind reads X-Forwarded-For from its end, for as long as the hop that

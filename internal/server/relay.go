@@ -2,12 +2,12 @@ package server
 
 import (
 	"log/slog"
-	"runtime/debug"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/version"
 	"github.com/nostrpod/nostrpod/relay"
 )
 
@@ -21,9 +21,7 @@ func newRelay(cfg *config.Serve, db *store.DB, members relay.Members, log *slog.
 		Policy: relayPolicy(&cfg.Relay),
 		Limits: relayLimits(&cfg.Relay),
 	}
-	if build, ok := debug.ReadBuildInfo(); ok {
-		o.Info.Version = build.Main.Version
-	}
+	o.Info.Version = version.String()
 	if cfg.RateLimited() {
 		o.Rates = relay.Rates{
 			ConnectionsPerAddress: cfg.ConnectionsPerAddress, RequestsPerAddress: cfg.RequestsPerMinute,

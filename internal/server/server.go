@@ -5,34 +5,31 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
-	"net/http/pprof"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/certs"
 	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/gate"
+	"github.com/nostrpod/nostrpod/internal/metrics"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-const (
-	headerTimeout = 15 * time.Second
-	idleTimeout   = 2 * time.Minute
-	maxHeader     = 128 << 10
-	// drainTimeout is how long requests under way may take to finish.
-	drainTimeout = 20 * time.Second
-)
+// drainTimeout is how long requests under way may take to finish.
+const drainTimeout = 20 * time.Second
 
 // Server is a nostrpod that holds its port and its data folder.
 type Server struct {
-	cfg      *config.Serve
-	log      *slog.Logger
-	listener net.Listener
-	profiler net.Listener
-	tls      *tls.Config // nil behind a proxy
+	cfg *config.Serve
+	log *slog.Logger
+	ports
+	requests *gate.Places
+	metrics  *metrics.Registry // nil without --metrics-listen
+	tls      *tls.Config       // nil behind a proxy
+	acme     *certs.ACME       // nil without --acme
 	db       *store.DB
 	parts    *parts
 	stopping atomic.Bool
@@ -52,16 +49,11 @@ func Open(ctx context.Context, cfg *config.Serve, log *slog.Logger) (*Server, er
 }
 
 func (s *Server) open(ctx context.Context) (err error) {
-	if s.listener, err = net.Listen("tcp", s.cfg.Listen); err != nil {
-		return fmt.Errorf("%w; choose another address with --listen", err)
-	}
-	if s.cfg.PprofListen != "" {
-		if s.profiler, err = net.Listen("tcp", s.cfg.PprofListen); err != nil {
-			return fmt.Errorf("--pprof-listen: %w", err)
-		}
+	if err := s.listen(); err != nil {
+		return err
 	}
 	s.cfg.Settle(s.listener.Addr().(*net.TCPAddr).AddrPort())
-	if s.tls, err = newTLS(s.cfg); err != nil {
+	if err := s.openTLS(); err != nil {
 		return err
 	}
 	if s.db, err = store.Open(ctx, s.cfg.Data); err != nil {
@@ -72,6 +64,10 @@ func (s *Server) open(ctx context.Context) (err error) {
 	}
 	if s.parts, err = wire(ctx, s.cfg, s.db, s.log); err != nil {
 		return err
+	}
+	s.requests = requestPlaces(s.cfg)
+	if s.monitor != nil {
+		s.metrics = s.newMetrics()
 	}
 	s.FoundingInvite, err = s.parts.foundingInvite(ctx)
 	return err
@@ -85,14 +81,23 @@ func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 func (s *Server) Serve(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	var background sync.WaitGroup
+	background.Go(func() { s.parts.copier.Run(ctx) })
 	if s.parts.indexer != nil {
 		background.Go(func() { s.parts.indexer.Run(ctx) })
 	}
-	main, profiler := s.httpServer(s.handler()), s.httpServer(profilerRoutes())
-	if s.profiler != nil {
-		background.Go(func() { _ = profiler.Serve(s.profiler) }) // Ends with Close, below.
+	main := s.httpServer(s.handler())
+	if s.monitor != nil {
+		background.Go(func() { s.serveAside(ctx, s.monitor, s.metrics.Routes()) })
 	}
-	failed := make(chan error, 1)
+	if s.redirects != nil {
+		background.Go(func() { s.serveAside(ctx, s.redirects, s.redirectRoutes()) })
+	}
+	failed := make(chan error, 2)
+	if s.acme != nil {
+		if err := s.acme.Start(ctx); err != nil {
+			failed <- err
+		}
+	}
 	background.Go(func() {
 		if main.TLSConfig = s.tls; s.tls != nil {
 			failed <- main.ServeTLS(s.listener, "", "")
@@ -114,24 +119,14 @@ func (s *Server) Serve(ctx context.Context) error {
 		s.log.Warn("cutting off requests that are still under way", "after", drainTimeout)
 		_ = main.Close()
 	}
-	_ = profiler.Close()
 	background.Wait()
 	return errors.Join(err, s.close())
 }
 
-// httpServer sets no limit on a whole request, since uploads may take hours.
-func (s *Server) httpServer(handler http.Handler) *http.Server {
-	return &http.Server{
-		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeader,
-		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
-	}
-}
-
 func (s *Server) close() error {
-	for _, listener := range []net.Listener{s.listener, s.profiler} {
-		if listener != nil {
-			_ = listener.Close() // Closed already, if it was served.
-		}
+	s.ports.close()
+	if s.acme != nil {
+		s.acme.Close()
 	}
 	if s.parts != nil {
 		s.parts.close()
@@ -140,12 +135,4 @@ func (s *Server) close() error {
 		return nil
 	}
 	return s.db.Close()
-}
-
-func profilerRoutes() http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("/debug/pprof/", pprof.Index)
-	mux.HandleFunc("/debug/pprof/profile", pprof.Profile)
-	mux.HandleFunc("/debug/pprof/trace", pprof.Trace)
-	return mux
 }

@@ -1,27 +1,94 @@
 package server
 
 import (
+	"context"
 	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/certs"
+	"github.com/nostrpod/nostrpod/pod"
 )
 
-// newTLS returns nil unless the server speaks https itself.
-func newTLS(cfg *config.Serve) (*tls.Config, error) {
-	if !cfg.EndsTLS() {
-		return nil, nil
+// openTLS does nothing unless the server speaks https itself.
+func (s *Server) openTLS() error {
+	if !s.cfg.EndsTLS() {
+		return nil
 	}
-	certificate, err := tls.LoadX509KeyPair(cfg.TLSCert, cfg.TLSKey)
-	if err != nil {
-		return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
-	}
-	settings := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
-	if slices.Contains(cfg.Auth, bridge.WebIDTLS) {
+	s.tls = &tls.Config{MinVersion: tls.VersionTLS12}
+	if slices.Contains(s.cfg.Auth, bridge.WebIDTLS) {
 		// The profile vouches for the key, so no authority need have signed it.
-		settings.ClientAuth = tls.RequestClientCert
+		s.tls.ClientAuth = tls.RequestClientCert
 	}
-	return settings, nil
+	if s.cfg.ACME {
+		return s.openACME()
+	}
+	files, err := certs.OpenFiles(s.cfg.TLSCert, s.cfg.TLSKey, s.log)
+	if err != nil {
+		return fmt.Errorf("--tls-cert and --tls-key: %w", err)
+	}
+	s.tls.GetCertificate = files.GetCertificate
+	return nil
+}
+
+func (s *Server) openACME() error {
+	options := certs.ACMEOptions{
+		Directory: s.cfg.ACMECA, Email: s.cfg.ACMEEmail, Folder: filepath.Join(s.cfg.Data, certs.FolderName),
+		Host: s.cfg.Hostname(), Allow: s.hostsPod, HTTPS: s.listener.Addr().(*net.TCPAddr), Log: s.log,
+	}
+	if s.redirects != nil {
+		options.HTTP = s.redirects.Addr().(*net.TCPAddr)
+	}
+	if s.cfg.ACMERoot != "" {
+		roots, err := os.ReadFile(s.cfg.ACMERoot)
+		if err != nil {
+			return fmt.Errorf("--acme-root: %w", err)
+		}
+		if options.Roots = x509.NewCertPool(); !options.Roots.AppendCertsFromPEM(roots) {
+			return fmt.Errorf("--acme-root: %s holds no certificate in PEM", s.cfg.ACMERoot)
+		}
+	}
+	s.acme = certs.NewACME(options)
+	s.tls.GetCertificate, s.tls.NextProtos = s.acme.GetCertificate, []string{"h2", "http/1.1", certs.ChallengeProtocol}
+	return nil
+}
+
+// hostsPod keeps strangers from spending the authority's allowance on names
+// that they make up.
+func (s *Server) hostsPod(ctx context.Context, hostname string) error {
+	label, below := strings.CutSuffix(hostname, "."+s.cfg.Hostname())
+	name, err := pod.ParseName(label)
+	if !s.cfg.Subdomains || !below || err != nil || name.String() != label {
+		return errors.New("it is no pod's subdomain")
+	}
+	_, err = s.parts.pods.Usage(ctx, name)
+	return err
+}
+
+// redirectRoutes send plain http to the public origin, or to a pod's.
+func (s *Server) redirectRoutes() http.Handler {
+	var redirect http.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		target := s.cfg.URL
+		if label, _, _ := strings.Cut(strings.ToLower(r.Host), "."); s.parts.pods.OwnsHost(target.Sub(label).Host()) &&
+			strings.HasPrefix(strings.ToLower(r.Host), label+"."+s.cfg.Hostname()) {
+			target = target.Sub(label)
+		}
+		if !strings.HasPrefix(r.URL.RequestURI(), "/") {
+			http.Redirect(w, r, target.String(), http.StatusPermanentRedirect)
+			return
+		}
+		http.Redirect(w, r, target.RequestURL(r), http.StatusPermanentRedirect)
+	})
+	if s.acme != nil {
+		return s.acme.Challenges(redirect)
+	}
+	return redirect
 }

@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/nostrpod/nostrpod/internal/store/beacon"
 )
@@ -41,6 +42,8 @@ type writer struct {
 
 	ridersMu sync.Mutex
 	riders   []WriteFunc
+
+	commits, failed, writes atomic.Int64
 }
 
 func startWriter(s *session, epoch *beacon.Beacon) *writer {
@@ -116,6 +119,7 @@ func (w *writer) commit(batch []*job) {
 	if errors.Is(err, errUndo) {
 		after, err = w.transact(batch, w.runIsolated)
 	}
+	w.count(batch, err)
 	for _, f := range after {
 		f()
 	}
@@ -123,6 +127,7 @@ func (w *writer) commit(batch []*job) {
 		if err != nil {
 			j.err = fmt.Errorf("commit: %w", err)
 		}
+		j.err = markFull(j.err)
 		close(j.done)
 	}
 }
@@ -171,8 +176,7 @@ func (w *writer) runIsolated(j *job) error {
 	}
 	if w.call(j); j.err != nil {
 		if err := w.session.run(`ROLLBACK TO job`); err != nil {
-			// Only the text: one job's typed refusal must not reach its neighbours.
-			return errors.New(j.err.Error())
+			return impersonal(j.err)
 		}
 	}
 	return w.session.run(`RELEASE job`)

@@ -40,7 +40,7 @@ func (r *Rig) StartNostrpod(ctx context.Context, flags ...string) (*Server, erro
 		if pprof, err = freeAddr(ctx); err != nil {
 			return nil, err
 		}
-		flags = append(flags, "--pprof-listen", pprof)
+		flags = append(flags, "--metrics-listen", pprof)
 	}
 	s, err := r.Start(ctx, "nostrpod", func(p Place) []string {
 		return append([]string{r.Nostrpod, "serve", "--listen", p.Addr, "--url", "http://" + p.Addr, "--data", p.Dir, "--rate-limit", "off"}, flags...)
