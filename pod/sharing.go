@@ -25,6 +25,8 @@ type Sharing struct {
 	// Anyone may read.
 	Anyone bool     `json:"anyone"`
 	People []Person `json:"people"`
+	// Groups have their URLs as IDs.
+	Groups []Person `json:"groups,omitempty"`
 	// Drops means that anyone may add, as to an inbox, and Other that the rules
 	// say yet more than all this does. Share writes neither.
 	Drops bool `json:"drops"`
@@ -55,16 +57,20 @@ func (f Files) Sharing(ctx context.Context, path resource.Path) (Sharing, error)
 		below.Public |= rules.Public & wac.Append
 		s.Other = s.Other || !reflect.DeepEqual(below, rules)
 	}
-	for _, id := range slices.Sorted(maps.Keys(rules.Agents)) {
-		switch modes := rules.Agents[id]; {
-		case id == owner:
-		case modes == wac.Read, modes == wac.All&^wac.Control:
-			s.People = append(s.People, Person{id, modes != wac.Read})
-		default:
+	delete(rules.Agents, owner)
+	s.add(&s.People, rules.Agents)
+	s.add(&s.Groups, rules.Groups)
+	return s, nil
+}
+
+func (s *Sharing) add(to *[]Person, granted map[string]wac.Modes) {
+	for _, id := range slices.Sorted(maps.Keys(granted)) {
+		if modes := granted[id]; modes == wac.Read || modes == wac.All&^wac.Control {
+			*to = append(*to, Person{id, modes != wac.Read})
+		} else {
 			s.Other = true
 		}
 	}
-	return s, nil
 }
 
 // Share replaces the rules of path. It always leaves the owner every right.
@@ -101,7 +107,7 @@ func (f Files) Share(ctx context.Context, path resource.Path, s Sharing) error {
 		}
 		// A full pod must still be able to take access away.
 		allowance := tree.Writer
-		if !s.Anyone && len(s.People) == 0 {
+		if !s.Anyone && len(s.People)+len(s.Groups) == 0 {
 			allowance = tree.Repair
 		}
 		_, err = h.tree.Put(ctx, v, content, tree.OnExistence, allowance)
@@ -122,7 +128,14 @@ func (s Sharing) turtle(path resource.Path) (string, error) {
 	}
 	var text strings.Builder
 	text.WriteString(defaultACL(strings.Repeat("../", strings.Count(path.String(), "/")-1)+"profile/card#me", subject, public))
-	for i, person := range s.People {
+	for i, person := range slices.Concat(s.People, s.Groups) {
+		rule, property := "person", "agent"
+		if i >= len(s.People) {
+			rule, property = "group", "agentGroup"
+			if !iri.Valid(person.ID) || !strings.Contains(person.ID, "://") {
+				return "", problem.New(http.StatusBadRequest, "%.100q is not the URL of a group.", person.ID)
+			}
+		}
 		if !iri.Valid(person.ID) || !strings.HasPrefix(person.ID, "did:") && !strings.Contains(person.ID, "://") {
 			return "", problem.New(http.StatusBadRequest, "%.100q is neither a WebID nor a DID.", person.ID)
 		}
@@ -130,7 +143,7 @@ func (s Sharing) turtle(path resource.Path) (string, error) {
 		if person.Edits {
 			modes += ", acl:Write"
 		}
-		fmt.Fprintf(&text, "\n<#person-%d> a acl:Authorization;\n    acl:agent <%s>;\n    %s;\n    acl:mode %s.\n", i+1, person.ID, targets, modes)
+		fmt.Fprintf(&text, "\n<#%s-%d> a acl:Authorization;\n    acl:%s <%s>;\n    %s;\n    acl:mode %s.\n", rule, i+1, property, person.ID, targets, modes)
 	}
 	return text.String(), nil
 }

@@ -105,12 +105,14 @@ func (u *urls) route(host, path string) (pod, rest string, ok bool) {
 
 // isServerRoute reports whether a pod at the root must leave a path alone.
 func isServerRoute(escaped string) bool {
-	first, _, _ := strings.Cut(strings.TrimPrefix(escaped, "/"), "/")
+	first, _, below := strings.Cut(strings.TrimPrefix(escaped, "/"), "/")
 	first, _ = url.PathUnescape(first)
 	stem, _, _ := strings.Cut(first, ".")
 	switch {
 	case first == ".acl" || first == ".meta":
 		return false
+	case first == "media": // Blossom reserves /media, and keeps its files in /media/.
+		return !below
 	case strings.HasPrefix(first, "."):
 		return true
 	}

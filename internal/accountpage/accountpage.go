@@ -11,9 +11,11 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/doctor"
 	"github.com/nostrpod/nostrpod/internal/endpoint"
+	"github.com/nostrpod/nostrpod/internal/groups"
 	"github.com/nostrpod/nostrpod/internal/idp"
 	"github.com/nostrpod/nostrpod/internal/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/members"
+	"github.com/nostrpod/nostrpod/internal/profilecopy"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/signin"
 	"github.com/nostrpod/nostrpod/internal/web"
@@ -36,6 +38,8 @@ type Handler struct {
 	Pods     *pod.Host
 	Members  *members.Service
 	Doctor   *doctor.Doctor
+	Groups   *groups.Service
+	Copier   *profilecopy.Service
 	// Admins get a link to the admin page.
 	Admins []didresolver.Key
 }
@@ -62,6 +66,8 @@ func (h *Handler) Mount(mux *http.ServeMux) {
 		"files/delete":     h.deleteFile,
 		"sharing":          h.share,
 		"profile/restore":  h.restoreProfile,
+		"profile/follow":   h.startCopying,
+		"profile/unfollow": h.stopCopying,
 		"delete":           h.deleteAccount,
 	} {
 		mux.Handle(account.APIPath+path, h.Site.Route(endpoint.Page{http.MethodPost: h.api(act)}))
@@ -142,11 +148,15 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request, by account.Sessio
 		ByPassword, Admin bool
 		Link              *doctor.Finding
 		Folder            *folder
+		Nostr             *nostrCard
 	}{ProofPath: account.ProofPath(by.Account), ByPassword: by.Via.IsPassword()}
 	if data.Overview, err = h.overview(r, by.Account); err != nil {
 		return err
 	}
 	if data.Folder, err = h.folder(r.Context(), by.Account, resource.Root, ""); err != nil {
+		return err
+	}
+	if data.Nostr, err = h.nostrCard(r.Context(), data.Overview); err != nil {
 		return err
 	}
 	key, found := by.Via.Key()

@@ -39,7 +39,7 @@ func audienceOf(s pod.Sharing) audience {
 		return asFolder
 	case s.Anyone:
 		return anyone
-	case len(s.People) > 0:
+	case len(s.People)+len(s.Groups) > 0:
 		return people
 	}
 	return onlyMe
@@ -71,15 +71,20 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 			shown[len(shown)-1] = person{pod.Person{ID: key.Npub(), Edits: p.Edits}, h.nameOf(r, key)}
 		}
 	}
+	groups, err := h.groupsFor(r.Context(), by.Account, sharing.Groups)
+	if err != nil {
+		return err
+	}
 	return h.Site.Show(w, http.StatusOK, sharePage, struct {
 		podpage.Listing
 		URL      string
 		Sharing  pod.Sharing
 		Audience audience
 		People   []person
+		Groups   []group
 	}{
 		podpage.ListingOf(pod.Folder{Pod: by.Account, Path: path}, hrefOf),
-		strings.TrimSuffix(h.Pods.URL(by.Account), "/") + path.String(), sharing, audienceOf(sharing), shown,
+		strings.TrimSuffix(h.Pods.URL(by.Account), "/") + path.String(), sharing, audienceOf(sharing), shown, groups,
 	})
 }
 
@@ -97,6 +102,7 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 		Path     string
 		Audience audience
 		People   []pod.Person
+		Groups   []pod.Person
 	}
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
@@ -112,8 +118,8 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 		if sharing.People, err = h.findPeople(r, form.People); err != nil {
 			return nil, err
 		}
-		if form.Audience == people && len(sharing.People) == 0 {
-			return nil, problem.New(http.StatusBadRequest, "Name at least one person, by npub or WebID.")
+		if sharing.Groups = form.Groups; form.Audience == people && len(sharing.People)+len(sharing.Groups) == 0 {
+			return nil, problem.New(http.StatusBadRequest, "Name at least one person, by npub or WebID, or choose a list.")
 		}
 	default:
 		return nil, problem.New(http.StatusBadRequest, `"audience" must be folder, me, people or anyone.`)

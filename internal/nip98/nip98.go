@@ -52,6 +52,15 @@ func Offered(header string) bool {
 
 // Parse reads an Authorization header and verifies the event in it.
 func Parse(header string) (*Token, error) {
+	event, err := ParseEvent(header, nostr.KindHTTPAuth)
+	if err != nil {
+		return nil, err
+	}
+	return tokenOf(event)
+}
+
+// ParseEvent is the part of Parse that Blossom's tokens share.
+func ParseEvent(header string, kind int) (*nostr.Event, error) {
 	if !Offered(header) {
 		return nil, errors.New(`the Authorization header does not begin with "Nostr"`)
 	}
@@ -66,8 +75,8 @@ func Parse(header string) (*Token, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the token is not a Nostr event: %w", err)
 	}
-	if event.Kind != nostr.KindHTTPAuth {
-		return nil, fmt.Errorf("the event has kind %d, not %d", event.Kind, nostr.KindHTTPAuth)
+	if event.Kind != kind {
+		return nil, fmt.Errorf("the event has kind %d, not %d", event.Kind, kind)
 	}
 	if event.ID == "" {
 		event.ID = event.GetID()
@@ -75,7 +84,7 @@ func Parse(header string) (*Token, error) {
 	if err := signed.Verify(event); err != nil {
 		return nil, fmt.Errorf("the event does not verify: %w", err)
 	}
-	return tokenOf(event)
+	return event, nil
 }
 
 // decodeBase64 takes both alphabets, padded or not; clients send all four.

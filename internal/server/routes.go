@@ -6,6 +6,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/blossom"
 	"github.com/nostrpod/nostrpod/internal/endpoint"
 	"github.com/nostrpod/nostrpod/internal/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/problem"
@@ -40,6 +41,7 @@ func (s *Server) ownRoutes() *http.ServeMux {
 	mux.Handle("/idp/credentials", endpoint.API{http.MethodPost: accounts.Credentials, http.MethodPut: withoutCookies(s.parts.accountPage.SetPassword)})
 	s.parts.signIn.Mount(mux)
 	s.parts.provider.Mount(mux)
+	s.parts.mountTogether(mux)
 	s.mountPages(mux)
 	return mux
 }
@@ -61,6 +63,8 @@ func (s *Server) route(own *http.ServeMux, r *http.Request) http.Handler {
 		return s.parts.pods
 	case (path == "/" || path == "/relay") && s.parts.relay.Handles(r):
 		return s.parts.relay
+	case blossom.Handles(path):
+		return s.parts.blossom
 	case strings.HasPrefix(path, "/.") || strings.HasPrefix(path, "/idp/") || strings.LastIndexByte(path, '/') == 0:
 		if _, pattern := own.Handler(r); pattern != "" {
 			return own

@@ -42,6 +42,8 @@ type parts struct {
 	provider    *idp.Provider
 	signIn      *signin.Handler
 	accountPage *accountpage.Handler
+
+	together
 }
 
 func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (p *parts, err error) {
@@ -57,6 +59,7 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 		p.close()
 		return nil, err
 	}
+	p.wireTogether(cfg, db, log)
 	return p, nil
 }
 

@@ -21,7 +21,8 @@ form.addEventListener('input', () => form.querySelector(':scope > .status').repl
 
 act(form, async ({ audience }, say) => {
   const named = [...people.children].map((row) => ({ id: row.querySelector('input').value, edits: row.querySelector('select').value === 'edit' }))
-  await send('/.account/api/sharing', { path: form.dataset.path, audience, people: named })
+  const groups = [...form.querySelectorAll('[data-group]')].filter(({ value }) => value).map(({ dataset, value }) => ({ id: dataset.group, edits: value === 'edit' }))
+  await send('/.account/api/sharing', { path: form.dataset.path, audience, people: named, groups })
   for (const outdated of form.querySelectorAll('[data-before]')) outdated.remove()
   say('Saved. It holds from now on.')
 })

@@ -1,0 +1,103 @@
+// Package nip05 makes name@host the Nostr address of each account with a key.
+package nip05
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// Path is where clients ask.
+const Path = "/.well-known/nostr.json"
+
+// maxRelays is as many hints as a client will try.
+const maxRelays = 8
+
+// Directory answers for the accounts.
+type Directory struct {
+	URL      origin.Origin
+	Accounts *account.Service
+	Events   didresolver.Events
+}
+
+type answer struct {
+	Names  map[string]didresolver.Key   `json:"names"`
+	Relays map[didresolver.Key][]string `json:"relays,omitempty"`
+}
+
+// Lookup answers a GET of Path. Without a name it tells none, so that the
+// members cannot be collected.
+func (d *Directory) Lookup(w http.ResponseWriter, r *http.Request) error {
+	// Clients look in the answer for their own spelling.
+	asked, found := r.URL.Query().Get("name"), answer{Names: map[string]didresolver.Key{}}
+	key, err := d.keyOf(r.Context(), strings.TrimSpace(asked))
+	if err != nil {
+		return err
+	}
+	if key != nil {
+		relays, err := d.relays(r.Context(), *key)
+		if err != nil {
+			return err
+		}
+		found.Names[asked], found.Relays = *key, map[didresolver.Key][]string{*key: relays}
+	}
+	jsonbody.Write(w, http.StatusOK, found)
+	return nil
+}
+
+// keyOf prefers, of an account's keys, one whose kind 0 gives this address.
+func (d *Directory) keyOf(ctx context.Context, local string) (*didresolver.Key, error) {
+	name, ok := d.account(local)
+	if !ok {
+		return nil, nil
+	}
+	keys, err := d.Accounts.NostrKeys(ctx, name)
+	if len(keys) == 0 {
+		return nil, err
+	}
+	for _, key := range keys {
+		profile, err := d.Events.Latest(ctx, key, nostr.KindProfileMetadata)
+		if err != nil {
+			return nil, err
+		}
+		if profile != nil && strings.EqualFold(strings.TrimSpace(didresolver.NewDocument(key, profile).Profile.NIP05), local+"@"+d.URL.Host()) {
+			return &key, nil
+		}
+	}
+	return &keys[0], nil
+}
+
+// account takes "_", the domain's own name, for the owner of a pod at its root.
+func (d *Directory) account(local string) (pod.Name, bool) {
+	if local == "_" {
+		return d.Accounts.Pods.Owner(webid.ID(d.URL.String() + "/profile/card#me"))
+	}
+	name, err := pod.ParseName(local)
+	return name, err == nil
+}
+
+// relays is this one, then those that the key writes to (NIP-65).
+func (d *Directory) relays(ctx context.Context, key didresolver.Key) ([]string, error) {
+	relays := []string{d.URL.WebSocket()}
+	list, err := d.Events.Latest(ctx, key, nostr.KindRelayListMetadata)
+	if list == nil {
+		return relays, err
+	}
+	list.Tags = slices.DeleteFunc(list.Tags, func(tag nostr.Tag) bool { return len(tag) > 2 && tag[2] == "read" })
+	for _, service := range didresolver.NewDocument(key, list).Service {
+		if len(relays) < maxRelays && service.ServiceEndpoint != relays[0]+"/" {
+			relays = append(relays, service.ServiceEndpoint)
+		}
+	}
+	return relays, nil
+}

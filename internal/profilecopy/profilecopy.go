@@ -1,0 +1,170 @@
+// Package profilecopy keeps the name, picture and description in a WebID profile
+// equal to those in a kind 0, for accounts that ask for it.
+package profilecopy
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// interval is how often the store is watched. Events also come from other
+// processes, and go by expiry, so the relay could not tell of them all.
+const interval = 500 * time.Millisecond
+
+// Copy is an account's wish, and how far it has been met.
+type Copy struct {
+	Account pod.Name
+	Key     didresolver.Key
+	// Version identifies the kind 0 that is stored now, and is zero for none.
+	Version int64
+	// Copied is what was last written to the profile.
+	Copied Fields
+}
+
+// Store keeps the wishes.
+type Store interface {
+	// Start makes the account's Copy due.
+	Start(ctx context.Context, name pod.Name, key didresolver.Key) error
+	Stop(ctx context.Context, name pod.Name) error
+	// Of returns nil if the account has not asked.
+	Of(ctx context.Context, name pod.Name) (*Copy, error)
+	// Due names the accounts whose kind 0 has changed since Done.
+	Due(ctx context.Context) ([]pod.Name, error)
+	Done(ctx context.Context, c Copy) error
+}
+
+// Service does the copying.
+type Service struct {
+	Store    Store
+	Events   didresolver.Events
+	Epoch    func() store.Epoch
+	Accounts *account.Service
+	Log      *slog.Logger
+
+	// mu keeps a copy from landing after its account has said stop.
+	mu sync.Mutex
+}
+
+// Start copies from the key that began the session, or else the account's first,
+// now and after each change.
+func (s *Service) Start(ctx context.Context, by account.Session) error {
+	keys, err := s.Accounts.NostrKeys(ctx, by.Account)
+	if err != nil {
+		return err
+	}
+	if len(keys) == 0 {
+		return problem.New(http.StatusConflict, "This account has no Nostr key whose profile could be copied. Link one first.")
+	}
+	key, signed := by.Via.Key()
+	if !signed || !slices.Contains(keys, key) {
+		key = keys[0]
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.Store.Start(ctx, by.Account, key); err != nil {
+		return err
+	}
+	if err = s.update(ctx, by.Account); err != nil {
+		return errors.Join(err, s.Store.Stop(ctx, by.Account))
+	}
+	return nil
+}
+
+// Stop leaves in the profile what has been copied.
+func (s *Service) Stop(ctx context.Context, name pod.Name) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.Store.Stop(ctx, name)
+}
+
+// On reports whether an account's profile follows a key that is still its own.
+func (s *Service) On(ctx context.Context, name pod.Name) (bool, error) {
+	c, err := s.Store.Of(ctx, name)
+	if c == nil {
+		return false, err
+	}
+	return s.Accounts.Stands(ctx, name, account.ViaKey(c.Key))
+}
+
+// Run copies until ctx ends.
+func (s *Service) Run(ctx context.Context) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for seen := store.Epoch(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if now := s.Epoch(); !seen.Lasts(now) {
+			seen = now
+			if err := s.updateDue(ctx); err != nil && ctx.Err() == nil {
+				s.Log.ErrorContext(ctx, "cannot copy Nostr profiles", "error", err)
+			}
+		}
+	}
+}
+
+func (s *Service) updateDue(ctx context.Context) error {
+	due, err := s.Store.Due(ctx)
+	for _, name := range due {
+		s.mu.Lock()
+		failure := s.update(ctx, name)
+		s.mu.Unlock()
+		if _, refused := errors.AsType[*problem.Error](failure); refused {
+			s.Log.WarnContext(ctx, "a WebID profile does not take the copy of its Nostr profile", "account", name, "reason", failure)
+		} else {
+			err = errors.Join(err, failure)
+		}
+	}
+	return err
+}
+
+var errUnchanged = errors.New("there is nothing to write")
+
+func (s *Service) update(ctx context.Context, name pod.Name) error {
+	c, err := s.Store.Of(ctx, name)
+	if c == nil {
+		return err
+	}
+	// A key that was revoked, perhaps as stolen, writes to the profile no more.
+	if stands, err := s.Accounts.Stands(ctx, name, account.ViaKey(c.Key)); err != nil {
+		return err
+	} else if !stands {
+		return s.Store.Stop(ctx, name)
+	}
+	event, err := s.Events.Latest(ctx, c.Key, nostr.KindProfileMetadata)
+	if err != nil {
+		return err
+	}
+	fields, pods := fieldsOf(c.Key, event), s.Accounts.Pods
+	err = pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
+		if !fields.write(g, pods.WebID(name), c.Copied) {
+			return errUnchanged
+		}
+		return nil
+	})
+	// The pod would refuse again, so that waits for the next kind 0.
+	if _, refused := errors.AsType[*problem.Error](err); refused {
+		return errors.Join(err, s.Store.Done(ctx, *c))
+	}
+	if err != nil && !errors.Is(err, errUnchanged) {
+		return err
+	}
+	c.Copied = fields
+	return s.Store.Done(ctx, *c)
+}

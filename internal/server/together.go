@@ -1,0 +1,51 @@
+package server
+
+import (
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/blossom"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/endpoint"
+	"github.com/nostrpod/nostrpod/internal/groups"
+	"github.com/nostrpod/nostrpod/internal/nip05"
+	"github.com/nostrpod/nostrpod/internal/profilecopy"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/copydb"
+	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/store/mediadb"
+)
+
+// together is what needs both the relay's events and the pods.
+type together struct {
+	groups  *groups.Service
+	blossom *blossom.Handler
+	names   *nip05.Directory
+	copier  *profilecopy.Service
+}
+
+func (p *parts) wireTogether(cfg *config.Serve, db *store.DB, log *slog.Logger) {
+	events := eventdb.New(db)
+	p.groups = groups.New(groups.Options{
+		URL: cfg.URL, Events: events, Epoch: db.Epoch, Auth: p.auth, Accounts: p.accounts, Members: p.members, Pods: p.pods,
+		CacheBytes: int64(cfg.PodCache) / 4, Fetches: cfg.MaxGroupFetches, Now: time.Now,
+		Served: limiter[netip.Addr](cfg, cfg.GroupMembersPerMinute, time.Minute),
+	})
+	p.blossom = &blossom.Handler{
+		URL: cfg.URL, Index: mediadb.New(db), Pods: p.pods, Auth: p.auth, Accounts: p.accounts,
+		MaxList: cfg.MaxMediaList, Stall: cfg.TransferStall, Now: time.Now,
+	}
+	p.names = &nip05.Directory{URL: cfg.URL, Accounts: p.accounts, Events: events}
+	p.copier = &profilecopy.Service{Store: copydb.New(db), Events: events, Epoch: db.Epoch, Accounts: p.accounts, Log: log}
+
+	p.pods.SetGroups(p.groups)
+	p.accountPage.Groups, p.accountPage.Copier = p.groups, p.copier
+}
+
+// mountTogether leaves out Blossom, whose paths a mux cannot describe.
+func (p *parts) mountTogether(mux *http.ServeMux) {
+	mux.Handle(groups.Path, endpoint.API{http.MethodGet: p.groups.Document})
+	mux.Handle(nip05.Path, endpoint.API{http.MethodGet: p.names.Lookup})
+}

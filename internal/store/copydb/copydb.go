@@ -1,0 +1,57 @@
+// Package copydb keeps which WebID profiles follow a kind 0.
+package copydb
+
+import (
+	"context"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/profilecopy"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// DB implements profilecopy.Store, where its methods are described.
+type DB struct{ db *store.DB }
+
+// New returns the wishes in db.
+func New(db *store.DB) *DB { return &DB{db} }
+
+const version = `(SELECT coalesce(sum(e.seq), 0) FROM events e WHERE e.address_key = c.address_key)`
+
+// Start implements profilecopy.Store.
+func (d *DB) Start(ctx context.Context, name pod.Name, key didresolver.Key) error {
+	address := events.TagKey('a', events.Address(&nostr.Event{PubKey: key.Hex(), Kind: nostr.KindProfileMetadata}))
+	return d.db.Exec(ctx, `INSERT INTO profile_copies VALUES (?, ?, ?, -1, '', '', '')
+		ON CONFLICT DO UPDATE SET pubkey = excluded.pubkey, address_key = excluded.address_key, seq = -1`, name, key[:], int64(address))
+}
+
+// Stop implements profilecopy.Store.
+func (d *DB) Stop(ctx context.Context, name pod.Name) error {
+	return d.db.Exec(ctx, `DELETE FROM profile_copies WHERE account = ?`, name)
+}
+
+// Of implements profilecopy.Store.
+func (d *DB) Of(ctx context.Context, name pod.Name) (*profilecopy.Copy, error) {
+	var key []byte
+	c, err := store.One(ctx, d.db, func(c *profilecopy.Copy) []any {
+		return []any{&c.Account, &key, &c.Version, &c.Copied.Name, &c.Copied.Picture, &c.Copied.About}
+	}, `SELECT account, pubkey, `+version+`, name, picture, about FROM profile_copies c WHERE account = ?`, name)
+	if c != nil {
+		c.Key = didresolver.Key(key)
+	}
+	return c, err
+}
+
+// Due implements profilecopy.Store.
+func (d *DB) Due(ctx context.Context) ([]pod.Name, error) {
+	return store.All(ctx, d.db, store.Itself[pod.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+version)
+}
+
+// Done implements profilecopy.Store.
+func (d *DB) Done(ctx context.Context, c profilecopy.Copy) error {
+	return d.db.Exec(ctx, `UPDATE profile_copies SET seq = ?, name = ?, picture = ?, about = ? WHERE account = ? AND pubkey = ?`,
+		c.Version, c.Copied.Name, c.Copied.Picture, c.Copied.About, c.Account, c.Key[:])
+}
