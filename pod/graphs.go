@@ -15,6 +15,11 @@ import (
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 )
 
+// roomPatience is how long a large document waits for its turn.
+const roomPatience = time.Minute
+
+var errNoRoom = problem.New(http.StatusServiceUnavailable, "Too many large RDF documents are being worked on (--max-rdf). Try again later.")
+
 // graphs reads RDF within the limits.
 type graphs struct {
 	// offline knows the built-in JSON-LD contexts, and online fetches others.
@@ -44,7 +49,12 @@ func (g *graphs) admit(ctx context.Context, size int64) (leave func(), err error
 		return func() {}, nil
 	}
 	size = min(size, g.offline.MaxBytes)
-	return func() { g.room.Release(size) }, g.room.Acquire(ctx, size)
+	ctx, cancel := context.WithTimeoutCause(ctx, roomPatience, errNoRoom)
+	defer cancel()
+	if g.room.Acquire(ctx, size) != nil {
+		return nil, context.Cause(ctx)
+	}
+	return func() { g.room.Release(size) }, nil
 }
 
 func (g *graphs) tooLarge(what string) *problem.Error {

@@ -28,14 +28,25 @@ type commandLine struct {
 	Accounts accountsCmd `cmd:"" group:"For operators" help:"Manage accounts, quotas and bans. Works while the server runs."`
 	Invites  invitesCmd  `cmd:"" group:"For operators" help:"Manage invites. Works while the server runs."`
 	Events   eventsCmd   `cmd:"" group:"For operators" help:"Import, export and sync the relay's events."`
+	Import   importCmd   `cmd:"" group:"For operators" help:"Make an account from an archive, or from another Solid server's pod folder. Works while the server runs."`
 	Migrate  migrateCmd  `cmd:"" group:"For operators" help:"Change stored data."`
 	Issuer   issuerCmd   `cmd:"" group:"For operators" help:"Manage the keys that sign apps' tokens."`
+
+	Backup   backupCmd  `cmd:"" group:"For operators" help:"Write one moment of the data to a tar file. Works while the server runs."`
+	Restore  restoreCmd `cmd:"" group:"For operators" help:"Unpack a backup into an empty data folder, and check it."`
+	Check    checkCmd   `cmd:"" group:"For operators" help:"Look for damage in the data. Works while the server runs."`
+	Settings configCmd  `cmd:"" group:"For operators" name:"config" setting:"" help:"Print the settings that serve would use, with secrets hidden."`
+
+	Version    versionCmd    `cmd:"" help:"Print the version."`
+	Completion completionCmd `cmd:"" help:"Print a shell's completion script."`
+	Complete   completeCmd   `cmd:"" hidden:""`
 
 	Keygen  keygenCmd  `cmd:"" group:"For users" help:"Make a Nostr key."`
 	Signup  signupCmd  `cmd:"" group:"For users" help:"Make a pod for a key, and name its WebID in the key's Nostr profile."`
 	Link    linkCmd    `cmd:"" group:"For users" help:"Link a key and a WebID that you already have, in both directions."`
 	Keys    keysCmd    `cmd:"" group:"For users" help:"List, add and revoke the keys in your profile."`
 	Apps    appsCmd    `cmd:"" group:"For users" help:"List and remove apps, and make credentials for scripts."`
+	Export  exportCmd  `cmd:"" group:"For users" help:"Save your pod and your Nostr events in one archive."`
 	Fetch   fetchCmd   `cmd:"" group:"For users" help:"Send a signed HTTP request."`
 	Resolve resolveCmd `cmd:"" group:"For users" help:"Print a key's DID document, or explain its links."`
 	Doctor  doctorCmd  `cmd:"" group:"For users" help:"Say why an identity, a token or a server does not work, and what mends it."`

@@ -12,7 +12,7 @@ import (
 )
 
 // serveCommand's flags are the settings. Another command shares one by giving
-// a flag of the same name the tag setting:"".
+// a flag of the same name the tag setting:"", or all by having that tag itself.
 const serveCommand = "serve"
 
 // File names the settings file. Embed it at the root of a command line.
@@ -41,7 +41,7 @@ func Parse(parser *kong.Kong, file *File, args []string) (*kong.Context, error) 
 	command := parsed.Selected()
 	for _, flag := range command.Flags {
 		given := slices.ContainsFunc(parsed.Path, func(p *kong.Path) bool { return p.Flag == flag })
-		if !given && (command.Name == serveCommand || flag.Tag.Has("setting")) {
+		if !given && (command.Name == serveCommand || command.Tag.Has("setting") || flag.Tag.Has("setting")) {
 			r.fill(flag, stored, file.Config)
 		}
 		if r.faulty[flag.Value] {

@@ -54,15 +54,19 @@ func (d *DB) Sweep(ctx context.Context, now time.Time, remove func(resource.Hash
 		if err != nil || len(due) == 0 {
 			return err
 		}
-		err = d.db.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-			for _, loose := range due {
-				if err := sweepOne(tx, loose, remove); err != nil {
-					return err
+		var held bool // by a backup; a later sweep will find the same rows
+		err = d.db.Write(ctx, func(_ context.Context, tx *store.Tx) (err error) {
+			held, err = d.db.UnlessHeld(func() error {
+				for _, loose := range due {
+					if err := sweepOne(tx, loose, remove); err != nil {
+						return err
+					}
 				}
-			}
-			return nil
+				return nil
+			})
+			return err
 		})
-		if err != nil || len(due) < sweepBatch {
+		if err != nil || held || len(due) < sweepBatch {
 			return err
 		}
 	}

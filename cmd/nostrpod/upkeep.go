@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"golang.org/x/term"
+
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/upkeep"
+	"github.com/nostrpod/nostrpod/internal/web"
+)
+
+type backupCmd struct {
+	File string `arg:"" help:"The tar file to make, or - for stdout."`
+	config.Storage
+}
+
+func (cmd *backupCmd) Run(ctx context.Context, c *console) (err error) {
+	var report *upkeep.Report
+	switch out, isFile := c.out.(*os.File); {
+	case cmd.File != "-":
+		report, err = upkeep.BackupToFile(ctx, cmd.Data, cmd.File)
+	case isFile && term.IsTerminal(int(out.Fd())):
+		err = errors.New("a backup is not for a terminal; name a file, or pipe it on")
+	default:
+		report, err = upkeep.Backup(ctx, cmd.Data, cmd.Data, c.out)
+	}
+	if err != nil {
+		return err
+	}
+	return c.conclude("Backed up", report, "the backup has everything else")
+}
+
+type restoreCmd struct {
+	File string `arg:"" help:"A backup, plain or through gzip, or - for stdin."`
+	config.Storage
+}
+
+func (cmd *restoreCmd) Run(ctx context.Context, c *console) error {
+	from := c.in
+	if cmd.File != "-" {
+		file, err := os.Open(cmd.File)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		from = file
+	}
+	report, err := upkeep.Restore(ctx, from, cmd.Data)
+	if err != nil {
+		return err
+	}
+	return c.conclude("Restored and checked", report, "the data was so when it was backed up, and everything else is restored")
+}
+
+type checkCmd struct {
+	JSON bool `name:"json" help:"Print the report as JSON."`
+	config.Storage
+}
+
+func (cmd *checkCmd) Run(ctx context.Context, c *console) error {
+	report, err := upkeep.Check(ctx, cmd.Data)
+	if err == nil && cmd.JSON {
+		err = c.printJSON(report)
+	}
+	if err != nil {
+		return err
+	}
+	return c.conclude("Checked", report, "nothing was changed")
+}
+
+// conclude fails if the report has faults.
+func (c *console) conclude(done string, r *upkeep.Report, outcome string) error {
+	for _, fault := range r.Faults {
+		c.say("fault: %s", fault)
+	}
+	c.say("%s: pods %d, resources %d, events %d, large files %d (%s), faults %d.",
+		done, r.Pods, r.Resources, r.Events, r.Blobs, web.Bytes(r.BlobBytes), r.FaultCount)
+	if r.FaultCount > 0 {
+		return fmt.Errorf("the data has faults; %s", outcome)
+	}
+	return nil
+}

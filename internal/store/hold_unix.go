@@ -1,0 +1,42 @@
+//go:build unix
+
+package store
+
+import (
+	"errors"
+	"os"
+	"syscall"
+)
+
+// The hold is a lock on the data folder itself. It needs no room on a full
+// disk, and ends with its process.
+
+// holdBlobs waits only for a sweep that is under way.
+func holdBlobs(dir string) (release func() error, err error) { return lockFolder(dir, syscall.LOCK_SH) }
+
+// UnlessHeld runs remove, unless a View in any process needs the blobs to stay.
+// Call it inside a write.
+func (db *DB) UnlessHeld(remove func() error) (held bool, err error) {
+	release, err := lockFolder(db.dir, syscall.LOCK_EX|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		return true, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	return false, errors.Join(remove(), release())
+}
+
+func lockFolder(dir string, how int) (release func() error, err error) {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	for err = syscall.EINTR; errors.Is(err, syscall.EINTR); {
+		err = syscall.Flock(int(folder.Fd()), how)
+	}
+	if err != nil {
+		return nil, errors.Join(&os.PathError{Op: "lock", Path: dir, Err: err}, folder.Close())
+	}
+	return folder.Close, nil
+}
