@@ -25,7 +25,7 @@ func (h *Handler) figures(ctx context.Context) ([]figure, error) {
 		{"Members", fmt.Sprint(totals.Accounts)},
 		{"In pods", web.Bytes(totals.Bytes)},
 		{"Relay clients", fmt.Sprint(activity.Connections)},
-		{"Events since start", fmt.Sprint(activity.Stored)},
+		{"New events", fmt.Sprint(activity.Stored)},
 		{"Heap", web.Bytes(int64(heap[0].Value.Uint64()))},
 		{"Up for", span(time.Since(h.Started))},
 	}, err

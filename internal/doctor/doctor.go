@@ -41,7 +41,7 @@ type Doctor struct {
 // Examine checks each link of a key or a WebID, and each profile in them.
 func (d *Doctor) Examine(ctx context.Context, s Subject) (*Report, error) {
 	if s.Key == nil {
-		return d.examineWebID(ctx, s.WebID)
+		return d.examineWebID(ctx, s.WebID, s.Relays)
 	}
 	return d.examineKey(ctx, *s.Key, s.Relays)
 }
@@ -51,13 +51,18 @@ func (d *Doctor) examineKey(ctx context.Context, key didresolver.Key, relays []s
 	if err != nil {
 		return nil, err
 	}
-	kind0, links := kind0Check(explained.Kind0), explained.Links
-	if !explained.Kind0 {
-		if kind0, links, err = d.lookElsewhere(ctx, key, relays, links); err != nil {
-			return nil, err
-		}
+	kind0, named, err := d.checkKind0(ctx, key, explained.Kind0, relays)
+	if err != nil {
+		return nil, err
 	}
-	if len(links) == 0 {
+	named = slices.DeleteFunc(named, func(id webid.ID) bool {
+		return slices.ContainsFunc(explained.Links, func(link bridge.Link) bool { return link.WebID == id })
+	})
+	links, err := sideBySide(named, func(id webid.ID) (bridge.Link, error) { return d.Auth.ExplainLink(ctx, key, id) })
+	if err != nil {
+		return nil, err
+	}
+	if links = append(links, explained.Links...); len(links) == 0 {
 		claim := claimCheck.with(Fail, "The key names no WebID, and no profile here lists it.",
 			"Sign in with the key to make a pod for it, or join it to a WebID that you have with `nostrpod link`.")
 		return &Report{Fail, "This key is not linked to a WebID yet.", []Finding{{Title: "Key", Key: &key, Checks: []Check{kind0, claim}}}}, nil
@@ -77,7 +82,7 @@ func (d *Doctor) examineKey(ctx context.Context, key didresolver.Key, relays []s
 	return report, nil
 }
 
-func (d *Doctor) examineWebID(ctx context.Context, id webid.ID) (*Report, error) {
+func (d *Doctor) examineWebID(ctx context.Context, id webid.ID, relays []string) (*Report, error) {
 	profile, err := d.examineProfile(ctx, id)
 	if err != nil {
 		return nil, err
@@ -87,8 +92,12 @@ func (d *Doctor) examineWebID(ctx context.Context, id webid.ID) (*Report, error)
 		if err != nil {
 			return Finding{}, err
 		}
+		kind0, _, err := d.checkKind0(ctx, key, claims.Found, relays)
+		if err != nil {
+			return Finding{}, err
+		}
 		link, err := d.Auth.ExplainLink(ctx, key, id)
-		return linkFinding(key, link, kind0Check(claims.Found), profile), err
+		return linkFinding(key, link, kind0, profile), err
 	})
 	if err != nil {
 		return nil, err

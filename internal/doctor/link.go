@@ -34,36 +34,21 @@ var stepChecks = map[bridge.Step]Check{
 	bridge.StepBacklink: backlinkCheck.remedied(Link), bridge.StepKey: entryCheck.remedied(Link),
 }
 
-// checkOf words a step of the bridge's, whose failure has that status.
-func checkOf(step bridge.Check, failure Status) Check {
+// checkOf words a step of the bridge's.
+func checkOf(step bridge.Check) Check {
 	if step.Passed {
 		return stepChecks[step.Step].remedied("").passed("")
 	}
-	return stepChecks[step.Step].with(failure, sentence(step.Reason), step.Mend)
-}
-
-func kind0Check(found bool) Check {
-	if found {
-		return foundCheck.passed("")
-	}
-	return foundCheck.with(Fail, "This server has none for the key.", "If the key has one elsewhere, add this server's relay in a Nostr app and save the profile again.")
+	return stepChecks[step.Step].with(Fail, sentence(step.Reason), step.Mend)
 }
 
 func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile examined) Finding {
-	// What fails in a link that holds is only a weakness.
-	failure := Fail
-	if link.Holds {
-		failure = Warn
-	}
 	step := func(name bridge.Step) []Check {
 		at := slices.IndexFunc(link.Checks, func(c bridge.Check) bool { return c.Step == name })
 		if at < 0 {
 			return nil
 		}
-		return []Check{checkOf(link.Checks[at], failure)}
-	}
-	if found.Status == Fail {
-		found.Status = failure
+		return []Check{checkOf(link.Checks[at])}
 	}
 	backlink, entry := step(bridge.StepBacklink), step(bridge.StepKey)
 	if backlink == nil {
@@ -75,8 +60,9 @@ func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile exa
 	entry = slices.DeleteFunc(entry, func(c Check) bool { return c.Status == Pass })
 	checks := slices.Concat([]Check{found}, step(bridge.StepClaim), profile.document, backlink, entry, profile.contents)
 	for i := range checks {
-		if checks[i].Status == Fail {
-			checks[i].Status = failure
+		// What fails in a link that holds is only a weakness.
+		if checks[i].Status == Fail && link.Holds {
+			checks[i].Status = Warn
 		}
 	}
 	finding := Outline(key, link)
@@ -92,29 +78,30 @@ func Outline(key didresolver.Key, link bridge.Link) Finding {
 	}
 }
 
-// lookElsewhere asks other relays for a kind 0 that this server lacks, and adds
-// the WebIDs that it names to links. It stores nothing, so they do not count as claimed.
-func (d *Doctor) lookElsewhere(ctx context.Context, key didresolver.Key, relays []string, links []bridge.Link) (Check, []bridge.Link, error) {
-	check, relays := kind0Check(false), relays[:min(len(relays), maxRelays)]
-	answers, err := sideBySide(relays, func(relay string) (answer, error) { return d.ask(ctx, relay, key), nil })
-	if err != nil {
-		return check, nil, err
+// checkKind0 asks other relays for a kind 0 that this server lacks, and returns
+// the WebIDs that it names. It stores nothing, so they do not count as claimed.
+func (d *Doctor) checkKind0(ctx context.Context, key didresolver.Key, found bool, relays []string) (check Check, named []webid.ID, err error) {
+	if found {
+		return foundCheck.passed(""), nil, nil
 	}
+	check = foundCheck.with(Fail, "This server has none for the key.",
+		"If the key has one elsewhere, add this server's relay in a Nostr app and save the profile again.")
+	answers, err := sideBySide(relays[:min(len(relays), maxRelays)], func(relay string) (answer, error) { return d.ask(ctx, relay, key), nil })
 	var versions []*nostr.Event
 	for _, a := range answers {
 		check.Detail += " " + a.note
 		versions = append(versions, a.versions...)
 	}
 	if len(versions) == 0 {
-		return check, links, nil
+		return check, nil, err
 	}
 	check.Mend = fmt.Sprintf("Publish it to this server's relay, %s: a link is judged by what this server holds.", d.URL.WebSocket())
-	named := slices.DeleteFunc(didresolver.ClaimsOf(kind0.Newest(versions)).WebIDs, func(id string) bool {
-		_, err := webid.ParseID(id)
-		return err != nil || slices.ContainsFunc(links, func(l bridge.Link) bool { return string(l.WebID) == id })
-	})
-	more, err := sideBySide(named, func(id string) (bridge.Link, error) { return d.Auth.ExplainLink(ctx, key, webid.ID(id)) })
-	return check, append(more, links...), err
+	for _, claim := range didresolver.ClaimsOf(kind0.Newest(versions)).WebIDs {
+		if id, err := webid.ParseID(claim); err == nil {
+			named, check.Detail = append(named, id), fmt.Sprintf("%s It names <%s>.", check.Detail, id)
+		}
+	}
+	return check, named, err
 }
 
 type answer struct {

@@ -50,7 +50,7 @@ func (d *Doctor) PublicProfile(ctx context.Context, id webid.ID) (*webid.Profile
 	}
 	var checks []Check
 	for _, step := range steps {
-		checks = append(checks, checkOf(step, Fail))
+		checks = append(checks, checkOf(step))
 	}
 	return profile, checks, nil
 }

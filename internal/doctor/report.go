@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -48,6 +49,14 @@ type Check struct {
 	Mend   string `json:"mend,omitempty"`
 	Remedy Remedy `json:"remedy,omitempty"`
 }
+
+// Advice is the mend without its Statement.
+func (c Check) Advice() string { return statement.ReplaceAllString(c.Mend, "") }
+
+// Statement is the Turtle that the mend asks for, or "".
+func (c Check) Statement() string { return statement.FindString(c.Mend) }
+
+var statement = regexp.MustCompile(`<\S+> <\S+> <\S+> \.`)
 
 func (c Check) passed(detail string) Check { return c.with(Pass, detail, "") }
 

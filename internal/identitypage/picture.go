@@ -78,7 +78,6 @@ func (h *Handler) picture(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", mediaType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Content-Security-Policy", "sandbox; default-src 'none'")
-	w.Header().Set("Cross-Origin-Resource-Policy", "same-site")
 	w.Header().Set("Cache-Control", "private, max-age=60")
 	_, _ = w.Write(body) // The client has gone.
 	return nil

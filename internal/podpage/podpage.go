@@ -115,6 +115,9 @@ func (p Pages) Refusal(w http.ResponseWriter, r *http.Request, refusal *problem.
 	if !ok || refusal.Status != http.StatusUnauthorized || r.Header.Get("Authorization") != "" {
 		return p.Site.ShowError(w, refusal)
 	}
+	if at == p.Site.URL && p.Site.RedirectAlias(w, r) {
+		return nil
+	}
 	if !path.IsContainer() {
 		path, _ = path.Split()
 	}

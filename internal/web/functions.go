@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-var functions = template.FuncMap{"bytes": Bytes, "date": date, "short": short, "bare": bare}
+var functions = template.FuncMap{"bytes": Bytes, "date": date, "short": short, "bare": bare, "segments": segments}
 
 // Bytes writes a size as people read it.
 func Bytes(n int64) string {
@@ -41,3 +41,6 @@ func bare(address any) string {
 	}
 	return strings.TrimSuffix(text, "/")
 }
+
+// segments splits an address where a line may break.
+func segments(address any) []string { return strings.SplitAfter(fmt.Sprint(address), "/") }

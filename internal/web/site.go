@@ -22,7 +22,7 @@ func (s Site) Route(methods endpoint.Page) http.Handler {
 	guarded := endpoint.Page{}
 	for method, answer := range methods {
 		guarded[method] = func(w http.ResponseWriter, r *http.Request) error {
-			if s.redirectAlias(w, r) {
+			if s.RedirectAlias(w, r) {
 				return nil
 			}
 			err := s.checkOrigin(r)
@@ -55,9 +55,9 @@ func (s Site) checkOrigin(r *http.Request) error {
 	return nil
 }
 
-// redirectAlias leads from 127.0.0.1 to localhost and back, since cookies,
+// RedirectAlias leads from 127.0.0.1 to localhost and back, since cookies,
 // passkeys and signatures hold under one name only.
-func (s Site) redirectAlias(w http.ResponseWriter, r *http.Request) bool {
+func (s Site) RedirectAlias(w http.ResponseWriter, r *http.Request) bool {
 	if r.Method != http.MethodGet || !s.URL.Loopback() || !WantsHTML(r) {
 		return false
 	}
