@@ -14,6 +14,7 @@ import (
 )
 
 type migrateCmd struct {
+	URL     migrateURLCmd     `cmd:"" name:"url" help:"Move every pod to another public URL or layout. Stop the server first."`
 	AddKeys migrateAddKeysCmd `cmd:"" help:"Add keys to a profile, or this server as issuer to every profile. Only adds, and works while the server runs."`
 }
 

@@ -26,10 +26,21 @@ type layout struct {
 	Subdomains bool   `json:"subdomains"`
 	SingleUser bool   `json:"single_user"`
 	Quota      int64  `json:"quota"`
+
+	Limits *movingLimits `json:"limits"`
 }
 
 func recordLayout(ctx context.Context, db *store.DB, cfg *config.Serve) error {
-	encoded, err := json.Marshal(layout{cfg.URL.String(), cfg.Subdomains, cfg.SingleUser, int64(cfg.Quota)})
+	return db.Atomically(ctx, func(ctx context.Context) error {
+		if err := refuseOtherAddress(ctx, db, cfg); err != nil {
+			return err
+		}
+		return writeLayout(ctx, db, cfg)
+	})
+}
+
+func writeLayout(ctx context.Context, db *store.DB, cfg *config.Serve) error {
+	encoded, err := json.Marshal(layout{cfg.URL.String(), cfg.Subdomains, cfg.SingleUser, int64(cfg.Quota), limitsOf(cfg)})
 	if err != nil {
 		return err
 	}
@@ -51,6 +62,7 @@ func recordedSettings(ctx context.Context, db *store.DB) (*config.Serve, error) 
 		return nil, err
 	}
 	cfg.Subdomains, cfg.SingleUser, cfg.Quota = recorded.Subdomains, recorded.SingleUser, config.Size(recorded.Quota)
+	recorded.Limits.restore(cfg)
 	cfg.RateLimit.On, cfg.Signup = false, account.Open
 	cfg.URL, err = origin.Parse(recorded.URL)
 	return cfg, err

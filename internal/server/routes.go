@@ -43,6 +43,7 @@ func (s *Server) ownRoutes() *http.ServeMux {
 	s.parts.provider.Mount(mux)
 	s.parts.mountTogether(mux)
 	s.mountPages(mux)
+	s.mountExport(mux)
 	return mux
 }
 

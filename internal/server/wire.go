@@ -37,6 +37,8 @@ type parts struct {
 	members  *accountdb.DB
 	fetcher  *fetch.Client
 	spent    *accountdb.Ledger
+	// releaseURL lets `nostrpod migrate url` run.
+	releaseURL func()
 
 	issuer      *idp.Issuer
 	provider    *idp.Provider
@@ -48,7 +50,11 @@ type parts struct {
 
 func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (p *parts, err error) {
 	p = &parts{members: accountdb.New(db)}
+	if p.releaseURL, err = lockURL(db.Dir(), shared); err != nil {
+		return nil, err
+	}
 	if p.relay, err = newRelay(cfg, db, p.members, log); err != nil {
+		p.close()
 		return nil, err
 	}
 	p.indexer = newIndexer(cfg, p.relay, db, p.members, log)
@@ -126,6 +132,9 @@ func (p *parts) foundingInvite(ctx context.Context) (string, error) {
 }
 
 func (p *parts) close() {
+	if p.releaseURL != nil {
+		defer p.releaseURL()
+	}
 	if p.relay != nil {
 		p.relay.Close()
 	}

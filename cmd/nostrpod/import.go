@@ -1,0 +1,139 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/schollz/progressbar/v3"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/archive"
+	"github.com/nostrpod/nostrpod/internal/client"
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/moving"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+type importCmd struct {
+	Source     string      `arg:"" help:"An archive, or - for standard input; or a pod's folder from Community Solid Server or javascript-solid-server."`
+	Name       pod.Name    `placeholder:"NAME" help:"The new pod's name; by default the one it had."`
+	From       string      `placeholder:"URL" help:"Where a folder's pod was, if its profile does not tell."`
+	Key        []string    `sep:"none" placeholder:"KEY" help:"A public key to list in the profile: npub, hex, did:key or JWK."`
+	Email      string      `placeholder:"ADDRESS" help:"Give the account a password, which comes from NOSTRPOD_PASSWORD or a prompt."`
+	Quota      config.Size `placeholder:"SIZE" help:"A quota of the pod's own, in place of the server's."`
+	KeepIssuer bool        `help:"Let the old host go on signing the owner in."`
+	ReuseName  bool        `help:"Allow the name of a deleted pod, and so hand over its WebID."`
+	DryRun     bool        `help:"Make every check, and store nothing."`
+	JSON       bool        `name:"json" help:"Print the outcome as JSON."`
+	config.Storage
+}
+
+func (cmd *importCmd) Run(ctx context.Context, c *console) error {
+	arrival, err := cmd.arrival(ctx, c)
+	if err != nil {
+		return err
+	}
+	source, closeInput, err := cmd.open(ctx, c)
+	if err != nil {
+		return fmt.Errorf("%s: %w", cmd.Source, err)
+	}
+	defer closeInput()
+	defer source.Close()
+	return withMoving(ctx, cmd.Storage, func(s *moving.Service) error {
+		total := source.Manifest().Bytes
+		if total <= 0 {
+			total = unknownTotal
+		}
+		bar := c.startProgress("importing", total, inBytes)
+		arrival.Progress = func(bytes int) { bar.draw(func(b *progressbar.ProgressBar) error { return b.Add(bytes) }) }
+		report, err := s.Import(ctx, source, arrival)
+		if bar.end(); err != nil {
+			if ctx.Err() != nil {
+				err = context.Cause(ctx)
+			}
+			return fmt.Errorf("%s\nno account or pod was made", client.Printable(err.Error()))
+		}
+		if cmd.JSON {
+			return c.printJSON(report)
+		}
+		c.say("%s %s from %s to %s; %d rewritten", tense(cmd.DryRun, "import", "imported"), report.Counts, client.Printable(report.From), report.Pod, report.Rewritten)
+		c.sayNotes(report.Notes)
+		return c.print(report.WebID)
+	})
+}
+
+func tense(dryRun bool, verb, done string) string {
+	if dryRun {
+		return "would " + verb
+	}
+	return done
+}
+
+func (c *console) sayNotes(notes moving.Notes) {
+	for _, note := range notes {
+		c.say("note: %s", client.Printable(note))
+	}
+}
+
+func (cmd *importCmd) arrival(ctx context.Context, c *console) (a moving.Arrival, err error) {
+	a = moving.Arrival{
+		Name: cmd.Name, KeepIssuer: cmd.KeepIssuer, Email: cmd.Email,
+		DraftOptions: pod.DraftOptions{Quota: int64(cmd.Quota), ReuseName: cmd.ReuseName, Rehearse: cmd.DryRun},
+	}
+	for _, text := range cmd.Key {
+		key, err := account.ParseKey(text)
+		if err != nil {
+			return a, fmt.Errorf("--key: %w", err)
+		}
+		a.Keys = append(a.Keys, key)
+	}
+	if a.Password = os.Getenv("NOSTRPOD_PASSWORD"); a.Email == "" || a.Password != "" {
+		return a, nil
+	}
+	if cmd.Source == "-" {
+		return a, errors.New("--email: standard input has the archive, so give the password in NOSTRPOD_PASSWORD")
+	}
+	a.Password, err = c.ask(ctx, fmt.Sprintf("New password for %s: ", cmd.Email), true)
+	return a, err
+}
+
+func (cmd *importCmd) open(ctx context.Context, c *console) (source archive.Source, closeInput func(), err error) {
+	if info, err := os.Stat(cmd.Source); err == nil && info.IsDir() {
+		if cmd.From != "" {
+			if cmd.From, err = archive.ParsePodURL(cmd.From); err != nil {
+				return nil, nil, fmt.Errorf("--from: %w", err)
+			}
+		}
+		source, err = archive.OpenFolder(cmd.Source, cmd.From)
+		return source, func() {}, err
+	}
+	var input io.ReadCloser
+	if _, typed := c.terminal(); cmd.Source != "-" {
+		input, err = os.Open(cmd.Source)
+	} else if typed {
+		err = errors.New("name an archive, or pipe one in")
+	} else {
+		input = interruptible(ctx, c.in)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if source, err = archive.Open(input); err != nil {
+		return nil, nil, errors.Join(err, input.Close())
+	}
+	return source, func() { _ = input.Close() }, nil
+}
+
+// interruptible lets an import clear up even while its pipe has nothing to give.
+func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
+	r, w := io.Pipe()
+	context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
+	go func() {
+		_, err := io.Copy(w, in)
+		w.CloseWithError(err)
+	}()
+	return r
+}

@@ -1,0 +1,183 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/endpoint"
+	"github.com/nostrpod/nostrpod/internal/eventio"
+	"github.com/nostrpod/nostrpod/internal/moving"
+	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/internal/store"
+	"github.com/nostrpod/nostrpod/internal/store/accountdb"
+	"github.com/nostrpod/nostrpod/internal/store/eventdb"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/relay"
+)
+
+func (p *parts) mover(cfg *config.Serve, db *store.DB) *moving.Service {
+	events := eventdb.New(db)
+	events.Here = func(url string) bool { return relay.IsAt(cfg.URL, url) }
+	return &moving.Service{
+		URL: cfg.URL, Accounts: p.accounts, Pods: p.pods, Events: events, TempDir: db.Dir(),
+		RDF:         rdf.Reader{MaxBytes: int64(cfg.MaxRDF), MaxDepth: cfg.MaxRDFDepth},
+		EventLimits: eventio.Limits{Size: int(cfg.MaxMessage), Lead: time.Duration(cfg.MaxEventLead)},
+	}
+}
+
+func (s *Server) mountExport(mux *http.ServeMux) {
+	site := web.Site{URL: s.cfg.URL}
+	download := &moving.Download{Service: s.parts.mover(s.cfg, s.db), Caller: s.parts.signIn.Caller, Stall: s.cfg.TransferStall, Log: s.log}
+	mux.Handle(moving.ExportPath, site.Route(endpoint.Page{http.MethodGet: download.Export}))
+	mux.Handle(moving.SurveyPath, site.Route(endpoint.Page{http.MethodGet: download.Survey}))
+}
+
+// OpenMoving is OpenOffline for export and import.
+func OpenMoving(ctx context.Context, db *store.DB, work func(*moving.Service) error) error {
+	release, err := lockURL(db.Dir(), shared)
+	if err != nil {
+		return err
+	}
+	defer release()
+	cfg, err := recordedSettings(ctx, db)
+	if err != nil {
+		return err
+	}
+	return withMover(ctx, cfg, db, work)
+}
+
+func withMover(ctx context.Context, cfg *config.Serve, db *store.DB, work func(*moving.Service) error) error {
+	p := &parts{members: accountdb.New(db)}
+	defer p.close()
+	if err := p.wireIdentity(ctx, cfg, db, slog.Default()); err != nil {
+		return err
+	}
+	return work(p.mover(cfg, db))
+}
+
+// Address is the settings that are part of every WebID.
+type Address struct {
+	URL    origin.Origin
+	Layout pod.Layout
+}
+
+func addressOf(cfg *config.Serve) Address {
+	switch {
+	case cfg.Subdomains:
+		return Address{cfg.URL, pod.Subdomains}
+	case cfg.SingleUser:
+		return Address{cfg.URL, pod.SingleUser}
+	}
+	return Address{cfg.URL, pod.Paths}
+}
+
+// LayoutNames are as `nostrpod migrate url --layout` takes them.
+var LayoutNames = map[pod.Layout]string{pod.Paths: "paths", pod.Subdomains: "subdomains", pod.SingleUser: "single-user"}
+
+// String is the flags of `nostrpod serve`.
+func (a Address) String() string {
+	if a.Layout == pod.Paths {
+		return "--url " + a.URL.String()
+	}
+	return "--url " + a.URL.String() + " --" + LayoutNames[a.Layout]
+}
+
+// refuseOtherAddress keeps a server from starting where its pods' rules and
+// profiles would name nobody.
+func refuseOtherAddress(ctx context.Context, db *store.DB, cfg *config.Serve) error {
+	totals, err := accountdb.New(db).Totals(ctx)
+	if err != nil || totals.Accounts == 0 {
+		return err
+	}
+	recorded, err := recordedSettings(ctx, db)
+	if err != nil {
+		return err
+	}
+	was, is := addressOf(recorded), addressOf(cfg)
+	if was == is {
+		return nil
+	}
+	return fmt.Errorf("the pods in %s were made under %s, which is part of every WebID, and this start has %s\n"+
+		"start as before, or move them with: nostrpod migrate url %s --layout %s --data %s",
+		cfg.Data, was, is, is.URL, LayoutNames[is.Layout], cfg.Data)
+}
+
+// RecordedAddress is where the pods in db are.
+func RecordedAddress(ctx context.Context, db *store.DB) (Address, error) {
+	cfg, err := recordedSettings(ctx, db)
+	if err != nil {
+		return Address{}, err
+	}
+	return addressOf(cfg), nil
+}
+
+// MigrateURL moves every pod to another address. It fills in where m is from.
+func MigrateURL(ctx context.Context, db *store.DB, to Address, m moving.Migration) (report moving.Migrated, err error) {
+	release, err := lockURL(db.Dir(), exclusive)
+	if err != nil {
+		return report, err
+	}
+	defer release()
+	old, err := recordedSettings(ctx, db)
+	if err != nil {
+		return report, err
+	}
+	if addressOf(old) == to {
+		return report, errors.New("the pods are under " + to.String() + " already")
+	}
+	next := *old
+	next.URL, next.Subdomains, next.SingleUser = to.URL, to.Layout == pod.Subdomains, to.Layout == pod.SingleUser
+	m.Record = func(ctx context.Context) error { return writeLayout(ctx, db, &next) }
+	err = withMover(ctx, old, db, func(before *moving.Service) error {
+		m.From, m.Pods = before.URL, before.Pods
+		return withMover(ctx, &next, db, func(after *moving.Service) (err error) {
+			report, err = after.Migrate(ctx, m)
+			return err
+		})
+	})
+	return report, err
+}
+
+// lockMode is how a process holds the data folder's URL: to use it, or to change it.
+type lockMode uint8
+
+const (
+	shared lockMode = iota
+	exclusive
+)
+
+// movingLimits are recorded with the layout, so that an import is held to the
+// limits of the server that it is for.
+type movingLimits struct {
+	Upload         int64 `json:"upload"`
+	RDF            int64 `json:"rdf"`
+	RDFDepth       int   `json:"rdf_depth"`
+	AccessDocument int64 `json:"access_document"`
+	ACLGroups      int   `json:"acl_groups"`
+	Path           int   `json:"path"`
+	Message        int64 `json:"message"`
+	EventLead      int64 `json:"event_lead"`
+}
+
+func limitsOf(cfg *config.Serve) *movingLimits {
+	return &movingLimits{
+		int64(cfg.MaxUpload), int64(cfg.MaxRDF), cfg.MaxRDFDepth, int64(cfg.MaxAccessDocument), cfg.MaxACLGroups, cfg.MaxPath,
+		int64(cfg.MaxMessage), int64(cfg.MaxEventLead),
+	}
+}
+
+func (l *movingLimits) restore(cfg *config.Serve) {
+	if l == nil {
+		return
+	}
+	cfg.MaxUpload, cfg.MaxRDF, cfg.MaxAccessDocument = config.Size(l.Upload), config.Size(l.RDF), config.Size(l.AccessDocument)
+	cfg.MaxRDFDepth, cfg.MaxACLGroups, cfg.MaxPath = l.RDFDepth, l.ACLGroups, l.Path
+	cfg.MaxMessage, cfg.MaxEventLead = config.Size(l.Message), config.Age(l.EventLead)
+}
