@@ -17,7 +17,7 @@ const (
 )
 
 // Workloads lists everything that Run can do.
-var Workloads = []rig.Workload{"get", "signed-get", "put", "create", transfer, listing, patch}
+var Workloads = []rig.Workload{"get", "signed-get", "put", "create", follows, transfer, listing, patch}
 
 // Options are the pods' own choices.
 type Options struct {
@@ -32,6 +32,9 @@ func Run(ctx context.Context, r *rig.Rig, o Options) error {
 		if err := runRequests(ctx, r, chosen, o.Peers); err != nil {
 			return err
 		}
+	}
+	if err := runLarge(ctx, r, follows, measureFollows); err != nil {
+		return err
 	}
 	if err := runLarge(ctx, r, transfer, measureTransfer); err != nil {
 		return err

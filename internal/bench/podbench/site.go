@@ -124,8 +124,12 @@ func (s *site) stock(ctx context.Context, as credential) error {
 			return err
 		}
 	}
+	return s.checkRefusals(ctx, s.private+document)
+}
+
+func (s *site) checkRefusals(ctx context.Context, url string) error {
 	for status, stranger := range map[int]credential{http.StatusUnauthorized: anonymous, http.StatusForbidden: signedBy(nostr.GeneratePrivateKey())} {
-		_, err := s.call(ctx, stranger, call{method: http.MethodGet, url: s.private + document})
+		_, err := s.call(ctx, stranger, call{method: http.MethodGet, url: url})
 		if refusal, ok := errors.AsType[*statusError](err); !ok || refusal.status != status {
 			return errors.Join(s.Blame(fmt.Errorf("a stranger asking for the private document did not get %d", status)), err)
 		}
