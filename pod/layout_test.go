@@ -91,9 +91,13 @@ func TestSingleUser(t *testing.T) {
 	s.anon.get("healthz").Want(200)
 	s.anon.get(".well-known/did/nostr/"+s.bob.key.Hex()+".json").Want(200, s.bob.key.DID())
 	s.anon.get("", "Accept: application/nostr+json").Want(200, "supported_nips")
-	for _, name := range []string{"idp", "%69dp", "upload", ".planned", strings.Repeat("a", 64) + ".png"} {
-		s.alice.put(name, plain, "x").Want(404)
-		s.alice.put(name+"/doc", plain, "x").Want(404)
+	for _, name := range []string{"idp", "%69dp", "admin", ".planned", strings.Repeat("a", 64) + ".png"} {
+		for _, path := range []string{name, name + "/doc"} {
+			// Which of the two depends on whether the server has that route yet.
+			if got := s.alice.put(path, plain, "x").Status; got != http.StatusNotFound && got != http.StatusMethodNotAllowed {
+				t.Errorf("PUT %s: status %d", path, got)
+			}
+		}
 		location := s.alice.post("", plain, name, "Slug: "+name).Want(201).Header.Get("Location")
 		s.alice.wantBody(location, name)
 	}

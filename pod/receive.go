@@ -132,7 +132,8 @@ func (a *arrival) count() error {
 		quota, flag = a.host.limits.InboxQuota, "--inbox-quota"
 	}
 	underWay := a.host.uploads.add(a.pool, a.received-a.counted)
-	if a.counted = a.received; underWay > a.received && underWay/uploadsPerQuota > quota {
+	a.counted = a.received
+	if share := underWay / uploadsPerQuota; underWay > a.received && share > quota && (a.pool.guests || a.exceedsOwnQuota(share)) {
 		return problem.New(http.StatusInsufficientStorage, "The uploads under way to this pod are far more than it can hold (%s). Send fewer at a time.", flag)
 	}
 	return nil

@@ -45,11 +45,17 @@ func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	err := h.serve(w, r)
 	// Only of its own reader can it tell that the body is large, or awaits a
 	// 100 Continue, and so refuse at once.
-	if r.Body = body; errors.Is(err, resource.ErrNoPod) {
-		h.refuse(w, r, errNoPod)
-	} else if err != nil {
-		h.refuse(w, r, err)
+	if r.Body = body; err == nil {
+		return
 	}
+	if errors.Is(err, resource.ErrNoPod) {
+		err = errNoPod
+	}
+	// Any other it waits for, which must leave time to send the refusal.
+	if r.ContentLength != 0 {
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.limits.Stall / 10))
+	}
+	h.refuse(w, r, err)
 }
 
 func (h *Host) serve(w http.ResponseWriter, r *http.Request) error {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/testkit"
+	"github.com/nostrpod/nostrpod/pod"
 )
 
 // open starts a download, and leaves its body unread.
@@ -18,7 +19,7 @@ func (s *site) open(t *testing.T, path, accept string) (status int, body io.Read
 	t.Helper()
 	request := testkit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+s.Addr+"/alice/"+path, nil))
 	request.Header.Set("Accept", accept)
-	response, err := http.DefaultClient.Do(request) //nolint:bodyclose // Closed with the test.
+	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -82,6 +83,14 @@ func TestUnfinishedUploadsAreBounded(t *testing.T) {
 		return bytes == 4*(size-1)
 	})
 	s.alice.put("doc", binary, body[:700_000]).Want(507, "under way")
+
+	// A pod with a quota of its own is measured by that.
+	other := testkit.Must(openHost(t, s.Data, pod.Paths))
+	testkit.WantError(t, other.SetQuota(t.Context(), "alice", 8<<20), "")
+	s.alice.put("doc", binary, body).Want(201)
+	s.alice.delete("doc").Want(204)
+	testkit.WantError(t, other.SetQuota(t.Context(), "alice", 0), "")
+
 	for _, up := range waiting {
 		up.Close()
 	}

@@ -179,7 +179,7 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 			s.alice.in(t).wantBody("doc", old)
 		})
 	}
-	s.Restart("--quota", "1GiB", "--transfer-stall", "200ms")
+	s.Restart("--quota", "1GiB", "--transfer-stall", "1s")
 	s.alice.begin(t, "doc", 3<<20, "").want(413, "--max-upload")
 	s.bob.begin(t, "doc", 5, "", "Expect: 100-continue").want(403, "write")
 	s.bob.begin(t, "doc", 5, "never sent").want(403, "write")
