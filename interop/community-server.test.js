@@ -7,7 +7,7 @@ import { test } from 'node:test'
 import { Session } from '@inrupt/solid-client-authn-node'
 import { AppRunner, resolveModulePath } from '@solid/community-server'
 
-import { expectStatus, newKey, nostrFetch, signUp, startServer } from './harness.js'
+import { expectStatus, newKey, nostrFetch, now, publish, signUp, startServer } from './harness.js'
 
 async function startCommunityServer(t) {
   const probe = createServer().listen(0, '127.0.0.1')
@@ -47,10 +47,11 @@ async function theirUser(t, url) {
 }
 
 async function ourUser(t, server) {
-  const { secret } = newKey()
+  const key = newKey()
+  const { secret } = key
   const { podUri: pod, webId } = await signUp(server, secret, 'us')
   const credentials = await post(`${server.url}/.account/api/scripts`, { name: 'test' }, {}, nostrFetch(secret))
-  return { pod, webId, session: await logIn(t, credentials.issuer, credentials.client_id, credentials.client_secret) }
+  return { pod, webId, key, session: await logIn(t, credentials.issuer, credentials.client_id, credentials.client_secret) }
 }
 
 test('sharing works in both directions', async (t) => {
@@ -58,6 +59,10 @@ test('sharing works in both directions', async (t) => {
   t.after(() => server.stop())
   const [us, them] = [await ourUser(t, server), await theirUser(t, await startCommunityServer(t))]
   assert.equal(us.session.info.webId, us.webId)
+  // Before this server first reads that profile, which it then keeps for a while.
+  const theirKey = newKey()
+  const link = `INSERT DATA { <${them.webId}> <http://www.w3.org/2002/07/owl#sameAs> <${theirKey.did}> }`
+  await expectStatus(them.session.fetch(them.webId, { method: 'PATCH', headers: { 'Content-Type': 'application/sparql-update' }, body: link }), 205)
 
   for (const [owner, guest] of [[us, them], [them, us]]) {
     const file = `${owner.pod}shared.txt`
@@ -69,4 +74,21 @@ test('sharing works in both directions', async (t) => {
     assert.equal(await (await expectStatus(guest.session.fetch(file), 200)).text(), `from ${owner.webId}`)
     await expectStatus(fetch(file), 401)
   }
+
+  await t.test('both servers take a follow list as a group', async () => {
+    const author = newKey()
+    await publish(server, theirKey.secret, { kind: 0, content: JSON.stringify({ alsoKnownAs: [them.webId] }) })
+    let date = now() - 10
+    const follow = ({ pubkey }) => publish(server, author.secret, { kind: 3, created_at: date++, tags: [['p', pubkey]] })
+    for (const [owner, guest, key] of [[them, us, us.key], [us, them, theirKey]]) {
+      const file = `${owner.pod}friends.ttl`
+      const body = `@prefix acl: <http://www.w3.org/ns/auth/acl#>.
+        <#followed> a acl:Authorization; acl:agentGroup <${server.url}/.groups/${author.pubkey}/follows#group>; acl:accessTo <friends.ttl>; acl:mode acl:Read.`
+      for (const url of [file, `${file}.acl`]) await expectStatus(owner.session.fetch(url, { method: 'PUT', headers: { 'Content-Type': 'text/turtle' }, body }), 201)
+      await follow(key)
+      await expectStatus(guest.session.fetch(file), 200)
+      await follow(author)
+      await expectStatus(guest.session.fetch(file), 403)
+    }
+  })
 })
