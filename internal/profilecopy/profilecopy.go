@@ -111,14 +111,16 @@ func (s *Service) Run(ctx context.Context) {
 		case <-ticker.C:
 		}
 		if now := s.Epoch(); !seen.Lasts(now) {
-			seen = now
-			if err := s.updateDue(ctx); err != nil && ctx.Err() == nil {
+			if err := s.updateDue(ctx); err == nil {
+				seen = now
+			} else if ctx.Err() == nil {
 				s.Log.ErrorContext(ctx, "cannot copy Nostr profiles", "error", err)
 			}
 		}
 	}
 }
 
+// updateDue fails only for what is worth another try.
 func (s *Service) updateDue(ctx context.Context) error {
 	due, err := s.Store.Due(ctx)
 	for _, name := range due {

@@ -1,18 +1,21 @@
 package store_test
 
 import (
+	"context"
 	"testing"
 
+	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-func TestAnEpochEndsWithAChangeThroughAnyHandle(t *testing.T) {
+func TestAnEpochIsEndedThroughAnyHandleAndNotByOtherWrites(t *testing.T) {
 	reader := testkit.OpenStore(t)
 	writer := testkit.OpenStoreIn(t, reader.Dir())
 	for _, name := range []string{"first", "second"} {
 		before := reader.Epoch()
-		testkit.WantError(t, writer.Exec(t.Context(), `INSERT INTO server VALUES (?, '')`, name), "")
+		testkit.WantError(t, writer.Write(t.Context(), func(_ context.Context, tx *store.Tx) error { tx.EndEpoch(); return nil }), "")
 		after := reader.Epoch()
+		testkit.WantError(t, writer.Exec(t.Context(), `INSERT INTO server VALUES (?, '')`, name), "")
 		if before.Lasts(after) || !after.Lasts(reader.Epoch()) {
 			t.Errorf("the %s write led from epoch %d to %d", name, before, after)
 		}

@@ -13,6 +13,8 @@ type Tx struct {
 	session *session
 	changed bool
 	after   []func()
+
+	endsEpoch bool
 }
 
 // Exec runs a statement that changes data.

@@ -157,7 +157,10 @@ func (w *writer) transact(batch []*job, run func(*job) error) (after []func(), e
 		if w.call(riders); riders.err != nil {
 			return nil, riders.err
 		}
-		return append(after, riders.tx.after...), w.commitChanges()
+		after = append(after, riders.tx.after...)
+	}
+	if slices.ContainsFunc(batch, func(j *job) bool { return j.tx.endsEpoch }) {
+		return after, w.commitEpoch()
 	}
 	return after, w.session.run(`COMMIT`)
 }

@@ -20,8 +20,10 @@ const (
 	follows rig.Workload = "follows"
 
 	followed = 5000
-	// notePause paces the relay's writes, after each of which a list must be checked again.
-	notePause = 10 * time.Millisecond
+	// eventPause paces the relay's writes. One in profileEvery is a profile, after
+	// which every list in use must be checked again.
+	eventPause   = 10 * time.Millisecond
+	profileEvery = 20
 )
 
 // measureFollows has one key read two documents: one whose ACL names it, and one
@@ -72,8 +74,8 @@ func measureFollows(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, error
 		return nil, err
 	}
 	stop, stopped := make(chan struct{}), make(chan error)
-	go func() { stopped <- publishNotes(ctx, relay, author, stop) }()
-	err = compare("Storing up to 100 notes a second")
+	go func() { stopped <- publishEvents(ctx, relay, stop) }()
+	err = compare("Storing up to 100 events a second")
 	close(stop)
 	return t, errors.Join(err, <-stopped)
 }
@@ -89,8 +91,8 @@ func (s *site) share(ctx context.Context, url, rule string) error {
 	return s.checkRefusals(ctx, url)
 }
 
-func publishNotes(ctx context.Context, relay *relayclient.Conn, secret string, stop <-chan struct{}) error {
-	pace := time.NewTicker(notePause)
+func publishEvents(ctx context.Context, relay *relayclient.Conn, stop <-chan struct{}) error {
+	pace := time.NewTicker(eventPause)
 	defer pace.Stop()
 	for n := 0; ; n++ {
 		select {
@@ -98,8 +100,11 @@ func publishNotes(ctx context.Context, relay *relayclient.Conn, secret string, s
 			return nil
 		case <-pace.C:
 		}
-		note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: fmt.Sprint("note ", n)}
-		if err := errors.Join(note.Sign(secret), relay.Publish(ctx, &note)); err != nil {
+		event := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: fmt.Sprint("note ", n)}
+		if n%profileEvery == 0 {
+			event.Kind, event.Content = nostr.KindProfileMetadata, "{}"
+		}
+		if err := errors.Join(event.Sign(nostr.GeneratePrivateKey()), relay.Publish(ctx, &event)); err != nil {
 			return err
 		}
 	}

@@ -6,7 +6,15 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/store"
 )
+
+// announce ends the store's epoch when a profile or a list of people comes or goes.
+func announce(tx *store.Tx, kind int) {
+	if kind == nostr.KindProfileMetadata || kind == nostr.KindFollowList || kind == nostr.KindCategorizedPeopleList {
+		tx.EndEpoch()
+	}
+}
 
 // ListVersion identifies the event at an address without reading it. It is zero
 // if there is none, or if a member has had a newer one there, which has since
