@@ -11,18 +11,10 @@ type appsCmd struct {
 	Remove    appsRemoveCmd    `cmd:"" help:"Take an app's or a script's access away."`
 }
 
-type appsListCmd struct {
-	serverFlags
-	ownerFlags
-	JSON bool `name:"json" help:"Print JSON."`
-}
+type appsListCmd struct{ overviewFlags }
 
 func (cmd *appsListCmd) Run(ctx context.Context, c *console) error {
-	owner, err := cmd.owner(ctx, c, cmd.Server)
-	if err != nil {
-		return err
-	}
-	overview, err := owner.Overview(ctx)
+	overview, err := cmd.overview(ctx, c)
 	if err != nil {
 		return err
 	}

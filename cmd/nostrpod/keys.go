@@ -19,18 +19,10 @@ type keysCmd struct {
 	Revoke keysRevokeCmd `cmd:"" help:"Revoke a key for good, and end the sign-ins that it began."`
 }
 
-type keysListCmd struct {
-	serverFlags
-	ownerFlags
-	JSON bool `name:"json" help:"Print JSON."`
-}
+type keysListCmd struct{ overviewFlags }
 
 func (cmd *keysListCmd) Run(ctx context.Context, c *console) error {
-	owner, err := cmd.owner(ctx, c, cmd.Server)
-	if err != nil {
-		return err
-	}
-	overview, err := owner.Overview(ctx)
+	overview, err := cmd.overview(ctx, c)
 	if err != nil {
 		return err
 	}

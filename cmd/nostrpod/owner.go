@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/accountpage"
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/textfile"
@@ -52,4 +53,19 @@ func (f ownerFlags) owner(ctx context.Context, c *console, server origin.Origin)
 	secret, err := f.secret(ctx, c)
 	owner.Signer = secret.NIP98("")
 	return owner, err
+}
+
+// overviewFlags are those of a command that prints part of an account.
+type overviewFlags struct {
+	serverFlags
+	ownerFlags
+	JSON bool `name:"json" help:"Print JSON."`
+}
+
+func (f overviewFlags) overview(ctx context.Context, c *console) (accountpage.Overview, error) {
+	owner, err := f.owner(ctx, c, f.Server)
+	if err != nil {
+		return accountpage.Overview{}, err
+	}
+	return owner.Overview(ctx)
 }
