@@ -123,6 +123,30 @@ func wantNoFiles(t *testing.T, s *servertest.Server) {
 	}), "")
 }
 
+// wantServedSafely is for a public HTML file.
+func wantServedSafely(t *testing.T, s *servertest.Server, body string) {
+	t.Helper()
+	hash := hashOf(body)
+	got := s.Do(t, request{URL: "/" + hash + ".png"}).Want(200, body)
+	for name, want := range map[string]string{
+		"Content-Type": "text/html", "X-Content-Type-Options": "nosniff", "Access-Control-Allow-Origin": "*", "Link": "", "Cache-Control": "no-cache",
+	} {
+		if got.Header.Get(name) != want {
+			t.Errorf("%s is %q, want %q", name, got.Header.Get(name), want)
+		}
+	}
+	if csp := got.Header.Get("Content-Security-Policy"); !strings.HasPrefix(csp, "sandbox") || strings.Contains(csp, "same-origin") {
+		t.Errorf("the policy is %q", csp)
+	}
+	if head := s.Do(t, request{Method: http.MethodHead, URL: "/" + hash}).Want(200); head.Header.Get("Content-Length") != fmt.Sprint(len(body)) {
+		t.Errorf("HEAD gives %v", head.Header)
+	}
+	if part := s.Do(t, request{URL: "/" + hash, Header: http.Header{"Range": {"bytes=2-5"}}}).Want(206); part.Body != body[2:6] {
+		t.Errorf("the range is %q", part.Body)
+	}
+	s.Do(t, request{URL: "/" + hash, Header: http.Header{"If-None-Match": {got.Header.Get("ETag")}}}).Want(304)
+}
+
 func TestABlobIsAFileInThePod(t *testing.T) {
 	for _, layout := range [][]string{nil, {"--subdomains"}, {"--single-user"}} {
 		t.Run(strings.Join(layout, ""), func(t *testing.T) {
@@ -139,24 +163,7 @@ func TestABlobIsAFileInThePod(t *testing.T) {
 				if grown := alice.used() - before; grown < int64(len(body)) {
 					t.Errorf("the pod grew by %d bytes", grown)
 				}
-				got := s.Do(t, request{URL: "/" + hash + ".png"}).Want(200, body)
-				for name, want := range map[string]string{
-					"Content-Type": "text/html", "X-Content-Type-Options": "nosniff", "Access-Control-Allow-Origin": "*", "Link": "", "Cache-Control": "no-cache",
-				} {
-					if got.Header.Get(name) != want {
-						t.Errorf("%s is %q, want %q", name, got.Header.Get(name), want)
-					}
-				}
-				if csp := got.Header.Get("Content-Security-Policy"); !strings.HasPrefix(csp, "sandbox") || strings.Contains(csp, "same-origin") {
-					t.Errorf("the policy is %q", csp)
-				}
-				if head := s.Do(t, request{Method: http.MethodHead, URL: "/" + hash}).Want(200); head.Header.Get("Content-Length") != fmt.Sprint(len(body)) {
-					t.Errorf("HEAD gives %v", head.Header)
-				}
-				if part := s.Do(t, request{URL: made.URL, Header: http.Header{"Range": {"bytes=2-5"}}}).Want(206); part.Body != body[2:6] {
-					t.Errorf("the range is %q", part.Body)
-				}
-				s.Do(t, request{URL: made.URL, Header: http.Header{"If-None-Match": {got.Header.Get("ETag")}}}).Want(304)
+				wantServedSafely(t, s, body)
 				s.Do(t, request{URL: alice.media + hash}).Want(200, body)
 
 				alice.delete(body).Want(204)
