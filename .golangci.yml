@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [libsecp256k1]
+  build-tags: [libsecp256k1, drill]
 
 linters:
   default: standard

@@ -5,10 +5,12 @@ import (
 	"context"
 	"database/sql"
 	"encoding/binary"
+	"errors"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/nostrpod/nostrpod/internal/events"
 	"github.com/nostrpod/nostrpod/internal/store"
@@ -97,7 +99,9 @@ func score(info []byte) (total float64) {
 func (s *Store) catchUp(ctx context.Context) error {
 	const longestWait = 8 // batches
 	for range longestWait {
-		if more, err := s.IndexWords(ctx); !more {
+		if more, err := s.IndexWords(ctx); errors.Is(err, syscall.ENOSPC) {
+			return nil // What is indexed can still be searched.
+		} else if !more {
 			return err
 		}
 	}
