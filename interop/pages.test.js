@@ -25,9 +25,9 @@ const put = (user, url, type, body) => expectStatus(nostrFetch(user.secret)(url,
 const didDocument = async (host, key) => (await fetch(`${host.url}/.well-known/did/nostr/${key.pubkey}.json`)).json()
 
 // visitor has a phone, and says yes to every question. Each next one has the other colours.
-let dark = false
+let visitors = 0
 async function visitor(t, key, expected) {
-  const page = await newPage(t, browser, { key, expected, viewport: { width: 375, height: 700 }, colorScheme: (dark = !dark) ? 'dark' : 'light' })
+  const page = await newPage(t, browser, { key, expected, viewport: { width: 375, height: 700 }, colorScheme: ['dark', 'light'][visitors++ % 2] })
   page.on('dialog', (dialog) => dialog.accept())
   return page
 }

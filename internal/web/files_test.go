@@ -112,7 +112,7 @@ func TestRulesThatThePageCannotShowAreNotCalledPrivate(t *testing.T) {
 	for _, rule := range []string{
 		"acl:agentClass acl:AuthenticatedAgent; acl:accessTo <./>; acl:default <./>; acl:mode acl:Read",
 		"acl:agentClass foaf:Agent; acl:default <./>; acl:mode acl:Read",
-		"acl:agentGroup <../groups#friends>; acl:accessTo <./>; acl:default <./>; acl:mode acl:Read",
+		"acl:agentGroup <../groups#friends>; acl:accessTo <./>; acl:default <./>; acl:mode acl:Append",
 		"acl:agent <https://example.org/#me>; acl:accessTo <./>; acl:default <./>; acl:mode acl:Control",
 	} {
 		s.Do(t, request{Method: http.MethodPut, URL: "/alice/private/.acl", Key: &alice.key, Type: "text/turtle", Body: `
