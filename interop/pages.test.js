@@ -218,7 +218,7 @@ test("uploaded HTML and SVG can neither read nor use the visitor's session", asy
 
     await page.goto(`${user.podUri}public/`)
     await page.getByRole('link', { name: 'drawing.svg' }).waitFor()
-    assert.equal(await page.locator('ul').evaluate((list) => list.computedStyleMap().get('list-style-type').value), 'none', 'the listing has no style')
+    assert.equal(await page.locator('ul').evaluate((list) => globalThis.getComputedStyle(list).listStyleType), 'none', 'the listing has no style')
     for (const name of ['page.html', 'drawing.svg']) {
       // At its own address the script runs, as a stranger.
       await page.goto(`${user.podUri}public/${name}`)
