@@ -211,6 +211,26 @@ func TestCommunityServerFolder(t *testing.T) {
 	}
 }
 
+func TestAProfileWithOnlyRelativeIRIs(t *testing.T) {
+	const pod = "https://old.example/al/"
+	for _, c := range []struct{ agents, from, fault string }{
+		{agents: "<" + pod + "profile/card#me>"},
+		{agents: "<profile/card#me>, <https://old.example/bo/profile/card#me>", fault: "--from"},
+		{agents: "<profile/card#me>, <https://old.example/bo/profile/card#me>", from: pod},
+	} {
+		source, err := archive.OpenFolder(unpack(t, []file{
+			{name: "profile/card$.ttl", body: `<#me> a <http://xmlns.com/foaf/0.1/Person>.`},
+			{name: ".acl", body: `@prefix acl: <http://www.w3.org/ns/auth/acl#>. <#o> acl:mode acl:Control; acl:agent ` + c.agents + "."},
+		}), c.from)
+		if testkit.WantError(t, err, c.fault); err == nil {
+			if got := source.Manifest().Pod; got != pod {
+				t.Errorf("with %s the pod is taken for %s", c.agents, got)
+			}
+			testkit.WantError(t, source.Close(), "")
+		}
+	}
+}
+
 func FuzzOpen(f *testing.F) {
 	f.Add(pack(sample()))
 	for _, archives := range faultyArchives() {

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -53,6 +54,9 @@ func (f *foreign) locate(given string) error {
 	if storage := g.Objects(rdf.IRI(me), rdf.IRI(ns.PIM+"storage")); pod == nowhere && len(storage) == 1 {
 		pod = storage[0].Value
 	}
+	if pod == nowhere {
+		pod = f.podInRules(document + "#" + fragment)
+	}
 	switch {
 	case me == "":
 		return fmt.Errorf("%s describes no person whose WebID is in it", f.card)
@@ -66,6 +70,28 @@ func (f *foreign) locate(given string) error {
 	}
 	f.manifest = Manifest{Name: nameIn(pod), Pod: pod, WebID: webid.ID(pod + document + "#" + fragment)}
 	return nil
+}
+
+// podInRules is for a profile with only relative IRIs, as Community Solid Server
+// leaves one after a PATCH. The root's ACL tells if it names just one such WebID.
+func (f *foreign) podInRules(webID string) string {
+	body, _ := f.small(".acl") // Its own turn reports a fault.
+	format, _ := rdf.FormatOf(rdfTypeOf(body, false))
+	g, err := rdf.Reader{}.Parse(context.Background(), body, format, nowhere+".acl")
+	if err != nil {
+		return nowhere
+	}
+	var pods []string
+	for t := range g.All() {
+		if pod, ok := strings.CutSuffix(t.O.Value, webID); ok && t.P.Value == ns.ACL+"agent" && !slices.Contains(pods, pod) &&
+			g.Has(rdf.Triple{S: t.S, P: rdf.IRI(ns.ACL + "mode"), O: rdf.IRI(ns.ACL + "Control")}) {
+			pods = append(pods, pod)
+		}
+	}
+	if len(pods) != 1 {
+		return nowhere
+	}
+	return pods[0]
 }
 
 // ownerIn prefers #me, and passes over the friends that a profile describes too.
