@@ -20,7 +20,7 @@ import (
 type importCmd struct {
 	Source     string      `arg:"" help:"An archive, or - for standard input; or a pod's folder from Community Solid Server or javascript-solid-server."`
 	Name       pod.Name    `placeholder:"NAME" help:"The new pod's name; by default the one it had."`
-	From       string      `placeholder:"URL" help:"Where a folder's pod was, if its profile does not tell."`
+	From       string      `placeholder:"URL" help:"Where a folder's pod was, if its files do not tell."`
 	Key        []string    `sep:"none" placeholder:"KEY" help:"A public key to list in the profile: npub, hex, did:key or JWK."`
 	Email      string      `placeholder:"ADDRESS" help:"Give the account a password, which comes from NOSTRPOD_PASSWORD or a prompt."`
 	Quota      config.Size `placeholder:"SIZE" help:"A quota of the pod's own, in place of the server's."`
@@ -54,7 +54,7 @@ func (cmd *importCmd) Run(ctx context.Context, c *console) error {
 			if ctx.Err() != nil {
 				err = context.Cause(ctx)
 			}
-			return fmt.Errorf("%s\nno account or pod was made", client.Printable(err.Error()))
+			return fmt.Errorf("no account or pod was made: %s", client.Printable(err.Error()))
 		}
 		if cmd.JSON {
 			return c.printJSON(report)
