@@ -2,7 +2,15 @@
 # times faster than the Go code does.
 GO_FLAGS = -tags libsecp256k1
 
-.PHONY: build run test race interop lint bench clean
+# The latest tag, such as v1.2.0, or else the date and id of the commit.
+VERSION ?= $(patsubst v%,%,$(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null),$(shell git log -1 --date=format:%Y%m%d --format=0.0.0+%cd.%h 2>/dev/null),0.0.0))
+DIST ?= dist
+DIST_FLAGS ?= -trimpath
+
+DRILL = go test -tags libsecp256k1,drill -count 1 -v ./internal/drill
+SOAK ?= 10m
+
+.PHONY: build run test race interop drills soak lint bench dist clean
 
 build:
 	go build $(GO_FLAGS) -o bin/nostrpod ./cmd/nostrpod
@@ -19,6 +27,13 @@ race:
 interop: build interop/node_modules
 	cd interop && npm test
 
+drills: build interop/node_modules
+	$(DRILL) -skip Soak
+	cd interop && BEHIND_NGINX=1 node --test --test-reporter=spec --test-concurrency=2 link.test.js oidc.test.js
+
+soak: build
+	$(DRILL) -run Soak -timeout 0 -soak $(SOAK)
+
 lint: interop/node_modules
 	go vet $(GO_FLAGS) ./...
 	golangci-lint run
@@ -27,8 +42,12 @@ lint: interop/node_modules
 bench: build
 	go run $(GO_FLAGS) ./internal/bench --nostrpod bin/nostrpod $(BENCH)
 
+dist:
+	go build $(GO_FLAGS) $(DIST_FLAGS) -ldflags '-s -X github.com/nostrpod/nostrpod/internal/version.release=$(VERSION)' -o $(DIST)/nostrpod ./cmd/nostrpod
+	packaging/dist.sh $(DIST)/nostrpod $(DIST)
+
 clean:
-	rm -rf bin interop/node_modules
+	rm -rf bin dist interop/node_modules
 
 interop/node_modules: interop/package-lock.json
 	cd interop && npm ci --no-audit --no-fund

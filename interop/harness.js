@@ -13,6 +13,8 @@ import { finalizeEvent, generateSecretKey, getPublicKey } from 'nostr-tools/pure
 import { Relay, useWebSocketImplementation } from 'nostr-tools/relay'
 import WebSocket from 'ws'
 
+import { startNginx } from './nginx.js'
+
 useWebSocketImplementation(WebSocket)
 
 export const binary = process.env.NOSTRPOD_BIN ?? fileURLToPath(new URL('../bin/nostrpod', import.meta.url))
@@ -22,6 +24,8 @@ export const now = () => Math.floor(Date.now() / 1000)
 // startServer takes flags of `nostrpod serve`, and returns {url, ws, data, stop, restart}.
 export async function startServer(args = []) {
   const data = await mkdtemp(join(tmpdir(), 'nostrpod-'))
+  const proxy = process.env.BEHIND_NGINX ? await startNginx() : undefined
+  args = [...proxy?.flags ?? [], ...args]
   let running = await serve(['--listen', '127.0.0.1:0', '--data', data, ...args])
   return {
     url: running.url,
@@ -33,6 +37,7 @@ export async function startServer(args = []) {
     },
     async stop() {
       await running.end('SIGTERM')
+      await proxy?.stop()
       await rm(data, { recursive: true })
     },
   }

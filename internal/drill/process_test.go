@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -148,11 +149,18 @@ func runIn(t *testing.T, dir string, env []string, argv ...string) string {
 	return string(output)
 }
 
-// freeAddr is for a program that cannot say which port it got.
+var portsTried atomic.Int32
+
+// freeAddr is for a program that cannot say which port it got. It keeps below
+// the ports that the kernel hands out, which could be taken meanwhile.
 func freeAddr() (addr string, port int) {
-	listener := testkit.Must(net.Listen("tcp", "127.0.0.1:0"))
-	defer listener.Close()
-	return listener.Addr().String(), listener.Addr().(*net.TCPAddr).Port
+	for {
+		port = 10000 + os.Getpid()%100*100 + int(portsTried.Add(1))
+		addr = "127.0.0.1:" + strconv.Itoa(port)
+		if listener, err := net.Listen("tcp", addr); err == nil && listener.Close() == nil {
+			return addr, port
+		}
+	}
 }
 
 // metric reads a series from the text of /metrics.

@@ -53,6 +53,9 @@ func TestSoak(t *testing.T) {
 		monitor.Do(t, servertest.Request{URL: "/debug/pprof/heap?gc=1"}).Want(http.StatusOK)
 		scrapes = append(scrapes, monitor.Do(t, servertest.Request{URL: "/metrics"}).Want(http.StatusOK).Body)
 	}
+	for i := range users {
+		awaitWrites(t, s, users[i:i+1], 1) // Nobody's connection was dropped.
+	}
 	stop()
 	t.Logf("%d acknowledged writes and %d visits in %s", acknowledged(users), visits, *soakTime)
 	for _, level := range levels {
