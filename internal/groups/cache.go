@@ -50,7 +50,7 @@ func (c *cache) add(path string, k known) {
 }
 
 // current returns the list at an escaped path as it is now, or noList. That costs
-// no query while no profile or list has been written, and one look at an index otherwise.
+// no query while its epoch lasts, and one look at an index otherwise.
 func (s *Service) current(ctx context.Context, path string) (_ *list, err error) {
 	epoch := s.o.Epoch()
 	k, cached := s.cache.get(path)
@@ -59,7 +59,7 @@ func (s *Service) current(ctx context.Context, path string) (_ *list, err error)
 			return noList, nil
 		}
 	}
-	if !k.epoch.Lasts(epoch) {
+	if epoch := s.o.Events.ListEpoch(k.address); !k.epoch.Lasts(epoch) {
 		version, err := s.o.Events.ListVersion(ctx, k.address)
 		if err != nil {
 			return nil, err

@@ -26,6 +26,7 @@ import (
 
 // Events holds the lists.
 type Events interface {
+	ListEpoch(address string) store.Epoch
 	// ListVersion changes whenever the answer of List does.
 	ListVersion(ctx context.Context, address string) (int64, error)
 	List(ctx context.Context, address string) (*nostr.Event, error)

@@ -38,7 +38,7 @@ func (p *parts) wireTogether(cfg *config.Serve, db *store.DB, log *slog.Logger) 
 		MaxList: cfg.MaxMediaList, Stall: cfg.TransferStall, Now: time.Now,
 	}
 	p.names = &nip05.Directory{URL: cfg.URL, Accounts: p.accounts, Events: events}
-	p.copier = &profilecopy.Service{Store: copydb.New(db), Events: events, Epoch: db.Epoch, Accounts: p.accounts, Log: log}
+	p.copier = &profilecopy.Service{Store: copydb.New(db), Events: events, Epoch: events.ProfilesEpoch, Accounts: p.accounts, Log: log}
 
 	p.pods.SetGroups(p.groups)
 	p.accountPage.Groups, p.accountPage.Copier = p.groups, p.copier

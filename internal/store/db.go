@@ -46,7 +46,7 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	epoch, err := beacon.Open(filepath.Join(filepath.Dir(path), epochFile), 1)
+	epochs, err := beacon.Open(filepath.Join(filepath.Dir(path), epochFile), topics)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	reads.SetMaxIdleConns(connections)
 	db.readers, db.scans = newStatements(reads), newStatements(reads)
 	db.snapshots = newSnapshotPool(snapshots)
-	db.writer = startWriter(session, epoch[0])
+	db.writer = startWriter(session, epochs)
 	return db, nil
 }
 

@@ -1,32 +1,48 @@
 package store
 
+import "github.com/nostrpod/nostrpod/internal/store/beacon"
+
 // epochFile holds nothing that needs a backup.
 const epochFile = FileName + "-epoch"
 
-// Epoch is the time between two commits, by any process, that call EndEpoch: those
-// that change a Nostr profile or list. The zero Epoch is none.
+// Topic is some cached data. Unrelated data may share one, at the cost of queries.
+type Topic uint8
+
+const topics = 1 << 8
+
+// Epoch is the time between two commits, by any process, that change a Topic.
+// The zero Epoch is none.
 type Epoch int64
 
-// Lasts reports whether such data, if read after e was taken, is still as stored.
+// Lasts reports whether what was read of the topic after e was taken is still as stored.
 func (e Epoch) Lasts(now Epoch) bool { return e != 0 && e == now }
 
-// EndEpoch must accompany each change to what is cached by Epoch.
-func (tx *Tx) EndEpoch() { tx.endsEpoch = true }
+// EndEpoch must accompany each change to a topic.
+func (tx *Tx) EndEpoch(topic Topic) { tx.ends = append(tx.ends, topic) }
 
 // Epoch costs no query. It is zero while one is being ended.
-func (db *DB) Epoch() Epoch {
-	if shown := db.writer.epoch.Read(); shown%2 == 0 {
-		return Epoch(shown)
+func (db *DB) Epoch(topic Topic) Epoch {
+	// A new file shows zero, which is an epoch like any other.
+	if shown := db.writer.epochs[topic].Read(); beacon.Shared && shown%2 == 0 {
+		return Epoch(shown + 1)
 	}
 	return 0
 }
 
-// commitEpoch shows an odd number while it holds the database's lock, and the
-// next even one afterwards, unless another process has begun to commit by then.
-// A crash between the two only costs readers their queries until the next epoch.
-func (w *writer) commitEpoch() error {
-	during := (w.epoch.Read() + 1) | 1
-	w.epoch.Show(during)
-	defer w.epoch.Replace(during, during+1)
-	return w.session.run(`COMMIT`)
+// endEpochs shows odd numbers while the writer holds the database's lock. After
+// the commit, begin shows the next even ones, unless another process has come
+// between. A crash before that only costs readers their queries for a while.
+func (w *writer) endEpochs(batch []*job) (begin func()) {
+	during := map[Topic]int64{}
+	for _, j := range batch {
+		for _, topic := range j.tx.ends {
+			during[topic] = (w.epochs[topic].Read() + 1) | 1
+			w.epochs[topic].Show(during[topic])
+		}
+	}
+	return func() {
+		for topic, shown := range during {
+			w.epochs[topic].Replace(shown, shown+1)
+		}
+	}
 }

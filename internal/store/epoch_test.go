@@ -12,11 +12,12 @@ func TestAnEpochIsEndedThroughAnyHandleAndNotByOtherWrites(t *testing.T) {
 	reader := testkit.OpenStore(t)
 	writer := testkit.OpenStoreIn(t, reader.Dir())
 	for _, name := range []string{"first", "second"} {
-		before := reader.Epoch()
-		testkit.WantError(t, writer.Write(t.Context(), func(_ context.Context, tx *store.Tx) error { tx.EndEpoch(); return nil }), "")
-		after := reader.Epoch()
+		before := reader.Epoch(7)
+		testkit.WantError(t, writer.Write(t.Context(), func(_ context.Context, tx *store.Tx) error { tx.EndEpoch(7); tx.EndEpoch(7); return nil }), "")
+		after := reader.Epoch(7)
+		testkit.WantError(t, writer.Write(t.Context(), func(_ context.Context, tx *store.Tx) error { tx.EndEpoch(255); return nil }), "")
 		testkit.WantError(t, writer.Exec(t.Context(), `INSERT INTO server VALUES (?, '')`, name), "")
-		if before.Lasts(after) || !after.Lasts(reader.Epoch()) {
+		if before.Lasts(after) || !after.Lasts(reader.Epoch(7)) {
 			t.Errorf("the %s write led from epoch %d to %d", name, before, after)
 		}
 	}

@@ -13,8 +13,7 @@ type Tx struct {
 	session *session
 	changed bool
 	after   []func()
-
-	endsEpoch bool
+	ends    []Topic
 }
 
 // Exec runs a statement that changes data.

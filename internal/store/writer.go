@@ -33,7 +33,7 @@ type job struct {
 // next batch gathers while the last one syncs.
 type writer struct {
 	session *session
-	epoch   *beacon.Beacon
+	epochs  []*beacon.Beacon
 	queue   chan *job
 	stopped chan struct{}
 
@@ -46,8 +46,8 @@ type writer struct {
 	commits, failed, writes atomic.Int64
 }
 
-func startWriter(s *session, epoch *beacon.Beacon) *writer {
-	w := &writer{session: s, epoch: epoch, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
+func startWriter(s *session, epochs []*beacon.Beacon) *writer {
+	w := &writer{session: s, epochs: epochs, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
 	go w.run()
 	return w
 }
@@ -159,9 +159,7 @@ func (w *writer) transact(batch []*job, run func(*job) error) (after []func(), e
 		}
 		after = append(after, riders.tx.after...)
 	}
-	if slices.ContainsFunc(batch, func(j *job) bool { return j.tx.endsEpoch }) {
-		return after, w.commitEpoch()
-	}
+	defer w.endEpochs(batch)()
 	return after, w.session.run(`COMMIT`)
 }
 

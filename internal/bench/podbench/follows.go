@@ -20,10 +20,9 @@ const (
 	follows rig.Workload = "follows"
 
 	followed = 5000
-	// eventPause paces the relay's writes. One in profileEvery is a profile, after
-	// which every list in use must be checked again.
-	eventPause   = 10 * time.Millisecond
-	profileEvery = 20
+	// eventPause paces the relay's writes. One in listEvery is someone else's follow list.
+	eventPause = 10 * time.Millisecond
+	listEvery  = 20
 )
 
 // measureFollows has one key read two documents: one whose ACL names it, and one
@@ -101,8 +100,8 @@ func publishEvents(ctx context.Context, relay *relayclient.Conn, stop <-chan str
 		case <-pace.C:
 		}
 		event := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: fmt.Sprint("note ", n)}
-		if n%profileEvery == 0 {
-			event.Kind, event.Content = nostr.KindProfileMetadata, "{}"
+		if n%listEvery == 0 {
+			event.Kind, event.Content = nostr.KindFollowList, ""
 		}
 		if err := errors.Join(event.Sign(nostr.GeneratePrivateKey()), relay.Publish(ctx, &event)); err != nil {
 			return err

@@ -2,6 +2,9 @@
 
 package beacon
 
+// Shared reports whether beacons show anything on this system.
+const Shared = false
+
 // A Beacon here shows nothing, so its readers always ask the database.
 type Beacon struct{}
 

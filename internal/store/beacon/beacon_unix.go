@@ -11,6 +11,9 @@ import (
 	"unsafe"
 )
 
+// Shared reports whether beacons show anything on this system.
+const Shared = true
+
 const wordSize = 8
 
 // A Beacon is one word of a file that is mapped into memory.

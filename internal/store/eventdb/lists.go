@@ -9,12 +9,26 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// announce ends the store's epoch when a profile or a list of people comes or goes.
-func announce(tx *store.Tx, kind int) {
-	if kind == nostr.KindProfileMetadata || kind == nostr.KindFollowList || kind == nostr.KindCategorizedPeopleList {
-		tx.EndEpoch()
+// All profiles share one topic, and lists are spread over the others.
+const profiles store.Topic = 0
+
+func listTopic(address string) store.Topic { return max(store.Topic(addressKey(address)), profiles+1) }
+
+// announce is for an event that comes or goes.
+func announce(tx *store.Tx, e *nostr.Event) {
+	switch e.Kind {
+	case nostr.KindProfileMetadata:
+		tx.EndEpoch(profiles)
+	case nostr.KindFollowList, nostr.KindCategorizedPeopleList:
+		tx.EndEpoch(listTopic(events.Address(e)))
 	}
 }
+
+// ProfilesEpoch ends when any kind 0 comes or goes.
+func (s *Store) ProfilesEpoch() store.Epoch { return s.db.Epoch(profiles) }
+
+// ListEpoch ends when the list of people at an address comes or goes.
+func (s *Store) ListEpoch(address string) store.Epoch { return s.db.Epoch(listTopic(address)) }
 
 // ListVersion identifies the event at an address without reading it. It is zero
 // if there is none, or if a member has had a newer one there, which has since

@@ -127,7 +127,7 @@ func (s *Store) drain(ctx context.Context, take func(*row) error, query string, 
 
 // remove takes an event out of every table.
 func remove(tx *store.Tx, r *row) error {
-	announce(tx, r.Kind)
+	announce(tx, r.event)
 	if _, err := tx.Exec(`DELETE FROM events WHERE seq = ?`, r.seq); err != nil {
 		return err
 	}

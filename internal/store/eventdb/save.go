@@ -111,7 +111,7 @@ func (s *Store) save(ctx context.Context, tx *store.Tx, a *arrival) error {
 	if at, expires := events.Expiry(a.event); expires {
 		expiry = at
 	}
-	announce(tx, a.Kind)
+	announce(tx, a.event)
 	at := place(a.Record)
 	inserted, err := tx.Exec(`INSERT INTO events (id_key, author_key, kind, place, address_key, expires_at, json) VALUES (?, ?, ?, ?, ?, ?, ?)`,
 		int64(events.HexKey(a.ID)), int64(events.HexKey(a.PubKey)), a.Kind, at, address, expiry, a.JSON)
