@@ -52,7 +52,6 @@ func (c *cache) add(path string, k known) {
 // current returns the list at an escaped path as it is now, or noList. That costs
 // no query while its epoch lasts, and one look at an index otherwise.
 func (s *Service) current(ctx context.Context, path string) (_ *list, err error) {
-	epoch := s.o.Epoch()
 	k, cached := s.cache.get(path)
 	if !cached {
 		if k.address, err = addressAt(path); err != nil {

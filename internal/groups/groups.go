@@ -43,7 +43,6 @@ type Members interface {
 type Options struct {
 	URL    origin.Origin
 	Events Events
-	Epoch  func() store.Epoch
 
 	Auth     *bridge.Authenticator
 	Accounts *account.Service

@@ -29,7 +29,7 @@ type together struct {
 func (p *parts) wireTogether(cfg *config.Serve, db *store.DB, log *slog.Logger) {
 	events := eventdb.New(db)
 	p.groups = groups.New(groups.Options{
-		URL: cfg.URL, Events: events, Epoch: db.Epoch, Auth: p.auth, Accounts: p.accounts, Members: p.members, Pods: p.pods,
+		URL: cfg.URL, Events: events, Auth: p.auth, Accounts: p.accounts, Members: p.members, Pods: p.pods,
 		CacheBytes: int64(cfg.PodCache) / 4, Fetches: cfg.MaxGroupFetches, Now: time.Now,
 		Served: limiter[netip.Addr](cfg, cfg.GroupMembersPerMinute, time.Minute),
 	})
