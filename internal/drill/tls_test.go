@@ -29,6 +29,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
+const application = `{"name": "alice", "email": "a@example.org", "password": "secret"}`
+
 // selfSigned writes a certificate for localhost, with its key, to a file.
 func selfSigned(t *testing.T, path string) *x509.CertPool {
 	t.Helper()
@@ -136,7 +138,7 @@ func TestACMEServesTheHostAndPodsThatExist(t *testing.T) {
 		_, _, err := public.do(http.MethodGet, "https://"+name+"/", "")
 		testkit.WantError(t, err, "remote error: tls")
 	}
-	_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", `{"name": "alice", "email": "a@example.org", "password": "secret"}`)
+	_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", application)
 	testkit.WantError(t, err, "")
 	public.awaitNew(t, s.process, "https://alice.pods.test/profile/card", "")
 	_, _, err = public.do(http.MethodGet, "https://deeper.alice.pods.test/", "")
@@ -163,11 +165,18 @@ func TestACMEOverPlainHTTPRenewsAndRedirects(t *testing.T) {
 	_, closed := freeAddr()
 	// So short a life is due for renewal at once.
 	flags, roots := startPebble(t, 10*time.Minute, port, closed)
-	flags = append(flags, "--redirect-listen", plain, "--subdomains")
+	flags = append(flags, "--redirect-listen", plain, "--subdomains", "--signup", "open")
 	data, serial := t.TempDir(), ""
-	for range 2 {
+	for round := range 2 {
 		s := serve(t, data, flags...)
-		serial = site{s.Addr, roots}.awaitNew(t, s.process, "https://pods.test/healthz", serial)
+		public := site{s.Addr, roots}
+		if serial = public.awaitNew(t, s.process, "https://pods.test/healthz", serial); round == 1 {
+			// A visit renews a pod's certificate, with no restart.
+			_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", application)
+			testkit.WantError(t, err, "")
+			const card = "https://alice.pods.test/profile/card"
+			public.awaitNew(t, s.process, card, public.awaitNew(t, s.process, card, ""))
+		}
 		for from, want := range map[string]string{"pods.test": "pods.test", "alice.pods.test:80": "alice.pods.test", "other.test": "pods.test"} {
 			answer := (&servertest.Server{Addr: plain}).Do(t, servertest.Request{URL: "http://" + from + "/a%20b?c"}).Want(http.StatusPermanentRedirect)
 			if got := answer.Header.Get("Location"); got != "https://"+want+"/a%20b?c" {
