@@ -68,6 +68,7 @@ type Pods interface {
 	URL(pod.Name) string
 	WebID(pod.Name) webid.ID
 	Owner(webid.ID) (pod.Name, bool)
+	Available(context.Context, pod.Name) (bool, error)
 	Create(ctx context.Context, name pod.Name, profile []byte) error
 	Profile(context.Context, webid.ID) (*webid.Profile, error)
 	EditProfile(context.Context, pod.Name, func(*rdf.Graph) error) error

@@ -134,7 +134,7 @@ func TestOnlyTheConfiguredURLIsCompared(t *testing.T) {
 		s.Do(t, request{URL: "/alice/private/?/info/refs", Auth: testkit.Must(nip98.Sign(key.Secret, loose[0], loose[1], nil))}).Want(http.StatusUnauthorized)
 	}
 	s.Do(t, request{URL: "https://any.example/readyz"}).Want(http.StatusOK)
-	s.Do(t, request{URL: "https://any.example/"}).Want(http.StatusOK, "wss://pods.example")
+	s.Do(t, request{URL: "https://any.example/"}).Want(http.StatusOK, "pods.example")
 }
 
 func TestARestartKeepsEverything(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -69,14 +70,18 @@ func (h *Handler) suggestName(ctx context.Context, key didresolver.Key) (string,
 	if err != nil {
 		return "", err
 	}
+	wishes := []string{account.ShortName(key), key.Npub()}
 	if document.Profile != nil {
 		plain := accents.ReplaceAllString(strings.ToLower(norm.NFKD.String(document.Profile.Name)), "")
 		plain = notInName.ReplaceAllString(plain, "-")
-		if name, err := pod.ParseName(strings.Trim(plain[:min(len(plain), 32)], "-")); err == nil {
-			if taken, err := h.Accounts.Store.ByName(ctx, name); taken == nil {
-				return name.String(), err
+		wishes = slices.Insert(wishes, 0, strings.Trim(plain[:min(len(plain), 32)], "-"))
+	}
+	for _, wish := range wishes {
+		if name, err := pod.ParseName(wish); err == nil {
+			if free, err := h.Accounts.Pods.Available(ctx, name); free || err != nil {
+				return wish, err
 			}
 		}
 	}
-	return account.ShortName(key), nil
+	return "", nil
 }

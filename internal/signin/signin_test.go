@@ -87,6 +87,16 @@ func TestAKeySignsInOnlyWhereItsHolderChose(t *testing.T) {
 	b.wantAccount("listing")
 }
 
+func TestADeletedAccountsNameIsNotSuggested(t *testing.T) {
+	s, key := servertest.Start(t), new(testkit.NewKey(t))
+	b := newBrowser(t, s)
+	s.Publish(t, key.Sign(t, nostr.Event{Content: `{"name": "Gone"}`}))
+	s.SignUp(t, "gone", key)
+	b.do(request{URL: "/.account/api/delete", Body: `{"name": "gone"}`, Key: key}).Want(http.StatusOK)
+	b.do(request{URL: "/idp/login/nostr", Key: key})
+	b.do(request{Method: http.MethodGet, URL: "/idp/nostr-login"}).Want(http.StatusOK, `value="`+account.ShortName(key.Public))
+}
+
 func TestSignUpInTheBrowserFollowsThePolicy(t *testing.T) {
 	s := servertest.Start(t, "--url", "https://pods.example")
 	b := newBrowser(t, s)
