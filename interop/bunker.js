@@ -9,7 +9,9 @@ import { newKey, now } from './harness.js'
 // startBunker signs for user, under a key of its own, for clients that know its secret or whose code it has scanned.
 export async function startBunker(t, relayUrl, user) {
   const [own, secret, clients, relay] = [newKey(), 'open-sesame', new Set(), await Relay.connect(relayUrl)]
-  t.after(() => relay.close())
+  // A client may have its answer before the relay has acknowledged it.
+  const replies = []
+  t.after(() => Promise.all(replies).finally(() => relay.close()))
   const reply = (client, message) => relay.publish(finalizeEvent({
     kind: 24133, created_at: now(), tags: [['p', client]], content: encrypt(JSON.stringify(message), getConversationKey(own.secret, client)),
   }, own.secret))
@@ -24,7 +26,7 @@ export async function startBunker(t, relayUrl, user) {
     oneose: resolve,
     onevent(event) {
       const request = JSON.parse(decrypt(event.content, getConversationKey(own.secret, event.pubkey)))
-      reply(event.pubkey, { id: request.id, ...answer(event.pubkey, request) })
+      replies.push(reply(event.pubkey, { id: request.id, ...answer(event.pubkey, request) }))
     },
   }))
   return {
