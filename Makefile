@@ -12,7 +12,7 @@ IDENTITY_FLOW = node --test --test-reporter=spec --test-concurrency=2 link.test.
 SOAK ?= 10m
 
 # The packages whose tests reach the database or the blobs.
-STORED = ./cmd/... ./internal/store/... ./relay ./pod $(addprefix ./internal/,server idp signin groups blossom nip05 profilecopy released moving upkeep upstream web)
+STORED = ./cmd/... ./internal/store/... ./relay ./pod $(addprefix ./internal/,server idp signin groups blossom nip05 profilecopy released moving upkeep nostr/upstream web)
 
 .PHONY: build run test race conformance interop drills soak lint bench dist clean
 
@@ -51,7 +51,7 @@ bench: build
 	go run $(GO_FLAGS) ./internal/bench --nostrpod bin/nostrpod $(BENCH)
 
 dist:
-	go build $(GO_FLAGS) $(DIST_FLAGS) -ldflags '-s -X github.com/nostrpod/nostrpod/internal/version.release=$(VERSION)' -o $(DIST)/nostrpod ./cmd/nostrpod
+	go build $(GO_FLAGS) $(DIST_FLAGS) -ldflags '-s -X github.com/nostrpod/nostrpod/internal/base/version.release=$(VERSION)' -o $(DIST)/nostrpod ./cmd/nostrpod
 	packaging/dist.sh $(DIST)/nostrpod $(DIST)
 
 clean:

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
 // Agent is who makes a request: a set of identifiers, any of which an access

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

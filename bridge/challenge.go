@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 // maxReason keeps a header that quotes the client within what proxies pass.

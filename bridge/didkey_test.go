@@ -13,7 +13,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/base58"
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

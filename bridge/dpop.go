@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 // proofWindow is how far a proof's date may be from the clock, either way.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 // TokenType says what kind of credential is offered in a token exchange (RFC 8693).

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/multikey"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/multikey"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

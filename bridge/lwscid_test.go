@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 	"github.com/nostrpod/nostrpod/webid"
 )

@@ -1,7 +1,7 @@
 package bridge
 
 import (
-	"github.com/nostrpod/nostrpod/internal/packed"
+	"github.com/nostrpod/nostrpod/internal/base/packed"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

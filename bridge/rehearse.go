@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 // Rehearse is Authenticate as of a given time, for telling someone why a

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
 // sameURL compares two URLs without query or fragment by RFC 3986, 6.2.2 and 6.2.3.

@@ -3,8 +3,8 @@ package bridge
 import (
 	"slices"
 
-	"github.com/nostrpod/nostrpod/internal/choice"
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/base/choice"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 // Scheme names a kind of credential.

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 const (

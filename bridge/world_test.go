@@ -18,8 +18,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 	"github.com/nostrpod/nostrpod/webid"

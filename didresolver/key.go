@@ -9,7 +9,7 @@ import (
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 	"github.com/nbd-wtf/go-nostr/nip19"
 
-	"github.com/nostrpod/nostrpod/internal/multikey"
+	"github.com/nostrpod/nostrpod/internal/keys/multikey"
 )
 
 const didPrefix = "did:nostr:"

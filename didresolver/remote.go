@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
 // ask returns a copy of the first answer that says more than the key does.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"
 )

@@ -3,7 +3,7 @@ package pod
 import (
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"

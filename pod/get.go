@@ -3,8 +3,8 @@ package pod
 import (
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/header"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/header"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"
 )

@@ -14,7 +14,7 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 	"github.com/nostrpod/nostrpod/pod/internal/cache"

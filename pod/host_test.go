@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/internal/store"

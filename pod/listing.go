@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/header"
+	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/internal/resource"

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/header"
+	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"

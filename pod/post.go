@@ -7,7 +7,7 @@ import (
 	"path"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/header"
+	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"

@@ -3,7 +3,7 @@ package pod
 import (
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/header"
+	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"

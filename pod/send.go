@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/header"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/header"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 )

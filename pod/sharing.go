@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 	"github.com/nostrpod/nostrpod/internal/resource"

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/packed"
+	"github.com/nostrpod/nostrpod/internal/base/packed"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/fiatjaf/khatru"
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
 // authWindow is how far an AUTH event's date may be from the clock (NIP-42).

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
 const (

@@ -23,7 +23,7 @@ import (
 	"github.com/gobwas/ws/wsutil"
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr/nip11"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
 // The fields of the information document that administrators can change.

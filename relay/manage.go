@@ -13,8 +13,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr/nip86"
 
-	"github.com/nostrpod/nostrpod/internal/nip98"
-	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 )
 
 const maxManagementBody = 64 << 10

@@ -16,7 +16,7 @@ import (
 	"github.com/nbd-wtf/go-nostr/nip11"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

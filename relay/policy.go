@@ -14,8 +14,8 @@ import (
 	"github.com/nbd-wtf/go-nostr/nip13"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
 // admit decides whether a verified event from a client is taken.

@@ -8,7 +8,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip70"
 
-	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
 // A connection's events are verified and committed side by side, up to these bounds.

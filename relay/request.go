@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/relay/internal/hub"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr/nip77/negentropy"
 
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/negframe"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/negframe"
 	"github.com/nostrpod/nostrpod/relay/internal/idset"
 )
 

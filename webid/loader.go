@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
 const (

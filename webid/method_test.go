@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/internal/testkit"

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 

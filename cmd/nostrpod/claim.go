@@ -9,7 +9,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

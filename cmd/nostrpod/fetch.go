@@ -12,7 +12,7 @@ import (
 	"path"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/choice"
+	"github.com/nostrpod/nostrpod/internal/base/choice"
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/webid"
 )

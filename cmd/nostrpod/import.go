@@ -11,7 +11,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/archive"
-	"github.com/nostrpod/nostrpod/internal/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/moving"

@@ -7,7 +7,7 @@ import (
 	"net/url"
 
 	"github.com/nostrpod/nostrpod/internal/client"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

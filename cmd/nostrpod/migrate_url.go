@@ -5,8 +5,8 @@ import (
 	"fmt"
 
 	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/moving"
-	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/store"
 )

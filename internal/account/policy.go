@@ -1,6 +1,6 @@
 package account
 
-import "github.com/nostrpod/nostrpod/internal/choice"
+import "github.com/nostrpod/nostrpod/internal/base/choice"
 
 // Policy says who may make an account. It holds for every way of making one.
 type Policy string

@@ -4,9 +4,9 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/idp"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/ratelimit"
 )
 
 // SetPassword is also the answer to PUT /idp/credentials.

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podpage"
-	"github.com/nostrpod/nostrpod/internal/problem"
 )
 
 // A file may be a stranger's, as in the inbox, and comes from the origin that

@@ -7,7 +7,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/groups"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/pod"
 )
 

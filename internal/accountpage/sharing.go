@@ -10,9 +10,9 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podpage"
-	"github.com/nostrpod/nostrpod/internal/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/pod"

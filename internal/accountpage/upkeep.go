@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
 )

@@ -5,8 +5,8 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/members"
-	"github.com/nostrpod/nostrpod/internal/problem"
 	"github.com/nostrpod/nostrpod/pod"
 )
 

@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/web"
 )
 

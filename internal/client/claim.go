@@ -10,8 +10,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/kind0"
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/kind0"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

@@ -7,7 +7,7 @@ import (
 	"net/url"
 
 	"github.com/nostrpod/nostrpod/internal/doctor"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
 // Examine asks the server's doctor about an identity. relay, unless "", may hold its kind 0.

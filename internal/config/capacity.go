@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
 // Capacity holds the bounds on what clients hold of the server as a whole.

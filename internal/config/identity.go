@@ -8,9 +8,9 @@ import (
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/bytesize"
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
 // Identity holds the settings for accounts, credentials and remote documents.

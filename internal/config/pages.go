@@ -3,7 +3,7 @@ package config
 import (
 	"errors"
 
-	"github.com/nostrpod/nostrpod/internal/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
 // Pages holds the settings of the pages for browsers.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
 // Pod holds the settings of the pod host.

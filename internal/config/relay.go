@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/bytesize"
-	"github.com/nostrpod/nostrpod/internal/choice"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/choice"
 )
 
 // Relay holds the relay's settings.

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/nostrpod/nostrpod/internal/choice"
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/base/choice"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
 // Serve holds the server's settings.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 )
 
 // Upstream holds the settings for copying events from other relays.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/nip98"
-	"github.com/nostrpod/nostrpod/internal/origin"
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 )
 
 // Path is the doctor's page, and its JSON.

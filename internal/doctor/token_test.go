@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/doctor"
-	"github.com/nostrpod/nostrpod/internal/endpoint"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/problem"
-	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/signin"
 	"github.com/nostrpod/nostrpod/internal/web"
 )

@@ -15,7 +15,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

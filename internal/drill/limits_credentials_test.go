@@ -9,8 +9,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/jose/josetest"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

@@ -14,8 +14,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/multikey"
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/keys/multikey"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/relayclient/relaytest"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient/relaytest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
-	"github.com/nostrpod/nostrpod/internal/epoch"
+	"github.com/nostrpod/nostrpod/internal/base/epoch"
 )
 
 // known is the list at a path, as last seen.

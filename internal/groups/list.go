@@ -13,7 +13,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
 // Path is where the groups' documents are.

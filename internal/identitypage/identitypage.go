@@ -11,9 +11,9 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/doctor"
-	"github.com/nostrpod/nostrpod/internal/endpoint"
-	"github.com/nostrpod/nostrpod/internal/origin"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/doctor"
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
 // These times --max-picture bound the memory that pictures take.

@@ -13,7 +13,7 @@ import (
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/signin"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/webid"

@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 )
 
 // configuration serves OpenID Connect Discovery and LWS, whose members agree.

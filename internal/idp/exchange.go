@@ -13,9 +13,9 @@ import (
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

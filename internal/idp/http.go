@@ -10,9 +10,9 @@ import (
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
-	"github.com/nostrpod/nostrpod/internal/endpoint"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 func readForm(w http.ResponseWriter, r *http.Request) (url.Values, error) {

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 const rsaBits = 2048

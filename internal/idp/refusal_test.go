@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/jose/josetest"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/idp"
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/jose/josetest"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

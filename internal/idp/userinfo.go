@@ -3,8 +3,8 @@ package idp
 import (
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 // userInfo follows OpenID Connect Core 5.3. All else about a user is in the profile.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
 // Ban keeps a key's events off the relay. It is the list that NIP-86 manages.

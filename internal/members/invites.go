@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 // Invite is one that has not been used. Its code is not kept.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
 // Quota is a pod's own, in bytes. Zero stands for the server's.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"io"
 
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/rebase"
 	"github.com/nostrpod/nostrpod/pod"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/moving"
-	"github.com/nostrpod/nostrpod/internal/origin"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/store"

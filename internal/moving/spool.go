@@ -12,8 +12,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

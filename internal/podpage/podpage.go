@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/pod"

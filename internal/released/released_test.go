@@ -20,7 +20,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/archive"
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/moving"
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/store/blob"

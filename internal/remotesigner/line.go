@@ -13,8 +13,8 @@ import (
 	"github.com/nbd-wtf/go-nostr/nip44"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/relayclient"
-	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
 const (

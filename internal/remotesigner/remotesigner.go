@@ -14,9 +14,9 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/origin"
-	"github.com/nostrpod/nostrpod/internal/signed"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
 const (

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/endpoint"
-	"github.com/nostrpod/nostrpod/internal/fetch"
-	"github.com/nostrpod/nostrpod/internal/gate"
-	"github.com/nostrpod/nostrpod/internal/problem"
-	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 const writeBurst = 10 * time.Second

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

@@ -13,7 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 	"github.com/nostrpod/nostrpod/webid"

@@ -1,8 +1,8 @@
 package server
 
 import (
+	"github.com/nostrpod/nostrpod/internal/base/version"
 	"github.com/nostrpod/nostrpod/internal/metrics"
-	"github.com/nostrpod/nostrpod/internal/version"
 )
 
 func (s *Server) newMetrics() *metrics.Registry {

@@ -8,7 +8,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/adminpage"
 	"github.com/nostrpod/nostrpod/internal/doctor"
 	"github.com/nostrpod/nostrpod/internal/doctorpage"
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/identitypage"
 	"github.com/nostrpod/nostrpod/internal/members"
 	"github.com/nostrpod/nostrpod/internal/podpage"

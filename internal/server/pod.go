@@ -5,7 +5,7 @@ import (
 	"log/slog"
 
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/gate"
-	"github.com/nostrpod/nostrpod/internal/problem"
-	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 const (

@@ -4,10 +4,10 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/version"
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
-	"github.com/nostrpod/nostrpod/internal/version"
 	"github.com/nostrpod/nostrpod/relay"
 )
 

@@ -7,9 +7,9 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/blossom"
-	"github.com/nostrpod/nostrpod/internal/endpoint"
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/webid"
 )

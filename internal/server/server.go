@@ -13,7 +13,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/certs"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/gate"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 	"github.com/nostrpod/nostrpod/internal/metrics"
 	"github.com/nostrpod/nostrpod/internal/store"
 )

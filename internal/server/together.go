@@ -9,8 +9,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/blossom"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/endpoint"
 	"github.com/nostrpod/nostrpod/internal/groups"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/nip05"
 	"github.com/nostrpod/nostrpod/internal/profilecopy"
 	"github.com/nostrpod/nostrpod/internal/store"

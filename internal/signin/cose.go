@@ -13,7 +13,7 @@ import (
 	"github.com/go-webauthn/webauthn/protocol/webauthncbor"
 	"github.com/go-webauthn/webauthn/protocol/webauthncose"
 
-	"github.com/nostrpod/nostrpod/internal/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
 // A passkey's public key is COSE to WebAuthn, and a JWK in a profile.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nostrpod/nostrpod/internal/jose/josetest"
+	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

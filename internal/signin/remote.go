@@ -6,8 +6,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/remotesigner"
 	"github.com/nostrpod/nostrpod/internal/web"
 )

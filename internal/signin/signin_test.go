@@ -14,9 +14,9 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/jose"
-	"github.com/nostrpod/nostrpod/internal/jose/josetest"
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

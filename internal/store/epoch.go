@@ -1,7 +1,7 @@
 package store
 
 import (
-	"github.com/nostrpod/nostrpod/internal/epoch"
+	"github.com/nostrpod/nostrpod/internal/base/epoch"
 	"github.com/nostrpod/nostrpod/internal/store/beacon"
 )
 

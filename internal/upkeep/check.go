@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/internal/signed"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/auditdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 // AssetPath is where the pages' style and scripts are served.

@@ -3,7 +3,7 @@ package web
 import (
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
 var homePage = Parse(templates, "home.html")

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/endpoint"
-	"github.com/nostrpod/nostrpod/internal/origin"
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 // Site is the server as a browser knows it.

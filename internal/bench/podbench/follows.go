@@ -13,7 +13,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/bench/baseline"
 	"github.com/nostrpod/nostrpod/internal/bench/rig"
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/bench/rig"
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )

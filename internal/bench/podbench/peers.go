@@ -15,7 +15,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/bench/baseline"
 	"github.com/nostrpod/nostrpod/internal/bench/rig"
-	"github.com/nostrpod/nostrpod/internal/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 )
 
 // nodeWarmup gives Node's compiler time to optimise.

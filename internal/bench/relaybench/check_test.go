@@ -11,7 +11,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/bench/rig"
-	"github.com/nostrpod/nostrpod/internal/relayclient/relaytest"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient/relaytest"
 )
 
 var testRig = &rig.Rig{Log: io.Discard}

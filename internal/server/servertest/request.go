@@ -12,8 +12,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/nip98"
-	"github.com/nostrpod/nostrpod/internal/relayclient"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 	"github.com/nostrpod/nostrpod/internal/testkit"

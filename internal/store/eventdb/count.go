@@ -5,7 +5,7 @@ import (
 	"database/sql"
 	"math/bits"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
 // Count returns how many events match at least one of the queries, whatever

@@ -15,7 +15,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )

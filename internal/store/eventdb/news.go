@@ -10,9 +10,9 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/epoch"
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/packed"
+	"github.com/nostrpod/nostrpod/internal/base/epoch"
+	"github.com/nostrpod/nostrpod/internal/base/packed"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

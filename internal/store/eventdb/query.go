@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
 // pageRows bounds what one statement has to sort.

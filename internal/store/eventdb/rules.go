@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

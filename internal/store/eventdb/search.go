@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"syscall"
 
-	"github.com/nostrpod/nostrpod/internal/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/words"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/words"
 )
 
 const (

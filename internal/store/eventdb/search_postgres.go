@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/nostr/words"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/postgres"
-	"github.com/nostrpod/nostrpod/internal/words"
 )
 
 // gin is the wordIndex on PostgreSQL. Its own text search would cut and fold

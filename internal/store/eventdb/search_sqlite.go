@@ -6,8 +6,8 @@ import (
 	"encoding/binary"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/nostr/words"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/words"
 )
 
 // fts is the wordIndex on SQLite's FTS4.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/poddb"

@@ -11,7 +11,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 func unavailable(err error) error { return fmt.Errorf("%w: %w", problem.ErrUnavailable, err) }

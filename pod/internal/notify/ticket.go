@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/packed"
+	"github.com/nostrpod/nostrpod/internal/base/packed"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/tree"
 )

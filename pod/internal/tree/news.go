@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/packed"
+	"github.com/nostrpod/nostrpod/internal/base/packed"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/wac"
 )

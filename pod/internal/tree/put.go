@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 	"github.com/nostrpod/nostrpod/webid"

@@ -8,7 +8,7 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 	"github.com/nostrpod/nostrpod/pod/internal/cache"

@@ -10,8 +10,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/words"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/words"
 )
 
 // Keys of kinds and of filters without any list. One that equals a hash only

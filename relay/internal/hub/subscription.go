@@ -4,9 +4,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/nostrpod/nostrpod/internal/events"
-	"github.com/nostrpod/nostrpod/internal/signed"
-	"github.com/nostrpod/nostrpod/internal/words"
+	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/nostr/signed"
+	"github.com/nostrpod/nostrpod/internal/nostr/words"
 )
 
 // Client is the connection that a subscription belongs to.

@@ -1,0 +1,211 @@
+// Package fetch is the one HTTP client for URLs that strangers choose.
+package fetch
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
+	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+)
+
+// Defaults for Options.
+const (
+	DefaultMaxBytes = 256 << 10
+	DefaultTimeout  = 5 * time.Second
+	DefaultAtOnce   = 256
+)
+
+// UserAgent is sent with every fetch.
+const UserAgent = "nostrpod"
+
+const (
+	maxRedirects = 5
+	maxCause     = 300
+)
+
+// ErrNotFound is returned for a 404 or 410 answer.
+var ErrNotFound = errors.New("not found")
+
+// ErrBusy means that the fetch was not tried, because there are too many.
+var ErrBusy = errors.New("this server is fetching too much; try again shortly")
+
+// Options configure a Client. The zero value is safe on the open internet.
+type Options struct {
+	// Loopback also allows this machine, over http too, for development.
+	Loopback bool
+	MaxBytes int64
+	// Timeout covers a whole fetch, redirects and body included.
+	Timeout time.Duration
+	// PerCaller limits the fetches that one client address can cause.
+	PerCaller *ratelimit.Limiter[netip.Addr]
+	// AtOnce bounds the fetches under way. Share is one caller's part of them, or zero for all.
+	AtOnce, Share int
+}
+
+type callerKey struct{}
+
+// OnBehalfOf makes fetches with the returned context count against caller.
+func OnBehalfOf(ctx context.Context, caller netip.Addr) context.Context {
+	return context.WithValue(ctx, callerKey{}, caller)
+}
+
+// Client fetches documents over https from public addresses.
+type Client struct {
+	options  Options
+	http     *http.Client
+	inFlight *gate.Places
+}
+
+// Document is the body of a 200 answer.
+type Document struct {
+	// URL is where the body was found, after redirects. It has no fragment.
+	URL         string
+	ContentType string
+	Body        []byte
+}
+
+// New returns a Client. It uses no proxy, which would hide the address dialled.
+func New(options Options) *Client {
+	if options.MaxBytes == 0 {
+		options.MaxBytes = DefaultMaxBytes
+	}
+	if options.Timeout == 0 {
+		options.Timeout = DefaultTimeout
+	}
+	dialer := &net.Dialer{Timeout: options.Timeout, Control: guard{options.Loopback}.control}
+	inFlight := &gate.Places{
+		Most: cmp.Or(options.AtOnce, DefaultAtOnce), Full: fmt.Errorf("%w (--max-fetches)", ErrBusy),
+		Share: options.Share, Greedy: fmt.Errorf("%w (--fetches-per-address)", ErrBusy),
+	}
+	return &Client{options: options, inFlight: inFlight, http: &http.Client{
+		CheckRedirect: checkRedirect,
+		Transport: &http.Transport{
+			DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+				return dialer.DialContext(ctx, network, pinLocalhost(address))
+			},
+			ForceAttemptHTTP2:      true,
+			TLSHandshakeTimeout:    options.Timeout,
+			MaxIdleConns:           64,
+			IdleConnTimeout:        time.Minute,
+			MaxResponseHeaderBytes: 64 << 10,
+		},
+	}}
+}
+
+// Get fetches the document at rawURL. Its errors are fit to show to strangers.
+func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, error) {
+	if err := c.charge(ctx); err != nil {
+		return Document{}, err
+	}
+	caller, _ := ctx.Value(callerKey{}).(netip.Addr)
+	if err := c.inFlight.Take(caller); err != nil {
+		return Document{}, err
+	}
+	defer c.inFlight.Give(caller)
+	ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
+	defer cancel()
+	doc, err := c.get(ctx, rawURL, accept)
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = fmt.Errorf("no whole answer within %s (--fetch-timeout)", c.options.Timeout)
+	}
+	if err != nil {
+		return Document{}, fmt.Errorf("fetch %s: %w", rawURL, err)
+	}
+	return doc, nil
+}
+
+func (c *Client) charge(ctx context.Context) error {
+	if caller, ok := ctx.Value(callerKey{}).(netip.Addr); ok && !c.options.PerCaller.Allow(caller) {
+		return fmt.Errorf("%w (--fetches-per-minute)", ErrBusy)
+	}
+	return nil
+}
+
+// ForSocket returns the transport with which to open one ws or wss URL. The
+// caller follows no redirect, and bounds the socket's life.
+func (c *Client) ForSocket(ctx context.Context, rawURL string) (http.RoundTripper, error) {
+	u, err := url.Parse(rawURL)
+	if err == nil {
+		u.Scheme = map[string]string{"ws": "http", "wss": "https"}[u.Scheme]
+	}
+	if err != nil || (guard{c.options.Loopback}).checkURL(u) != nil {
+		return nil, errors.New("only wss URLs are opened")
+	}
+	return c.http.Transport, c.charge(ctx)
+}
+
+func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, rawURL, nil)
+	if err != nil {
+		return Document{}, errors.New("not a URL")
+	}
+	if err := (guard{c.options.Loopback}).checkURL(request.URL); err != nil {
+		return Document{}, err
+	}
+	request.Header.Set("Accept", accept)
+	request.Header.Set("User-Agent", UserAgent)
+	response, err := c.http.Do(request)
+	if err != nil {
+		return Document{}, publicCause(err)
+	}
+	defer response.Body.Close()
+	switch response.StatusCode {
+	case http.StatusOK:
+	case http.StatusNotFound, http.StatusGone:
+		return Document{}, ErrNotFound
+	default:
+		return Document{}, fmt.Errorf("the host answered with status %d", response.StatusCode)
+	}
+	body, err := io.ReadAll(io.LimitReader(response.Body, c.options.MaxBytes+1))
+	if err != nil {
+		return Document{}, publicCause(err)
+	}
+	if int64(len(body)) > c.options.MaxBytes {
+		return Document{}, fmt.Errorf("the document is over %d bytes (--max-fetch)", c.options.MaxBytes)
+	}
+	found, _, _ := strings.Cut(response.Request.URL.String(), "#")
+	return Document{found, response.Header.Get("Content-Type"), body}, nil
+}
+
+func checkRedirect(next *http.Request, earlier []*http.Request) error {
+	if len(earlier) > maxRedirects {
+		return fmt.Errorf("more than %d redirects", maxRedirects)
+	}
+	if next.URL.User != nil {
+		return errors.New("it redirects to a URL that holds a user name")
+	}
+	if origin.Of(next.URL) != origin.Of(earlier[0].URL) {
+		return errors.New("it redirects to another origin")
+	}
+	return nil
+}
+
+// publicCause drops the resolver's and the sockets' addresses, and whether a name
+// is unknown or private, all of which would map the operator's network.
+func publicCause(err error) error {
+	if _, ok := errors.AsType[*net.DNSError](err); ok {
+		return errNotPublic
+	}
+	if socket, ok := errors.AsType[*net.OpError](err); ok {
+		return socket.Err
+	}
+	if request, ok := errors.AsType[*url.Error](err); ok {
+		err = request.Err
+	}
+	// net/http quotes the host's answer at any length, and failures are cached.
+	if text := err.Error(); len(text) > maxCause {
+		return errors.New(strings.ToValidUTF8(text[:maxCause], "") + "…")
+	}
+	return err
+}

@@ -1,0 +1,137 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip70"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
+)
+
+// surplus is how many times the events that can exist a relay may send before
+// it is cut short. Some relays keep old versions.
+const surplus = 4
+
+// A link is the one connection to an upstream relay, made again when it drops.
+type link struct {
+	*Indexer
+	url     string
+	log     *slog.Logger
+	changed chan struct{} // there are new keys to follow
+	state   atomic.Pointer[linkState]
+}
+
+// linkState is a connection, or the reason why there is none. Before the first
+// attempt it is neither.
+type linkState struct {
+	conn *relayclient.Conn
+	err  error
+	// past is closed once there is a newer state.
+	past chan struct{}
+}
+
+func newLink(x *Indexer, url string) *link {
+	l := &link{Indexer: x, url: url, log: x.log.With("upstream", url), changed: make(chan struct{}, 1)}
+	l.state.Store(&linkState{past: make(chan struct{})})
+	return l
+}
+
+func (l *link) wake() {
+	select {
+	case l.changed <- struct{}{}:
+	default:
+	}
+}
+
+func (l *link) run(ctx context.Context) {
+	for failures := 0; ; failures++ {
+		conn, err := relayclient.Dial(ctx, l.url)
+		close(l.state.Swap(&linkState{conn, err, make(chan struct{})}).past)
+		if err == nil {
+			connected := time.Now()
+			select {
+			case <-conn.Done():
+			case <-ctx.Done():
+			}
+			err = conn.Err()
+			conn.Close()
+			// A relay that accepts and then drops us is still failing.
+			if time.Since(connected) > l.pace.review {
+				failures = 0
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		pause := l.pace.retry(failures)
+		l.log.Warn("upstream relay is unreachable", "error", err, "retry_in", pause.Round(time.Millisecond))
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+	}
+}
+
+// lookUp copies one key's events and reports whether there were any.
+func (l *link) lookUp(ctx context.Context, key didresolver.Key) (bool, error) {
+	state := l.state.Load()
+	if state.conn == nil && state.err == nil {
+		select {
+		case <-state.past:
+			state = l.state.Load()
+		case <-ctx.Done():
+			return false, fmt.Errorf("connect to %s: %w", l.url, context.Cause(ctx))
+		}
+	}
+	if state.err != nil {
+		return false, state.err
+	}
+	copied, err := l.copyStored(ctx, state.conn, []string{key.Hex()})
+	if err != nil {
+		err = fmt.Errorf("ask %s: %w", l.url, err)
+	}
+	return copied > 0, err
+}
+
+// copyStored stores what the relay holds of some authors, as it arrives, and
+// returns how many good events that was.
+func (l *link) copyStored(ctx context.Context, conn *relayclient.Conn, authors []string) (copied int, err error) {
+	possible := len(authors) * len(kinds)
+	sub, err := conn.Subscribe(ctx, nostr.Filter{Kinds: kinds, Authors: authors, Limit: possible * surplus})
+	if err != nil {
+		return 0, err
+	}
+	defer sub.Close()
+	for range possible*surplus + 1 {
+		event, err := sub.Next(ctx)
+		switch {
+		case errors.Is(err, relayclient.ErrEndOfStored):
+			return copied, nil
+		case errors.Is(err, relayclient.ErrBadEvent):
+			l.log.Debug("ignored an event", "error", err)
+			continue
+		case err != nil:
+			return copied, err
+		}
+		if err := l.add(ctx, event); err != nil {
+			return copied, err
+		}
+		copied++
+	}
+	return copied, errors.New("the relay sent more events than were asked for")
+}
+
+func (l *link) add(ctx context.Context, event *nostr.Event) error {
+	if nip70.IsProtected(*event) { // only its author may put it on a relay
+		return nil
+	}
+	return l.store.Add(ctx, event)
+}

@@ -1,0 +1,239 @@
+// Package upstream makes a relay an indexer: it copies profiles, follow lists
+// and relay lists (kinds 0, 3 and 10002) from other relays and keeps them
+// current. Nothing that those relays say is believed without a signature.
+package upstream
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/nbd-wtf/go-nostr"
+	"golang.org/x/time/rate"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+)
+
+const (
+	// maxLookups leaves room for the live subscriptions among the 20 that
+	// relays commonly allow a connection.
+	maxLookups = 8
+	maxMisses  = 20_000
+	// burstSeconds of the look-up rate may be spent at once.
+	burstSeconds = 10
+	// retell is how often other nodes are reminded of a key that is still asked for.
+	retell = 5 * time.Minute
+)
+
+var kinds = []int{nostr.KindProfileMetadata, nostr.KindFollowList, nostr.KindRelayListMetadata}
+
+// Store is the relay that the indexer fills.
+type Store interface {
+	// Latest returns a key's event of a replaceable kind, or nil.
+	Latest(ctx context.Context, key didresolver.Key, kind int) (*nostr.Event, error)
+	// Add stores a verified event. One that is not wanted, such as an older
+	// version, is no error.
+	Add(ctx context.Context, event *nostr.Event) error
+	// Members returns the keys that are always kept current.
+	Members(ctx context.Context) ([]didresolver.Key, error)
+	// Recent returns the keys of the newest profiles, newest first.
+	Recent(ctx context.Context, limit int) ([]didresolver.Key, error)
+}
+
+// Options configure an Indexer.
+type Options struct {
+	// URLs name the upstream relays. They are dialled as they are, so they must
+	// come from the operator.
+	URLs  []string
+	Store Store
+	// Keys is how many keys are kept current besides the members'.
+	Keys int
+	// Rate is how many unknown keys may be looked up per second.
+	Rate int
+	// Timeout bounds one look-up.
+	Timeout time.Duration
+	// Tell, if set, has a key given to Follow on every other node.
+	Tell func(context.Context, didresolver.Key) error
+	Log  *slog.Logger
+}
+
+// pace holds the waits that tests shorten.
+type pace struct {
+	grace              time.Duration // for other relays, once one has found a key
+	review             time.Duration // between looks at the list of members
+	confirm            time.Duration // at most, for a relay to confirm a subscription
+	rest               time.Duration // at least, between two changes of subscription
+	minRetry, maxRetry time.Duration
+}
+
+// retry doubles with each failure, and is spread so that servers which lost a
+// relay together do not return together.
+func (p pace) retry(failures int) time.Duration {
+	longest := min(p.minRetry<<min(failures, 20), p.maxRetry)
+	return longest/2 + rand.N(longest/2)
+}
+
+// Indexer copies events from upstream relays. Run must be running for Fetch and
+// KeepCurrent to reach them.
+type Indexer struct {
+	store   Store
+	tell    func(context.Context, didresolver.Key) error
+	timeout time.Duration
+	pace    pace
+	links   []*link
+
+	// known holds the keys that have events here, by when they were last asked
+	// for. Keys that nobody has heard of never enter, so cannot push others out.
+	// With each is the time at which the other nodes were told of it.
+	known    *lru.Cache[didresolver.Key, time.Time]
+	maxKnown int
+	lookups  *fetch.Cache[struct{}]
+	slots    chan struct{}
+	limiter  *rate.Limiter
+	log      *slog.Logger
+}
+
+// New returns an Indexer that has contacted nobody yet.
+func New(o Options) *Indexer {
+	known, _ := lru.New[didresolver.Key, time.Time](max(o.Keys, 1)) // fails only for a size below one
+	x := &Indexer{
+		store: o.Store, tell: o.Tell, timeout: o.Timeout, known: known, maxKnown: o.Keys, log: cmp.Or(o.Log, slog.Default()),
+		pace: pace{
+			grace: 300 * time.Millisecond, review: 30 * time.Second, confirm: 30 * time.Second, rest: 2 * time.Second,
+			minRetry: time.Second, maxRetry: 5 * time.Minute,
+		},
+		lookups: fetch.NewCache[struct{}](maxMisses, fetch.DefaultTTL),
+		slots:   make(chan struct{}, maxLookups),
+		limiter: rate.NewLimiter(rate.Limit(o.Rate), o.Rate*burstSeconds),
+	}
+	for _, url := range slices.Compact(slices.Sorted(slices.Values(o.URLs))) {
+		x.links = append(x.links, newLink(x, url))
+	}
+	return x
+}
+
+// Run stays connected to every upstream relay until the context ends.
+func (x *Indexer) Run(ctx context.Context) { x.onEachLink(ctx, (*link).run) }
+
+// KeepCurrent follows the keys until the context ends. One node at a time is enough.
+func (x *Indexer) KeepCurrent(ctx context.Context) {
+	recent, err := x.store.Recent(ctx, x.maxKnown)
+	if err != nil && ctx.Err() == nil {
+		x.log.Error("cannot list the keys to keep current", "error", err)
+	}
+	for _, key := range slices.Backward(recent) {
+		x.known.ContainsOrAdd(key, time.Now())
+	}
+	x.onEachLink(ctx, (*link).keepCurrent)
+}
+
+func (x *Indexer) onEachLink(ctx context.Context, work func(*link, context.Context)) {
+	var links sync.WaitGroup
+	for _, l := range x.links {
+		links.Go(func() { work(l, ctx) })
+	}
+	links.Wait()
+}
+
+// Fetch says that somebody wants a key's events, which are kept current from
+// then on. It waits for the upstream relays only if nothing of the key is
+// stored, and fails only if none of them could be asked.
+func (x *Indexer) Fetch(ctx context.Context, key didresolver.Key) error {
+	told, known := x.known.Get(key)
+	held, err := x.holds(ctx, key)
+	if err != nil {
+		return err
+	}
+	if held {
+		if !known || x.tell != nil && time.Since(told) > retell {
+			x.adopt(ctx, key)
+		}
+		return nil
+	}
+	_, err = x.lookups.Get(ctx, key.Hex(), func(ctx context.Context) (struct{}, error) { return struct{}{}, x.lookUp(ctx, key) })
+	return err
+}
+
+func (x *Indexer) holds(ctx context.Context, key didresolver.Key) (bool, error) {
+	for _, kind := range kinds {
+		if event, err := x.store.Latest(ctx, key, kind); event != nil || err != nil {
+			return event != nil, err
+		}
+	}
+	return false, nil
+}
+
+// adopt tells the other nodes too, since any of them may be the one that keeps keys current.
+func (x *Indexer) adopt(ctx context.Context, key didresolver.Key) {
+	if x.tell != nil && x.tell(ctx, key) != nil {
+		return // Its next Fetch tries again.
+	}
+	x.Follow(key)
+}
+
+// Follow adds a key that has events here to those kept current. It does not block.
+func (x *Indexer) Follow(key didresolver.Key) {
+	x.known.Add(key, time.Now())
+	for _, l := range x.links {
+		l.wake()
+	}
+}
+
+// followed returns the keys to keep current, as sorted hex.
+func (x *Indexer) followed(ctx context.Context) ([]string, error) {
+	members, err := x.store.Members(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("list members: %w", err)
+	}
+	var authors []string
+	for _, key := range slices.Concat(members, x.known.Keys()) {
+		authors = append(authors, key.Hex())
+	}
+	slices.Sort(authors)
+	return slices.Compact(authors), nil
+}
+
+// lookUp waits its turn and asks every relay at once.
+func (x *Indexer) lookUp(ctx context.Context, key didresolver.Key) error {
+	if !x.limiter.Allow() {
+		return fmt.Errorf("more unknown keys than --upstream-rate allows: %w", fetch.ErrBusy)
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, x.timeout, fmt.Errorf("no answer within %v (--upstream-timeout)", x.timeout))
+	defer cancel()
+	select {
+	case x.slots <- struct{}{}:
+		defer func() { <-x.slots }()
+	case <-ctx.Done():
+		return fmt.Errorf("the upstream relays are slow: %w", fetch.ErrBusy)
+	}
+
+	failures := make([]error, len(x.links))
+	found := make([]bool, len(x.links))
+	var asking sync.WaitGroup
+	for i, l := range x.links {
+		asking.Go(func() {
+			if found[i], failures[i] = l.lookUp(ctx, key); found[i] {
+				// What a slower relay has, following the key will bring.
+				time.AfterFunc(x.pace.grace, cancel)
+			}
+		})
+	}
+	asking.Wait()
+
+	if slices.Contains(found, true) {
+		x.adopt(context.WithoutCancel(ctx), key)
+		return nil
+	}
+	if slices.Contains(failures, nil) {
+		return nil
+	}
+	return errors.Join(failures...)
+}
