@@ -8,8 +8,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
-	"github.com/nostrpod/nostrpod/pod/internal/wac"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 )
 
 // noWait gets those answers of other hosts that are at hand, and has the rest

@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
-	"github.com/nostrpod/nostrpod/pod/internal/wac"
 )
 
 var errManaged = problem.New(http.StatusConflict,

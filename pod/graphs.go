@@ -11,8 +11,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/pod/internal/bodies"
 )
 
 // roomPatience is how long a large document waits for its turn.

@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
-	"github.com/nostrpod/nostrpod/pod/internal/wac"
 )
 
 // Groups answers for groups that are no documents in a pod, such as Nostr lists.

@@ -15,12 +15,12 @@ import (
 	"sync"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/bodies"
-	"github.com/nostrpod/nostrpod/pod/internal/cache"
+	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
+	"github.com/nostrpod/nostrpod/internal/podfs/cache"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
-	"github.com/nostrpod/nostrpod/pod/internal/wac"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
 // Usage is how full a pod is, in bytes.

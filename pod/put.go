@@ -4,10 +4,10 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/header"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/bodies"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
-	"github.com/nostrpod/nostrpod/pod/internal/wac"
+	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 )
 
 // Each write checks access, existence, media type, preconditions and body, in

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod/internal/bodies"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 )
 
 // maxMediaType fits within what each resource is charged besides its body.

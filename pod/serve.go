@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
-	"github.com/nostrpod/nostrpod/internal/resource"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
 )
 
 var (

@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 	"github.com/nostrpod/nostrpod/webid"
 )
 

@@ -7,8 +7,8 @@ import (
 	"io"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 )
 
 // A batch is what is read or written in one transaction when a whole pod moves.

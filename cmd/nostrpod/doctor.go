@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/account/doctor"
 	"github.com/nostrpod/nostrpod/internal/client"
-	"github.com/nostrpod/nostrpod/internal/doctor"
 	"github.com/nostrpod/nostrpod/internal/textfile"
 )
 

@@ -10,11 +10,11 @@ import (
 	"github.com/schollz/progressbar/v3"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/archive"
+	"github.com/nostrpod/nostrpod/internal/account/archive"
+	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/moving"
 	"github.com/nostrpod/nostrpod/pod"
 )
 

@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/account/members"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/members"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/store"
 )

@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/internal/moving"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/store"
 )

@@ -6,10 +6,10 @@ import (
 	"os"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/accountpage"
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/textfile"
+	"github.com/nostrpod/nostrpod/internal/web/accountpage"
 )
 
 // loginFlags sign in to an account without a key.

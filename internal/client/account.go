@@ -8,9 +8,9 @@ import (
 	"net/url"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/accountpage"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
+	"github.com/nostrpod/nostrpod/internal/web/accountpage"
 )
 
 // Owner manages an account.

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"net/url"
 
-	"github.com/nostrpod/nostrpod/internal/doctor"
+	"github.com/nostrpod/nostrpod/internal/account/doctor"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 

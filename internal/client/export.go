@@ -7,7 +7,7 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/moving"
+	"github.com/nostrpod/nostrpod/internal/account/moving"
 )
 
 // Export begins to download the account's archive.

@@ -3,14 +3,14 @@ package server
 import (
 	"context"
 
-	"github.com/nostrpod/nostrpod/internal/accountpage"
+	"github.com/nostrpod/nostrpod/internal/account/remotesigner"
+	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/api/signin"
 	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/idp"
-	"github.com/nostrpod/nostrpod/internal/remotesigner"
-	"github.com/nostrpod/nostrpod/internal/signin"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/internal/web/accountpage"
 )
 
 // wireLogins adds the ways to sign in, the OpenID provider and the account page.

@@ -5,17 +5,17 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/adminpage"
-	"github.com/nostrpod/nostrpod/internal/doctor"
-	"github.com/nostrpod/nostrpod/internal/doctorpage"
+	"github.com/nostrpod/nostrpod/internal/account/doctor"
+	"github.com/nostrpod/nostrpod/internal/account/members"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
-	"github.com/nostrpod/nostrpod/internal/identitypage"
-	"github.com/nostrpod/nostrpod/internal/members"
-	"github.com/nostrpod/nostrpod/internal/podpage"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/internal/web/adminpage"
+	"github.com/nostrpod/nostrpod/internal/web/doctorpage"
+	"github.com/nostrpod/nostrpod/internal/web/identitypage"
+	"github.com/nostrpod/nostrpod/internal/web/podpage"
 	"github.com/nostrpod/nostrpod/pod"
 )
 

@@ -9,7 +9,7 @@ import (
 	"io"
 	"path"
 
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store/auditdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 )

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
 // FolderName is the blobs' place inside the data folder.

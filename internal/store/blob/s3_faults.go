@@ -13,7 +13,7 @@ import (
 	"github.com/minio/minio-go/v7"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
 // retryEvery is how often a request is let through to a server that is away.

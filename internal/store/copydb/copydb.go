@@ -7,8 +7,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account/profilecopy"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
-	"github.com/nostrpod/nostrpod/internal/profilecopy"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/pod"
 )

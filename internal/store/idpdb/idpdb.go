@@ -6,7 +6,7 @@ import (
 	"errors"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/idp"
+	"github.com/nostrpod/nostrpod/internal/api/idp"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/pod"
 )

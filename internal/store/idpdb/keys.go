@@ -3,7 +3,7 @@ package idpdb
 import (
 	"context"
 
-	"github.com/nostrpod/nostrpod/internal/idp"
+	"github.com/nostrpod/nostrpod/internal/api/idp"
 )
 
 // AddKeyBeside retires no other.

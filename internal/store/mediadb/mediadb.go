@@ -6,8 +6,8 @@ import (
 	"context"
 	"encoding/hex"
 
-	"github.com/nostrpod/nostrpod/internal/blossom"
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/api/blossom"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/pod"
 )

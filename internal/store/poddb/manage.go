@@ -1,7 +1,7 @@
 package poddb
 
 import (
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

@@ -3,7 +3,7 @@ package poddb
 import (
 	"context"
 
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

@@ -15,10 +15,10 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/base/packed"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
 )
 
 var errChannelEnded = ending{websocket.StatusNormalClosure, "the channel has ended"}

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/crypto/chacha20poly1305"
 
-	"github.com/nostrpod/nostrpod/internal/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
 // purpose keeps what was sealed for one use from passing for another. Its number

@@ -13,9 +13,9 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
-	"github.com/nostrpod/nostrpod/pod/internal/wac"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 )
 
 // The routes.

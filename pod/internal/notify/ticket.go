@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/packed"
-	"github.com/nostrpod/nostrpod/internal/resource"
-	"github.com/nostrpod/nostrpod/pod/internal/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 )
 
 const (

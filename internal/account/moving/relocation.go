@@ -1,0 +1,112 @@
+package moving
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/account/rebase"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+var profilePath = resource.MustPath("/profile/card")
+
+// searchedText is the largest text that is looked through for the old URL.
+const searchedText = 1 << 20
+
+// relocation rewrites the documents of one pod for its new URL.
+type relocation struct {
+	*Service
+	mapping rebase.Mapping
+	// from and to are the pod's URLs, and was and is its owner's WebIDs.
+	from, to string
+	was, is  webid.ID
+	notes    *Notes
+}
+
+func (r *relocation) oldURL(path resource.Path) string { return r.from + path.String()[1:] }
+
+// document returns new content for s, which was at path, or nil if it keeps its
+// bytes. Those can still be read from s afterwards.
+func (r *relocation) document(ctx context.Context, path resource.Path, s *pod.Stored) ([]byte, error) {
+	format, isRDF := rdf.FormatOf(s.MediaType)
+	switch {
+	case s.Size == 0 || r.from == r.to && r.was == r.is:
+		return nil, nil
+	case isRDF && s.Size > r.RDF.MaxBytes:
+		r.notes.add("%s is over %d bytes (--max-rdf), so its IRIs stay as they were", r.oldURL(path), r.RDF.MaxBytes)
+		return nil, nil
+	case !isRDF && (s.Size > searchedText || !isText(s.MediaType)):
+		return nil, nil
+	}
+	body, err := io.ReadAll(s.Body)
+	if s.Body = bytes.NewReader(body); err != nil {
+		return nil, err
+	}
+	if !isRDF {
+		if r.from != r.to && bytes.Contains(body, []byte(r.from)) {
+			r.notes.add("%s names the old URL, and keeps its bytes as it is not Turtle, N-Triples or JSON-LD", r.oldURL(path))
+		}
+		return nil, nil
+	}
+	moved, err := r.mapping.Document(ctx, r.RDF, body, format, r.oldURL(path))
+	if (errors.Is(err, rdf.ErrSyntax) || errors.Is(err, rdf.ErrTooLarge)) && !path.IsACL() {
+		r.notes.add("%s cannot be read as RDF, so its IRIs stay as they were: %v", r.oldURL(path), err)
+		return nil, nil
+	}
+	if err != nil || bytes.Equal(moved, body) {
+		return nil, err
+	}
+	return moved, nil
+}
+
+func isText(mediaType string) bool {
+	return strings.HasPrefix(mediaType, "text/") || strings.Contains(mediaType, "json") || strings.Contains(mediaType, "xml") ||
+		strings.HasPrefix(mediaType, "application/trig") || strings.HasPrefix(mediaType, "application/n-quads")
+}
+
+// movedProfile is a profile at its new URL.
+type movedProfile struct {
+	mediaType string
+	// body is nil if the bytes stay.
+	body []byte
+	// lossy tells that the old one had more than its graph.
+	lossy bool
+	// dropped are the issuers that it no longer names.
+	dropped []string
+}
+
+// profile names this issuer, keeps of the others those that keep says, and lists keys.
+func (r *relocation) profile(mediaType string, body []byte, keep func(issuer string) bool, keys []webid.Key) (p movedProfile, err error) {
+	g, err := webid.ParseGraph(r.was, mediaType, body)
+	if err != nil {
+		return p, err
+	}
+	p.dropped = webid.Move(g, r.was, r.mapping.Term, func(issuer string) bool { return issuer == r.Accounts.Issuer || keep(issuer) })
+	webid.NameIssuer(g, r.is, r.Accounts.Issuer)
+	for _, key := range keys {
+		if err := webid.AddKey(g, r.is, key, r.Accounts.Now()); err != nil {
+			return p, fmt.Errorf("--key: %w", err)
+		}
+	}
+	format, isRDF := rdf.FormatOf(mediaType)
+	if asItIs, err := webid.ParseGraph(r.is, mediaType, body); err == nil && isRDF && rebase.Equal(asItIs, g) {
+		return movedProfile{mediaType: mediaType}, nil
+	}
+	p.lossy = !isRDF || g.HasNamedGraphs() || g.HasUnmappedKeys()
+	if !isRDF || format == rdf.JSONLD {
+		p.mediaType = rdf.JSONLD.MediaType()
+		p.body, err = webid.JSONLD(r.is, g)
+		return p, err
+	}
+	var text bytes.Buffer
+	err = rdf.Write(&text, g, format, r.is.Document())
+	p.mediaType, p.body = mediaType, text.Bytes()
+	return p, err
+}

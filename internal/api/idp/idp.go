@@ -1,0 +1,173 @@
+// Package idp makes the server a Solid-OIDC provider and an LWS authorization
+// server. go-oidc issues and redeems codes and tokens; storage, clients, consent
+// and the Solid claims are here.
+package idp
+
+import (
+	"cmp"
+	"context"
+	"embed"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/luikyv/go-oidc/pkg/goidc"
+	"github.com/luikyv/go-oidc/pkg/provider"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/api/signin"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/web"
+)
+
+const (
+	authorizePath = "/idp/auth"
+	consentPath   = "/idp/consent"
+	tokenPath     = "/idp/token"
+	registerPath  = "/idp/reg"
+	logoutPath    = "/idp/session/end"
+	userInfoPath  = "/idp/me"
+	keysPath      = "/.well-known/jwks.json"
+
+	codeLifetime    = 2 * time.Minute
+	proofWindow     = 2 * time.Minute
+	refreshLifetime = 30 * 24 * time.Hour
+)
+
+//go:embed *.html
+var templates embed.FS
+
+var proofAlgorithms = []goidc.SignatureAlgorithm{goidc.ES256, goidc.ES384, goidc.RS256, goidc.PS256}
+
+// Documents are this server's own, which it may be unable to reach by its public address.
+type Documents interface {
+	Hosts(url string) bool
+	Public(ctx context.Context, url string, limit int64) (fetch.Document, error)
+}
+
+// Options configure a Provider.
+type Options struct {
+	Site     web.Site
+	Issuer   *Issuer
+	Accounts *account.Service
+	SignIn   *signin.Handler
+	Auth     *bridge.Authenticator
+	Spent    bridge.Ledger
+	// Pods has the Client ID documents that are kept here. Fetcher gets the others,
+	// which are believed for CacheFor.
+	Pods          Documents
+	Fetcher       *fetch.Client
+	CacheFor      time.Duration
+	TokenLifetime time.Duration
+}
+
+// Provider signs users in to apps.
+type Provider struct {
+	Options
+	store     Store
+	engine    http.Handler
+	documents *fetch.Cache[*Client]
+}
+
+// New makes the first signing key if there is none.
+func New(ctx context.Context, o Options) (*Provider, error) {
+	p := &Provider{Options: o, store: o.Issuer.Store, documents: fetch.NewCache[*Client](cachedDocuments, o.CacheFor)}
+	if _, err := o.Issuer.ensureKey(ctx, jose.ES256); err != nil {
+		return nil, err
+	}
+	grants, lifetime := grantManager{p}, int(o.TokenLifetime.Seconds())
+	engine, err := provider.New(o.Site.URL.String(), grants, p.privateKeySet,
+		provider.WithAuthorizeEndpoint(authorizePath), provider.WithTokenEndpoint(tokenPath),
+		provider.WithAuthCodeGrant(grants, goidc.ResponseTypeCode), provider.WithAuthCodeLifetime(int(codeLifetime.Seconds())),
+		provider.WithPKCERequired(goidc.CodeChallengeMethodSHA256), provider.WithIssuerResponseParameter(),
+		provider.WithPolicies(goidc.NewPolicy("nostrpod", func(*http.Request, *goidc.AuthnSession, *goidc.Client) bool { return true }, p.grantAllowed)),
+		provider.WithRefreshTokenGrant(grants), provider.WithRefreshTokenRotation(), provider.WithRefreshTokenFunc(newRefreshToken),
+		provider.WithClientCredentialsGrant(),
+		provider.WithDCR(clientManager{p}), provider.WithClientSecretVerifier(verifySecret),
+		provider.WithNoneAuthn(), provider.WithSecretBasicAuthn(), provider.WithSecretPostAuthn(), provider.WithDefaultAuthn(goidc.AuthnMethodSecretBasic),
+		provider.WithScopes(goidc.ScopeOpenID, goidc.ScopeOfflineAccess, goidc.NewScope("webid")),
+		provider.WithDPoP(proofAlgorithms[0], proofAlgorithms[1:]...), provider.WithJTIConsumer(p.spendProof),
+		provider.WithJWTLifetime(int(proofWindow.Seconds())), provider.WithJWTLeewayTime(int(proofWindow.Seconds())),
+		provider.WithIDTokenSignatureAlgs(goidc.ES256, goidc.RS256), provider.WithIDTokenLifetime(lifetime), provider.WithIDTokenClaims(idTokenClaims),
+		provider.WithTokenClaims(accessTokenClaims),
+		provider.WithTokenOptions(func(context.Context, *goidc.Grant, *goidc.Client) goidc.TokenOptions {
+			return goidc.NewJWTTokenOptions(goidc.ES256, lifetime)
+		}),
+		provider.WithErrorHandler(func(ctx context.Context, err error) { callOf(ctx).failure = err }),
+	)
+	if err != nil {
+		return nil, err
+	}
+	p.engine = engine.Handler()
+	return p, nil
+}
+
+// Mount adds the routes. go-oidc's other endpoints cannot be reached.
+func (p *Provider) Mount(mux *http.ServeMux) {
+	mux.Handle("/.well-known/openid-configuration", endpoint.API{http.MethodGet: p.configuration})
+	mux.Handle("/.well-known/lws-configuration", endpoint.API{http.MethodGet: p.configuration})
+	mux.Handle(keysPath, endpoint.API{http.MethodGet: p.publicKeys})
+	mux.Handle(registerPath, endpoint.API{http.MethodPost: oauthErrors(p.register)})
+	mux.Handle(tokenPath, endpoint.API{http.MethodPost: oauthErrors(p.token)})
+	mux.Handle(userInfoPath, endpoint.API{http.MethodGet: p.userInfo, http.MethodPost: p.userInfo})
+	mux.Handle(authorizePath, postAsGet(p.Site.Route(endpoint.Page{http.MethodGet: p.authorize})))
+	mux.Handle(consentPath, p.Site.Route(endpoint.Page{http.MethodPost: p.consent}))
+	mux.Handle(logoutPath, postAsGet(p.Site.Route(endpoint.Page{http.MethodGet: p.logout})))
+}
+
+// call is what go-oidc's hooks need to know of the request that they serve.
+type call struct {
+	request *http.Request
+	// allowed and by are set when a code is to be issued.
+	allowed *authorization
+	by      *account.Session
+	// wantsRSA is set for an app whose ID tokens are RS256.
+	wantsRSA bool
+	// failure is go-oidc's verdict, and fault what went wrong on the server's side.
+	failure, fault error
+}
+
+type callKey struct{}
+
+func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
+
+// own notes an error that is not the client's. go-oidc would call it an invalid
+// grant or client, on which an app signs its user out.
+func own(ctx context.Context, err error) error {
+	if _, refusal := errors.AsType[goidc.Error](err); err != nil && !refusal && !errors.Is(err, goidc.ErrNotFound) {
+		callOf(ctx).fault = err
+	}
+	return err
+}
+
+// run hands a request to go-oidc. It returns the error in place of go-oidc's
+// answer to it, which leaves out the cause.
+func (p *Provider) run(w http.ResponseWriter, c *call) error {
+	c.request = c.request.WithContext(context.WithValue(c.request.Context(), callKey{}, c))
+	held := &errorHolder{ResponseWriter: w}
+	if p.engine.ServeHTTP(held, c.request); !held.failed {
+		return nil
+	}
+	return cmp.Or(c.fault, c.failure, errors.New("go-oidc failed without an error"))
+}
+
+type errorHolder struct {
+	http.ResponseWriter
+	failed bool
+}
+
+func (h *errorHolder) WriteHeader(status int) {
+	if h.failed = status >= http.StatusBadRequest; !h.failed {
+		h.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (h *errorHolder) Write(data []byte) (int, error) {
+	if h.failed {
+		return len(data), nil
+	}
+	return h.ResponseWriter.Write(data)
+}

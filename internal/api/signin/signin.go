@@ -1,0 +1,153 @@
+// Package signin is every way in which a browser signs in, and the cookie that
+// it gets for it. The cookie opens the server's pages, and never a pod.
+package signin
+
+import (
+	"embed"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/remotesigner"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+const (
+	loginPath                = "/idp/nostr-login"
+	sessionCookie web.Cookie = "session"
+)
+
+//go:embed *.html
+var templates embed.FS
+
+// Handler signs browsers in and out.
+type Handler struct {
+	Site       web.Site
+	Accounts   *account.Service
+	Auth       *bridge.Authenticator
+	Resolver   *didresolver.Resolver
+	Challenges Challenges
+	Passkeys   *Passkeys
+	Signers    *remotesigner.Client
+}
+
+// Mount adds the routes.
+func (h *Handler) Mount(mux *http.ServeMux) {
+	mux.Handle(loginPath, h.Site.Route(endpoint.Page{http.MethodGet: h.page}))
+	for path, answer := range map[string]endpoint.Func{
+		"/idp/login/nostr":           h.withKey,
+		"/idp/login/password":        h.withPassword,
+		"/idp/login/passkey/options": h.passkeyOptions,
+		"/idp/login/passkey":         h.withPasskey,
+		"/idp/login/nip97":           h.offerChallenge,
+		"/idp/login/nip97/poll":      h.pollChallenge,
+		"/idp/login/signup":          h.signUp,
+		"/idp/login/adopt":           h.adopt,
+		"/idp/login/end":             h.signOut,
+		"/idp/signer/connect":        h.connectSigner,
+		"/idp/signer/sign":           h.askSigner,
+	} {
+		mux.Handle(path, h.Site.Route(endpoint.Page{http.MethodPost: answer}))
+	}
+	mux.Handle(nip97Path, endpoint.API{http.MethodPost: h.answerChallenge})
+}
+
+// Session returns who the browser is, or nil. It may be a key without an account.
+func (h *Handler) Session(r *http.Request) (*account.Session, error) {
+	return h.Accounts.SessionOf(r.Context(), h.Site.Cookie(r, sessionCookie))
+}
+
+// Begin replaces the browser's session, so that none can be planted beforehand.
+func (h *Handler) Begin(w http.ResponseWriter, r *http.Request, session account.Session) error {
+	if err := h.endSession(r); err != nil {
+		return err
+	}
+	secret, err := h.Accounts.StartSession(r.Context(), session)
+	if err == nil {
+		h.Site.SetCookie(w, sessionCookie, secret, account.SessionLifetime)
+	}
+	return err
+}
+
+// End signs the browser out.
+func (h *Handler) End(w http.ResponseWriter, r *http.Request) error {
+	h.Site.SetCookie(w, sessionCookie, "", 0)
+	return h.endSession(r)
+}
+
+func (h *Handler) endSession(r *http.Request) error {
+	secret := h.Site.Cookie(r, sessionCookie)
+	if secret == "" {
+		return nil
+	}
+	return h.Accounts.Store.EndSession(r.Context(), account.HashOf(secret))
+}
+
+// Require sends the browser to sign in, and then back to path.
+func Require(w http.ResponseWriter, r *http.Request, path string, query url.Values) {
+	if query == nil {
+		query = url.Values{}
+	}
+	query.Set("return", path)
+	http.Redirect(w, r, loginPath+"?"+query.Encode(), http.StatusSeeOther)
+}
+
+// Caller returns whose account a request manages: by cookie, by this server's
+// Bearer token, or by NIP-98. An app's token manages nothing.
+func (h *Handler) Caller(r *http.Request) (account.Session, error) {
+	agent, err := h.Auth.Authenticate(r, h.Site.URL.RequestURL(r))
+	if err != nil {
+		return account.Session{}, err
+	}
+	var session *account.Session
+	if key, signed := agent.Key(); signed {
+		session, err = h.keyHolder(r, key)
+	} else if _, token, given := strings.Cut(r.Header.Get("Authorization"), " "); given {
+		session, err = h.Accounts.SessionOfToken(r.Context(), strings.TrimSpace(token))
+	} else {
+		session, err = h.Session(r)
+	}
+	switch {
+	case err != nil:
+		return account.Session{}, err
+	case session != nil && session.Account != "":
+		return *session, nil
+	case agent.Authenticated():
+		return account.Session{}, problem.New(http.StatusForbidden,
+			"These credentials manage no account here. Use the account's own Nostr key or password; a key that was added for you must name the account once.")
+	}
+	return account.Session{}, problem.New(http.StatusUnauthorized, "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
+}
+
+// keyHolder takes a signed request that names an account as the holder's choice of it.
+func (h *Handler) keyHolder(r *http.Request, key didresolver.Key) (*account.Session, error) {
+	named := r.URL.Query().Get("account")
+	if named == "" {
+		session, err := h.Accounts.UseKey(r.Context(), key)
+		return &session, err
+	}
+	name, err := parseName(named)
+	if err != nil {
+		return nil, err
+	}
+	session := account.Session{Account: name, Via: account.ViaKey(key)}
+	if stands, err := h.Accounts.Stands(r.Context(), name, session.Via); stands || err != nil {
+		return &session, err
+	}
+	session, err = h.Accounts.Adopt(r.Context(), name, key)
+	return &session, err
+}
+
+func parseName(text string) (pod.Name, error) {
+	name, err := pod.ParseName(text)
+	if err != nil {
+		return "", problem.New(http.StatusBadRequest, "That is no pod's name: %v.", err)
+	}
+	return name, nil
+}

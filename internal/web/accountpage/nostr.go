@@ -1,0 +1,79 @@
+package accountpage
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/groups"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/pod"
+)
+
+// nostrCard is what an account with a Nostr key can use in Nostr apps.
+type nostrCard struct {
+	Address, Blossom string
+	Copying          bool
+}
+
+// nostrCard is nil for an account without one.
+func (h *Handler) nostrCard(ctx context.Context, o *Overview) (*nostrCard, error) {
+	if !slices.ContainsFunc(o.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.SignsIn }) {
+		return nil, nil
+	}
+	copying, err := h.Copier.On(ctx, o.Name)
+	return &nostrCard{o.Name.String() + "@" + h.Site.URL.Host(), h.Site.URL.String(), copying}, err
+}
+
+func (h *Handler) startCopying(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
+		return nil, err
+	}
+	return nil, h.Copier.Start(r.Context(), by)
+}
+
+func (h *Handler) stopCopying(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
+		return nil, err
+	}
+	return nil, h.Copier.Stop(r.Context(), by.Account)
+}
+
+// group is a row of the sharing page.
+type group struct {
+	groups.Offer
+	// Npub is set if the account has several keys, and Foreign for a group that
+	// is none of their lists.
+	Npub         string
+	Foreign      bool
+	Views, Edits bool
+}
+
+// groupsFor offers the lists of the account's keys, and keeps any other group
+// that has access.
+func (h *Handler) groupsFor(ctx context.Context, name pod.Name, granted []pod.Person) (rows []group, err error) {
+	keys, err := h.Accounts.NostrKeys(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	for _, key := range keys {
+		offers, err := h.Groups.Offers(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		for _, offer := range offers {
+			if rows = append(rows, group{Offer: offer}); len(keys) > 1 {
+				rows[len(rows)-1].Npub = key.Npub()
+			}
+		}
+	}
+	for _, g := range granted {
+		at := slices.IndexFunc(rows, func(row group) bool { return row.URL == g.ID })
+		if at < 0 {
+			at, rows = len(rows), append(rows, group{Offer: groups.Offer{URL: g.ID}, Foreign: true})
+		}
+		rows[at].Views, rows[at].Edits = !g.Edits, g.Edits
+	}
+	return rows, nil
+}

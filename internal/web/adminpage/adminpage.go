@@ -1,0 +1,144 @@
+// Package adminpage is the operator's page: members, invites, quotas, bans and figures.
+package adminpage
+
+import (
+	"context"
+	"embed"
+	"log/slog"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/members"
+	"github.com/nostrpod/nostrpod/internal/api/signin"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/web"
+	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/relay"
+)
+
+const (
+	path        = "/.admin/"
+	membersPage = 50
+)
+
+//go:embed *.html
+var templates embed.FS
+
+var (
+	adminPage = web.Parse(templates, "admin.html")
+	gatePage  = web.Parse(templates, "gate.html")
+)
+
+// Handler serves /.admin/.
+type Handler struct {
+	Site    web.Site
+	SignIn  *signin.Handler
+	Members *members.Service
+	Relay   *relay.Relay
+	// Admins are the only keys whose sessions may use it. They need no pod.
+	Admins  []didresolver.Key
+	Started time.Time
+	Log     *slog.Logger
+}
+
+// Mount adds the routes.
+func (h *Handler) Mount(mux *http.ServeMux) {
+	mux.Handle(path+"{$}", h.Site.Route(endpoint.Page{http.MethodGet: h.page}))
+	mux.Handle(path+"api/figures", h.Site.Route(endpoint.Page{http.MethodGet: h.liveFigures}))
+	for name, act := range map[string]action{
+		"quota": h.setQuota, "delete": h.deleteMember, "invites": h.invite, "invites/revoke": h.revokeInvite, "bans": h.ban, "bans/lift": h.unban,
+	} {
+		mux.Handle(path+"api/"+name, h.Site.Route(endpoint.Page{http.MethodPost: h.api(name, act)}))
+	}
+}
+
+// admin returns the key that r's browser signed in with, if it is an admin's.
+func (h *Handler) admin(r *http.Request) (*didresolver.Key, error) {
+	session, err := h.SignIn.Session(r)
+	if session == nil {
+		return nil, err
+	}
+	if key, ok := session.Via.Key(); ok && slices.Contains(h.Admins, key) {
+		return &key, nil
+	}
+	return nil, nil
+}
+
+func (h *Handler) needAdmin(r *http.Request) (*didresolver.Key, error) {
+	key, err := h.admin(r)
+	if key == nil && err == nil {
+		err = problem.New(http.StatusForbidden, "This is for the server's administrators (--relay-admin). Sign in with such a key.")
+	}
+	return key, err
+}
+
+// form has the fields of every action.
+type form struct{ Name, Quota, Invite, Key, Reason string }
+
+// action's nil answer is a 204.
+type action func(context.Context, form) (answer any, err error)
+
+func (h *Handler) api(name string, act action) endpoint.Func {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		admin, err := h.needAdmin(r)
+		if err != nil {
+			return err
+		}
+		var f form
+		if err := jsonbody.Read(w, r, &f); err != nil {
+			return err
+		}
+		answer, err := act(r.Context(), f)
+		if err != nil {
+			return err
+		}
+		h.Log.InfoContext(r.Context(), "an administrator made a change", "admin", admin.Npub(), "action", name, "account", f.Name, "key", f.Key)
+		if answer == nil {
+			w.WriteHeader(http.StatusNoContent)
+		} else {
+			jsonbody.Write(w, http.StatusOK, answer)
+		}
+		return nil
+	}
+}
+
+func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
+	admin, err := h.admin(r)
+	if err != nil {
+		return err
+	}
+	if admin == nil {
+		return h.Site.Show(w, http.StatusOK, gatePage, len(h.Admins) > 0)
+	}
+	ctx, query := r.Context(), r.URL.Query()
+	data := struct {
+		Figures []figure
+		Search  string
+		Members []members.Member
+		After   pod.Name
+		Policy  account.Policy
+		Invites []members.Invite
+		Bans    []members.Ban
+	}{Search: query.Get("q"), Policy: h.SignIn.Accounts.Policy}
+	if data.Figures, err = h.figures(ctx); err != nil {
+		return err
+	}
+	if data.Members, err = h.Members.List(ctx, data.Search, pod.Name(query.Get("after")), membersPage+1); err != nil {
+		return err
+	}
+	if len(data.Members) > membersPage {
+		data.Members, data.After = data.Members[:membersPage], data.Members[membersPage-1].Name
+	}
+	if data.Invites, err = h.Members.Invites(ctx); err != nil {
+		return err
+	}
+	if data.Bans, err = h.Members.Bans(ctx); err != nil {
+		return err
+	}
+	return h.Site.Show(w, http.StatusOK, adminPage, data)
+}
