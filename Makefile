@@ -7,12 +7,12 @@ VERSION ?= $(patsubst v%,%,$(or $(shell git describe --tags --match 'v[0-9]*' 2>
 DIST ?= dist
 DIST_FLAGS ?= -trimpath
 
-DRILL = go test -tags libsecp256k1,drill -count 1 -v ./internal/drill
+DRILL = go test -tags libsecp256k1,drill -count 1 -v ./internal/testkit/drill
 IDENTITY_FLOW = node --test --test-reporter=spec --test-concurrency=2 link.test.js oidc.test.js
 SOAK ?= 10m
 
 # The packages whose tests reach the database or the blobs.
-STORED = ./cmd/... ./relay ./pod $(addprefix ./internal/,account/... api/... nostr/upstream released server store/... upkeep web)
+STORED = ./cmd/... ./relay ./pod $(addprefix ./internal/,account/... api/... nostr/upstream server/... store/... testkit/released web)
 
 .PHONY: build run test race conformance interop drills soak lint bench dist clean
 
@@ -48,7 +48,7 @@ lint: interop/node_modules
 	interop/node_modules/.bin/eslint --config interop/eslint.config.js interop internal/web/assets
 
 bench: build
-	go run $(GO_FLAGS) ./internal/bench --nostrpod bin/nostrpod $(BENCH)
+	go run $(GO_FLAGS) ./internal/testkit/bench --nostrpod bin/nostrpod $(BENCH)
 
 dist:
 	go build $(GO_FLAGS) $(DIST_FLAGS) -ldflags '-s -X github.com/nostrpod/nostrpod/internal/base/version.release=$(VERSION)' -o $(DIST)/nostrpod ./cmd/nostrpod

@@ -9,7 +9,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/doctor"
 	"github.com/nostrpod/nostrpod/internal/client"
-	"github.com/nostrpod/nostrpod/internal/textfile"
+	"github.com/nostrpod/nostrpod/internal/server/config/textfile"
 )
 
 type doctorCmd struct {

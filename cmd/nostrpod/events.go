@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/eventio"
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 )

@@ -11,8 +11,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/moving"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/pod"
 )

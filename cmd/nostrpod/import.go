@@ -14,7 +14,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/client"
-	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/pod"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account/members"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

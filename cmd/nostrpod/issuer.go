@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 )
 
 type issuerCmd struct {

@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"github.com/nostrpod/nostrpod/internal/client"
-	"github.com/nostrpod/nostrpod/internal/textfile"
+	"github.com/nostrpod/nostrpod/internal/server/config/textfile"
 )
 
 const secretVariable = "NOSTRPOD_SECRET_KEY"

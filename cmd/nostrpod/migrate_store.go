@@ -7,10 +7,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server/backup"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
-	"github.com/nostrpod/nostrpod/internal/upkeep"
 	"github.com/nostrpod/nostrpod/internal/web"
 )
 
@@ -24,7 +24,7 @@ func (cmd *migrateStoreCmd) Run(ctx context.Context, c *console) error {
 		return errors.New("say where to move the data, with --database, --blobs or both")
 	}
 	bar, doing := progress{console: c}, ""
-	moved, err := upkeep.Move{To: cmd.Storage, FromBlobs: cmd.FromBlobs, Progress: func(step string, done, total int) {
+	moved, err := backup.Move{To: cmd.Storage, FromBlobs: cmd.FromBlobs, Progress: func(step string, done, total int) {
 		if step != doing {
 			bar.end()
 			c.say("%s…", step)

@@ -5,9 +5,9 @@ import (
 	"fmt"
 
 	"github.com/nostrpod/nostrpod/internal/account/moving"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/internal/textfile"
+	"github.com/nostrpod/nostrpod/internal/server/config/textfile"
 	"github.com/nostrpod/nostrpod/internal/web/accountpage"
 )
 

@@ -5,9 +5,9 @@ import (
 	"log/slog"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/config"
-	"github.com/nostrpod/nostrpod/internal/logs"
 	"github.com/nostrpod/nostrpod/internal/server"
+	"github.com/nostrpod/nostrpod/internal/server/config"
+	"github.com/nostrpod/nostrpod/internal/server/config/logs"
 )
 
 type serveCmd struct{ config.Serve }

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 )
 
 const writeBurst = 10 * time.Second

@@ -6,7 +6,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account/remotesigner"
 	"github.com/nostrpod/nostrpod/internal/api/idp"
 	"github.com/nostrpod/nostrpod/internal/api/signin"
-	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 	"github.com/nostrpod/nostrpod/internal/web"

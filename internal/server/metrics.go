@@ -2,7 +2,7 @@ package server
 
 import (
 	"github.com/nostrpod/nostrpod/internal/base/version"
-	"github.com/nostrpod/nostrpod/internal/metrics"
+	"github.com/nostrpod/nostrpod/internal/server/metrics"
 )
 
 func (s *Server) newMetrics() *metrics.Registry {

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/version"
-	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 	"github.com/nostrpod/nostrpod/relay"

@@ -11,10 +11,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/certs"
-	"github.com/nostrpod/nostrpod/internal/config"
 	"github.com/nostrpod/nostrpod/internal/httpx/gate"
-	"github.com/nostrpod/nostrpod/internal/metrics"
+	"github.com/nostrpod/nostrpod/internal/server/certs"
+	"github.com/nostrpod/nostrpod/internal/server/config"
+	"github.com/nostrpod/nostrpod/internal/server/metrics"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/nostrpod/nostrpod/internal/config"
+	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 

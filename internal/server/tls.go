@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/certs"
+	"github.com/nostrpod/nostrpod/internal/server/certs"
 	"github.com/nostrpod/nostrpod/internal/store/certdb"
 	"github.com/nostrpod/nostrpod/pod"
 )

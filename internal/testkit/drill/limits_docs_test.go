@@ -1,0 +1,95 @@
+//go:build drill
+
+package drill
+
+import (
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/nostrpod/nostrpod/internal/server/config"
+	"github.com/nostrpod/nostrpod/internal/testkit"
+)
+
+// notLimits are the numeric settings that bound nothing that a client can ask for.
+var notLimits = []string{"--log-level", "--database-connections"}
+
+func docs() string {
+	text := readFile(checkout, "README.md")
+	for _, page := range testkit.Must(filepath.Glob(filepath.Join(checkout, "docs", "*.md"))) {
+		text += readFile(page)
+	}
+	return text
+}
+
+// documentedDefaults reads the tables whose first columns are Setting and Default.
+func documentedDefaults() map[string]string {
+	defaults := map[string]string{}
+	for _, table := range regexp.MustCompile(`(?m)^\| Setting \| Default \|.*\n.*\n((?:\|.*\n)+)`).FindAllStringSubmatch(docs(), -1) {
+		for row := range strings.Lines(strings.ReplaceAll(table[1], "`", "")) {
+			cells := strings.Split(row, "|")
+			values := strings.Split(cells[2], ",")
+			for i, name := range strings.Split(cells[1], ",") {
+				defaults["--"+strings.TrimLeft(strings.TrimSpace(name), "-")] = strings.TrimSpace(values[min(i, len(values)-1)])
+			}
+		}
+	}
+	return defaults
+}
+
+// settings returns the flags of serve, with the values that args give them.
+func settings(t *testing.T, args ...string) map[string]reflect.Value {
+	t.Helper()
+	var serve config.Serve
+	parser := kong.Must(&serve)
+	if _, err := parser.Parse(args); err != nil {
+		t.Fatal(err)
+	}
+	values := map[string]reflect.Value{}
+	for _, flag := range parser.Model.Flags {
+		values["--"+flag.Name] = flag.Target
+	}
+	return values
+}
+
+// amount reads a value as the server does for that flag.
+func amount(t *testing.T, flag, text string) int {
+	t.Helper()
+	if text == "none" {
+		return 0
+	}
+	return int(settings(t, flag, text)[flag].Int())
+}
+
+func TestEveryLimitHasARow(t *testing.T) {
+	rows, defaults, known := allLimits(), documentedDefaults(), settings(t)
+	for flag, value := range known {
+		if !value.CanInt() || slices.Contains(notLimits, flag) {
+			continue
+		}
+		if !slices.ContainsFunc(rows, func(l limit) bool { return l.name == flag }) {
+			t.Errorf("%s has no row in the drill", flag)
+		}
+		if text, ok := defaults[flag]; !ok {
+			t.Errorf("%s is in no table of the docs", flag)
+		} else if amount(t, flag, text) != int(value.Int()) {
+			t.Errorf("the docs give %s the default %s, and it is %v", flag, text, value)
+		}
+	}
+	for flag := range defaults {
+		if _, ok := known[flag]; !ok {
+			t.Errorf("the docs list %s, which is no setting", flag)
+		}
+	}
+	prose := strings.Join(strings.Fields(docs()), " ")
+	for _, l := range rows {
+		if !l.isSetting() && !strings.Contains(prose, l.name) {
+			t.Errorf("the docs no longer say %q", l.name)
+		}
+	}
+}
