@@ -14,9 +14,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/store/copydb"
+	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
-	"github.com/nostrpod/nostrpod/internal/store/mediadb"
+	"github.com/nostrpod/nostrpod/internal/store/poddb"
 )
 
 // together is what needs both the relay's events and the pods.
@@ -35,11 +35,11 @@ func (p *parts) wireTogether(cfg *config.Serve, db *store.DB, log *slog.Logger) 
 		Served: limiter[netip.Addr](cfg, cfg.GroupMembersPerMinute, time.Minute),
 	})
 	p.blossom = &blossom.Handler{
-		URL: cfg.URL, Index: mediadb.New(db), Pods: p.pods, Auth: p.auth, Accounts: p.accounts,
+		URL: cfg.URL, Index: poddb.NewMediaIndex(db), Pods: p.pods, Auth: p.auth, Accounts: p.accounts,
 		MaxList: cfg.MaxMediaList, Stall: cfg.TransferStall, Now: time.Now,
 	}
 	p.names = &nip05.Directory{URL: cfg.URL, Accounts: p.accounts, Events: events}
-	p.copier = &profilecopy.Service{Store: copydb.New(db), Events: events, Watch: events.WatchProfiles, Accounts: p.accounts, Log: log}
+	p.copier = &profilecopy.Service{Store: accountdb.NewProfileCopies(db), Events: events, Watch: events.WatchProfiles, Accounts: p.accounts, Log: log}
 	p.copier.Exclude = func(ctx context.Context) (func(), error) {
 		hold, err := db.Await(ctx, lockCopying, store.Exclusive)
 		if err != nil {

@@ -1,5 +1,4 @@
-// Package copydb keeps which WebID profiles follow a kind 0.
-package copydb
+package accountdb
 
 import (
 	"context"
@@ -13,32 +12,33 @@ import (
 	"github.com/nostrpod/nostrpod/pod"
 )
 
-// DB implements profilecopy.Store, where its methods are described.
-type DB struct{ db *store.DB }
+// ProfileCopies records which WebID profiles follow a kind 0. It implements
+// profilecopy.Store, where its methods are described.
+type ProfileCopies struct{ db *store.DB }
 
-// New returns the wishes in db.
-func New(db *store.DB) *DB { return &DB{db} }
+// NewProfileCopies returns the records in db.
+func NewProfileCopies(db *store.DB) *ProfileCopies { return &ProfileCopies{db} }
 
-const version = `(SELECT coalesce(sum(e.seq), 0) FROM events e WHERE e.address_key = c.address_key)`
+const kind0Version = `(SELECT coalesce(sum(e.seq), 0) FROM events e WHERE e.address_key = c.address_key)`
 
 // Start implements profilecopy.Store.
-func (d *DB) Start(ctx context.Context, name pod.Name, key didresolver.Key) error {
+func (d *ProfileCopies) Start(ctx context.Context, name pod.Name, key didresolver.Key) error {
 	address := events.TagKey('a', events.Address(&nostr.Event{PubKey: key.Hex(), Kind: nostr.KindProfileMetadata}))
 	return d.db.Exec(ctx, `INSERT INTO profile_copies VALUES (?, ?, ?, -1, '', '', '')
 		ON CONFLICT (account) DO UPDATE SET pubkey = excluded.pubkey, address_key = excluded.address_key, seq = -1`, name, key[:], int64(address))
 }
 
 // Stop implements profilecopy.Store.
-func (d *DB) Stop(ctx context.Context, name pod.Name) error {
+func (d *ProfileCopies) Stop(ctx context.Context, name pod.Name) error {
 	return d.db.Exec(ctx, `DELETE FROM profile_copies WHERE account = ?`, name)
 }
 
 // Of implements profilecopy.Store.
-func (d *DB) Of(ctx context.Context, name pod.Name) (*profilecopy.Copy, error) {
+func (d *ProfileCopies) Of(ctx context.Context, name pod.Name) (*profilecopy.Copy, error) {
 	var key []byte
 	c, err := store.One(ctx, d.db, func(c *profilecopy.Copy) []any {
 		return []any{&c.Account, &key, &c.Version, &c.Copied.Name, &c.Copied.Picture, &c.Copied.About}
-	}, `SELECT account, pubkey, `+version+`, name, picture, about FROM profile_copies c WHERE account = ?`, name)
+	}, `SELECT account, pubkey, `+kind0Version+`, name, picture, about FROM profile_copies c WHERE account = ?`, name)
 	if c != nil {
 		c.Key = didresolver.Key(key)
 	}
@@ -46,12 +46,12 @@ func (d *DB) Of(ctx context.Context, name pod.Name) (*profilecopy.Copy, error) {
 }
 
 // Due implements profilecopy.Store.
-func (d *DB) Due(ctx context.Context) ([]pod.Name, error) {
-	return store.All(ctx, d.db, store.Itself[pod.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+version)
+func (d *ProfileCopies) Due(ctx context.Context) ([]pod.Name, error) {
+	return store.All(ctx, d.db, store.Itself[pod.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
 }
 
 // Done implements profilecopy.Store.
-func (d *DB) Done(ctx context.Context, c profilecopy.Copy) error {
+func (d *ProfileCopies) Done(ctx context.Context, c profilecopy.Copy) error {
 	return d.db.Exec(ctx, `UPDATE profile_copies SET seq = ?, name = ?, picture = ?, about = ? WHERE account = ? AND pubkey = ?`,
 		c.Version, c.Copied.Name, c.Copied.Picture, c.Copied.About, c.Account, c.Key[:])
 }
