@@ -58,7 +58,7 @@ func (r *Relay) hearing() error {
 	if r.opts.Peers == nil {
 		return nil
 	}
-	return r.opts.Peers.Hearing()
+	return r.opts.Peers.ListenErr()
 }
 
 // alone keeps a chore to one node at a time.

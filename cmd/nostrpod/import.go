@@ -79,8 +79,8 @@ func (c *console) sayNotes(notes moving.Notes) {
 	}
 }
 
-func (cmd *importCmd) arrival(ctx context.Context, c *console) (a moving.Arrival, err error) {
-	a = moving.Arrival{
+func (cmd *importCmd) arrival(ctx context.Context, c *console) (a moving.ImportOptions, err error) {
+	a = moving.ImportOptions{
 		Name: cmd.Name, KeepIssuer: cmd.KeepIssuer, Email: cmd.Email,
 		DraftOptions: pod.DraftOptions{Quota: int64(cmd.Quota), ReuseName: cmd.ReuseName, Rehearse: cmd.DryRun},
 	}

@@ -22,16 +22,16 @@ const writeBurst = 10 * time.Second
 var errTooManyWrites = problem.New(http.StatusTooManyRequests,
 	"Too many writes from your address (--writes-per-second). Slow down.").With("Retry-After", "1")
 
-func requestPlaces(cfg *config.Serve) *gate.Places {
-	places := &gate.Places{
-		Most: cfg.MaxRequests,
-		Full: problem.New(http.StatusServiceUnavailable,
+func requestPlaces(cfg *config.Serve) *gate.Limiter {
+	places := &gate.Limiter{
+		Max: cfg.MaxRequests,
+		ErrFull: problem.New(http.StatusServiceUnavailable,
 			"The server has %d requests under way (--max-requests). Try again shortly.", cfg.MaxRequests).With("Retry-After", "2"),
-		Greedy: problem.New(http.StatusTooManyRequests,
+		ErrPerAddress: problem.New(http.StatusTooManyRequests,
 			"Your address has %d requests under way (--requests-per-address). Let some finish.", cfg.RequestsPerAddress).With("Retry-After", "1"),
 	}
 	if cfg.RateLimited() {
-		places.Share = cfg.RequestsPerAddress
+		places.PerAddress = cfg.RequestsPerAddress
 	}
 	return places
 }
@@ -69,7 +69,7 @@ func (s *Server) admit(next http.Handler) http.Handler {
 		case !reads(r) && !writes.Allow(client):
 			err = errTooManyWrites
 		default:
-			err = x.Take(s.requests, client)
+			err = x.Acquire(s.requests, client)
 		}
 		if err != nil {
 			if r.ContentLength != 0 && r.ProtoMajor == 1 {

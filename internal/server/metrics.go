@@ -7,9 +7,9 @@ import (
 
 func (s *Server) newMetrics() *metrics.Registry {
 	m := metrics.New(version.String())
-	m.Gauge("sockets", "Open connections, against --max-sockets.", s.sockets.Taken)
+	m.Gauge("sockets", "Open connections, against --max-sockets.", s.sockets.Held)
 	m.Counter("sockets_refused_total", "Connections over --max-sockets or --sockets-per-address.", s.sockets.Refused)
-	m.Gauge("http_requests_under_way", "Requests under way, against --max-requests.", s.requests.Taken)
+	m.Gauge("http_requests_under_way", "Requests under way, against --max-requests.", s.requests.Held)
 	m.Gauge("relay_connections", "Open relay connections, against --max-connections.", func() int64 { return int64(s.parts.relay.Activity().Connections) })
 	m.Counter("relay_events_stored_total", "Events that the relay has stored.", func() int64 { return s.parts.relay.Activity().Stored })
 	m.Gauge("db_bytes", "Size of the database with its log.", func() int64 { return s.db.Health().Bytes })

@@ -42,7 +42,7 @@ func (s *Server) mountExport(mux *http.ServeMux) {
 
 // OpenMoving is OpenOffline for export and import.
 func OpenMoving(ctx context.Context, db *store.DB, blobs blob.Location, work func(*moving.Service) error) error {
-	release, err := holdURL(ctx, db, store.Together)
+	release, err := holdURL(ctx, db, store.Shared)
 	if err != nil {
 		return err
 	}

@@ -26,21 +26,21 @@ const (
 
 // ports are the server's listeners.
 type ports struct {
-	sockets   *gate.Places
+	sockets   *gate.Limiter
 	listener  *gate.Listener
 	redirects *gate.Listener // nil without --redirect-listen
 	monitor   *gate.Listener // nil without --metrics-listen
 }
 
 func (s *Server) listen() (err error) {
-	s.sockets = &gate.Places{
-		Most: s.cfg.MaxSockets,
-		Full: problem.New(http.StatusServiceUnavailable, "The server has %d connections open (--max-sockets). Try again later.", s.cfg.MaxSockets),
-		Greedy: problem.New(http.StatusTooManyRequests,
+	s.sockets = &gate.Limiter{
+		Max: s.cfg.MaxSockets,
+		ErrFull: problem.New(http.StatusServiceUnavailable, "The server has %d connections open (--max-sockets). Try again later.", s.cfg.MaxSockets),
+		ErrPerAddress: problem.New(http.StatusTooManyRequests,
 			"Your address has %d connections open (--sockets-per-address). Close some.", s.cfg.SocketsPerAddress),
 	}
 	if s.cfg.RateLimited() {
-		s.sockets.Share = s.cfg.SocketsPerAddress
+		s.sockets.PerAddress = s.cfg.SocketsPerAddress
 	}
 	if s.listener, err = gate.Listen(s.cfg.Listen, s.sockets, s.clientOf); err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
@@ -51,7 +51,7 @@ func (s *Server) listen() (err error) {
 		}
 	}
 	if s.cfg.MetricsListen != "" {
-		few := &gate.Places{Most: monitorSockets, Full: problem.New(http.StatusServiceUnavailable, "This listener takes %d connections.", monitorSockets)}
+		few := &gate.Limiter{Max: monitorSockets, ErrFull: problem.New(http.StatusServiceUnavailable, "This listener takes %d connections.", monitorSockets)}
 		if s.monitor, err = gate.Listen(s.cfg.MetricsListen, few, s.clientOf); err != nil {
 			return fmt.Errorf("--metrics-listen: %w", err)
 		}

@@ -26,7 +26,7 @@ type Server struct {
 	cfg *config.Serve
 	log *slog.Logger
 	ports
-	requests *gate.Places
+	requests *gate.Limiter
 	metrics  *metrics.Registry // nil without --metrics-listen
 	tls      *tls.Config       // nil behind a proxy
 	acme     *certs.ACME       // nil without --acme

@@ -52,7 +52,7 @@ type parts struct {
 
 func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (p *parts, err error) {
 	p = &parts{members: accountdb.New(db)}
-	if p.releaseURL, err = holdURL(ctx, db, store.Together); err != nil {
+	if p.releaseURL, err = holdURL(ctx, db, store.Shared); err != nil {
 		return nil, err
 	}
 	if p.spent, err = accountdb.OpenLedger(ctx, db, time.Now); err == nil {

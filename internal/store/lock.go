@@ -21,9 +21,9 @@ const (
 // Mode is how a Lock is held.
 type Mode uint8
 
-// Any number hold a Lock Together, or one holds it Exclusive.
+// Any number hold a Lock Shared, or one holds it Exclusive.
 const (
-	Together Mode = iota
+	Shared Mode = iota
 	Exclusive
 )
 
@@ -122,7 +122,7 @@ func (db *DB) Alone(ctx context.Context, lock Lock, job func(context.Context) er
 
 // lockCall is SQL for one of PostgreSQL's advisory lock functions.
 func (c *cluster) lockCall(function string, lock Lock, mode Mode) string {
-	if mode == Together {
+	if mode == Shared {
 		function += `_shared`
 	}
 	return fmt.Sprintf(`%s(%d, %d)`, function, c.space, crc32.ChecksumIEEE([]byte(lock))>>1)

@@ -77,8 +77,8 @@ func (db *DB) ListenAll(gap func(), hear map[Channel]func(message []byte, own bo
 	}
 }
 
-// Hearing fails between the two calls of a Listener's Gap.
-func (db *DB) Hearing() error {
+// ListenErr fails between the two calls of a Listener's Gap.
+func (db *DB) ListenErr() error {
 	if !db.Shared() {
 		return nil
 	}

@@ -178,10 +178,10 @@ func (*cluster) rollback(s *session) {
 	_ = s.postgres(func(pg *postgres.Conn) error { return pg.Rollback(context.Background()) })
 }
 
-// Aside changes a Shared database outside the writers' turns, and returns the
+// ExecUnlocked changes a Shared database outside the writers' turns, and returns the
 // number of rows before they are synced. It is for a table that no Write touches.
 // The statement is run again if its connection breaks.
-func (db *DB) Aside(statement string, args ...any) (rows int64, err error) {
+func (db *DB) ExecUnlocked(statement string, args ...any) (rows int64, err error) {
 	err = db.readers.queryRow(`WITH changed AS (`+statement+` RETURNING 1)
 		SELECT count(*), set_config('synchronous_commit', 'off', true) FROM changed`, args...).Scan(&rows, new(string))
 	return rows, err

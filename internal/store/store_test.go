@@ -244,13 +244,13 @@ func TestLocks(t *testing.T) {
 		testkit.WantError(t, db.Alone(t.Context(), lock, func(context.Context) error { ran = true; return nil }), "")
 		return ran
 	}
-	first, second := testkit.Must(db.Hold(t.Context(), lock, store.Together)), testkit.Must(other.Hold(t.Context(), lock, store.Together))
+	first, second := testkit.Must(db.Hold(t.Context(), lock, store.Shared)), testkit.Must(other.Hold(t.Context(), lock, store.Shared))
 	if first.Release(); ran(db) || !ran(stranger) {
 		t.Error("a lock must bar a job on its own database, and on no other")
 	}
 	go second.Release()
 	alone := testkit.Must(db.Await(t.Context(), lock, store.Exclusive))
-	if _, err := other.Hold(t.Context(), lock, store.Together); !errors.Is(err, store.ErrHeld) {
+	if _, err := other.Hold(t.Context(), lock, store.Shared); !errors.Is(err, store.ErrHeld) {
 		t.Errorf("beside an exclusive hold: %v", err)
 	}
 	if alone.Release(); !ran(other) {

@@ -88,7 +88,7 @@ func (v *View) join(ctx context.Context) (err error) {
 	if err := v.Conn.QueryRowContext(ctx, `SELECT to_regclass('server') IS NOT NULL`).Scan(&made); err != nil || !made {
 		return cmp.Or(err, errors.New("no server has used it; name the server's with --database"))
 	}
-	for _, statement := range []string{`SET enable_seqscan = on`, `SELECT ` + c.lockCall(`pg_advisory_lock`, lockBlobs, Together)} {
+	for _, statement := range []string{`SET enable_seqscan = on`, `SELECT ` + c.lockCall(`pg_advisory_lock`, lockBlobs, Shared)} {
 		if _, err := v.Conn.ExecContext(ctx, statement); err != nil {
 			return err
 		}

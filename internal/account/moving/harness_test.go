@@ -60,7 +60,7 @@ func withStore(t *testing.T, s *servertest.Server, work func(*store.DB)) {
 }
 
 // importInto works beside the running server, as the command does.
-func importInto(ctx context.Context, t *testing.T, s *servertest.Server, source archive.Source, a moving.Arrival) (report *moving.Arrived, err error) {
+func importInto(ctx context.Context, t *testing.T, s *servertest.Server, source archive.Source, a moving.ImportOptions) (report *moving.ImportReport, err error) {
 	defer source.Close()
 	withStore(t, s, func(db *store.DB) {
 		err = server.OpenMoving(t.Context(), db, testkit.Blobs(t, db.Dir()), func(service *moving.Service) (err error) {
@@ -73,7 +73,7 @@ func importInto(ctx context.Context, t *testing.T, s *servertest.Server, source 
 
 func opened(data []byte) archive.Source { return testkit.Must(archive.Open(bytes.NewReader(data))) }
 
-func mustImport(t *testing.T, s *servertest.Server, source archive.Source, a moving.Arrival) *moving.Arrived {
+func mustImport(t *testing.T, s *servertest.Server, source archive.Source, a moving.ImportOptions) *moving.ImportReport {
 	t.Helper()
 	report, err := importInto(t.Context(), t, s, source, a)
 	if err != nil {

@@ -21,8 +21,8 @@ import (
 // formerProfile keeps, as plain text, a profile of which only the graph could move.
 var formerProfile = resource.MustPath("/profile/former-card.txt")
 
-// Arrival says how to import a pod.
-type Arrival struct {
+// ImportOptions says how to import a pod.
+type ImportOptions struct {
 	// Name may be empty, for the one that the pod had.
 	Name pod.Name
 	pod.DraftOptions
@@ -35,8 +35,8 @@ type Arrival struct {
 	Progress func(bytes int)
 }
 
-// Arrived describes an import.
-type Arrived struct {
+// ImportReport describes an import.
+type ImportReport struct {
 	Name  pod.Name `json:"name"`
 	From  string   `json:"from"`
 	Pod   string   `json:"podUri"`
@@ -50,8 +50,8 @@ type Arrived struct {
 
 type importer struct {
 	relocation
-	Arrival
-	report   *Arrived
+	ImportOptions
+	report   *ImportReport
 	manifest archive.Manifest
 	draft    *pod.Draft
 	// card is where the source has the profile.
@@ -60,7 +60,7 @@ type importer struct {
 }
 
 // Import makes an account with the source's pod and events, or nothing.
-func (s *Service) Import(ctx context.Context, source archive.Source, a Arrival) (report *Arrived, err error) {
+func (s *Service) Import(ctx context.Context, source archive.Source, a ImportOptions) (report *ImportReport, err error) {
 	im, err := s.newImporter(source.Manifest(), a)
 	if err != nil {
 		return nil, err
@@ -106,7 +106,7 @@ func (s *Service) Import(ctx context.Context, source archive.Source, a Arrival) 
 	return im.report, nil
 }
 
-func (s *Service) newImporter(m archive.Manifest, a Arrival) (im *importer, err error) {
+func (s *Service) newImporter(m archive.Manifest, a ImportOptions) (im *importer, err error) {
 	if a.Name == "" {
 		if a.Name, err = pod.ParseName(m.Name); err != nil {
 			return nil, fmt.Errorf("%w; give one with --name", err)
@@ -115,8 +115,8 @@ func (s *Service) newImporter(m archive.Manifest, a Arrival) (im *importer, err 
 	if a.Progress == nil {
 		a.Progress = func(int) {}
 	}
-	report := &Arrived{Name: a.Name, From: m.Pod, Pod: s.Pods.URL(a.Name), WebID: s.Pods.WebID(a.Name), Notes: Notes{}}
-	im = &importer{Arrival: a, report: report, manifest: m}
+	report := &ImportReport{Name: a.Name, From: m.Pod, Pod: s.Pods.URL(a.Name), WebID: s.Pods.WebID(a.Name), Notes: Notes{}}
+	im = &importer{ImportOptions: a, report: report, manifest: m}
 	im.relocation = relocation{Service: s, from: m.Pod, to: report.Pod, was: m.WebID, is: report.WebID, notes: &report.Notes}
 	if im.card, err = resource.ParsePath("/" + strings.TrimPrefix(m.WebID.Document(), m.Pod)); err != nil {
 		return nil, err

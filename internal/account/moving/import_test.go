@@ -87,14 +87,14 @@ func TestAFailedImportLeavesNothing(t *testing.T) {
 		"the events are over":      archiveOf(t, good, heavy, heavy, heavy, heavy),
 		"--max-message":            archiveOf(t, good, owner.Sign(t, nostr.Event{Kind: 1, Content: large + large})),
 	} {
-		_, err := importInto(t.Context(), t, s, source, moving.Arrival{})
+		_, err := importInto(t.Context(), t, s, source, moving.ImportOptions{})
 		testkit.WantError(t, err, phrase)
 		wantEmpty(t, s)
 	}
 
 	ctx, interrupt := context.WithCancel(t.Context())
 	read := 0
-	_, err := importInto(ctx, t, s, archiveOf(t, good, note), moving.Arrival{Progress: func(bytes int) {
+	_, err := importInto(ctx, t, s, archiveOf(t, good, note), moving.ImportOptions{Progress: func(bytes int) {
 		if read += bytes; read > len(large)+len(good[0].body)+len(good[1].body)+280 {
 			interrupt()
 		}
@@ -102,20 +102,20 @@ func TestAFailedImportLeavesNothing(t *testing.T) {
 	testkit.WantError(t, err, "canceled")
 	wantEmpty(t, s)
 
-	rehearsed := mustImport(t, s, archiveOf(t, good, note), moving.Arrival{DraftOptions: pod.DraftOptions{Rehearse: true}})
+	rehearsed := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: pod.DraftOptions{Rehearse: true}})
 	wantEmpty(t, s)
-	_, err = importInto(t.Context(), t, s, archiveOf(t, good, note), moving.Arrival{DraftOptions: pod.DraftOptions{Quota: rehearsed.Used - 1}})
+	_, err = importInto(t.Context(), t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: pod.DraftOptions{Quota: rehearsed.Used - 1}})
 	testkit.WantError(t, err, "over its quota")
-	if done := mustImport(t, s, archiveOf(t, good, note), moving.Arrival{DraftOptions: pod.DraftOptions{Quota: rehearsed.Used}}); done.Counts != rehearsed.Counts {
+	if done := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: pod.DraftOptions{Quota: rehearsed.Used}}); done.Counts != rehearsed.Counts {
 		t.Errorf("the dry run counted %s, and the import %s", rehearsed.Counts, done.Counts)
 	}
 	s.Do(t, request{Method: http.MethodPut, URL: "/alice/more", Type: "text/plain", Key: &owner}).Want(http.StatusInsufficientStorage)
 }
 
 // meanwhile calls f once, when most of smallPod has been stored.
-func meanwhile(f func()) moving.Arrival {
+func meanwhile(f func()) moving.ImportOptions {
 	small := 0
-	return moving.Arrival{Progress: func(bytes int) {
+	return moving.ImportOptions{Progress: func(bytes int) {
 		if bytes == 1 {
 			if small++; small == 290 {
 				f()
@@ -163,7 +163,7 @@ func TestManyEventsAndResources(t *testing.T) {
 	for i := range 510 {
 		notes = append(notes, owner.Sign(t, nostr.Event{Kind: 1, Content: fmt.Sprint(i, large[:2100])}))
 	}
-	report := mustImport(t, s, archiveOf(t, smallPod(owner), append(notes, notes[0])...), moving.Arrival{})
+	report := mustImport(t, s, archiveOf(t, smallPod(owner), append(notes, notes[0])...), moving.ImportOptions{})
 	resources, events := contents(t, member{s, t, report.Pod, &owner}.export())
 	if len(events) != len(notes) || len(resources) != 306 || !strings.Contains(strings.Join(report.Notes, "\n"), "1 events were not stored") {
 		t.Errorf("%d events and %d resources; %q", len(events), len(resources), report.Notes)
@@ -194,7 +194,7 @@ func TestJavaScriptSolidServerFolders(t *testing.T) {
 			testkit.WantError(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, path)), 0o700), "")
 			testkit.WantError(t, os.WriteFile(filepath.Join(dir, path), []byte(body), 0o600), "")
 		}
-		report := mustImport(t, s, testkit.Must(archive.OpenFolder(dir, "")), moving.Arrival{
+		report := mustImport(t, s, testkit.Must(archive.OpenFolder(dir, "")), moving.ImportOptions{
 			Name: name, Keys: []webid.Key{testkit.Must(webid.NostrKey(owner.Public))}, Email: name.String() + "@example.org", Password: "secret",
 		})
 		m := member{s, t, report.Pod, &owner}

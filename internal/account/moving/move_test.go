@@ -106,7 +106,7 @@ func TestAPodMovesWhole(t *testing.T) {
 	// Each server exports what the next imports.
 	for _, flags := range [][]string{nil, {"--subdomains"}, {"--single-user"}, nil} {
 		s := servertest.Start(t, flags...)
-		report := mustImport(t, s, opened(exported), moving.Arrival{})
+		report := mustImport(t, s, opened(exported), moving.ImportOptions{})
 		to := member{s, t, report.Pod, from.key}
 		compare(t, before, to.look(paths, friend))
 		if to.wantIssuers(s.URL); to.profile().NamesProvider(from.URL) {
@@ -132,13 +132,13 @@ func TestRestoringHereKeepsEveryByte(t *testing.T) {
 	m := join(t, servertest.Start(t), "alice")
 	m.furnish(testkit.NewKey(t))
 	exported := m.export()
-	_, err := importInto(t.Context(), t, m.Server, opened(exported), moving.Arrival{})
+	_, err := importInto(t.Context(), t, m.Server, opened(exported), moving.ImportOptions{})
 	testkit.WantError(t, err, "choose another with --name")
 	m.Do(t, request{Method: http.MethodPost, URL: "/.account/api/delete", Type: "application/json", Body: `{"name": "alice"}`, Key: m.key}).Want(http.StatusOK)
-	_, err = importInto(t.Context(), t, m.Server, opened(exported), moving.Arrival{})
+	_, err = importInto(t.Context(), t, m.Server, opened(exported), moving.ImportOptions{})
 	testkit.WantError(t, err, "--reuse-name")
 
-	report := mustImport(t, m.Server, opened(exported), moving.Arrival{DraftOptions: pod.DraftOptions{ReuseName: true}})
+	report := mustImport(t, m.Server, opened(exported), moving.ImportOptions{DraftOptions: pod.DraftOptions{ReuseName: true}})
 	before, _ := contents(t, exported)
 	if after, _ := contents(t, m.export()); !maps.Equal(before, after) || report.Rewritten != 0 {
 		t.Errorf("%d resources were rewritten", report.Rewritten)
@@ -150,9 +150,9 @@ func TestTheOldIssuerStaysIfAsked(t *testing.T) {
 	from, s := join(t, servertest.Start(t, "--single-user"), "alice"), servertest.Start(t)
 	from.Do(t, request{Method: http.MethodPatch, URL: from.pod + "profile/card", Key: from.key, Type: "application/sparql-update",
 		Body: `INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <https://third.example>, <` + from.URL + `/> }`}).Want(http.StatusOK)
-	report := mustImport(t, s, opened(from.export()), moving.Arrival{Name: "left"})
+	report := mustImport(t, s, opened(from.export()), moving.ImportOptions{Name: "left"})
 	member{s, t, report.Pod, from.key}.wantIssuers(s.URL, "https://third.example")
-	report = mustImport(t, s, opened(from.export()), moving.Arrival{Name: "both", KeepIssuer: true})
+	report = mustImport(t, s, opened(from.export()), moving.ImportOptions{Name: "both", KeepIssuer: true})
 	member{s, t, report.Pod, from.key}.wantIssuers(s.URL, "https://third.example", from.URL, from.URL)
 }
 

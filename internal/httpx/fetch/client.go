@@ -64,7 +64,7 @@ func OnBehalfOf(ctx context.Context, caller netip.Addr) context.Context {
 type Client struct {
 	options  Options
 	http     *http.Client
-	inFlight *gate.Places
+	inFlight *gate.Limiter
 }
 
 // Document is the body of a 200 answer.
@@ -84,9 +84,9 @@ func New(options Options) *Client {
 		options.Timeout = DefaultTimeout
 	}
 	dialer := &net.Dialer{Timeout: options.Timeout, Control: guard{options.Loopback}.control}
-	inFlight := &gate.Places{
-		Most: cmp.Or(options.AtOnce, DefaultAtOnce), Full: fmt.Errorf("%w (--max-fetches)", ErrBusy),
-		Share: options.Share, Greedy: fmt.Errorf("%w (--fetches-per-address)", ErrBusy),
+	inFlight := &gate.Limiter{
+		Max: cmp.Or(options.AtOnce, DefaultAtOnce), ErrFull: fmt.Errorf("%w (--max-fetches)", ErrBusy),
+		PerAddress: options.Share, ErrPerAddress: fmt.Errorf("%w (--fetches-per-address)", ErrBusy),
 	}
 	return &Client{options: options, inFlight: inFlight, http: &http.Client{
 		CheckRedirect: checkRedirect,
@@ -109,10 +109,10 @@ func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, erro
 		return Document{}, err
 	}
 	caller, _ := ctx.Value(callerKey{}).(netip.Addr)
-	if err := c.inFlight.Take(caller); err != nil {
+	if err := c.inFlight.Acquire(caller); err != nil {
 		return Document{}, err
 	}
-	defer c.inFlight.Give(caller)
+	defer c.inFlight.Release(caller)
 	ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
 	defer cancel()
 	doc, err := c.get(ctx, rawURL, accept)

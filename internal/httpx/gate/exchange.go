@@ -24,7 +24,7 @@ type Exchange struct {
 	http.ResponseWriter
 	stall  time.Duration
 	status int
-	places *Places // nil unless it holds one
+	places *Limiter // nil unless it holds one
 	client netip.Addr
 }
 
@@ -42,9 +42,9 @@ func Begin(w http.ResponseWriter, r *http.Request, stall time.Duration) (*Exchan
 	return x, &paced
 }
 
-// Take holds one of places until the request ends or becomes a WebSocket.
-func (x *Exchange) Take(places *Places, client netip.Addr) error {
-	err := places.Take(client)
+// Acquire holds one of places until the request ends or becomes a WebSocket.
+func (x *Exchange) Acquire(places *Limiter, client netip.Addr) error {
+	err := places.Acquire(client)
 	if err == nil {
 		x.places, x.client = places, client
 	}
@@ -62,7 +62,7 @@ func (x *Exchange) End() int {
 
 func (x *Exchange) give() {
 	if x.places != nil {
-		x.places.Give(x.client)
+		x.places.Release(x.client)
 		x.places = nil
 	}
 }

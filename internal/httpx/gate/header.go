@@ -40,7 +40,7 @@ func ConnState(accepted net.Conn, state http.ConnState) {
 		h.awaited, h.read = true, 0
 	case h.awaited:
 		if h.long {
-			c.longHeaders.Give(c.client)
+			c.longHeaders.Release(c.client)
 		}
 		h.awaited, h.long = false, false
 	}
@@ -57,7 +57,7 @@ func (c *conn) Read(p []byte) (int, error) {
 		return n, err
 	}
 	socket, err := c.SyscallConn()
-	for err == nil && c.longHeaders.Take(c.client) != nil {
+	for err == nil && c.longHeaders.Acquire(c.client) != nil {
 		time.Sleep(headerPoll)
 		err = socket.Read(func(uintptr) bool { return true }) // It fails once closed, or past the deadline.
 	}

@@ -21,20 +21,20 @@ const (
 // become a WebSocket.
 type Listener struct {
 	*net.TCPListener
-	places      *Places
+	places      *Limiter
 	clientOf    func(netip.Addr) netip.Addr
 	unwelcome   chan struct{}
-	longHeaders *Places
+	longHeaders *Limiter
 }
 
 // Listen opens a TCP port. clientOf says whose share a peer's connection is in.
-func Listen(address string, places *Places, clientOf func(peer netip.Addr) netip.Addr) (*Listener, error) {
+func Listen(address string, places *Limiter, clientOf func(peer netip.Addr) netip.Addr) (*Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
 	// With no limit on all together, a few addresses cannot hold up the others.
-	long := &Places{Most: math.MaxInt, Share: min(places.Share, longHeaders), Greedy: places.Greedy}
+	long := &Limiter{Max: math.MaxInt, PerAddress: min(places.PerAddress, longHeaders), ErrPerAddress: places.ErrPerAddress}
 	return &Listener{listener.(*net.TCPListener), places, clientOf, make(chan struct{}, maxUnwelcome), long}, nil
 }
 
@@ -47,9 +47,9 @@ func (l *Listener) Accept() (net.Conn, error) {
 		}
 		peer, _ := socket.RemoteAddr().(*net.TCPAddr)
 		client := l.clientOf(peer.AddrPort().Addr().Unmap())
-		c := &conn{TCPConn: socket, client: client, longHeaders: l.longHeaders, refusal: l.places.Take(client)}
+		c := &conn{TCPConn: socket, client: client, longHeaders: l.longHeaders, refusal: l.places.Acquire(client)}
 		if c.refusal == nil {
-			c.leave = func() { l.places.Give(client) }
+			c.leave = func() { l.places.Release(client) }
 			return c, nil
 		}
 		select {
@@ -71,7 +71,7 @@ type conn struct {
 	left    sync.Once
 
 	client      netip.Addr
-	longHeaders *Places
+	longHeaders *Limiter
 	header      header
 }
 

@@ -15,8 +15,8 @@ type Peers interface {
 	Await(context.Context, Inbox) error
 	// Listen lasts until stop is called. It may be called once.
 	Listen(Listener) (stop func())
-	// Hearing fails while this node cannot hear.
-	Hearing() error
+	// ListenErr fails while this node cannot hear.
+	ListenErr() error
 	// CatchUp returns once all that was said before the call has been heard.
 	CatchUp(context.Context) error
 	// RulesVersion is another after each change to the Rules. It is never stale.

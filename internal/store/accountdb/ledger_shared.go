@@ -33,7 +33,7 @@ func (l *sharedLedger) Spend(ctx context.Context, id []byte, expires time.Time) 
 		return false, errLedgerFull
 	}
 	hash := digestOf(id)
-	added, err := l.db.Aside(`INSERT INTO spent_tokens VALUES (?, ?) ON CONFLICT DO NOTHING`, expires.Unix(), hash[:])
+	added, err := l.db.ExecUnlocked(`INSERT INTO spent_tokens VALUES (?, ?) ON CONFLICT DO NOTHING`, expires.Unix(), hash[:])
 	return added == 1, err
 }
 
@@ -42,7 +42,7 @@ func (l *sharedLedger) purge(ctx context.Context) error {
 	if now.Unix() < last+purgeEvery || !l.purged.CompareAndSwap(last, now.Unix()) {
 		return nil
 	}
-	_, err := l.db.Aside(`DELETE FROM spent_tokens WHERE ctid = ANY (ARRAY(SELECT ctid FROM spent_tokens WHERE expires_at <= ? FOR UPDATE SKIP LOCKED))`,
+	_, err := l.db.ExecUnlocked(`DELETE FROM spent_tokens WHERE ctid = ANY (ARRAY(SELECT ctid FROM spent_tokens WHERE expires_at <= ? FOR UPDATE SKIP LOCKED))`,
 		now.Add(-skew).Unix())
 	if err != nil {
 		return err

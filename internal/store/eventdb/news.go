@@ -50,7 +50,7 @@ func (p *peers) Publish(ctx context.Context, e *nostr.Event) error {
 	serial, heard := p.serial.Add(1), make(chan struct{})
 	p.unheard.Store(serial, heard)
 	defer p.unheard.Delete(serial)
-	if err := p.say(ctx, binary.BigEndian.AppendUint64(nil, serial), e); err != nil || p.Hearing() != nil {
+	if err := p.say(ctx, binary.BigEndian.AppendUint64(nil, serial), e); err != nil || p.ListenErr() != nil {
 		return err
 	}
 	select {

@@ -94,7 +94,7 @@ func TestTheExportImports(t *testing.T) {
 		source := testkit.Must(archive.Open(strings.NewReader(s.read("export.tar.gz"))))
 		defer source.Close()
 		testkit.WantError(t, server.OpenMoving(t.Context(), testkit.OpenStoreIn(t, running.Data), testkit.Blobs(t, running.Data), func(m *moving.Service) error {
-			_, err := m.Import(t.Context(), source, moving.Arrival{})
+			_, err := m.Import(t.Context(), source, moving.ImportOptions{})
 			return err
 		}), "")
 		wantAlice(t, running)
