@@ -16,7 +16,6 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
-	"github.com/nostrpod/nostrpod/internal/podfs/cache"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/wac"
@@ -49,10 +48,10 @@ type Host struct {
 	unsent   unsent
 	deriving turns[variant]
 
-	representations *cache.Cache[variant, *representation]
-	profiles        *cache.Cache[webid.ID, parsedProfile]
-	listings        *cache.Cache[[32]byte, []webid.ID]
-	rosters         *cache.Cache[string, wac.Roster]
+	representations resource.Cache[variant, *representation]
+	profiles        resource.Cache[webid.ID, parsedProfile]
+	listings        resource.Cache[[32]byte, []webid.ID]
+	rosters         resource.Cache[string, wac.Roster]
 	remoteRosters   *fetch.Cache[wac.Roster]
 
 	stop    context.CancelFunc
@@ -74,10 +73,10 @@ func New(o Options) (*Host, error) {
 		bodies: &bodies.Keeper{Ledger: o.Store, Blobs: o.Blobs, Log: log},
 		unsent: unsent{room: unsentPerRDF * limits.RDF, readers: map[*representation]int{}},
 
-		representations: cache.New[variant, *representation](limits.Cache / 4),
-		profiles:        cache.New[webid.ID, parsedProfile](limits.Cache * 3 / 32),
-		listings:        cache.New[[32]byte, []webid.ID](limits.Cache / 32),
-		rosters:         cache.New[string, wac.Roster](limits.Cache / 8),
+		representations: resource.NewCache[variant, *representation](limits.Cache / 4),
+		profiles:        resource.NewCache[webid.ID, parsedProfile](limits.Cache * 3 / 32),
+		listings:        resource.NewCache[[32]byte, []webid.ID](limits.Cache / 32),
+		rosters:         resource.NewCache[string, wac.Roster](limits.Cache / 8),
 		remoteRosters:   fetch.NewCache[wac.Roster](remoteDocuments, o.FetchCache),
 	}
 	if h.fetcher == nil {

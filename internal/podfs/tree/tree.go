@@ -10,7 +10,6 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
-	"github.com/nostrpod/nostrpod/internal/podfs/cache"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 )
@@ -44,26 +43,26 @@ type Tree struct {
 
 	// Each cache is checked against a version that moves whenever its entry
 	// might: the store's, the pod's, the pod's layout's and the ACL's.
-	pods   *cache.Cache[string, resource.Version]
-	views  *cache.Cache[Place, *View]
-	levels *cache.Cache[Place, stored]
-	acls   *cache.Cache[Place, stored]
+	pods   resource.Cache[string, resource.Version]
+	views  resource.Cache[Place, *View]
+	levels resource.Cache[Place, stored]
+	acls   resource.Cache[Place, stored]
 	// formers lets the deletions under one ACL share its rules.
-	formers *cache.Cache[Place, func() *wac.ACL]
+	formers resource.Cache[Place, func() *wac.ACL]
 	// lastSeen is never checked, and serves only Guess.
-	lastSeen *cache.Cache[string, resource.Pod]
+	lastSeen resource.Cache[string, resource.Pod]
 }
 
 // New returns a Tree.
 func New(o Options) *Tree {
 	return &Tree{
 		Options:  o,
-		pods:     cache.New[string, resource.Version](o.CacheBytes / 32),
-		lastSeen: cache.New[string, resource.Pod](o.CacheBytes / 32),
-		views:    cache.New[Place, *View](o.CacheBytes * 17 / 32),
-		formers:  cache.New[Place, func() *wac.ACL](o.CacheBytes / 32),
-		levels:   cache.New[Place, stored](o.CacheBytes * 3 / 16),
-		acls:     cache.New[Place, stored](o.CacheBytes * 3 / 16),
+		pods:     resource.NewCache[string, resource.Version](o.CacheBytes / 32),
+		lastSeen: resource.NewCache[string, resource.Pod](o.CacheBytes / 32),
+		views:    resource.NewCache[Place, *View](o.CacheBytes * 17 / 32),
+		formers:  resource.NewCache[Place, func() *wac.ACL](o.CacheBytes / 32),
+		levels:   resource.NewCache[Place, stored](o.CacheBytes * 3 / 16),
+		acls:     resource.NewCache[Place, stored](o.CacheBytes * 3 / 16),
 	}
 }
 

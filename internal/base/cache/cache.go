@@ -1,5 +1,4 @@
-// Package cache keeps values, each under the version it was made from, within
-// a budget of bytes.
+// Package cache is a least-recently-used cache that is bounded in bytes.
 package cache
 
 import (
@@ -7,14 +6,12 @@ import (
 	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
-
-	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
 // entryOverhead is roughly what the list and the map spend on an entry.
 const entryOverhead = 256
 
-// Cache drops what was used longest ago. Its values must never change.
+// Cache is safe for concurrent use. Its values are shared, and must never change.
 type Cache[K comparable, V any] struct {
 	mu      sync.Mutex
 	entries *simplelru.LRU[K, entry[V]]
@@ -23,9 +20,8 @@ type Cache[K comparable, V any] struct {
 }
 
 type entry[V any] struct {
-	value   V
-	version resource.Version
-	size    int64
+	value V
+	size  int64
 }
 
 // New returns a Cache of about that many bytes.
@@ -35,24 +31,24 @@ func New[K comparable, V any](budget int64) *Cache[K, V] {
 	return c
 }
 
-// Get returns the value for key if it was made from that version.
-func (c *Cache[K, V]) Get(key K, version resource.Version) (value V, ok bool) {
+// Get returns the value for key, and counts it as recently used.
+func (c *Cache[K, V]) Get(key K) (value V, ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if e, ok := c.entries.Get(key); ok && e.version == version {
-		return e.value, true
-	}
-	return value, false
+	e, ok := c.entries.Get(key)
+	return e.value, ok
 }
 
-// Add keeps a value that, with its key, takes about size bytes.
-func (c *Cache[K, V]) Add(key K, version resource.Version, value V, size int) {
-	e := entry[V]{value, version, int64(size) + entryOverhead}
-	if e.size > c.budget/2 {
-		return
-	}
+// Add keeps a value that, with its key, takes about size bytes. A value of over
+// half the budget is not kept, because it would evict too many others.
+func (c *Cache[K, V]) Add(key K, value V, size int) {
+	e := entry[V]{value, int64(size) + entryOverhead}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if e.size > c.budget/2 {
+		c.entries.Remove(key)
+		return
+	}
 	if old, ok := c.entries.Peek(key); ok {
 		c.used -= old.size
 	}
