@@ -1,7 +1,6 @@
 package pod
 
 import (
-	"errors"
 	"net/http"
 	"slices"
 
@@ -67,7 +66,7 @@ func folderOf(at tree.Place, members []resource.Member) Folder {
 }
 
 func (h *Host) refuse(w http.ResponseWriter, r *http.Request, err error) {
-	if refusal, ok := errors.AsType[*problem.Error](err); ok && h.wantsPage(r) {
+	if refusal, ok := problem.From(err); ok && h.wantsPage(r) {
 		err = h.pages.Refusal(w, r, refusal)
 	}
 	if err != nil {

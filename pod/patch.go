@@ -149,7 +149,7 @@ func (x *request) applyPatch(v *tree.View, patch *rdf.Patch) error {
 
 // concealed keeps from those who may not read a refusal that could quote the document.
 func (x *request) concealed(v *tree.View, err error) error {
-	refusal, ok := errors.AsType[*problem.Error](err)
+	refusal, ok := problem.From(err)
 	if !ok || refusal.Status == http.StatusRequestEntityTooLarge || x.holds(x.ctx, v.Place, v.Policy(), wac.Read) {
 		return err
 	}

@@ -118,7 +118,7 @@ func (a *arrival) Read(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	if _, refused := errors.AsType[*problem.Error](err); err == nil || refused || errors.Is(err, io.EOF) {
+	if _, refused := problem.From(err); err == nil || refused || errors.Is(err, io.EOF) {
 		return n, err
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {

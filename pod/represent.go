@@ -2,7 +2,6 @@ package pod
 
 import (
 	"bytes"
-	"errors"
 	"net/http"
 	"strconv"
 
@@ -63,7 +62,7 @@ func (x *request) negotiate(v *tree.View) (*representation, error) {
 		return x.represent(v, asStored)
 	}
 	rep, err := x.represent(v, format)
-	if refusal, ok := errors.AsType[*problem.Error](err); ok && !x.at.Path.IsContainer() {
+	if refusal, ok := problem.From(err); ok && !x.at.Path.IsContainer() {
 		if header.PrefersRDF(accept, stored) > 0 {
 			return x.represent(v, asStored)
 		}

@@ -12,7 +12,7 @@ import (
 	"github.com/fiatjaf/khatru"
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
@@ -103,12 +103,12 @@ func (r *Relay) safely(work func() error) (err error) {
 		return refuse("error: the query took over %s (--query-timeout); narrow it", r.opts.Limits.QueryTime)
 	case errors.Is(err, context.Canceled) || errors.Is(err, net.ErrClosed):
 		return refusal("error: the connection has ended")
-	case errors.Is(err, problem.ErrUnavailable):
+	case errors.Is(err, fault.ErrUnavailable):
 		r.outage.Do(func() { r.opts.Log.Warn("the relay cannot reach its database", "error", err) })
 		return refusal("error: the relay cannot reach its database; try again in a moment")
 	}
 	r.opts.Log.Error("the relay failed", "error", err)
-	if problem.DiskFull(err) {
+	if fault.DiskFull(err) {
 		return refusal("error: the relay's disk is full; reading still works")
 	}
 	return errInternal

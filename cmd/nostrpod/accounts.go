@@ -10,10 +10,10 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account/members"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/pod"
 )
 
@@ -66,7 +66,7 @@ func (cmd *accountsListCmd) Run(ctx context.Context, c *console) error {
 			for _, key := range m.Keys {
 				logins = append(logins, key.Npub())
 			}
-			return []string{m.Name.String(), web.Bytes(m.Used) + " of " + web.Bytes(m.Quota), m.Created.Format(time.DateOnly), strings.Join(logins, " ")}
+			return []string{m.Name.String(), bytesize.Readable(m.Used) + " of " + bytesize.Readable(m.Quota), m.Created.Format(time.DateOnly), strings.Join(logins, " ")}
 		})
 	})
 }
@@ -90,7 +90,7 @@ type accountsDeleteCmd struct {
 func (cmd *accountsDeleteCmd) Run(ctx context.Context, c *console) error {
 	return withMembers(ctx, cmd.Storage, func(s *members.Service) error {
 		if usage, err := s.Pods.Usage(ctx, cmd.Name); err == nil && !cmd.Yes {
-			typed, err := c.ask(ctx, fmt.Sprintf("This deletes %s, with its %s, for good. Type its name to go on: ", s.Pods.URL(cmd.Name), web.Bytes(usage.Used)), false)
+			typed, err := c.ask(ctx, fmt.Sprintf("This deletes %s, with its %s, for good. Type its name to go on: ", s.Pods.URL(cmd.Name), bytesize.Readable(usage.Used)), false)
 			if err != nil || !strings.EqualFold(strings.TrimSpace(typed), cmd.Name.String()) {
 				return errors.Join(err, errors.New("nothing was deleted; type the account's name, or give --yes"))
 			}

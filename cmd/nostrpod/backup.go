@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/server/backup"
 	"github.com/nostrpod/nostrpod/internal/server/config"
-	"github.com/nostrpod/nostrpod/internal/web"
 )
 
 type backupCmd struct {
@@ -82,7 +82,7 @@ func (c *console) conclude(done string, r *backup.Report, outcome string) error 
 		c.say("fault: %s", fault)
 	}
 	c.say("%s: pods %d, resources %d, events %d, large files %d (%s), faults %d.",
-		done, r.Pods, r.Resources, r.Events, r.Blobs, web.Bytes(r.BlobBytes), r.FaultCount)
+		done, r.Pods, r.Resources, r.Events, r.Blobs, bytesize.Readable(r.BlobBytes), r.FaultCount)
 	if r.FaultCount > 0 {
 		return fmt.Errorf("the data has faults; %s", outcome)
 	}

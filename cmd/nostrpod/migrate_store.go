@@ -7,11 +7,11 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/server/backup"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
-	"github.com/nostrpod/nostrpod/internal/web"
 )
 
 type migrateStoreCmd struct {
@@ -45,7 +45,7 @@ func (cmd *migrateStoreCmd) Run(ctx context.Context, c *console) error {
 		left = append(left, filepath.Join(cmd.Data, store.FileName))
 	}
 	if moved.NewBlobs != "" {
-		c.say("Copied and verified %d large files (%s) in %s.", moved.Blobs, web.Bytes(moved.BlobBytes), moved.NewBlobs)
+		c.say("Copied and verified %d large files (%s) in %s.", moved.Blobs, bytesize.Readable(moved.BlobBytes), moved.NewBlobs)
 		left = append(left, moved.OldBlobs)
 	}
 	c.say("Start the server with its other settings as before, and in the same environment as this command:\n  nostrpod serve %s", storageFlags(cmd.Storage))

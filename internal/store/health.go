@@ -10,7 +10,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
 // Health is how the database is doing in this process.
@@ -53,7 +53,7 @@ func markFault(err error) error {
 		return nil
 	}
 	if errors.Is(err, sql.ErrConnDone) {
-		return fmt.Errorf("%w: %w", problem.ErrUnavailable, err)
+		return fmt.Errorf("%w: %w", fault.ErrUnavailable, err)
 	}
 	fault, ok := errors.AsType[sqlite3.Error](err)
 	if ok && (fault.Code == sqlite3.ErrFull || fault.SystemErrno == syscall.ENOSPC || fault.SystemErrno == syscall.EDQUOT) {
@@ -67,8 +67,8 @@ func impersonal(err error) error {
 	if fault, ok := errors.AsType[sqlite3.Error](err); ok {
 		return fault
 	}
-	if errors.Is(markFault(err), problem.ErrUnavailable) {
-		return fmt.Errorf("%w: %s", problem.ErrUnavailable, err.Error())
+	if errors.Is(markFault(err), fault.ErrUnavailable) {
+		return fmt.Errorf("%w: %s", fault.ErrUnavailable, err.Error())
 	}
 	return errors.New(err.Error())
 }

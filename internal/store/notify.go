@@ -14,7 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/store/postgres"
 )
 
@@ -25,7 +25,7 @@ const (
 	redialEvery = 250 * time.Millisecond
 )
 
-var errDeaf = fmt.Errorf("%w: this node does not hear the others", problem.ErrUnavailable)
+var errDeaf = fmt.Errorf("%w: this node does not hear the others", fault.ErrUnavailable)
 
 // news carries messages by LISTEN and NOTIFY. A transaction's messages are cut
 // into pieces, "<node> <pieces to follow> <base64>", which PostgreSQL delivers

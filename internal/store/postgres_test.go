@@ -12,7 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
@@ -116,7 +116,7 @@ func TestANodeGoesOnAfterItsConnectionsAreCut(t *testing.T) {
 		n.cut()
 		return n.Exec(ctx, `INSERT INTO numbers VALUES (4)`)
 	})
-	if got := numbers(t.Context(), t, n.DB); !errors.Is(err, problem.ErrUnavailable) || got != "1,2,3" {
+	if got := numbers(t.Context(), t, n.DB); !errors.Is(err, fault.ErrUnavailable) || got != "1,2,3" {
 		t.Errorf("stored %s, and the error is %v", got, err)
 	}
 }
@@ -129,7 +129,7 @@ func TestAConnectionCutInASnapshotOrAWriteIsAFaultThatMayPass(t *testing.T) {
 		"a snapshot that ignores it":    n.Read(t.Context(), func(ctx context.Context) error { n.cut(); _ = ask(ctx); return nil }),
 		"a write that ignores it twice": n.Atomically(t.Context(), func(ctx context.Context) error { n.cut(); _ = ask(ctx); return nil }),
 	} {
-		if !errors.Is(err, problem.ErrUnavailable) {
+		if !errors.Is(err, fault.ErrUnavailable) {
 			t.Errorf("%s: the error is %v", name, err)
 		}
 	}

@@ -6,22 +6,11 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
-var functions = template.FuncMap{"bytes": Bytes, "date": date, "short": short, "bare": bare, "segments": segments}
-
-// Bytes writes a size as people read it.
-func Bytes(n int64) string {
-	size, units := float64(n), []string{"B", "KiB", "MiB", "GiB", "TiB"}
-	for size >= 1000 && len(units) > 1 {
-		size, units = size/1024, units[1:]
-	}
-	digits := fmt.Sprintf("%.0f", size)
-	if size < 10 {
-		digits = strings.TrimSuffix(fmt.Sprintf("%.1f", size), ".0")
-	}
-	return digits + " " + units[0]
-}
+var functions = template.FuncMap{"bytes": bytesize.Readable, "date": date, "short": short, "bare": bare, "segments": segments}
 
 func date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 

@@ -3,7 +3,6 @@
 package web
 
 import (
-	"errors"
 	"net/http"
 	"strings"
 	"time"
@@ -29,7 +28,7 @@ func (s Site) Route(methods endpoint.Page) http.Handler {
 			if err == nil {
 				err = answer(w, r)
 			}
-			if refusal, ok := errors.AsType[*problem.Error](err); ok && WantsHTML(r) {
+			if refusal, ok := problem.From(err); ok && WantsHTML(r) {
 				return s.ShowError(w, refusal)
 			}
 			return err

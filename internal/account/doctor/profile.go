@@ -44,7 +44,7 @@ func (d *Doctor) PublicProfile(ctx context.Context, id webid.ID) (*webid.Profile
 			return nil, []Check{hidden.remedied(Publish)}, nil
 		}
 		// One that cannot be converted is public all the same.
-		if _, refused := errors.AsType[*problem.Error](err); err != nil && !refused {
+		if _, refused := problem.From(err); err != nil && !refused {
 			return nil, nil, err
 		}
 	}

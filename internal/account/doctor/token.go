@@ -3,7 +3,6 @@ package doctor
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -149,7 +148,7 @@ func (d *Doctor) rehearse(ctx context.Context, c Credential, read reading) (Chec
 		r.ContentLength = -1
 	}
 	ids, err := d.Auth.Rehearse(r, target, read.signed)
-	if refusal, ok := errors.AsType[*problem.Error](err); ok {
+	if refusal, ok := problem.From(err); ok {
 		cause, mend := split(strings.TrimPrefix(refusal.Detail, "The credentials are refused: "))
 		return acceptCheck.with(Fail, cause, mend), nil
 	}

@@ -139,7 +139,7 @@ func (s *Service) updateDue(ctx context.Context) error {
 	due, err := s.Store.Due(ctx)
 	for _, name := range due {
 		failure := s.inTurn(ctx, func() error { return s.update(ctx, name) })
-		if _, refused := errors.AsType[*problem.Error](failure); refused {
+		if _, refused := problem.From(failure); refused {
 			s.Log.WarnContext(ctx, "a WebID profile does not take the copy of its Nostr profile", "account", name, "reason", failure)
 		} else {
 			err = errors.Join(err, failure)
@@ -173,7 +173,7 @@ func (s *Service) update(ctx context.Context, name pod.Name) error {
 		return nil
 	})
 	// The pod would refuse again, so that waits for the next kind 0.
-	if _, refused := errors.AsType[*problem.Error](err); refused {
+	if _, refused := problem.From(err); refused {
 		return errors.Join(err, s.Store.Done(ctx, *c))
 	}
 	if err != nil && !errors.Is(err, errUnchanged) {

@@ -5,7 +5,6 @@ package blossom
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"strings"
 	"time"
@@ -107,7 +106,7 @@ func only(methods string) endpoint.Func {
 
 // refuse repeats the cause in X-Reason, which clients show and a HEAD can carry.
 func refuse(w http.ResponseWriter, r *http.Request, err error) {
-	if refusal, ok := errors.AsType[*problem.Error](err); ok {
+	if refusal, ok := problem.From(err); ok {
 		// Blossom has no 507, and its clients hide the reason of any 5xx.
 		if refusal.Status == http.StatusInsufficientStorage {
 			refusal = problem.New(http.StatusRequestEntityTooLarge, "%s", refusal.Detail)

@@ -3,7 +3,6 @@ package idp
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -41,7 +40,7 @@ func (p *Provider) exchange(w http.ResponseWriter, r *http.Request, form url.Val
 		return err
 	}
 	subject, err := p.Auth.VerifySubject(r, p.Site.URL.RequestURL(r), form.Get("subject_token"), bridge.TokenType(form.Get("subject_token_type")))
-	if refusal, ok := errors.AsType[*problem.Error](err); ok && refusal.Status == http.StatusUnauthorized {
+	if refusal, ok := problem.From(err); ok && refusal.Status == http.StatusUnauthorized {
 		return invalidRequest(refusal.Detail)
 	}
 	if err != nil {

@@ -63,7 +63,7 @@ func postAsGet(next http.Handler) http.Handler {
 func oauthErrors(answer endpoint.Func) endpoint.Func {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		err := answer(w, r)
-		if refusal, ok := errors.AsType[*problem.Error](err); ok && refusal.Status == http.StatusBadRequest {
+		if refusal, ok := problem.From(err); ok && refusal.Status == http.StatusBadRequest {
 			err = invalidRequest(refusal.Detail)
 		}
 		refusal, ok := errors.AsType[goidc.Error](err)

@@ -3,7 +3,6 @@ package signin
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"net/http"
 	"regexp"
@@ -95,7 +94,7 @@ func (h *Handler) pollChallenge(w http.ResponseWriter, r *http.Request) error {
 // answerChallenge is the signer's request, and is answered in NIP-97's own form.
 func (h *Handler) answerChallenge(w http.ResponseWriter, r *http.Request) error {
 	err := h.recordAnswer(w, r)
-	if refusal, ok := errors.AsType[*problem.Error](err); ok {
+	if refusal, ok := problem.From(err); ok {
 		jsonbody.Write(w, refusal.Status, map[string]string{"status": "error", "message": refusal.Detail})
 		return nil
 	}

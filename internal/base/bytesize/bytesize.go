@@ -43,3 +43,16 @@ func (s Size) String() string {
 	}
 	return fmt.Sprintf("%dTiB", int64(s))
 }
+
+// Readable rounds a size for people to read, such as "1.5 MiB".
+func Readable(bytes int64) string {
+	size, units := float64(bytes), []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	for size >= 1000 && len(units) > 1 {
+		size, units = size/1024, units[1:]
+	}
+	digits := fmt.Sprintf("%.0f", size)
+	if size < 10 {
+		digits = strings.TrimSuffix(fmt.Sprintf("%.1f", size), ".0")
+	}
+	return digits + " " + units[0]
+}

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
@@ -85,8 +86,8 @@ func New(options Options) *Client {
 	}
 	dialer := &net.Dialer{Timeout: options.Timeout, Control: guard{options.Loopback}.control}
 	inFlight := &gate.Limiter{
-		Max: cmp.Or(options.AtOnce, DefaultAtOnce), ErrFull: fmt.Errorf("%w (--max-fetches)", ErrBusy),
-		PerAddress: options.Share, ErrPerAddress: fmt.Errorf("%w (--fetches-per-address)", ErrBusy),
+		Max: cmp.Or(options.AtOnce, DefaultAtOnce), ErrFull: fault.FromSetting("--max-fetches", ErrBusy),
+		PerAddress: options.Share, ErrPerAddress: fault.FromSetting("--fetches-per-address", ErrBusy),
 	}
 	return &Client{options: options, inFlight: inFlight, http: &http.Client{
 		CheckRedirect: checkRedirect,
@@ -127,7 +128,7 @@ func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, erro
 
 func (c *Client) charge(ctx context.Context) error {
 	if caller, ok := ctx.Value(callerKey{}).(netip.Addr); ok && !c.options.PerCaller.Allow(caller) {
-		return fmt.Errorf("%w (--fetches-per-minute)", ErrBusy)
+		return fault.FromSetting("--fetches-per-minute", ErrBusy)
 	}
 	return nil
 }

@@ -47,7 +47,7 @@ func Bytes(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if err == nil && len(body) <= maxBytes {
 		_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // Or the server's would end the request's context.
 	}
-	if refusal, ok := errors.AsType[*problem.Error](err); ok {
+	if refusal, ok := problem.From(err); ok {
 		return nil, refusal
 	}
 	switch {

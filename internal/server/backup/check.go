@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/server/config"
@@ -63,7 +63,7 @@ func Check(ctx context.Context, at config.Storage) (*Report, error) {
 			a.Blobs(ctx, func(b auditdb.Blob) error { return r.checkBlob(ctx, in.blobs, b) }))
 	})
 	err = errors.Join(err, in.blobs.Walk(ctx, func(name string) error { return r.checkPurpose(ctx, a, in.blobs, name) }))
-	if errors.Is(err, problem.ErrUnavailable) {
+	if errors.Is(err, fault.ErrUnavailable) {
 		return nil, err // It says nothing about the data.
 	}
 	if err != nil {
@@ -101,7 +101,7 @@ func (r *Report) checkEvent(seq int64, json []byte) {
 func (r *Report) checkBlob(ctx context.Context, blobs *blob.Store, b auditdb.Blob) error {
 	found, err := digestOf(ctx, blobs, b.Hash)
 	switch {
-	case errors.Is(err, problem.ErrUnavailable):
+	case errors.Is(err, fault.ErrUnavailable):
 		return err
 	case err != nil:
 		r.lost(b, err)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
@@ -80,10 +80,10 @@ func (b *bucket) explain(ctx context.Context, err error) error {
 	case answer.Code == minio.NoSuchKey:
 		return fs.ErrNotExist
 	case advice[answer.Code] != "":
-		return fmt.Errorf("%w: %s: %s (%s); %s", problem.ErrUnavailable, b, answer.Code, err.Error(), advice[answer.Code])
+		return fmt.Errorf("%w: %s: %s (%s); %s", fault.ErrUnavailable, b, answer.Code, err.Error(), advice[answer.Code])
 	}
 	// Not wrapped, or a timeout or an early end would be taken for the client's.
-	return fmt.Errorf("%w: %s: %s", problem.ErrUnavailable, b, err.Error())
+	return fmt.Errorf("%w: %s: %s", fault.ErrUnavailable, b, err.Error())
 }
 
 // newTransport gives up on a connection on which nothing has moved for timeout.

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -45,7 +45,7 @@ func behindProxy(t *testing.T, timeout string) (*blob.Store, func(mischief)) {
 
 func wantUnavailable(t *testing.T, err error, phrase string) {
 	t.Helper()
-	if testkit.WantError(t, err, phrase); !errors.Is(err, problem.ErrUnavailable) {
+	if testkit.WantError(t, err, phrase); !errors.Is(err, fault.ErrUnavailable) {
 		t.Errorf("a client would get no 503 for: %v", err)
 	}
 }

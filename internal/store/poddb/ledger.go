@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
@@ -39,7 +39,7 @@ func (d *DB) Claim(ctx context.Context, blob resource.Hash, expires time.Time) (
 			return claim, err
 		}
 		if store.Writing(ctx) { // The sweep needs the writer to end its lease.
-			return claim, fmt.Errorf("%w: a file with the same content is being removed", problem.ErrUnavailable)
+			return claim, fmt.Errorf("%w: a file with the same content is being removed", fault.ErrUnavailable)
 		}
 		select {
 		case <-ctx.Done():

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/poddb"
@@ -43,7 +43,7 @@ func TestARemovalHoldsUpOnlyClaimsOnItsBlob(t *testing.T) {
 		if err := db.Atomically(ctx, func(ctx context.Context) error {
 			_, err := other.Claim(ctx, blob, later)
 			return err
-		}); !errors.Is(err, problem.ErrUnavailable) {
+		}); !errors.Is(err, fault.ErrUnavailable) {
 			t.Errorf("a claim inside a write: %v", err)
 		}
 		go func() {

@@ -11,10 +11,11 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-func unavailable(err error) error { return fmt.Errorf("%w: %w", problem.ErrUnavailable, err) }
+func unavailable(err error) error { return fmt.Errorf("%w: %w", fault.ErrUnavailable, err) }
 
 // lostError makes a pool try another connection. Outside transactions the store
 // only runs statements that may be repeated.

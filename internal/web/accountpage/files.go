@@ -66,7 +66,7 @@ func (h *Handler) folder(ctx context.Context, name pod.Name, path resource.Path,
 	f := &folder{Listing: podpage.ListingOf(listed, hrefOf)}
 	for _, entry := range f.Entries {
 		sharing, err := files.Sharing(ctx, entry.Path)
-		if _, deleted := errors.AsType[*problem.Error](err); deleted {
+		if _, deleted := problem.From(err); deleted {
 			continue
 		} else if err != nil {
 			return nil, err

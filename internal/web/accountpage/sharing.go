@@ -1,7 +1,6 @@
 package accountpage
 
 import (
-	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -136,7 +135,7 @@ func (h *Handler) findPeople(r *http.Request, named []pod.Person) (found []pod.P
 		// An app may have shared with another kind of DID.
 		if p.ID = strings.TrimSpace(p.ID); !strings.HasPrefix(p.ID, "did:key:") {
 			subject, err := h.Doctor.Find(r.Context(), p.ID)
-			if refusal, ok := errors.AsType[*problem.Error](err); ok {
+			if refusal, ok := problem.From(err); ok {
 				return nil, problem.New(refusal.Status, "Person %d: %s", i+1, refusal.Detail)
 			} else if err != nil {
 				return nil, err

@@ -7,8 +7,8 @@ import (
 	"runtime/metrics"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/web"
 )
 
 type figure struct {
@@ -23,10 +23,10 @@ func (h *Handler) figures(ctx context.Context) ([]figure, error) {
 	metrics.Read(heap)
 	return []figure{
 		{"Members", fmt.Sprint(totals.Accounts)},
-		{"In pods", web.Bytes(totals.Bytes)},
+		{"In pods", bytesize.Readable(totals.Bytes)},
 		{"Relay clients", fmt.Sprint(activity.Connections)},
 		{"New events", fmt.Sprint(activity.Stored)},
-		{"Heap", web.Bytes(int64(heap[0].Value.Uint64()))},
+		{"Heap", bytesize.Readable(int64(heap[0].Value.Uint64()))},
 		{"Up for", span(time.Since(h.Started))},
 	}, err
 }

@@ -3,7 +3,6 @@ package doctorpage
 
 import (
 	"embed"
-	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -97,7 +96,7 @@ func readCredential(w http.ResponseWriter, r *http.Request) (c doctor.Credential
 }
 
 func (h *Handler) answer(w http.ResponseWriter, r *http.Request, v view, err error) error {
-	if refusal, ok := errors.AsType[*problem.Error](err); ok && web.WantsHTML(r) {
+	if refusal, ok := problem.From(err); ok && web.WantsHTML(r) {
 		return h.Site.Show(w, refusal.Status, doctorPage, view{Refusal: refusal.Detail})
 	}
 	if err != nil {

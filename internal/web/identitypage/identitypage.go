@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"embed"
-	"errors"
 	"net/http"
 	"slices"
 
@@ -64,7 +63,7 @@ func (h *Handler) lookUp(w http.ResponseWriter, r *http.Request) error {
 		return h.Site.Show(w, http.StatusOK, lookupPage, "")
 	}
 	subject, err := h.Doctor.Find(r.Context(), asked)
-	if refusal, ok := errors.AsType[*problem.Error](err); ok {
+	if refusal, ok := problem.From(err); ok {
 		return h.Site.Show(w, refusal.Status, lookupPage, refusal.Detail)
 	}
 	switch {

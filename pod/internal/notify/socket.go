@@ -13,6 +13,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
@@ -198,7 +199,7 @@ func (k *socket) close(cause error) {
 	switch {
 	case errors.Is(cause, ErrLapsed):
 		why = ending{websocket.StatusPolicyViolation, cause.Error()}
-	case errors.Is(cause, problem.ErrUnavailable):
+	case errors.Is(cause, fault.ErrUnavailable):
 		why = errGap
 	case !known:
 		slog.Error("a notification socket failed", "error", cause)
