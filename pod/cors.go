@@ -1,40 +1,38 @@
 package pod
 
-import "net/http"
+import (
+	"net/http"
+	"time"
 
-// Values that every response shares. Nothing may append to them in place, which
-// their capacity sees to.
-var (
-	vary    = []string{"Accept, Authorization, Origin"}
-	exposed = []string{"Accept-Patch, Accept-Post, Accept-Put, Accept-Ranges, Allow, Content-Length, Content-Range, " +
-		"ETag, Last-Modified, Link, Location, Retry-After, Updates-Via, Vary, WAC-Allow, WWW-Authenticate"}
-	allowedHeaders  = []string{"Authorization, Content-Type, DPoP"}
-	withCredentials = []string{"true"}
+	"github.com/nostrpod/nostrpod/internal/httpx/cors"
 )
 
-// allowCrossOrigin opens every response to every origin, which is safe because
-// no cookie authorizes anything. It reports whether it has answered a preflight.
+// corsPolicy opens every response to every origin. That is safe because no cookie
+// authorizes anything here.
+var corsPolicy = cors.Policy{
+	Credentials: true,
+	Expose: "Accept-Patch, Accept-Post, Accept-Put, Accept-Ranges, Allow, Content-Length, Content-Range, " +
+		"ETag, Last-Modified, Link, Location, Retry-After, Updates-Via, Vary, WAC-Allow, WWW-Authenticate",
+	MaxAge: 2 * time.Hour,
+}
+
+// vary is shared by all responses. It has no spare capacity, so appending copies it.
+var vary = []string{"Accept, Authorization, Origin"}
+
+// allowCrossOrigin reports whether it has answered a preflight.
 func allowCrossOrigin(w http.ResponseWriter, r *http.Request) (answered bool) {
 	h := w.Header()
+	if cors.IsPreflight(r) {
+		corsPolicy.Preflight(h, r)
+		h.Set("Vary", "Origin, Access-Control-Request-Method, Access-Control-Request-Headers")
+		w.WriteHeader(http.StatusNoContent)
+		return true
+	}
+	if r.Header["Origin"] != nil {
+		corsPolicy.Allow(h, r)
+		// Browsers ignore this outside a preflight, but Web Access Control requires it.
+		h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, DPoP")
+	}
 	h["Vary"] = vary
-	from := r.Header["Origin"]
-	if len(from) == 0 {
-		return false
-	}
-	h["Access-Control-Allow-Origin"] = from[:1:1]
-	h["Access-Control-Allow-Credentials"] = withCredentials
-	h["Access-Control-Expose-Headers"] = exposed
-	method := first(r.Header, "Access-Control-Request-Method")
-	if r.Method != http.MethodOptions || method == "" {
-		h["Access-Control-Allow-Headers"] = allowedHeaders // Browsers ignore it here, but Web Access Control requires it.
-		return false
-	}
-	h.Set("Vary", "Origin, Access-Control-Request-Method, Access-Control-Request-Headers")
-	h.Set("Access-Control-Allow-Methods", method)
-	if asked := r.Header["Access-Control-Request-Headers"]; asked != nil {
-		h["Access-Control-Allow-Headers"] = asked
-	}
-	h.Set("Access-Control-Max-Age", "7200")
-	w.WriteHeader(http.StatusNoContent)
-	return true
+	return false
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
@@ -17,17 +19,21 @@ const (
 	lwsType  = "application/lws+json"
 )
 
+// descriptionPath is the storage description, which the server generates for each pod.
+var descriptionPath = resource.MustPath("/.well-known/solid")
+
 func (x *request) serveWellKnown() error {
-	if _, err := x.host.store.Pod(x.ctx, x.at.Pod); err != nil {
+	if err := x.host.core.CheckExists(x.r.Context(), x.at.Pod); err != nil {
 		return err
 	}
 	if x.at.Path == descriptionPath {
-		return x.host.serveDescription(x.w, x.r, x.host.urls.root(x.at.Pod), true)
+		return x.host.serveDescription(x.w, x.r, x.host.core.Root(x.at.Pod), true)
 	}
-	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
-		return errNotFound
+	if isRead(x.r) {
+		return podfs.ErrNotFound
 	}
-	return problem.New(http.StatusMethodNotAllowed, "A pod's .well-known is the server's. Choose another name.").With("Allow", readOnly)
+	x.w.Header().Set("Allow", readOnly)
+	return podfs.ErrReservedPath
 }
 
 // serveDescription describes the storage at root or, if there is none there,
@@ -35,16 +41,16 @@ func (x *request) serveWellKnown() error {
 func (h *Host) serveDescription(w http.ResponseWriter, r *http.Request, root string, isStorage bool) error {
 	self := root + descriptionPath.String()
 	accept := r.Header["Accept"]
-	if reads := r.Method == http.MethodGet || r.Method == http.MethodHead; reads && isStorage &&
+	if isRead(r) && isStorage &&
 		header.Prefers(accept, lwsType) > max(header.PrefersRDF(accept, rdf.Turtle), header.PrefersRDF(accept, rdf.JSONLD)) {
 		serveLWSDescription(w, root+"/", self)
 		return nil
 	}
 	subject, g := rdf.IRI(root+"/"), rdf.NewGraph()
 	if isStorage {
-		g.Add(rdf.Triple{S: subject, P: rdfType, O: pimStorage})
+		g.Add(rdf.Triple{S: subject, P: rdf.IRI(ns.RDF + "type"), O: rdf.IRI(ns.PIM + "Storage")})
 	}
-	g.Add(rdf.Triple{S: subject, P: rdf.IRI(ns.Notify + "subscription"), O: rdf.IRI(h.urls.prefix + notify.ServicePath)})
+	g.Add(rdf.Triple{S: subject, P: rdf.IRI(ns.Notify + "subscription"), O: rdf.IRI(h.origin + notify.ServicePath)})
 	h.notify.Describe(g)
 	return serveGraph(w, r, g, self, readOnly)
 }
@@ -73,7 +79,7 @@ func serveGraph(w http.ResponseWriter, r *http.Request, g *rdf.Graph, self, meth
 		w.WriteHeader(http.StatusNoContent)
 		return nil
 	default:
-		return problem.New(http.StatusMethodNotAllowed, "This document is the server's, and takes only %s.", methods)
+		return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "This document is the server's, and takes only %s.", methods)
 	}
 	format, err := header.ChooseRDF(r.Header["Accept"], rdf.Turtle)
 	if err != nil {

@@ -1,8 +1,6 @@
-// Package pod hosts Solid pods: the Solid Protocol, Web Access Control and
-// notifications. It does not know how an agent was proven.
-//
-// A request goes: URL to place, agent, a view of the resource with its rules,
-// modes needed against modes held, one transaction, response.
+// Package pod is the Solid front end: URLs, content negotiation, LDP, PATCH and
+// notifications. It turns each request into an operation of the pod core, which
+// decides on access and does the work. It does not know how an agent was proven.
 //
 // A Host needs the stores of this module, so no other module can make one.
 package pod
@@ -12,122 +10,76 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"sync"
+	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
-	"github.com/nostrpod/nostrpod/internal/podfs/bodies"
+	"github.com/nostrpod/nostrpod/internal/base/jobs"
+	"github.com/nostrpod/nostrpod/internal/base/keyedmutex"
+	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
-	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
-	"github.com/nostrpod/nostrpod/webid"
 )
-
-// remoteDocuments bounds each cache of other hosts' answers.
-const remoteDocuments = 256
 
 // Host serves pods. It is an http.Handler, and safe for concurrent use.
 type Host struct {
-	urls    *urls
-	store   resource.Store
-	auth    Authenticator
-	fetcher *fetch.Client
-	limits  Limits
-	log     *slog.Logger
-	pages   Pages
-	groups  Groups
+	core *podfs.Core
+	// origin is the server's own, as a string.
+	origin string
+	auth   Authenticator
+	pages  Pages
+	stall  time.Duration
+	log    *slog.Logger
+	notify *notify.Service
 
-	hasPassword func(context.Context, Name) (bool, error)
-
-	tree     *tree.Tree
-	bodies   *bodies.Keeper
-	notify   *notify.Service
-	graphs   *graphs
-	patches  turns[tree.Place]
-	uploads  uploads
-	unsent   unsent
-	deriving turns[variant]
-
-	representations resource.Cache[variant, *representation]
-	profiles        resource.Cache[webid.ID, parsedProfile]
-	listings        resource.Cache[[32]byte, []webid.ID]
-	rosters         resource.Cache[string, wac.Roster]
-	remoteRosters   *fetch.Cache[wac.Roster]
-
-	stop    context.CancelFunc
-	tidying sync.WaitGroup
+	representations resource.Cache[variant, *transfer.Content]
+	converting      keyedmutex.Mutex[variant]
+	unsent          unsentBudget
 }
 
 // New returns a Host, which must be closed.
 func New(o Options) (*Host, error) {
-	if o.Origin.IsZero() || o.Store == nil || o.Blobs == nil || o.Auth == nil {
-		return nil, errors.New("pod: Origin, Store, Blobs and Auth are required")
+	if o.Store == nil || o.Auth == nil {
+		return nil, errors.New("pod: Store and Auth are required")
 	}
-	limits, log := o.Limits.withDefaults(), cmp.Or(o.Log, slog.Default())
-	urls, err := newURLs(o.Origin, o.Layout, limits.Path, o.Store)
+	core, err := o.core()
 	if err != nil {
 		return nil, err
 	}
+	limits := o.Limits.withDefaults()
 	h := &Host{
-		urls: urls, store: o.Store, auth: o.Auth, fetcher: o.Fetcher, limits: limits, log: log, hasPassword: o.HasPassword,
-		bodies: &bodies.Keeper{Ledger: o.Store, Blobs: o.Blobs, Log: log},
-		unsent: unsent{room: unsentPerRDF * limits.RDF, readers: map[*representation]int{}},
-
-		representations: resource.NewCache[variant, *representation](limits.Cache / 4),
-		profiles:        resource.NewCache[webid.ID, parsedProfile](limits.Cache * 3 / 32),
-		listings:        resource.NewCache[[32]byte, []webid.ID](limits.Cache / 32),
-		rosters:         resource.NewCache[string, wac.Roster](limits.Cache / 8),
-		remoteRosters:   fetch.NewCache[wac.Roster](remoteDocuments, o.FetchCache),
+		core: core, origin: core.Origin().String(), auth: o.Auth, pages: o.Pages, stall: limits.Stall, log: cmp.Or(o.Log, slog.Default()),
+		representations: resource.NewCache[variant, *transfer.Content](core.Limits().Cache / 4),
+		unsent:          unsentBudget{free: unsentPerRDF * core.Limits().RDF, readers: map[*convertedBody]int{}},
 	}
-	if h.fetcher == nil {
-		h.fetcher = fetch.New(fetch.Options{})
-	}
-	h.graphs = newGraphs(limits, h.fetcher, o.FetchCache)
 	h.notify, err = notify.New(notify.Options{
-		Origin: o.Origin, Pods: topics{h}, Store: o.Store, Public: &subscriber{host: h},
+		Pods: core.Pods, Store: o.Store, Recall: h.recallSubscriber, Public: &subscriber{host: h}, Log: h.log,
 		Sockets: limits.Sockets, SocketsPerAddress: limits.SocketsPerAddress,
 		Topics: limits.SocketTopics, Backlog: limits.SocketBacklog, Lifetime: limits.ChannelLifetime,
 	})
 	if err != nil {
 		return nil, err
 	}
-	h.tree = tree.New(tree.Options{
-		Store: o.Store, Bodies: h.bodies, CacheBytes: limits.Cache / 2,
-		Quotas:   tree.Quotas{Total: limits.Quota, Inbox: limits.InboxQuota},
-		ParseACL: h.storedACL, Publish: h.notify.Publish,
-	})
-	var ctx context.Context
-	ctx, h.stop = context.WithCancel(context.Background())
-	h.tidying.Go(func() { h.bodies.Run(ctx) })
-	h.tidying.Go(func() { h.clearDrafts(ctx) })
 	return h, nil
 }
 
-// Close ends every notification socket and the Host's own work. It leaves the
-// stores open.
+// Run removes the files that crashes and failed requests have left, until ctx ends.
+func (h *Host) Run(ctx context.Context) { jobs.Run(ctx, h.log, h.core.Jobs()...) }
+
+// Close ends every notification socket. It leaves the stores open.
 func (h *Host) Close() error {
-	h.stop()
 	h.notify.Close()
-	h.tidying.Wait()
 	return nil
-}
-
-// URL is where a pod is or would be, with a final slash.
-func (h *Host) URL(name Name) string {
-	return h.urls.of(tree.Place{Pod: string(name), Path: resource.Root})
-}
-
-// WebID is that of a pod's owner.
-func (h *Host) WebID(name Name) webid.ID { return h.urls.owner(string(name)) }
-
-// Hosts reports whether a pod of this Host would hold the URL.
-func (h *Host) Hosts(url string) bool {
-	_, _, ok := h.urls.split(url)
-	return ok
 }
 
 // OwnsHost reports whether a request's Host header names a pod's own origin.
 func (h *Host) OwnsHost(host string) bool {
-	_, ok := h.urls.subdomain(host)
+	_, ok := h.core.Subdomain(host)
 	return ok
 }
+
+// SetGroups replaces the source of groups. It must come before the first request.
+// A Host that was given Options.Core has its groups already.
+func (h *Host) SetGroups(groups Groups) { h.core = podfs.NewCore(h.core.Pods, groups) }
+
+// SetPages replaces Options.Pages. It must come before the first request.
+func (h *Host) SetPages(pages Pages) { h.pages = pages }

@@ -6,14 +6,11 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
 )
-
-// folderPage is how many members a page lists.
-const folderPage = 200
 
 // Pages answers a GET that prefers HTML to RDF. Container and Profile are called
 // only once the request has been found to have read access.
@@ -28,15 +25,13 @@ type Folder struct {
 	Pod     Name
 	Path    resource.Path
 	Members []resource.Member
-	// More reports whether others follow the last, which the query "after" then names.
+	// More reports whether other members follow. The query parameter "after", set
+	// to the name of the last member here, asks for them.
 	More bool
 }
 
-// SetPages must come before the first request. Without it, browsers get RDF.
-func (h *Host) SetPages(pages Pages) { h.pages = pages }
-
 func (h *Host) wantsPage(r *http.Request) bool {
-	if h.pages == nil || r.Method != http.MethodGet && r.Method != http.MethodHead {
+	if h.pages == nil || !isRead(r) {
 		return false
 	}
 	accept := r.Header["Accept"]
@@ -45,37 +40,20 @@ func (h *Host) wantsPage(r *http.Request) bool {
 }
 
 func (x *request) hasPage() bool {
-	return (x.at.Path.IsContainer() || x.at.Path == profilePath) && x.host.wantsPage(x.r)
+	return (x.at.Path.IsContainer() || x.at.Path == podfs.ProfilePath) && x.host.wantsPage(x.r)
 }
 
-func (x *request) showPage(v *tree.View) error {
+func (x *request) showPage(f *podfs.File) error {
 	h := x.host
-	h.discovery(x.at, v.Resource).setOn(x.w.Header())
-	if x.at.Path == profilePath {
-		return h.pages.Profile(x.w, x.r, h.urls.owner(x.at.Pod))
+	h.discoveryFields(x.at, isPatchable(f)).SetOn(x.w.Header())
+	if x.at.Path == podfs.ProfilePath {
+		return h.pages.Profile(x.w, x.r, h.core.WebID(x.at.Pod))
 	}
-	members, err := x.page(v, x.r.URL.Query().Get("after"))
+	folder, err := f.List(x.r.Context(), x.r.URL.Query().Get("after"))
 	if err != nil {
 		return err
 	}
-	return h.pages.Container(x.w, x.r, folderOf(x.at, members))
+	return h.pages.Container(x.w, x.r, publicFolder(folder))
 }
 
-func folderOf(at tree.Place, members []resource.Member) Folder {
-	return Folder{Name(at.Pod), at.Path, members[:min(len(members), folderPage)], len(members) > folderPage}
-}
-
-func (h *Host) refuse(w http.ResponseWriter, r *http.Request, err error) {
-	if refusal, ok := problem.From(err); ok && h.wantsPage(r) {
-		err = h.pages.Refusal(w, r, refusal)
-	}
-	if err != nil {
-		problem.Write(w, r, err)
-	}
-}
-
-// Locate returns the pod and the path that a URL of this Host names.
-func (h *Host) Locate(url string) (Name, resource.Path, bool) {
-	at, ok := h.urls.locate(url)
-	return Name(at.Pod), at.Path, ok
-}
+func publicFolder(f podfs.Folder) Folder { return Folder{Name(f.Pod), f.Path, f.Members, f.More} }

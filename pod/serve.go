@@ -1,123 +1,114 @@
 package pod
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"strings"
-	"time"
 
+	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
-	"github.com/nostrpod/nostrpod/internal/rdf/iri"
+	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
 )
 
-var (
-	errNoRoute  = problem.New(http.StatusNotFound, "Nothing is served at this URL. Check its spelling; a pod's name is in lower case.")
-	errNoPod    = problem.New(http.StatusNotFound, "There is no such pod. Check the name, or sign up to make it.")
-	errNotFound = problem.New(http.StatusNotFound, "There is no resource at this URL. A container's URL ends in a slash, and a document's does not.")
-)
+var errNoRoute = problem.Coded(http.StatusNotFound, "no-such-route", "Nothing is served at this URL. Check its spelling; a pod's name is in lower case.")
 
 // request is one request for a place in a pod.
 type request struct {
-	asker
-	ctx context.Context
-	w   http.ResponseWriter
-	r   *http.Request
-	at  tree.Place
+	host *Host
+	w    http.ResponseWriter
+	r    *http.Request
+	at   podfs.Place
 	// spelling is the path within the pod as the client wrote it.
 	spelling string
+	fs       *podfs.FS
 }
 
 // ServeHTTP answers for the pods, and for /.notifications/ and /.well-known/solid.
 func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	// net/http reads some of an unwanted body before it sends the answer.
-	if r.ContentLength != 0 {
-		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.limits.Stall)) // Not every writer has one.
-	}
+	transfer.LimitUnreadBody(w, r, h.stall)
 	if allowCrossOrigin(w, r) {
 		return
 	}
 	body := r.Body
-	err := h.serve(w, r)
-	// Only of its own reader can it tell that the body is large, or awaits a
-	// 100 Continue, and so refuse at once.
+	err := h.route(w, r)
+	// Authentication may have wrapped the body. net/http sends a refusal at once,
+	// without waiting for a large body or one that expects 100 Continue, only if it
+	// finds its own reader here.
 	if r.Body = body; err == nil {
 		return
 	}
-	if errors.Is(err, resource.ErrNoPod) {
-		err = errNoPod
-	}
-	// Any other it waits for, which must leave time to send the refusal.
-	if r.ContentLength != 0 {
-		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(h.limits.Stall / 10))
-	}
-	h.refuse(w, r, err)
+	// It does wait for any other body, so leave it enough time to send the refusal afterwards.
+	transfer.LimitUnreadBody(w, r, h.stall/10)
+	h.writeError(w, r, err)
 }
 
-func (h *Host) serve(w http.ResponseWriter, r *http.Request) error {
-	path, _, _ := strings.Cut(target(r), "?")
-	pod, rest, ok := h.urls.route(r.Host, path)
+func (h *Host) route(w http.ResponseWriter, r *http.Request) error {
+	path, _, _ := strings.Cut(requestTarget(r), "?")
+	name, rest, ok := h.core.Route(r.Host, path)
 	switch {
 	case !ok && strings.HasPrefix(path, notify.Prefix):
 		return h.serveNotifications(w, r, path)
 	case !ok && path == descriptionPath.String():
-		return h.serveDescription(w, r, h.urls.prefix, h.urls.layout == SingleUser)
+		return h.serveDescription(w, r, h.origin, h.core.Layout() == podfs.SingleUser)
 	case !ok:
 		return errNoRoute
 	case rest == "":
-		return h.redirectToRoot(w, r, pod)
+		return h.redirectToRoot(w, r, name)
 	}
-	parsed, err := h.urls.parse(rest)
-	if errors.Is(err, errPathTooLong) {
-		return h.refuseLongPath()
-	}
+	parsed, err := h.core.ParsePath(rest)
 	if err != nil {
-		return problem.New(http.StatusBadRequest, "The URL names no resource: %s.", err)
+		return err
 	}
-	x := &request{asker: asker{host: h}, ctx: r.Context(), w: w, r: r, at: tree.Place{Pod: pod, Path: parsed}, spelling: rest}
+	x := &request{host: h, w: w, r: r, at: podfs.Place{Pod: name, Path: parsed}, spelling: rest}
 	return x.serve()
 }
 
-func (h *Host) refuseLongPath() error {
-	return problem.New(http.StatusRequestURITooLong, "The path is over %d bytes (--max-path). Use shorter names.", h.limits.Path)
-}
-
-// target is the path and query as they were sent. net/url would re-encode some.
-func target(r *http.Request) string {
+// requestTarget is the path and query as they were sent. net/url would re-encode some.
+func requestTarget(r *http.Request) string {
 	if strings.HasPrefix(r.RequestURI, "/") {
 		return r.RequestURI
 	}
 	return r.URL.RequestURI()
 }
 
-func (h *Host) redirectToRoot(w http.ResponseWriter, r *http.Request, pod string) error {
-	if _, err := h.store.Pod(r.Context(), pod); err != nil {
+// publicURL is the URL that the client asked for, which credentials are bound to.
+func (h *Host) publicURL(r *http.Request) string {
+	if name, ok := h.core.Subdomain(r.Host); ok {
+		return h.core.Root(name) + requestTarget(r)
+	}
+	return h.origin + requestTarget(r)
+}
+
+func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
+func (h *Host) redirectToRoot(w http.ResponseWriter, r *http.Request, name podfs.Name) error {
+	if err := h.core.CheckExists(r.Context(), name); err != nil {
 		return err
 	}
-	if r.Method != http.MethodGet && r.Method != http.MethodHead {
-		return problem.New(http.StatusConflict, "This pod's URL ends in a slash: %s", h.URL(Name(pod)))
+	if !isRead(r) {
+		return problem.Coded(http.StatusConflict, "slash-required", "This pod's URL ends in a slash: %s", h.core.URL(name))
 	}
-	http.Redirect(w, r, h.URL(Name(pod)), http.StatusMovedPermanently)
+	http.Redirect(w, r, h.core.URL(name), http.StatusMovedPermanently)
 	return nil
 }
 
-func (x *request) serve() (err error) {
-	h := x.host
-	if isWellKnown(x.at.Path) {
+func (x *request) serve() error {
+	if podfs.IsWellKnown(x.at.Path) {
 		return x.serveWellKnown()
 	}
 	if x.r.Method == http.MethodOptions {
 		return x.options()
 	}
-	if x.asker, err = h.authenticate(x.r); err != nil {
+	agent, err := x.host.authenticate(x.r)
+	if err != nil {
 		return err
 	}
+	x.fs = x.host.core.As(x.at.Pod, agent).FromOrigin(x.r.Header.Get("Origin"))
 	switch x.r.Method {
 	case http.MethodGet, http.MethodHead:
-		return tree.Retry(x.ctx, x.get)
+		return x.get()
 	case http.MethodPut:
 		return x.put()
 	case http.MethodPost:
@@ -127,40 +118,22 @@ func (x *request) serve() (err error) {
 	case http.MethodDelete:
 		return x.delete()
 	}
-	return x.notAllowed("Solid has no such method.")
+	return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "Solid has no such method.").With("Allow", allowedMethods(x.at.Path, true))
 }
 
-func (h *Host) authenticate(r *http.Request) (a asker, err error) {
-	a = asker{host: h, origin: first(r.Header, "Origin")}
-	public := h.urls.prefix
-	if pod, ok := h.urls.subdomain(r.Host); ok {
-		public = h.urls.root(pod)
+func (h *Host) authenticate(r *http.Request) (bridge.Agent, error) {
+	return h.auth.Authenticate(r, h.publicURL(r))
+}
+
+// writeError answers with a problem document, or with a page for a browser.
+func (h *Host) writeError(w http.ResponseWriter, r *http.Request, err error) {
+	if errors.Is(err, podfs.ErrSignInRequired) {
+		h.auth.Challenge(w.Header(), h.publicURL(r))
 	}
-	a.url = public + target(r)
-	a.agent, err = h.auth.Authenticate(r, a.url)
-	return a, err
-}
-
-func (x *request) notAllowed(reason string) error {
-	return problem.New(http.StatusMethodNotAllowed, "%s", reason).With("Allow", methodsOf(x.at.Path, true))
-}
-
-// base is what relative IRIs resolve against. It is spelled as the client did,
-// whose own parser does the same, except where the server acts on the result.
-func (x *request) base() string {
-	root := x.host.urls.root(x.at.Pod)
-	if spelled := root + x.spelling; !isAccessDocument(x.at.Path) && iri.Valid(spelled) && !strings.Contains(spelled, "#") {
-		return spelled
+	if refusal, ok := problem.From(err); ok && h.wantsPage(r) {
+		err = h.pages.Refusal(w, r, refusal)
 	}
-	return root + x.at.Path.String()
-}
-
-func isAccessDocument(path resource.Path) bool { return path.IsACL() || path == profilePath }
-
-// first is Header.Get for a name in canonical form.
-func first(h http.Header, name string) string {
-	if values := h[name]; len(values) > 0 {
-		return values[0]
+	if err != nil {
+		problem.Write(w, r, err)
 	}
-	return ""
 }

@@ -8,12 +8,13 @@ import (
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/base/packed"
-	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
-	"github.com/nostrpod/nostrpod/internal/podfs/wac"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
 	"github.com/nostrpod/nostrpod/webid"
 )
+
+// maxOrigin is longer than any real origin, so a value that is cut to it matches no rule.
+const maxOrigin = 300
 
 // subscriber is an agent after its request has ended.
 type subscriber struct {
@@ -24,15 +25,11 @@ type subscriber struct {
 	proofs map[webid.ID]webid.Identity
 }
 
-// maxOrigin is beyond any scheme, host name and port.
-const maxOrigin = 300
-
-// memo writes a subscriber down, for whichever node its socket reaches.
-func (a *asker) memo(ctx context.Context) (notify.Memo, error) {
-	// What is cut is still too long for any rule to name it.
-	memo := packed.Record{}.Text(a.origin[:min(len(a.origin), maxOrigin)], string(a.agent.AppendMemo(nil)))
-	for _, id := range a.agent.IDs() {
-		profile, err := a.host.Profile(ctx, webid.ID(id))
+// encodeSubscriber records an agent for whichever node its socket reaches.
+func (h *Host) encodeSubscriber(ctx context.Context, agent bridge.Agent, origin string) (notify.Memo, error) {
+	memo := packed.Record{}.Text(origin[:min(len(origin), maxOrigin)], string(agent.AppendMemo(nil)))
+	for _, id := range agent.IDs() {
+		profile, err := h.core.Profile(ctx, webid.ID(id))
 		if err != nil && !errors.Is(err, webid.ErrNotFound) {
 			return "", err
 		}
@@ -44,10 +41,10 @@ func (a *asker) memo(ctx context.Context) (notify.Memo, error) {
 	return notify.Memo(memo), nil
 }
 
-func (t topics) Recall(memo notify.Memo) (_ notify.Subscriber, err error) {
+func (h *Host) recallSubscriber(memo notify.Memo) (_ notify.Subscriber, err error) {
 	r := packed.Read([]byte(memo))
-	s := &subscriber{host: t.host, origin: r.Text(), proofs: map[webid.ID]webid.Identity{}}
-	if s.agent, err = t.host.auth.Recall([]byte(r.Text())); err != nil {
+	s := &subscriber{host: h, origin: r.Text(), proofs: map[webid.ID]webid.Identity{}}
+	if s.agent, err = h.auth.Recall([]byte(r.Text())); err != nil {
 		return nil, err
 	}
 	for _, id := range s.agent.IDs() {
@@ -60,32 +57,21 @@ func (t topics) Recall(memo notify.Memo) (_ notify.Subscriber, err error) {
 	return s, r.Err()
 }
 
-// MayRead implements notify.Subscriber.
-func (s *subscriber) MayRead(ctx context.Context, topic tree.Place, former func() *wac.Policy) (bool, error) {
-	if stands, err := s.agent.Stands(ctx); !stands || err != nil {
-		return false, cmp.Or(err, notify.ErrLapsed)
+// FS implements notify.Subscriber.
+func (s *subscriber) FS(ctx context.Context, name podfs.Name) (*podfs.FS, error) {
+	if valid, err := s.agent.Stands(ctx); !valid || err != nil {
+		return nil, cmp.Or(err, notify.ErrRevoked)
 	}
 	for id, then := range s.proofs {
-		now, err := s.host.Profile(ctx, id)
+		now, err := s.host.core.Profile(ctx, id)
 		if errors.Is(err, webid.ErrNotFound) || err == nil && !s.stillProven(then, now) {
-			return false, notify.ErrLapsed
+			return nil, notify.ErrRevoked
 		}
 		if err != nil {
-			return false, err
+			return nil, err
 		}
 	}
-	a := asker{host: s.host, agent: s.agent, origin: s.origin}
-	if former != nil {
-		return a.holds(ctx, topic, former(), wac.Read), nil
-	}
-	v, err := s.host.tree.Read(ctx, topic)
-	if errors.Is(err, resource.ErrNoPod) {
-		return false, nil
-	}
-	if err != nil {
-		return false, err
-	}
-	return a.holds(ctx, topic, v.Policy(), wac.Read), nil
+	return s.host.core.As(name, s.agent).FromOrigin(s.origin), nil
 }
 
 func (s *subscriber) stillProven(then webid.Identity, now *webid.Profile) bool {

@@ -11,10 +11,10 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account/members"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 type accountsCmd struct {
@@ -72,7 +72,7 @@ func (cmd *accountsListCmd) Run(ctx context.Context, c *console) error {
 }
 
 type accountsQuotaCmd struct {
-	Name  pod.Name      `arg:"" help:"The account."`
+	Name  podfs.Name    `arg:"" help:"The account."`
 	Quota members.Quota `arg:"" help:"A size such as 5GiB, or default for the server's."`
 	config.Storage
 }
@@ -82,8 +82,8 @@ func (cmd *accountsQuotaCmd) Run(ctx context.Context) error {
 }
 
 type accountsDeleteCmd struct {
-	Name pod.Name `arg:"" help:"The account."`
-	Yes  bool     `help:"Do not ask first."`
+	Name podfs.Name `arg:"" help:"The account."`
+	Yes  bool       `help:"Do not ask first."`
 	config.Storage
 }
 
@@ -94,7 +94,7 @@ func (cmd *accountsDeleteCmd) Run(ctx context.Context, c *console) error {
 			if err != nil || !strings.EqualFold(strings.TrimSpace(typed), cmd.Name.String()) {
 				return errors.Join(err, errors.New("nothing was deleted; type the account's name, or give --yes"))
 			}
-		} else if err != nil && !errors.Is(err, pod.ErrNoPod) {
+		} else if err != nil && !errors.Is(err, podfs.ErrNoPod) {
 			return err
 		}
 		return s.Delete(ctx, cmd.Name)

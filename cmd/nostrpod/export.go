@@ -11,17 +11,17 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/moving"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 type exportCmd struct {
-	Name   pod.Name `arg:"" optional:"" help:"For operators: the pod to take from --data. Without it, your own comes from --server."`
-	Output string   `short:"o" placeholder:"FILE" help:"Where to save the archive, or - for standard output; by default NAME.nostrpod.tar.gz."`
-	Force  bool     `help:"Replace a file that exists."`
-	DryRun bool     `help:"Only count what the archive would hold."`
+	Name   podfs.Name `arg:"" optional:"" help:"For operators: the pod to take from --data. Without it, your own comes from --server."`
+	Output string     `short:"o" placeholder:"FILE" help:"Where to save the archive, or - for standard output; by default NAME.nostrpod.tar.gz."`
+	Force  bool       `help:"Replace a file that exists."`
+	DryRun bool       `help:"Only count what the archive would hold."`
 	serverFlags
 	ownerFlags
 	config.Storage
@@ -84,7 +84,7 @@ func (cmd *exportCmd) save(c *console, stream io.Reader) error {
 	target := cmd.Output
 	changed, counts, err := copyArchive(c, file, stream, func(given string) error {
 		if target == "" {
-			name, err := pod.ParseName(given)
+			name, err := podfs.ParseName(given)
 			if err != nil {
 				return err
 			}
@@ -134,7 +134,7 @@ func copyArchive(c *console, to io.Writer, stream io.Reader, named func(string) 
 
 type localPod struct {
 	service *moving.Service
-	name    pod.Name
+	name    podfs.Name
 }
 
 func (l localPod) Survey(ctx context.Context) (moving.Counts, error) {

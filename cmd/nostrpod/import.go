@@ -14,13 +14,13 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/client"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 type importCmd struct {
 	Source     string        `arg:"" help:"An archive, or - for standard input; or a pod's folder from Community Solid Server or javascript-solid-server."`
-	Name       pod.Name      `placeholder:"NAME" help:"The new pod's name; by default the one it had."`
+	Name       podfs.Name    `placeholder:"NAME" help:"The new pod's name; by default the one it had."`
 	From       string        `placeholder:"URL" help:"Where a folder's pod was, if its files do not tell."`
 	Key        []string      `sep:"none" placeholder:"KEY" help:"A public key to list in the profile: npub, hex, did:key or JWK."`
 	Email      string        `placeholder:"ADDRESS" help:"Give the account a password, which comes from NOSTRPOD_PASSWORD or a prompt."`
@@ -82,7 +82,7 @@ func (c *console) sayNotes(notes moving.Notes) {
 func (cmd *importCmd) arrival(ctx context.Context, c *console) (a moving.ImportOptions, err error) {
 	a = moving.ImportOptions{
 		Name: cmd.Name, KeepIssuer: cmd.KeepIssuer, Email: cmd.Email,
-		DraftOptions: pod.DraftOptions{Quota: int64(cmd.Quota), ReuseName: cmd.ReuseName, Rehearse: cmd.DryRun},
+		DraftOptions: podfs.DraftOptions{Quota: int64(cmd.Quota), ReuseName: cmd.ReuseName, DryRun: cmd.DryRun},
 	}
 	for _, text := range cmd.Key {
 		key, err := account.ParseKey(text)

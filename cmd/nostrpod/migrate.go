@@ -6,10 +6,10 @@ import (
 	"fmt"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -25,8 +25,8 @@ func withOffline(ctx context.Context, storage config.Storage, work func(server.O
 }
 
 type migrateAddKeysCmd struct {
-	Name pod.Name `arg:"" optional:"" help:"The pod; by default every one."`
-	Keys []string `arg:"" optional:"" sep:"none" help:"Public keys: npub, hex, did:key or JWK."`
+	Name podfs.Name `arg:"" optional:"" help:"The pod; by default every one."`
+	Keys []string   `arg:"" optional:"" sep:"none" help:"Public keys: npub, hex, did:key or JWK."`
 	config.Storage
 }
 

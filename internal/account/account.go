@@ -12,14 +12,14 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
 // Account owns the pod of the same name.
 type Account struct {
-	Name pod.Name
+	Name podfs.Name
 	// Email and PasswordHash are both set or both empty.
 	Email, PasswordHash string
 }
@@ -49,12 +49,12 @@ type Store interface {
 	Create(ctx context.Context, a Account) error
 	SetLogin(ctx context.Context, a Account) error
 	All(ctx context.Context) ([]Account, error)
-	ByName(ctx context.Context, name pod.Name) (*Account, error)
+	ByName(ctx context.Context, name podfs.Name) (*Account, error)
 	ByEmail(ctx context.Context, email string) (*Account, error)
 
 	// BindKey takes the key from any other account.
-	BindKey(ctx context.Context, name pod.Name, key didresolver.Key) error
-	UnbindKey(ctx context.Context, name pod.Name, key didresolver.Key) error
+	BindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error
+	UnbindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error
 	ByKey(ctx context.Context, key didresolver.Key) (*Account, error)
 
 	SpendInvite(ctx context.Context, invite Hash) (found bool, err error)
@@ -68,13 +68,13 @@ type Store interface {
 
 // Pods hosts the accounts' pods.
 type Pods interface {
-	URL(pod.Name) string
-	WebID(pod.Name) webid.ID
-	Owner(webid.ID) (pod.Name, bool)
-	Available(context.Context, pod.Name) (bool, error)
-	Create(ctx context.Context, name pod.Name, profile []byte) error
+	URL(podfs.Name) string
+	WebID(podfs.Name) webid.ID
+	Owner(webid.ID) (podfs.Name, bool)
+	Available(context.Context, podfs.Name) (bool, error)
+	Create(ctx context.Context, name podfs.Name, profile []byte) error
 	Profile(context.Context, webid.ID) (*webid.Profile, error)
-	EditProfile(context.Context, pod.Name, func(*rdf.Graph) error) error
+	EditProfile(context.Context, podfs.Name, func(*rdf.Graph) error) error
 }
 
 // Options configure a Service.
@@ -101,7 +101,7 @@ type Service struct {
 }
 
 // profile takes a profile that its owner has deleted for one without keys.
-func (s *Service) profile(ctx context.Context, name pod.Name) (*webid.Profile, error) {
+func (s *Service) profile(ctx context.Context, name podfs.Name) (*webid.Profile, error) {
 	profile, err := s.Pods.Profile(ctx, s.Pods.WebID(name))
 	if errors.Is(err, webid.ErrNotFound) {
 		return webid.FromGraph(s.Pods.WebID(name), rdf.NewGraph()), nil

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // Prepare returns the account for a pod that the operator brings in, ready for
 // Store.Create. It has a password if email is given, and never a key: only a
 // key's holder can sign for an account.
-func (s *Service) Prepare(ctx context.Context, name pod.Name, email, password string) (Account, error) {
+func (s *Service) Prepare(ctx context.Context, name podfs.Name, email, password string) (Account, error) {
 	if email == "" {
 		return Account{Name: name}, nil
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -32,7 +32,7 @@ func (s *Service) Linked(ctx context.Context, key didresolver.Key) ([]string, er
 
 // chosenBy returns the accounts that key signs in to, best first. Only what its
 // holder signed counts: a profile that merely lists it could be anyone's.
-func (s *Service) chosenBy(ctx context.Context, key didresolver.Key) (names []pod.Name, err error) {
+func (s *Service) chosenBy(ctx context.Context, key didresolver.Key) (names []podfs.Name, err error) {
 	bound, err := s.ByKey(ctx, key)
 	if err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func (s *Service) UseKey(ctx context.Context, key didresolver.Key) (Session, err
 
 // Adopt is UseKey for a holder who names an account whose profile declares the
 // key, as after the operator has added it.
-func (s *Service) Adopt(ctx context.Context, name pod.Name, key didresolver.Key) (Session, error) {
+func (s *Service) Adopt(ctx context.Context, name podfs.Name, key didresolver.Key) (Session, error) {
 	profile, err := s.profile(ctx, name)
 	if err != nil {
 		return Session{}, err
@@ -82,12 +82,12 @@ func (s *Service) binding(ctx context.Context, key didresolver.Key) (account *Ac
 }
 
 // binder binds one key to an account, inside a transaction.
-type binder func(context.Context, pod.Name) error
+type binder func(context.Context, podfs.Name) error
 
 // prepareBinding refuses a key that belongs to any account but own. Profiles cannot
 // be read in a transaction, so it returns the write, which checks that nobody
 // has bound the key meanwhile.
-func (s *Service) prepareBinding(ctx context.Context, own pod.Name, key didresolver.Key) (binder, error) {
+func (s *Service) prepareBinding(ctx context.Context, own podfs.Name, key didresolver.Key) (binder, error) {
 	before, live, err := s.binding(ctx, key)
 	if err != nil {
 		return nil, err
@@ -95,7 +95,7 @@ func (s *Service) prepareBinding(ctx context.Context, own pod.Name, key didresol
 	if live && before.Name != own {
 		return nil, s.hasPod(before)
 	}
-	return func(ctx context.Context, name pod.Name) error {
+	return func(ctx context.Context, name podfs.Name) error {
 		now, err := s.Store.ByKey(ctx, key)
 		if err != nil {
 			return err

@@ -4,12 +4,12 @@ import (
 	"context"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // NostrKeys returns the keys that sign in to an account, in the profile's order.
 // Their holders have chosen it, so these may be published as its own.
-func (s *Service) NostrKeys(ctx context.Context, name pod.Name) (keys []didresolver.Key, err error) {
+func (s *Service) NostrKeys(ctx context.Context, name podfs.Name) (keys []didresolver.Key, err error) {
 	profile, err := s.profile(ctx, name)
 	if err != nil {
 		return nil, err

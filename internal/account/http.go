@@ -11,7 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -19,7 +19,7 @@ import (
 const APIPath = "/.account/api/"
 
 // ProofPath is what a Nostr key signs a POST to, in order to be linked to an account.
-func ProofPath(name pod.Name) string { return APIPath + "keys?link=" + name.String() }
+func ProofPath(name podfs.Name) string { return APIPath + "keys?link=" + name.String() }
 
 // API serves accounts to programs.
 type API struct {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -46,7 +46,7 @@ func ParseKey(text string) (webid.Key, error) {
 }
 
 // Keys lists the keys in an account's profile.
-func (s *Service) Keys(ctx context.Context, name pod.Name) ([]KeyInfo, error) {
+func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) {
 	profile, err := s.profile(ctx, name)
 	if err != nil {
 		return nil, err
@@ -81,7 +81,7 @@ func (s *Service) Keys(ctx context.Context, name pod.Name) ([]KeyInfo, error) {
 
 // AddKey lists keys in the profile, on its owner's word alone. It also names
 // this issuer there. It only adds, and a second call adds nothing.
-func (s *Service) AddKey(ctx context.Context, name pod.Name, keys ...webid.Key) error {
+func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
 	if _, err := s.ByName(ctx, name); err != nil {
 		return err
 	}
@@ -109,7 +109,7 @@ var errUnchanged = errors.New("there is nothing to write")
 
 // LinkKey is AddKey for a Nostr key whose holder signed for the account. The key
 // then signs in to it, and its DID document names the WebID.
-func (s *Service) LinkKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
+func (s *Service) LinkKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	bind, err := s.prepareBinding(ctx, name, key)
 	if err != nil {
 		return err
@@ -126,7 +126,7 @@ func (s *Service) LinkKey(ctx context.Context, name pod.Name, key didresolver.Ke
 
 // RevokeKey revokes the key with that id, or that key itself, and ends the
 // sign-ins that it began. Without force it refuses to lock the owner out.
-func (s *Service) RevokeKey(ctx context.Context, name pod.Name, which string, force bool) error {
+func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, force bool) error {
 	// Two requests must not each revoke one of the last two keys.
 	var target KeyInfo
 	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) (err error) {
@@ -150,7 +150,7 @@ func (s *Service) RevokeKey(ctx context.Context, name pod.Name, which string, fo
 	})
 }
 
-func (s *Service) revocable(ctx context.Context, name pod.Name, which string, force bool) (KeyInfo, error) {
+func (s *Service) revocable(ctx context.Context, name podfs.Name, which string, force bool) (KeyInfo, error) {
 	account, err := s.ByName(ctx, name)
 	if err != nil {
 		return KeyInfo{}, err

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 const maxEmail = 254
@@ -111,7 +111,7 @@ func withLogin(ctx context.Context, email, password string) (account Account, er
 func normalEmail(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
 
 // ByName is a 404 if there is no such account.
-func (s *Service) ByName(ctx context.Context, name pod.Name) (*Account, error) {
+func (s *Service) ByName(ctx context.Context, name podfs.Name) (*Account, error) {
 	account, err := s.Store.ByName(ctx, name)
 	if account == nil && err == nil {
 		err = problem.New(http.StatusNotFound, "There is no account named %q.", name)

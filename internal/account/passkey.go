@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -18,7 +18,7 @@ const (
 // Passkey is a WebAuthn credential.
 type Passkey struct {
 	ID      []byte
-	Account pod.Name
+	Account podfs.Name
 	JWK     string
 	Counter uint32
 }
@@ -26,7 +26,7 @@ type Passkey struct {
 type passkeyStore interface {
 	AddPasskey(ctx context.Context, p Passkey) (added bool, err error)
 	Passkey(ctx context.Context, id []byte) (*Passkey, error)
-	Passkeys(ctx context.Context, name pod.Name) ([]Passkey, error)
+	Passkeys(ctx context.Context, name podfs.Name) ([]Passkey, error)
 	AdvancePasskey(ctx context.Context, id []byte, counter uint32) (advanced bool, err error)
 	DeletePasskey(ctx context.Context, id []byte) error
 }

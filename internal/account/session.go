@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -54,7 +54,7 @@ func (v Via) Key() (didresolver.Key, bool) {
 // Session is somebody who has proven a credential.
 type Session struct {
 	// Account is "" for a Nostr key that has no pod yet.
-	Account pod.Name
+	Account podfs.Name
 	Via     Via
 	// These are Unix times.
 	Created, Expires int64
@@ -65,12 +65,12 @@ type sessionStore interface {
 	Session(ctx context.Context, hash Hash) (*Session, error)
 	EndSession(ctx context.Context, hash Hash) error
 	// EndSignIns deletes the sessions, and the apps' sign-ins, that a credential began.
-	EndSignIns(ctx context.Context, name pod.Name, via Via) error
+	EndSignIns(ctx context.Context, name podfs.Name, via Via) error
 }
 
 // Stands reports whether via still signs in to the account. It reads the
 // profile, so a key that is removed there by any means ends what it began.
-func (s *Service) Stands(ctx context.Context, name pod.Name, via Via) (bool, error) {
+func (s *Service) Stands(ctx context.Context, name podfs.Name, via Via) (bool, error) {
 	if key, ok := via.Key(); ok {
 		names, err := s.chosenBy(ctx, key)
 		return slices.Contains(names, name), err

@@ -9,7 +9,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -64,7 +64,7 @@ func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
 		switch {
 		case errors.Is(err, ErrEmailTaken):
 			return nil, errEmailTaken
-		case !errors.Is(err, ErrNameTaken) && !errors.Is(err, pod.ErrExists):
+		case !errors.Is(err, ErrNameTaken) && !errors.Is(err, podfs.ErrExists):
 			return welcome, err
 		}
 	}
@@ -90,7 +90,7 @@ func (s *Service) admit(a Application) error {
 func ShortName(key didresolver.Key) string { return key.Npub()[:16] }
 
 // names returns what to call the account, best first.
-func (a Application) names() ([]pod.Name, error) {
+func (a Application) names() ([]podfs.Name, error) {
 	wishes := []string{strings.TrimSpace(a.Name)}
 	if wishes[0] == "" {
 		if a.Signer == nil {
@@ -98,9 +98,9 @@ func (a Application) names() ([]pod.Name, error) {
 		}
 		wishes = []string{ShortName(*a.Signer), a.Signer.Npub()}
 	}
-	var names []pod.Name
+	var names []podfs.Name
 	for _, wish := range wishes {
-		name, err := pod.ParseName(wish)
+		name, err := podfs.ParseName(wish)
 		if err != nil {
 			return nil, problem.New(http.StatusBadRequest, "The name cannot be used: %v.", strings.TrimSuffix(err.Error(), "."))
 		}

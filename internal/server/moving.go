@@ -13,6 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/eventio"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
@@ -20,7 +21,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 func (p *parts) mover(cfg *config.Serve, db *store.DB) *moving.Service {
@@ -67,25 +67,25 @@ func withMover(ctx context.Context, cfg *config.Serve, db *store.DB, work func(*
 // Address is the settings that are part of every WebID.
 type Address struct {
 	URL    origin.Origin
-	Layout pod.Layout
+	Layout podfs.Layout
 }
 
 func addressOf(cfg *config.Serve) Address {
 	switch {
 	case cfg.Subdomains:
-		return Address{cfg.URL, pod.Subdomains}
+		return Address{cfg.URL, podfs.Subdomains}
 	case cfg.SingleUser:
-		return Address{cfg.URL, pod.SingleUser}
+		return Address{cfg.URL, podfs.SingleUser}
 	}
-	return Address{cfg.URL, pod.Paths}
+	return Address{cfg.URL, podfs.Paths}
 }
 
 // LayoutNames are as `nostrpod migrate url --layout` takes them.
-var LayoutNames = map[pod.Layout]string{pod.Paths: "paths", pod.Subdomains: "subdomains", pod.SingleUser: "single-user"}
+var LayoutNames = map[podfs.Layout]string{podfs.Paths: "paths", podfs.Subdomains: "subdomains", podfs.SingleUser: "single-user"}
 
 // String is the flags of `nostrpod serve`.
 func (a Address) String() string {
-	if a.Layout == pod.Paths {
+	if a.Layout == podfs.Paths {
 		return "--url " + a.URL.String()
 	}
 	return "--url " + a.URL.String() + " --" + LayoutNames[a.Layout]
@@ -140,7 +140,7 @@ func MigrateURL(ctx context.Context, db *store.DB, blobs blob.Location, to Addre
 	}
 	old.Blobs = blobs
 	next := *old
-	next.URL, next.Subdomains, next.SingleUser = to.URL, to.Layout == pod.Subdomains, to.Layout == pod.SingleUser
+	next.URL, next.Subdomains, next.SingleUser = to.URL, to.Layout == podfs.Subdomains, to.Layout == podfs.SingleUser
 	m.Record = func(ctx context.Context) error { return writeLayout(ctx, db, &next) }
 	err = withMover(ctx, old, db, func(before *moving.Service) error {
 		m.From, m.Pods = before.URL, before.Pods

@@ -12,11 +12,11 @@ import (
 	"github.com/nostrpod/nostrpod/internal/api/idp"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 const factLayout store.Fact = "layout"
@@ -74,7 +74,7 @@ func recordedSettings(ctx context.Context, db *store.DB) (*config.Serve, error) 
 // and is safe beside a running server.
 type Offline struct {
 	Accounts *account.Service
-	Pods     *pod.Host
+	Pods     *podfs.Pods
 	Issuer   *idp.Issuer
 }
 

@@ -3,52 +3,64 @@ package server
 import (
 	"context"
 	"log/slog"
+	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/store/accountdb"
-	"github.com/nostrpod/nostrpod/internal/store/blob"
 	"github.com/nostrpod/nostrpod/internal/store/poddb"
+	"github.com/nostrpod/nostrpod/internal/web/podpage"
 	"github.com/nostrpod/nostrpod/pod"
 )
 
-func newPods(cfg *config.Serve, db *store.DB, blobs *blob.Store, auth pod.Authenticator, fetcher *fetch.Client, log *slog.Logger) (*pod.Host, error) {
-	pods, err := poddb.Open(context.Background(), db)
-	if err != nil {
-		return nil, err
+// wirePods adds the pods, without any front end.
+func (p *parts) wirePods(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (err error) {
+	if p.blobs, err = openBlobs(ctx, db, cfg.Blobs); err != nil {
+		return err
 	}
-	options := pod.Options{
-		Origin: cfg.URL, Store: pods, Blobs: blobs, Auth: auth, Fetcher: fetcher, FetchCache: cfg.FetchCache, Log: log,
-		HasPassword: func(ctx context.Context, name pod.Name) (bool, error) {
-			owner, err := accountdb.New(db).ByName(ctx, name)
+	if p.podStore, err = poddb.Open(ctx, db); err != nil {
+		return err
+	}
+	p.pods, err = podfs.New(ctx, podfs.Options{
+		Origin: cfg.URL, Layout: addressOf(cfg).Layout, Store: p.podStore, Blobs: p.blobs, Fetcher: p.fetcher, FetchCache: cfg.FetchCache, Log: log,
+		HasPassword: func(ctx context.Context, name podfs.Name) (bool, error) {
+			owner, err := p.members.ByName(ctx, name)
 			return owner != nil && owner.PasswordHash != "", err
 		},
-		Limits: pod.Limits{
-			Quota:           int64(cfg.Quota),
-			InboxQuota:      int64(cfg.InboxQuota),
-			Upload:          int64(cfg.MaxUpload),
-			Stall:           cfg.TransferStall,
-			Path:            cfg.MaxPath,
-			RDF:             int64(cfg.MaxRDF),
-			RDFDepth:        cfg.MaxRDFDepth,
-			AccessDocument:  int64(cfg.MaxAccessDocument),
-			ACLGroups:       cfg.MaxACLGroups,
-			Cache:           int64(cfg.PodCache),
-			Sockets:         cfg.MaxPodSockets,
-			SocketTopics:    cfg.MaxSocketTopics,
-			SocketBacklog:   cfg.MaxSocketBacklog,
-			ChannelLifetime: cfg.ChannelLifetime,
+		Limits: podfs.Limits{
+			Quota:          int64(cfg.Quota),
+			InboxQuota:     int64(cfg.InboxQuota),
+			Upload:         int64(cfg.MaxUpload),
+			Path:           cfg.MaxPath,
+			RDF:            int64(cfg.MaxRDF),
+			RDFDepth:       cfg.MaxRDFDepth,
+			AccessDocument: int64(cfg.MaxAccessDocument),
+			ACLGroups:      cfg.MaxACLGroups,
+			Cache:          int64(cfg.PodCache),
 		},
+	})
+	return err
+}
+
+// wireSolid adds the Solid front end.
+func (p *parts) wireSolid(cfg *config.Serve, pages podpage.Pages, log *slog.Logger) (err error) {
+	limits := pod.Limits{
+		Stall:           cfg.TransferStall,
+		Sockets:         cfg.MaxPodSockets,
+		SocketTopics:    cfg.MaxSocketTopics,
+		SocketBacklog:   cfg.MaxSocketBacklog,
+		ChannelLifetime: cfg.ChannelLifetime,
 	}
 	if cfg.RateLimited() {
-		options.Limits.SocketsPerAddress = cfg.PodSocketsPerAddress
+		limits.SocketsPerAddress = cfg.PodSocketsPerAddress
 	}
-	switch {
-	case cfg.Subdomains:
-		options.Layout = pod.Subdomains
-	case cfg.SingleUser:
-		options.Layout = pod.SingleUser
-	}
-	return pod.New(options)
+	p.solid, err = pod.New(pod.Options{Core: p.core, Store: p.podStore, Auth: p.auth, Pages: solidPages{pages}, Limits: limits, Log: log})
+	return err
+}
+
+// solidPages adapts the pages to pod.Pages, so that neither front end imports the other.
+type solidPages struct{ podpage.Pages }
+
+func (s solidPages) Container(w http.ResponseWriter, r *http.Request, f pod.Folder) error {
+	return s.Pages.Container(w, r, podfs.Folder{Pod: podfs.Name(f.Pod), Path: f.Path, Members: f.Members, More: f.More})
 }

@@ -60,8 +60,8 @@ func withoutCookies(answer endpoint.Func) endpoint.Func {
 func (s *Server) route(own *http.ServeMux, r *http.Request) http.Handler {
 	path := r.URL.Path
 	switch {
-	case s.parts.pods.OwnsHost(r.Host):
-		return s.parts.pods
+	case s.parts.solid.OwnsHost(r.Host):
+		return s.parts.solid
 	case (path == "/" || path == "/relay") && s.parts.relay.Handles(r):
 		return s.parts.relay
 	case blossom.Handles(path):
@@ -71,7 +71,7 @@ func (s *Server) route(own *http.ServeMux, r *http.Request) http.Handler {
 			return own
 		}
 	}
-	return s.parts.pods
+	return s.parts.solid
 }
 
 func (s *Server) alive(w http.ResponseWriter, _ *http.Request) error {

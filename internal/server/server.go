@@ -82,6 +82,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	var background sync.WaitGroup
 	background.Go(func() { s.runJobs(ctx) })
+	background.Go(func() { s.parts.solid.Run(ctx) })
 	if s.parts.indexer != nil {
 		background.Go(func() { s.parts.indexer.Run(ctx) })
 	}

@@ -13,9 +13,9 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/certs"
 	"github.com/nostrpod/nostrpod/internal/store/certdb"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // openTLS does nothing unless the server speaks https itself.
@@ -65,7 +65,7 @@ func (s *Server) openACME() error {
 // that they make up.
 func (s *Server) hostsPod(ctx context.Context, hostname string) error {
 	label, below := strings.CutSuffix(hostname, "."+s.cfg.Hostname())
-	name, err := pod.ParseName(label)
+	name, err := podfs.ParseName(label)
 	if !s.cfg.Subdomains || !below || err != nil || name.String() != label {
 		return errors.New("it is no pod's subdomain")
 	}
@@ -77,7 +77,7 @@ func (s *Server) hostsPod(ctx context.Context, hostname string) error {
 func (s *Server) redirectRoutes() http.Handler {
 	var redirect http.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		target := s.cfg.URL
-		if label, _, _ := strings.Cut(strings.ToLower(r.Host), "."); s.parts.pods.OwnsHost(target.Sub(label).Host()) &&
+		if label, _, _ := strings.Cut(strings.ToLower(r.Host), "."); s.parts.solid.OwnsHost(target.Sub(label).Host()) &&
 			strings.HasPrefix(strings.ToLower(r.Host), label+"."+s.cfg.Hostname()) {
 			target = target.Sub(label)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/api/blossom"
 	"github.com/nostrpod/nostrpod/internal/api/nip05"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
@@ -34,8 +35,9 @@ func (p *parts) wireTogether(cfg *config.Serve, db *store.DB, log *slog.Logger) 
 		CacheBytes: int64(cfg.PodCache) / 4, Fetches: cfg.MaxGroupFetches, Now: time.Now,
 		Served: limiter[netip.Addr](cfg, cfg.GroupMembersPerMinute, time.Minute),
 	})
+	p.core = podfs.NewCore(p.pods, p.groups)
 	p.blossom = &blossom.Handler{
-		URL: cfg.URL, Index: poddb.NewMediaIndex(db), Pods: p.pods, Auth: p.auth, Accounts: p.accounts,
+		URL: cfg.URL, Index: poddb.NewMediaIndex(db), Core: p.core, Auth: p.auth, Accounts: p.accounts,
 		MaxList: cfg.MaxMediaList, Stall: cfg.TransferStall, Now: time.Now,
 	}
 	p.names = &nip05.Directory{URL: cfg.URL, Accounts: p.accounts, Events: events}
@@ -48,7 +50,6 @@ func (p *parts) wireTogether(cfg *config.Serve, db *store.DB, log *slog.Logger) 
 		return hold.Release, nil
 	}
 
-	p.pods.SetGroups(p.groups)
 	p.accountPage.Groups, p.accountPage.Copier = p.groups, p.copier
 }
 

@@ -3,25 +3,28 @@ package server
 import (
 	"context"
 	"log/slog"
-	"net/http"
 	"net/netip"
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/doctor"
 	"github.com/nostrpod/nostrpod/internal/api/idp"
 	"github.com/nostrpod/nostrpod/internal/api/signin"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/nostr/upstream"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
 	"github.com/nostrpod/nostrpod/internal/store/idpdb"
+	"github.com/nostrpod/nostrpod/internal/store/poddb"
 	"github.com/nostrpod/nostrpod/internal/web/accountpage"
+	"github.com/nostrpod/nostrpod/internal/web/identitypage"
 	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/relay"
 	"github.com/nostrpod/nostrpod/webid"
@@ -31,7 +34,10 @@ import (
 type parts struct {
 	relay    *relay.Relay
 	indexer  *upstream.Indexer // nil without --upstream
-	pods     *pod.Host
+	podStore *poddb.DB
+	pods     *podfs.Pods
+	core     *podfs.Core
+	solid    *pod.Host
 	blobs    *blob.Store
 	resolver *didresolver.Resolver
 	auth     *bridge.Authenticator
@@ -46,6 +52,9 @@ type parts struct {
 	provider    *idp.Provider
 	signIn      *signin.Handler
 	accountPage *accountpage.Handler
+
+	doctor       *doctor.Doctor
+	identityPage *identitypage.Handler
 
 	together
 }
@@ -71,6 +80,10 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 		return nil, err
 	}
 	p.wireTogether(cfg, db, log)
+	if err := p.wirePages(cfg, log); err != nil {
+		p.close()
+		return nil, err
+	}
 	return p, nil
 }
 
@@ -81,10 +94,7 @@ func (p *parts) wireIdentity(ctx context.Context, cfg *config.Serve, db *store.D
 		PerCaller: limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
 		AtOnce:    cfg.MaxFetches, Share: cfg.FetchesPerAddress,
 	})
-	if p.blobs, err = openBlobs(ctx, db, cfg.Blobs); err != nil {
-		return err
-	}
-	if p.pods, err = newPods(cfg, db, p.blobs, lateAuth{p}, p.fetcher, log); err != nil {
+	if err := p.wirePods(ctx, cfg, db, log); err != nil {
 		return err
 	}
 	p.accounts = &account.Service{Options: account.Options{
@@ -111,18 +121,6 @@ func (p *parts) wireIdentity(ctx context.Context, cfg *config.Serve, db *store.D
 	return nil
 }
 
-// lateAuth breaks the one circle in the wiring: pods ask who the agent is, and
-// the answer is in the profiles that pods hold.
-type lateAuth struct{ *parts }
-
-func (l lateAuth) Authenticate(r *http.Request, url string) (bridge.Agent, error) {
-	return l.auth.Authenticate(r, url)
-}
-
-func (l lateAuth) Recall(memo []byte) (bridge.Agent, error) { return l.auth.Recall(memo) }
-
-func (l lateAuth) Challenge(header http.Header, url string) { l.auth.Challenge(header, url) }
-
 // limiter allows count in each period, all at once if need be. It is nil, and
 // allows everything, with --rate-limit off.
 func limiter[K comparable](cfg *config.Serve, count int, period time.Duration) *ratelimit.Limiter[K] {
@@ -146,7 +144,7 @@ func (p *parts) close() {
 	if p.relay != nil {
 		p.relay.Close()
 	}
-	if p.pods != nil {
-		_ = p.pods.Close() // It has nothing to report.
+	if p.solid != nil {
+		_ = p.solid.Close() // It has nothing to report.
 	}
 }

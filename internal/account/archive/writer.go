@@ -10,7 +10,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // eventPart is about the size of one file of events. A tar header needs a size,
@@ -61,7 +61,7 @@ func (w *Writer) part(folder string, lines *bytes.Buffer) error {
 }
 
 // Resources writes one part of the index, and the files that it lists.
-func (w *Writer) Resources(batch []pod.Stored) error {
+func (w *Writer) Resources(batch []podfs.Stored) error {
 	var index bytes.Buffer
 	lines := json.NewEncoder(&index)
 	lines.SetEscapeHTML(false)

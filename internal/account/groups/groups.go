@@ -19,7 +19,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -34,7 +34,7 @@ type Events interface {
 
 // Members knows the keys whose holders have signed for an account.
 type Members interface {
-	KeysOf(context.Context, pod.Name) ([]didresolver.Key, error)
+	KeysOf(context.Context, podfs.Name) ([]didresolver.Key, error)
 	Members(context.Context) ([]didresolver.Key, error)
 }
 
@@ -46,7 +46,7 @@ type Options struct {
 	Auth     *bridge.Authenticator
 	Accounts *account.Service
 	Members  Members
-	Pods     *pod.Host
+	Pods     *podfs.Pods
 
 	CacheBytes int64
 	// Fetches is how many profiles on other hosts one document may depend on.
@@ -80,7 +80,7 @@ func (s *Service) pathOf(group string) (path string, ours bool) {
 	return Path + rest, err == nil && u.Path == "" && origin.Of(u) == s.o.URL
 }
 
-// Includes implements pod.Groups.
+// Includes implements podfs.Groups.
 func (s *Service) Includes(ctx, wait context.Context, group string, ids []string) (own, member bool, err error) {
 	path, own := s.pathOf(group)
 	path, isGroup := strings.CutSuffix(path, fragment)
@@ -121,7 +121,7 @@ func (s *Service) hasWebID(ctx, wait context.Context, l *list, id webid.ID) (boo
 	return len(holders) > 0, err
 }
 
-func (s *Service) signedUp(ctx context.Context, l *list, name pod.Name) (bool, error) {
+func (s *Service) signedUp(ctx context.Context, l *list, name podfs.Name) (bool, error) {
 	keys, err := s.o.Members.KeysOf(ctx, name)
 	for _, key := range keys {
 		if !l.has(key) {

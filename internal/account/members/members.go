@@ -12,7 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -20,10 +20,10 @@ import (
 type Store interface {
 	account.Invites
 	// Roster lists by name, from past after, those whose name or address holds text.
-	Roster(ctx context.Context, text string, after pod.Name, limit int) ([]Member, error)
-	KeysOf(ctx context.Context, name pod.Name) ([]didresolver.Key, error)
+	Roster(ctx context.Context, text string, after podfs.Name, limit int) ([]Member, error)
+	KeysOf(ctx context.Context, name podfs.Name) ([]didresolver.Key, error)
 	Totals(ctx context.Context) (Totals, error)
-	DeleteAccount(ctx context.Context, name pod.Name) error
+	DeleteAccount(ctx context.Context, name podfs.Name) error
 
 	Invites(ctx context.Context) ([]Invite, error)
 	SpendInvite(ctx context.Context, invite account.Hash) (found bool, err error)
@@ -38,19 +38,19 @@ type Rules interface {
 // Service acts with the operator's authority. Its callers decide who has that.
 type Service struct {
 	Store Store
-	Pods  *pod.Host
+	Pods  *podfs.Pods
 	Rules Rules
 }
 
 // Member is an account as the operator sees it.
 type Member struct {
-	Name    pod.Name  `json:"name"`
-	WebID   webid.ID  `json:"webId"`
-	Email   string    `json:"email,omitempty"`
-	Created time.Time `json:"created"`
+	Name    podfs.Name `json:"name"`
+	WebID   webid.ID   `json:"webId"`
+	Email   string     `json:"email,omitempty"`
+	Created time.Time  `json:"created"`
 	// Keys are those whose holders signed for the account.
 	Keys []didresolver.Key `json:"keys"`
-	pod.Usage
+	podfs.Usage
 }
 
 // Totals are about all accounts.
@@ -60,7 +60,7 @@ type Totals struct {
 }
 
 // List returns up to limit members after that one, whose name or e-mail address holds text.
-func (s *Service) List(ctx context.Context, text string, after pod.Name, limit int) ([]Member, error) {
+func (s *Service) List(ctx context.Context, text string, after podfs.Name, limit int) ([]Member, error) {
 	list, err := s.Store.Roster(ctx, text, after, limit)
 	if err != nil {
 		return nil, err
@@ -72,7 +72,7 @@ func (s *Service) List(ctx context.Context, text string, after pod.Name, limit i
 			return nil, err
 		}
 		// The account may have been deleted just now.
-		if m.Usage, err = s.Pods.Usage(ctx, m.Name); err != nil && !errors.Is(err, pod.ErrNoPod) {
+		if m.Usage, err = s.Pods.Usage(ctx, m.Name); err != nil && !errors.Is(err, podfs.ErrNoPod) {
 			return nil, err
 		}
 	}
@@ -80,18 +80,18 @@ func (s *Service) List(ctx context.Context, text string, after pod.Name, limit i
 }
 
 // SetQuota holds from the next request.
-func (s *Service) SetQuota(ctx context.Context, name pod.Name, quota Quota) error {
+func (s *Service) SetQuota(ctx context.Context, name podfs.Name, quota Quota) error {
 	return orUnknown(name, s.Pods.SetQuota(ctx, name, int64(quota)))
 }
 
 // Delete removes an account with its pod, keys, sessions and apps, or nothing.
 // Its events stay on the relay.
-func (s *Service) Delete(ctx context.Context, name pod.Name) error {
+func (s *Service) Delete(ctx context.Context, name podfs.Name) error {
 	return orUnknown(name, s.Pods.Delete(ctx, name, func(ctx context.Context) error { return s.Store.DeleteAccount(ctx, name) }))
 }
 
-func orUnknown(name pod.Name, err error) error {
-	if errors.Is(err, pod.ErrNoPod) {
+func orUnknown(name podfs.Name, err error) error {
+	if errors.Is(err, podfs.ErrNoPod) {
 		return problem.New(http.StatusNotFound, "There is no account named %q.", name)
 	}
 	return err

@@ -11,14 +11,14 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // FileName is what to call a pod's archive.
-func FileName(name pod.Name) string { return name.String() + ".nostrpod.tar.gz" }
+func FileName(name podfs.Name) string { return name.String() + ".nostrpod.tar.gz" }
 
 // Export streams a member's archive.
-func (s *Service) Export(ctx context.Context, name pod.Name, out io.Writer) error {
+func (s *Service) Export(ctx context.Context, name podfs.Name, out io.Writer) error {
 	keys, err := s.ownKeys(ctx, name)
 	if err != nil {
 		return err
@@ -34,7 +34,7 @@ func (s *Service) Export(ctx context.Context, name pod.Name, out io.Writer) erro
 	if err != nil {
 		return err
 	}
-	changed, err := s.Pods.Files(name).Walk(ctx, w.Resources)
+	changed, err := s.Pods.Walk(ctx, name, w.Resources)
 	if err != nil {
 		return err
 	}
@@ -45,12 +45,12 @@ func (s *Service) Export(ctx context.Context, name pod.Name, out io.Writer) erro
 }
 
 // Survey counts what Export would write.
-func (s *Service) Survey(ctx context.Context, name pod.Name) (c Counts, err error) {
+func (s *Service) Survey(ctx context.Context, name podfs.Name) (c Counts, err error) {
 	keys, err := s.ownKeys(ctx, name)
 	if err != nil {
 		return c, err
 	}
-	_, err = s.Pods.Files(name).Walk(ctx, func(batch []pod.Stored) error {
+	_, err = s.Pods.Walk(ctx, name, func(batch []podfs.Stored) error {
 		for _, stored := range batch {
 			c.Resources++
 			c.Bytes += stored.Size
@@ -65,7 +65,7 @@ func (s *Service) Survey(ctx context.Context, name pod.Name) (c Counts, err erro
 
 // ownKeys are those whose holders signed for the account. Anyone can list a
 // stranger's key in a profile, and must not get the stranger's messages by it.
-func (s *Service) ownKeys(ctx context.Context, name pod.Name) ([]didresolver.Key, error) {
+func (s *Service) ownKeys(ctx context.Context, name podfs.Name) ([]didresolver.Key, error) {
 	if _, err := s.Accounts.ByName(ctx, name); err != nil {
 		return nil, err
 	}

@@ -13,8 +13,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/rebase"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -24,8 +24,8 @@ var formerProfile = resource.MustPath("/profile/former-card.txt")
 // ImportOptions says how to import a pod.
 type ImportOptions struct {
 	// Name may be empty, for the one that the pod had.
-	Name pod.Name
-	pod.DraftOptions
+	Name podfs.Name
+	podfs.DraftOptions
 	// KeepIssuer lets the old host go on signing the owner in.
 	KeepIssuer bool
 	// Keys are listed in the profile, besides its own.
@@ -37,14 +37,14 @@ type ImportOptions struct {
 
 // ImportReport describes an import.
 type ImportReport struct {
-	Name  pod.Name `json:"name"`
-	From  string   `json:"from"`
-	Pod   string   `json:"podUri"`
-	WebID webid.ID `json:"webId"`
+	Name  podfs.Name `json:"name"`
+	From  string     `json:"from"`
+	Pod   string     `json:"podUri"`
+	WebID webid.ID   `json:"webId"`
 	Counts
 	// Rewritten counts the resources whose bytes have changed.
 	Rewritten int `json:"rewritten"`
-	pod.Usage
+	podfs.Usage
 	Notes Notes `json:"notes"`
 }
 
@@ -53,7 +53,7 @@ type importer struct {
 	ImportOptions
 	report   *ImportReport
 	manifest archive.Manifest
-	draft    *pod.Draft
+	draft    *podfs.Draft
 	// card is where the source has the profile.
 	card  resource.Path
 	spool *spool
@@ -73,7 +73,7 @@ func (s *Service) Import(ctx context.Context, source archive.Source, a ImportOpt
 	if err != nil {
 		return nil, err
 	}
-	im.spool = &spool{Service: s, quota: im.draft.Usage().Quota, rehearse: a.Rehearse}
+	im.spool = &spool{Service: s, quota: im.draft.Usage().Quota, rehearse: a.DryRun}
 	defer im.spool.close()
 
 	totals, err := source.Read(im.spool.quota, archive.Visitor{
@@ -108,7 +108,7 @@ func (s *Service) Import(ctx context.Context, source archive.Source, a ImportOpt
 
 func (s *Service) newImporter(m archive.Manifest, a ImportOptions) (im *importer, err error) {
 	if a.Name == "" {
-		if a.Name, err = pod.ParseName(m.Name); err != nil {
+		if a.Name, err = podfs.ParseName(m.Name); err != nil {
 			return nil, fmt.Errorf("%w; give one with --name", err)
 		}
 	}
@@ -136,14 +136,14 @@ func (s *Service) newImporter(m archive.Manifest, a ImportOptions) (im *importer
 }
 
 func (im *importer) resource(ctx context.Context, r archive.Resource) error {
-	s := pod.Stored{Path: r.Path, MediaType: r.MediaType, Modified: r.Modified, Size: r.Size, Body: watched{ctx, r.Body.Read, im.Progress}}
+	s := podfs.Stored{Path: r.Path, MediaType: r.MediaType, Modified: r.Modified, Size: r.Size, Body: watched{ctx, r.Body.Read, im.Progress}}
 	if now := time.Now(); s.Modified.After(now) || s.Modified.Unix() <= 0 {
 		s.Modified = now
 	}
 	if r.Path.Subject() == im.card {
 		s.Path = resource.MustPath(profilePath.String() + strings.TrimPrefix(r.Path.String(), im.card.String()))
 	}
-	if strings.HasPrefix(s.Path.Subject().String()+"/", "/.well-known/") {
+	if podfs.IsWellKnown(s.Path) {
 		im.notes.add("%s is left out: .well-known is the server's", im.oldURL(r.Path))
 		return nil
 	}
@@ -164,19 +164,19 @@ func (im *importer) resource(ctx context.Context, r archive.Resource) error {
 		s.Body, s.Size = bytes.NewReader(moved), int64(len(moved))
 		im.report.Rewritten++
 	}
-	im.noteIfHidden(im.Name, s.Path)
+	im.noteIfHidden(s.Path)
 	im.report.Resources++
 	im.report.Bytes += s.Size
 	return im.draft.Add(ctx, s)
 }
 
-func (r *relocation) noteIfHidden(name pod.Name, path resource.Path) {
-	if container, _ := path.Split(); container == resource.Root && !r.Pods.Files(name).Reachable(path) {
+func (r *relocation) noteIfHidden(path resource.Path) {
+	if container, _ := path.Split(); container == resource.Root && !r.Pods.IsReachable(path) {
 		r.notes.add("%s is kept, but one of the server's own routes hides it (--single-user)", r.oldURL(path))
 	}
 }
 
-func (im *importer) moveProfile(ctx context.Context, s *pod.Stored) ([]byte, error) {
+func (im *importer) moveProfile(ctx context.Context, s *podfs.Stored) ([]byte, error) {
 	body, err := io.ReadAll(s.Body)
 	if err != nil {
 		return nil, err
@@ -197,7 +197,7 @@ func (im *importer) moveProfile(ctx context.Context, s *pod.Stored) ([]byte, err
 		return p.body, nil
 	}
 	im.notes.add("the profile had more than RDF in it; the original is kept as %s", formerProfile.String()[1:])
-	return p.body, im.draft.Add(ctx, pod.Stored{
+	return p.body, im.draft.Add(ctx, podfs.Stored{
 		Path: formerProfile, MediaType: "text/plain", Modified: s.Modified, Size: int64(len(body)), Body: bytes.NewReader(body),
 	})
 }

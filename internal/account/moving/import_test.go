@@ -17,11 +17,11 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/moving"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -49,7 +49,7 @@ func archiveOf(t *testing.T, files []file, events ...*nostr.Event) archive.Sourc
 	w := testkit.Must(archive.NewWriter(&out, archive.Manifest{Name: "alice", Pod: oldPod, WebID: oldPod + "profile/card#me", Server: "https://old.example"}))
 	var faults []error
 	for _, f := range files {
-		faults = append(faults, w.Resources([]pod.Stored{{
+		faults = append(faults, w.Resources([]podfs.Stored{{
 			Path: resource.MustPath(f.path), MediaType: f.mediaType, Size: int64(len(f.body)), Body: strings.NewReader(f.body), SHA256: sha256.Sum256([]byte(f.body)),
 		}}))
 	}
@@ -102,11 +102,11 @@ func TestAFailedImportLeavesNothing(t *testing.T) {
 	testkit.WantError(t, err, "canceled")
 	wantEmpty(t, s)
 
-	rehearsed := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: pod.DraftOptions{Rehearse: true}})
+	rehearsed := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{DryRun: true}})
 	wantEmpty(t, s)
-	_, err = importInto(t.Context(), t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: pod.DraftOptions{Quota: rehearsed.Used - 1}})
+	_, err = importInto(t.Context(), t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{Quota: rehearsed.Used - 1}})
 	testkit.WantError(t, err, "over its quota")
-	if done := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: pod.DraftOptions{Quota: rehearsed.Used}}); done.Counts != rehearsed.Counts {
+	if done := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{Quota: rehearsed.Used}}); done.Counts != rehearsed.Counts {
 		t.Errorf("the dry run counted %s, and the import %s", rehearsed.Counts, done.Counts)
 	}
 	s.Do(t, request{Method: http.MethodPut, URL: "/alice/more", Type: "text/plain", Key: &owner}).Want(http.StatusInsufficientStorage)
@@ -178,7 +178,7 @@ func TestJavaScriptSolidServerFolders(t *testing.T) {
 			`"}, "acl:default": {"@id": "` + target + `"}, "acl:mode": [{"@id": "acl:Read"}, {"@id": "acl:Control"}]}`
 	}
 	s, owner := servertest.Start(t), testkit.NewKey(t)
-	for name, card := range map[pod.Name]string{"newer": "card.jsonld", "older": "card"} {
+	for name, card := range map[podfs.Name]string{"newer": "card.jsonld", "older": "card"} {
 		me := oldPod + "profile/" + card + "#me"
 		profile := `{` + context + `, "@id": "` + me + `", "issuer": "https://login.example/", "cid:service": {"@id": "#oidc",
 			"@type": "https://www.w3.org/ns/lws#OpenIdProvider", "cid:serviceEndpoint": {"@id": "https://login.example/"}}}`

@@ -7,14 +7,14 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/rebase"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // Migration moves every pod to where the Service has it.
 type Migration struct {
 	// From and Pods tell where the server and its pods were.
 	From origin.Origin
-	Pods *pod.Host
+	Pods *podfs.Pods
 	// Record is the last write of the transaction.
 	Record   func(context.Context) error
 	DryRun   bool
@@ -50,11 +50,11 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, er
 				Service: s, mapping: mapping, notes: &report.Notes,
 				from: m.Pods.URL(a.Name), to: s.Pods.URL(a.Name), was: m.Pods.WebID(a.Name), is: s.Pods.WebID(a.Name),
 			}
-			err := s.Pods.Files(a.Name).Rewrite(inside, func(stored pod.Stored) ([]byte, error) {
+			err := s.Pods.Rewrite(inside, a.Name, func(stored podfs.Stored) ([]byte, error) {
 				if err := context.Cause(ctx); err != nil {
 					return nil, err
 				}
-				r.noteIfHidden(a.Name, stored.Path)
+				r.noteIfHidden(stored.Path)
 				moved, err := r.migrate(ctx, stored, was)
 				if report.Resources++; moved != nil {
 					report.Rewritten++
@@ -78,7 +78,7 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, er
 	return report, err
 }
 
-func (r *relocation) migrate(ctx context.Context, s pod.Stored, oldIssuer string) ([]byte, error) {
+func (r *relocation) migrate(ctx context.Context, s podfs.Stored, oldIssuer string) ([]byte, error) {
 	if s.Path != profilePath {
 		return r.document(ctx, s.Path, &s)
 	}

@@ -9,14 +9,14 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
-func migrate(ctx context.Context, t *testing.T, s *servertest.Server, url string, layout pod.Layout, m moving.Migration) (err error) {
+func migrate(ctx context.Context, t *testing.T, s *servertest.Server, url string, layout podfs.Layout, m moving.Migration) (err error) {
 	if m.Progress == nil {
 		m.Progress = func(int, int) {}
 	}
@@ -38,20 +38,20 @@ func TestMigrateURL(t *testing.T) {
 	paths := slices.Collect(maps.Keys(resources))
 	before := alice.look(paths, friend)
 
-	testkit.WantError(t, migrate(t.Context(), t, s, url, pod.Subdomains, moving.Migration{}), "stop it first")
+	testkit.WantError(t, migrate(t.Context(), t, s, url, podfs.Subdomains, moving.Migration{}), "stop it first")
 	s.Stop()
-	testkit.WantError(t, migrate(t.Context(), t, s, s.URL, pod.Paths, moving.Migration{}), "already")
-	testkit.WantError(t, migrate(t.Context(), t, s, url, pod.SingleUser, moving.Migration{}), "several pods")
-	testkit.WantError(t, migrate(t.Context(), t, s, url, pod.Subdomains, moving.Migration{DryRun: true}), "")
+	testkit.WantError(t, migrate(t.Context(), t, s, s.URL, podfs.Paths, moving.Migration{}), "already")
+	testkit.WantError(t, migrate(t.Context(), t, s, url, podfs.SingleUser, moving.Migration{}), "several pods")
+	testkit.WantError(t, migrate(t.Context(), t, s, url, podfs.Subdomains, moving.Migration{DryRun: true}), "")
 	ctx, interrupt := context.WithCancel(t.Context())
-	testkit.WantError(t, migrate(ctx, t, s, url, pod.Subdomains, moving.Migration{Progress: func(int, int) { interrupt() }}), "canceled")
+	testkit.WantError(t, migrate(ctx, t, s, url, podfs.Subdomains, moving.Migration{Progress: func(int, int) { interrupt() }}), "canceled")
 	s.Restart()
 	if unchanged, _ := contents(t, alice.export()); !maps.Equal(unchanged, resources) {
 		t.Fatal("a migration that did not happen has changed the pod")
 	}
 
 	s.Stop()
-	testkit.WantError(t, migrate(t.Context(), t, s, url, pod.Subdomains, moving.Migration{}), "")
+	testkit.WantError(t, migrate(t.Context(), t, s, url, podfs.Subdomains, moving.Migration{}), "")
 	s.Restart("--url", url, "--subdomains")
 	alice.pod = "https://alice.new.example/"
 	compare(t, before, alice.look(paths, friend))

@@ -10,10 +10,10 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/account/moving"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -119,7 +119,7 @@ func TestAPodMovesWhole(t *testing.T) {
 		if len(again) != len(resources) || !slices.Equal(movedEvents, events) || again["/private/relative.ttl"] != untouched || report.Resources != len(resources) {
 			t.Errorf("with %q: %d resources of %d, events %q, and %q", flags, len(again), len(resources), movedEvents, again["/private/relative.ttl"])
 		}
-		var usage pod.Usage
+		var usage podfs.Usage
 		to.put("private/empty", "text/plain", "abc")
 		if s.Do(t, request{URL: "/.account/api/", Key: to.key}).Decode(&usage); usage.Used != report.Used+3 {
 			t.Errorf("%d bytes are used, want %d", usage.Used, report.Used+3)
@@ -138,7 +138,7 @@ func TestRestoringHereKeepsEveryByte(t *testing.T) {
 	_, err = importInto(t.Context(), t, m.Server, opened(exported), moving.ImportOptions{})
 	testkit.WantError(t, err, "--reuse-name")
 
-	report := mustImport(t, m.Server, opened(exported), moving.ImportOptions{DraftOptions: pod.DraftOptions{ReuseName: true}})
+	report := mustImport(t, m.Server, opened(exported), moving.ImportOptions{DraftOptions: podfs.DraftOptions{ReuseName: true}})
 	before, _ := contents(t, exported)
 	if after, _ := contents(t, m.export()); !maps.Equal(before, after) || report.Rewritten != 0 {
 		t.Errorf("%d resources were rewritten", report.Rewritten)

@@ -10,8 +10,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/eventio"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // groupsPath is where a server makes groups of its members' Nostr lists.
@@ -21,7 +21,7 @@ const groupsPath = "/.groups/"
 type Service struct {
 	URL      origin.Origin
 	Accounts *account.Service
-	Pods     *pod.Host
+	Pods     *podfs.Pods
 	Events   eventio.Store
 	// RDF bounds the documents that are rewritten, and EventLimits what is imported.
 	RDF         rdf.Reader

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account/rebase"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -34,7 +34,7 @@ func (r *relocation) oldURL(path resource.Path) string { return r.from + path.St
 
 // document returns new content for s, which was at path, or nil if it keeps its
 // bytes. Those can still be read from s afterwards.
-func (r *relocation) document(ctx context.Context, path resource.Path, s *pod.Stored) ([]byte, error) {
+func (r *relocation) document(ctx context.Context, path resource.Path, s *podfs.Stored) ([]byte, error) {
 	format, isRDF := rdf.FormatOf(s.MediaType)
 	switch {
 	case s.Size == 0 || r.from == r.to && r.was == r.is:

@@ -17,8 +17,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // interval is how often the store is watched. Events also come from other
@@ -27,7 +27,7 @@ const interval = 500 * time.Millisecond
 
 // Copy is an account's wish, and how far it has been met.
 type Copy struct {
-	Account pod.Name
+	Account podfs.Name
 	Key     didresolver.Key
 	// Version identifies the kind 0 that is stored now, and is zero for none.
 	Version int64
@@ -38,12 +38,12 @@ type Copy struct {
 // Store keeps the wishes.
 type Store interface {
 	// Start makes the account's Copy due.
-	Start(ctx context.Context, name pod.Name, key didresolver.Key) error
-	Stop(ctx context.Context, name pod.Name) error
+	Start(ctx context.Context, name podfs.Name, key didresolver.Key) error
+	Stop(ctx context.Context, name podfs.Name) error
 	// Of returns nil if the account has not asked.
-	Of(ctx context.Context, name pod.Name) (*Copy, error)
+	Of(ctx context.Context, name podfs.Name) (*Copy, error)
 	// Due names the accounts whose kind 0 has changed since Done.
-	Due(ctx context.Context) ([]pod.Name, error)
+	Due(ctx context.Context) ([]podfs.Name, error)
 	Done(ctx context.Context, c Copy) error
 }
 
@@ -99,12 +99,12 @@ func (s *Service) Start(ctx context.Context, by account.Session) error {
 }
 
 // Stop leaves in the profile what has been copied.
-func (s *Service) Stop(ctx context.Context, name pod.Name) error {
+func (s *Service) Stop(ctx context.Context, name podfs.Name) error {
 	return s.inTurn(ctx, func() error { return s.Store.Stop(ctx, name) })
 }
 
 // On reports whether an account's profile follows a key that is still its own.
-func (s *Service) On(ctx context.Context, name pod.Name) (bool, error) {
+func (s *Service) On(ctx context.Context, name podfs.Name) (bool, error) {
 	c, err := s.Store.Of(ctx, name)
 	if c == nil {
 		return false, err
@@ -150,7 +150,7 @@ func (s *Service) updateDue(ctx context.Context) error {
 
 var errUnchanged = errors.New("there is nothing to write")
 
-func (s *Service) update(ctx context.Context, name pod.Name) error {
+func (s *Service) update(ctx context.Context, name podfs.Name) error {
 	c, err := s.Store.Of(ctx, name)
 	if c == nil {
 		return err

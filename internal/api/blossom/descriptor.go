@@ -4,10 +4,11 @@ import (
 	"encoding/hex"
 	"mime"
 
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
-// descriptor tells a client of one blob (BUD-02).
+// descriptor describes one blob to a client (BUD-02).
 type descriptor struct {
 	URL      string `json:"url"`
 	SHA256   string `json:"sha256"`
@@ -16,8 +17,8 @@ type descriptor struct {
 	Uploaded int64  `json:"uploaded"`
 }
 
-func (h *Handler) describe(file pod.MediaFile) descriptor {
-	hash := hex.EncodeToString(file.Hash[:])
+func (h *Handler) describe(sum resource.Hash, file podfs.Info) descriptor {
+	hash := hex.EncodeToString(sum[:])
 	return descriptor{h.URL.String() + "/" + hash + extension(file.MediaType), hash, file.Size, file.MediaType, file.Modified.Unix()}
 }
 

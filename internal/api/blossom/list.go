@@ -1,6 +1,8 @@
 package blossom
 
 import (
+	"context"
+	"errors"
 	"math"
 	"net/http"
 	"net/url"
@@ -10,12 +12,14 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
-// scannedPerListed bounds the work for a page among files that its reader may not see.
+// scannedPerListed bounds the work for a page when its reader may see few of the files.
 const scannedPerListed = 4
+
+var errBadCursor = problem.Coded(http.StatusBadRequest, "bad-cursor", "The cursor must be the sha256 of a file in this list. Start again without one.")
 
 // Position orders a pod's files: by Unix time, then by hash.
 type Position struct {
@@ -30,13 +34,13 @@ type page struct {
 	limit  int
 }
 
-// list is the listing of a member's media/, and needs the same right.
+// list describes the files in a member's media/, and needs read access to that container.
 func (h *Handler) list(w http.ResponseWriter, r *http.Request) error {
 	key, err := didresolver.ParseKey(strings.TrimPrefix(r.URL.Path, listPath))
 	if err != nil {
-		return problem.New(http.StatusBadRequest, "Ask for %s<public key>: %v.", listPath, err)
+		return problem.Coded(http.StatusBadRequest, "bad-key", "Ask for %s<public key>: %v.", listPath, err)
 	}
-	t, agent, err := h.authorize(r, verbList)
+	_, agent, err := h.authenticate(r, verbList)
 	if err != nil {
 		return err
 	}
@@ -46,16 +50,14 @@ func (h *Handler) list(w http.ResponseWriter, r *http.Request) error {
 	}
 	listed := []descriptor{}
 	if owner.Account != "" {
-		media := h.Pods.Media(w, r, agent)
-		switch allowed, err := media.MayList(owner.Account); {
+		fs := h.fs(r, owner.Account, agent)
+		switch err := fs.CheckRead(r.Context(), podfs.MediaFolder); {
+		case errors.Is(err, podfs.ErrSignInRequired):
+			return errTokenRequired(verbList)
 		case err != nil:
 			return err
-		case !allowed && t == nil:
-			return unauthorized("Sign a Blossom token (kind %d) to list.", tokenKind)
-		case !allowed:
-			return problem.New(http.StatusForbidden, "This needs read access to %smedia/. Ask the pod's owner for it.", h.Pods.URL(owner.Account))
 		}
-		if listed, err = h.files(r, media, owner.Account); err != nil {
+		if listed, err = h.files(r, fs, owner.Account); err != nil {
 			return err
 		}
 	}
@@ -63,8 +65,8 @@ func (h *Handler) list(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (h *Handler) files(r *http.Request, media pod.Media, name pod.Name) ([]descriptor, error) {
-	p, err := h.pageOf(r.URL.Query(), media, name)
+func (h *Handler) files(r *http.Request, fs *podfs.FS, name podfs.Name) ([]descriptor, error) {
+	p, err := h.pageOf(r.Context(), r.URL.Query(), fs)
 	if err != nil {
 		return nil, err
 	}
@@ -74,23 +76,23 @@ func (h *Handler) files(r *http.Request, media pod.Media, name pod.Name) ([]desc
 	}
 	listed := []descriptor{}
 	for i := 0; i < len(hashes) && len(listed) < p.limit; i++ {
-		if file, err := media.Stat(name, hashes[i]); err != nil {
+		if file, err := fs.StatMedia(r.Context(), hashes[i]); err == nil {
+			listed = append(listed, h.describe(hashes[i], file))
+		} else if !errors.Is(err, podfs.ErrNotFound) {
 			return nil, err
-		} else if file != nil {
-			listed = append(listed, h.describe(*file))
 		}
 	}
 	return listed, nil
 }
 
-func (h *Handler) pageOf(query url.Values, media pod.Media, name pod.Name) (p page, err error) {
+func (h *Handler) pageOf(ctx context.Context, query url.Values, fs *podfs.FS) (p page, err error) {
 	number := func(parameter string, otherwise int64) int64 {
 		if query.Get(parameter) == "" {
 			return otherwise
 		}
 		n, bad := strconv.ParseInt(query.Get(parameter), 10, 64)
 		if bad != nil || n < 0 {
-			err = problem.New(http.StatusBadRequest, "The %s parameter must be a whole number, not below zero.", parameter)
+			err = problem.Coded(http.StatusBadRequest, "bad-parameter", "The %s parameter must be a whole number, not below zero.", parameter)
 		}
 		return min(n, otherwise)
 	}
@@ -102,17 +104,18 @@ func (h *Handler) pageOf(query url.Values, media pod.Media, name pod.Name) (p pa
 	if err != nil || query.Get("cursor") == "" {
 		return p, err
 	}
-	var last *pod.MediaFile
-	if hash, ok := parseHash(query.Get("cursor")); ok {
-		if last, err = media.Stat(name, hash); err != nil {
-			return p, err
-		}
+	hash, ok := parseHash(query.Get("cursor"))
+	if !ok {
+		return p, errBadCursor
 	}
-	if last == nil {
-		return p, problem.New(http.StatusBadRequest, "The cursor must be the sha256 of a file in this list. Start again without one.")
+	last, err := fs.StatMedia(ctx, hash)
+	if errors.Is(err, podfs.ErrNotFound) {
+		return p, errBadCursor
+	} else if err != nil {
+		return p, err
 	}
 	if uploaded := last.Modified.Unix(); uploaded < p.before.Uploaded {
-		p.before = Position{uploaded, last.Hash}
+		p.before = Position{uploaded, hash}
 	}
 	return p, nil
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
@@ -13,7 +14,9 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
@@ -49,14 +52,15 @@ func parseToken(header string, action verb, server origin.Origin, now time.Time)
 	if err := checkExpiration(values(event, "expiration"), now); err != nil {
 		return nil, err
 	}
-	// A signer may have shown its user one verb, and we would act on another.
+	// With several verbs, a signer might show its user one while we act on another.
 	if verbs := slices.Compact(values(event, "t")); !slices.Equal(verbs, []string{string(action)}) {
 		return nil, fmt.Errorf(`it needs the one tag ["t", %q]`, action)
 	}
 	servers := values(event, "server")
 	t := &token{namesServer: slices.ContainsFunc(servers, func(named string) bool { return hostname(named) == hostname(server.String()) })}
 	if len(servers) > 0 && !t.namesServer {
-		return nil, fmt.Errorf(`none of its "server" tags is %s; sign for that, or have the operator correct --url`, hostname(server.String()))
+		return nil, fault.FromSetting("--url",
+			fmt.Errorf(`none of its "server" tags is %s; sign for that, or have the operator correct the server's URL`, hostname(server.String())))
 	}
 	for _, text := range values(event, "x") {
 		hash, ok := parseHash(text)
@@ -110,10 +114,10 @@ func hostname(server string) string {
 	return strings.ToLower(u.Hostname())
 }
 
-// cover refuses a file that the token's "x" tags leave out.
-func (t *token) cover(hash resource.Hash) error {
+// checkCovers refuses a file that the token's "x" tags leave out.
+func (t *token) checkCovers(hash resource.Hash) error {
 	if len(t.hashes) > 0 && !slices.Contains(t.hashes, hash) {
-		return unauthorized(`The token has no "x" tag for %x, the SHA-256 of this file.`, hash)
+		return problem.Coded(http.StatusUnauthorized, "blossom-hash-not-signed", `The token has no "x" tag for %x, the SHA-256 of this file.`, hash)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
@@ -18,61 +19,70 @@ func expectedHash(r *http.Request, t *token) (hash resource.Hash, declared bool,
 		return t.hashes[0], false, nil
 	}
 	if hash, declared = parseHash(text); !declared {
-		return hash, false, problem.New(http.StatusBadRequest, "X-SHA-256 must be the file's SHA-256, as 64 hex digits.")
+		return hash, false, problem.Coded(http.StatusBadRequest, "bad-hash", "X-SHA-256 must be the file's SHA-256, as 64 hex digits.")
 	}
-	return hash, true, t.cover(hash)
+	return hash, true, t.checkCovers(hash)
 }
 
-// typed is r with a Content-Type, which a pod requires and Blossom does not.
-func typed(r *http.Request, mediaType string) *http.Request {
-	r = r.Clone(r.Context())
-	r.Header.Set("Content-Type", cmp.Or(strings.TrimSpace(mediaType), "application/octet-stream"))
-	return r
+// uploadBody is a request's body with the type and size that Blossom gives it. For
+// a HEAD those come from other headers, and the body is never read.
+type uploadBody struct {
+	*transfer.Body
+	mediaType string
+	size      int64
+}
+
+func (b uploadBody) Size() int64 { return b.size }
+
+// MediaType has a default, because Blossom does not require one.
+func (b uploadBody) MediaType() (string, error) {
+	return cmp.Or(strings.TrimSpace(b.mediaType), "application/octet-stream"), b.CheckWhole()
 }
 
 func (h *Handler) upload(w http.ResponseWriter, r *http.Request) error {
-	m, err := h.authorizeMember(w, typed(r, r.Header.Get("Content-Type")), verbUpload)
+	t, fs, err := h.ownPod(r, verbUpload)
 	if err != nil {
 		return err
 	}
-	expected, declared, err := expectedHash(r, m.token)
+	expected, declared, err := expectedHash(r, t)
 	if err != nil {
 		return err
 	}
-	file, created, err := m.Upload(m.name, expected, func(received resource.Hash) error {
+	body := uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("Content-Type"), r.ContentLength}
+	hash, done, err := fs.PutMedia(r.Context(), expected, body, func(received resource.Hash) error {
 		if declared && received != expected {
-			return problem.New(http.StatusConflict, "X-SHA-256 is %x, but the body's SHA-256 is %x. Nothing was stored.", expected, received)
+			return problem.Coded(http.StatusConflict, "hash-mismatch", "X-SHA-256 is %x, but the body's SHA-256 is %x. Nothing was stored.", expected, received)
 		}
-		return m.cover(received)
+		return t.checkCovers(received)
 	})
 	if err != nil {
 		return err
 	}
 	status := http.StatusOK
-	if created {
+	if done.Created {
 		status = http.StatusCreated
 	}
-	jsonbody.Write(w, status, h.describe(file))
+	jsonbody.Write(w, status, h.describe(hash, done.Info))
 	return nil
 }
 
 // checkUpload tells whether the upload that the headers describe would be taken (BUD-06).
 func (h *Handler) checkUpload(w http.ResponseWriter, r *http.Request) error {
-	described := typed(r, r.Header.Get("X-Content-Type"))
-	m, err := h.authorizeMember(w, described, verbUpload)
+	t, fs, err := h.ownPod(r, verbUpload)
 	if err != nil {
 		return err
 	}
-	expected, _, err := expectedHash(r, m.token)
+	expected, _, err := expectedHash(r, t)
 	if err != nil {
 		return err
 	}
 	length := r.Header.Get("X-Content-Length")
 	if length == "" {
-		return problem.New(http.StatusLengthRequired, "Give the file's size in X-Content-Length.")
+		return problem.Coded(http.StatusLengthRequired, "length-required", "Give the file's size in X-Content-Length.")
 	}
-	if described.ContentLength, err = strconv.ParseInt(length, 10, 64); err != nil || described.ContentLength < 0 {
-		return problem.New(http.StatusBadRequest, "X-Content-Length must be the file's size in bytes.")
+	size, err := strconv.ParseInt(length, 10, 64)
+	if err != nil || size < 0 {
+		return problem.Coded(http.StatusBadRequest, "bad-length", "X-Content-Length must be the file's size in bytes.")
 	}
-	return m.Check(m.name, expected)
+	return fs.CheckPutMedia(r.Context(), expected, uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("X-Content-Type"), size})
 }

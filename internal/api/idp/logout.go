@@ -13,8 +13,8 @@ import (
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 var logoutPage = web.Parse(templates, "logout.html")
@@ -54,7 +54,7 @@ func (p *Provider) logout(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if back == "" {
-		return p.Site.Show(w, http.StatusOK, logoutPage, pod.Name(""))
+		return p.Site.Show(w, http.StatusOK, logoutPage, podfs.Name(""))
 	}
 	http.Redirect(w, r, back, http.StatusSeeOther)
 	return nil

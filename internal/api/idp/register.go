@@ -19,7 +19,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 const maxScripts = 50
@@ -72,7 +72,7 @@ func newRegistration(client Client) Registration {
 	return r
 }
 
-func (p *Provider) addClient(ctx context.Context, r Registration, owner pod.Name) error {
+func (p *Provider) addClient(ctx context.Context, r Registration, owner podfs.Name) error {
 	stored := storedClient{Client: r.Client}
 	if r.Secret != "" {
 		stored.SecretHash = jose.Hash([]byte(r.Secret))
@@ -106,12 +106,12 @@ func (p *Provider) AddScript(ctx context.Context, by account.Session, name strin
 }
 
 // Apps lists the apps and scripts that may act as an account, newest first.
-func (p *Provider) Apps(ctx context.Context, name pod.Name) ([]Consent, error) {
+func (p *Provider) Apps(ctx context.Context, name podfs.Name) ([]Consent, error) {
 	return p.store.Consents(ctx, name)
 }
 
 // RemoveApp withdraws a consent. The app's tokens stop working here at once.
-func (p *Provider) RemoveApp(ctx context.Context, name pod.Name, client string) error {
+func (p *Provider) RemoveApp(ctx context.Context, name podfs.Name, client string) error {
 	found, err := p.store.DeleteConsent(ctx, name, client)
 	if err == nil && !found {
 		return problem.New(http.StatusNotFound, "No such app has access to this account.")

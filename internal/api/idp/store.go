@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // Store keeps the provider's state. Its look-ups return nil when nothing is
@@ -20,14 +20,14 @@ type Store interface {
 	Keys(ctx context.Context, now int64) ([]SigningKey, error)
 
 	// AddClient may drop older clients that nobody has consented to.
-	AddClient(ctx context.Context, id string, owner pod.Name, metadata string, now int64) error
+	AddClient(ctx context.Context, id string, owner podfs.Name, metadata string, now int64) error
 	Client(ctx context.Context, id string) (metadata *string, err error)
 
 	SaveConsent(ctx context.Context, c Consent) error
-	Consents(ctx context.Context, name pod.Name) ([]Consent, error)
-	Consent(ctx context.Context, name pod.Name, client string) (*Consent, error)
+	Consents(ctx context.Context, name podfs.Name) ([]Consent, error)
+	Consent(ctx context.Context, name podfs.Name, client string) (*Consent, error)
 	// DeleteConsent also deletes its grants, and the client if it is a script.
-	DeleteConsent(ctx context.Context, name pod.Name, client string) (found bool, err error)
+	DeleteConsent(ctx context.Context, name podfs.Name, client string) (found bool, err error)
 
 	// AddGrant needs a consent, and may drop that app's oldest grants.
 	AddGrant(ctx context.Context, g Grant, now int64) error
@@ -47,8 +47,8 @@ type SigningKey struct {
 
 // Consent lets an app or a script act as an account.
 type Consent struct {
-	Account pod.Name `json:"-"`
-	Client  string   `json:"client"`
+	Account podfs.Name `json:"-"`
+	Client  string     `json:"client"`
 	// Name is the app's own word. Site is where its code went, and "" for a script.
 	Name    string `json:"name"`
 	Site    string `json:"site,omitempty"`
@@ -59,7 +59,7 @@ type Consent struct {
 // Grant is one sign-in of an app or a script.
 type Grant struct {
 	ID      string
-	Account pod.Name
+	Account podfs.Name
 	Client  string
 	Via     account.Via
 	// RefreshHash is of the part that its refresh tokens share. Each is nil if there is no such secret.

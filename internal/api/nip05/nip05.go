@@ -13,7 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -78,11 +78,11 @@ func (d *Directory) keyOf(ctx context.Context, local string) (*didresolver.Key, 
 }
 
 // account takes "_", the domain's own name, for the owner of a pod at its root.
-func (d *Directory) account(local string) (pod.Name, bool) {
+func (d *Directory) account(local string) (podfs.Name, bool) {
 	if local == "_" {
 		return d.Accounts.Pods.Owner(webid.ID(d.URL.String() + "/profile/card#me"))
 	}
-	name, err := pod.ParseName(local)
+	name, err := podfs.ParseName(local)
 	return name, err == nil
 }
 

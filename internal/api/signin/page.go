@@ -13,8 +13,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 var (
@@ -77,7 +77,7 @@ func (h *Handler) suggestName(ctx context.Context, key didresolver.Key) (string,
 		wishes = slices.Insert(wishes, 0, strings.Trim(plain[:min(len(plain), 32)], "-"))
 	}
 	for _, wish := range wishes {
-		if name, err := pod.ParseName(wish); err == nil {
+		if name, err := podfs.ParseName(wish); err == nil {
 			if free, err := h.Accounts.Pods.Available(ctx, name); free || err != nil {
 				return wish, err
 			}

@@ -22,7 +22,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // A challenge is its expiry and random bytes, then their MAC.
@@ -46,19 +46,19 @@ type Passkeys struct {
 func (p *Passkeys) relyingParty() string { return (&url.URL{Host: p.URL.Host()}).Hostname() }
 
 // seal ties a challenge to the account that a passkey is made for, or to "" for a sign-in.
-func (p *Passkeys) seal(body []byte, name pod.Name) []byte {
+func (p *Passkeys) seal(body []byte, name podfs.Name) []byte {
 	mac := hmac.New(sha256.New, p.Secret)
 	mac.Write([]byte("passkey " + name + " "))
 	mac.Write(body)
 	return mac.Sum(body[:len(body):len(body)])
 }
 
-func (p *Passkeys) challenge(name pod.Name) protocol.URLEncodedBase64 {
+func (p *Passkeys) challenge(name podfs.Name) protocol.URLEncodedBase64 {
 	body := binary.BigEndian.AppendUint64(nil, uint64(p.Accounts.Now().Add(challengeLifetime).Unix()))
 	return p.seal(append(body, rand.Text()[:challengeBody-len(body)]...), name)
 }
 
-func (p *Passkeys) spend(ctx context.Context, encoded string, name pod.Name) error {
+func (p *Passkeys) spend(ctx context.Context, encoded string, name podfs.Name) error {
 	challenge, _ := base64.RawURLEncoding.DecodeString(encoded) // Junk fails the next check.
 	if len(challenge) < challengeBody || !hmac.Equal(challenge, p.seal(challenge[:challengeBody], name)) {
 		return refusePasskey(errors.New("it answers no challenge of this server"))
@@ -87,7 +87,7 @@ func refusePasskey(cause error) error {
 }
 
 // CreationOptions begin the making of a passkey for an account.
-func (p *Passkeys) CreationOptions(ctx context.Context, name pod.Name) (*protocol.PublicKeyCredentialCreationOptions, error) {
+func (p *Passkeys) CreationOptions(ctx context.Context, name podfs.Name) (*protocol.PublicKeyCredentialCreationOptions, error) {
 	handle := p.seal(nil, "/"+name) // A plain hash would give the name away (WebAuthn 14.6.1).
 	options := &protocol.PublicKeyCredentialCreationOptions{
 		Challenge: p.challenge(name), Parameters: algorithms, Attestation: protocol.PreferNoAttestation,
@@ -108,7 +108,7 @@ func (p *Passkeys) CreationOptions(ctx context.Context, name pod.Name) (*protoco
 }
 
 // Create checks the browser's answer to CreationOptions, and adds the passkey.
-func (p *Passkeys) Create(ctx context.Context, name pod.Name, answer []byte) error {
+func (p *Passkeys) Create(ctx context.Context, name podfs.Name, answer []byte) error {
 	parsed, err := protocol.ParseCredentialCreationResponseBytes(answer)
 	if err != nil {
 		return refusePasskey(err)

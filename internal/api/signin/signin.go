@@ -14,8 +14,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account/remotesigner"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 const (
@@ -144,8 +144,8 @@ func (h *Handler) keyHolder(r *http.Request, key didresolver.Key) (*account.Sess
 	return &session, err
 }
 
-func parseName(text string) (pod.Name, error) {
-	name, err := pod.ParseName(text)
+func parseName(text string) (podfs.Name, error) {
+	name, err := podfs.ParseName(text)
 	if err != nil {
 		return "", problem.New(http.StatusBadRequest, "That is no pod's name: %v.", err)
 	}

@@ -47,9 +47,3 @@ func quality(parameters string) (thousandths int) {
 	}
 	return 1000
 }
-
-// Essence is a Content-Type without its parameters, in lower case.
-func Essence(contentType string) string {
-	essence, _, _ := strings.Cut(contentType, ";")
-	return strings.ToLower(strings.TrimSpace(essence))
-}

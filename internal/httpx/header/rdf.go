@@ -8,9 +8,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// RDFTypes lists RDFFormats for a header or a message.
-const RDFTypes = "text/turtle, application/ld+json, application/n-triples"
-
 // RDFFormats is what RDF is served as, in order of the server's preference.
 var RDFFormats = []rdf.Format{rdf.Turtle, rdf.JSONLD, rdf.NTriples}
 
@@ -37,7 +34,7 @@ func ChooseRDF(accept []string, favourite rdf.Format) (rdf.Format, error) {
 		}
 	}
 	if weight == 0 {
-		return 0, problem.New(http.StatusNotAcceptable, "This resource is RDF. Accept one of %s.", RDFTypes)
+		return 0, problem.Coded(http.StatusNotAcceptable, "not-acceptable", "This resource is RDF. Accept one of %s.", "text/turtle, application/ld+json, application/n-triples")
 	}
 	return best, nil
 }

@@ -20,7 +20,7 @@ type Path struct{ clean string }
 // Root is a pod's top container.
 var Root = Path{"/"}
 
-// ParsePath reads the path of a URL. It refuses what it could only repair.
+// ParsePath reads the path of a URL. It refuses a malformed path and never repairs one.
 func ParsePath(escaped string) (Path, error) {
 	rest, ok := strings.CutPrefix(escaped, "/")
 	if !ok {
@@ -133,7 +133,7 @@ func (p Path) IsACL() bool { return strings.HasSuffix(p.clean, aclSuffix) }
 // IsAuxiliary reports whether p is an ACL or a description, which no container lists.
 func (p Path) IsAuxiliary() bool { return p != p.Subject() }
 
-// Subject is the resource that an auxiliary one is about. Any other is its own.
+// Subject is the resource that an auxiliary one is about. For any other path it is p itself.
 func (p Path) Subject() Path {
 	subject, _ := cutAuxiliary(p.clean)
 	return Path{subject}
@@ -152,7 +152,7 @@ func (p Path) Split() (container Path, name string) {
 	return Path{p.clean[:cut]}, p.clean[cut:]
 }
 
-// Lineage lists the containers from the root down to p's Subject, and that.
+// Lineage lists the containers from the root down, followed by p's Subject.
 func (p Path) Lineage() []Path {
 	subject := p.Subject().clean
 	lineage := make([]Path, 0, strings.Count(subject, "/")+1)
@@ -179,7 +179,7 @@ func (p Path) Within(container Path) bool { return strings.HasPrefix(p.clean, co
 func (p Path) Child(name string) (Path, error) {
 	escaped, err := escape(name)
 	if err == nil {
-		// As for a container, which refuses the names of auxiliary resources.
+		// Checking it as a container also refuses the names of auxiliary resources.
 		err = checkSegment(escaped, true)
 	}
 	return Path{p.clean + escaped}, err

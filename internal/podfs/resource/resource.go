@@ -1,4 +1,4 @@
-// Package resource is what the pod host and its stores share: paths, records,
+// Package resource is what package podfs and its stores share: paths, records,
 // and the interfaces that a database and a blob store implement.
 package resource
 
@@ -6,19 +6,21 @@ import (
 	"crypto/sha256"
 	"errors"
 	"time"
+
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
 // Errors of a Store.
 var (
-	ErrNoPod     = errors.New("no such pod")
+	ErrNoPod     = fault.New(fault.NotFound, "no-such-pod", "There is no such pod. Check the name, or sign up to make it.")
 	ErrPodExists = errors.New("a pod of that name exists")
 	ErrNoBlob    = errors.New("no such blob")
-	// ErrNotTried marks a fault of a Blobs that has had no effect, and will have none.
+	// ErrNotTried marks a failed Blobs operation that was never sent, so it cannot take effect later.
 	ErrNotTried = errors.New("not tried again yet")
 )
 
 // Version identifies one write. Versions rise and are never used twice, across
-// all pods. Zero stands for what does not exist.
+// all pods. Zero means that a resource does not exist.
 type Version int64
 
 // Hash is the SHA-256 that names a blob.
@@ -30,8 +32,8 @@ type PodID int64
 // Pod is the state of one pod.
 type Pod struct {
 	ID PodID
-	// Version is that of the latest write, and Layout that of the latest to
-	// change an ACL or to make or remove a container.
+	// Version is that of the latest write. Layout is that of the latest write
+	// that changed an ACL, or that created or removed a container.
 	Version, Layout Version
 	Usage
 	// Quota, unless zero, takes the place of the server's.
@@ -50,13 +52,13 @@ type Resource struct {
 	Body
 }
 
-// Body is a resource's content. A container's is the Turtle of what clients
-// have said about it.
+// Body is a resource's content. For a container, it is the statements that
+// clients have added to it, as Turtle.
 type Body struct {
 	Size int64
 	// Blob names a large body, which a Blobs holds.
 	Blob *Hash
-	// Inline is any other body, where it has been asked for.
+	// Inline holds a body that is not a blob. Reader.Stat leaves it out.
 	Inline []byte
 	// Claim keeps a new Blob from being swept until Editor.Put uses it.
 	Claim Claim
@@ -67,7 +69,7 @@ type Claim int64
 
 // Member is an entry in a container's listing.
 type Member struct {
-	// Name is escaped. A container's ends in a slash.
+	// Name is percent-encoded, and ends in a slash for a container.
 	Name      string
 	MediaType string
 	Size      int64

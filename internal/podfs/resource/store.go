@@ -10,19 +10,20 @@ import (
 type Store interface {
 	Reader
 	Ledger
-	Mover
-	News
+	BulkStore
+	ChangeFeed
 	Channels
 
-	// Version is that of the latest committed write to any pod, and
-	// ProfilesVersion that of the latest to call SetKeys. Every request asks.
+	// Version is that of the latest committed write to any pod, and ProfilesVersion
+	// that of the latest one to call SetKeys. Both must be cheap, since every
+	// request calls them.
 	Version(ctx context.Context) (Version, error)
 	ProfilesVersion(ctx context.Context) (Version, error)
 
 	// Snapshot gives read a context in which a Reader sees one state.
 	Snapshot(ctx context.Context, read func(context.Context) error) error
 
-	// Edit runs edit atomically, apart from every other edit of that pod, and
+	// Edit runs edit atomically, isolated from every other edit of that pod, and
 	// returns once it is on disk. It may run edit more than once. A Reader
 	// given edit's context sees the changes so far.
 	Edit(ctx context.Context, pod string, edit func(context.Context, Editor) error) error
@@ -36,8 +37,8 @@ type Reader interface {
 	Pod(ctx context.Context, name string) (Pod, error)
 	// Pods names the oldest pods.
 	Pods(ctx context.Context, limit int) ([]string, error)
-	// PodsListing names each pod whose owner's profile has the key. With a limit,
-	// strangers who list a key could crowd its holder out.
+	// PodsListing names each pod whose owner's profile has the key. It takes no
+	// limit, or strangers who list a key could push its holder's pod off the list.
 	PodsListing(ctx context.Context, key [32]byte) ([]string, error)
 
 	// Get returns nil if there is no such resource. Stat leaves Inline out.
@@ -53,7 +54,7 @@ type Reader interface {
 type Editor interface {
 	// Pod is the state before this write.
 	Pod() Pod
-	// Version is this write's.
+	// Version is the one that this write gets.
 	Version() Version
 
 	// Put makes or replaces a resource.
@@ -76,7 +77,7 @@ type Editor interface {
 	// AfterCommit runs f once the write is on disk, in the order of commits.
 	// It must not block.
 	AfterCommit(f func())
-	// Announce is AfterCommit for every node's Listener, if the Store is Shared.
+	// Announce sends a message to every node's Listener after the commit, if the Store is Shared.
 	Announce(message []byte)
 }
 
@@ -100,7 +101,7 @@ type Blobs interface {
 	Open(ctx context.Context, blob Hash, offset int64) (io.ReadCloser, error)
 	// Remove succeeds also if there is no such blob.
 	Remove(ctx context.Context, blob Hash) error
-	// Tidy drops what was staged and has lain untouched since before that time.
+	// Tidy removes staged bodies that have not been touched since before that time.
 	Tidy(ctx context.Context, before time.Time) error
 }
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // DB implements the stores that package account declares, and relay.Members.
@@ -55,7 +55,7 @@ func (d *DB) All(ctx context.Context) ([]account.Account, error) {
 }
 
 // ByName returns the account of a pod.
-func (d *DB) ByName(ctx context.Context, name pod.Name) (*account.Account, error) {
+func (d *DB) ByName(ctx context.Context, name podfs.Name) (*account.Account, error) {
 	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = ?`, name)
 }
 
@@ -70,12 +70,12 @@ func (d *DB) ByKey(ctx context.Context, key didresolver.Key) (*account.Account, 
 }
 
 // BindKey takes the key from any other account.
-func (d *DB) BindKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
+func (d *DB) BindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	return d.db.Exec(ctx, `INSERT INTO account_keys VALUES (?, ?, unixepoch()) ON CONFLICT (pubkey) DO UPDATE SET account = excluded.account`, key[:], name)
 }
 
 // UnbindKey does nothing if the key is another account's.
-func (d *DB) UnbindKey(ctx context.Context, name pod.Name, key didresolver.Key) error {
+func (d *DB) UnbindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	return d.db.Exec(ctx, `DELETE FROM account_keys WHERE pubkey = ? AND account = ?`, key[:], name)
 }
 

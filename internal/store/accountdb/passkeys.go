@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 const selectPasskeys = `SELECT id, account, jwk, counter FROM passkeys `
@@ -23,7 +23,7 @@ func (d *DB) Passkey(ctx context.Context, id []byte) (*account.Passkey, error) {
 }
 
 // Passkeys returns an account's.
-func (d *DB) Passkeys(ctx context.Context, name pod.Name) ([]account.Passkey, error) {
+func (d *DB) Passkeys(ctx context.Context, name podfs.Name) ([]account.Passkey, error) {
 	return store.All(ctx, d.db, passkeyFields, selectPasskeys+`WHERE account = ?`, name)
 }
 

@@ -8,8 +8,8 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account/profilecopy"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // ProfileCopies records which WebID profiles follow a kind 0. It implements
@@ -22,19 +22,19 @@ func NewProfileCopies(db *store.DB) *ProfileCopies { return &ProfileCopies{db} }
 const kind0Version = `(SELECT coalesce(sum(e.seq), 0) FROM events e WHERE e.address_key = c.address_key)`
 
 // Start implements profilecopy.Store.
-func (d *ProfileCopies) Start(ctx context.Context, name pod.Name, key didresolver.Key) error {
+func (d *ProfileCopies) Start(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	address := events.TagKey('a', events.Address(&nostr.Event{PubKey: key.Hex(), Kind: nostr.KindProfileMetadata}))
 	return d.db.Exec(ctx, `INSERT INTO profile_copies VALUES (?, ?, ?, -1, '', '', '')
 		ON CONFLICT (account) DO UPDATE SET pubkey = excluded.pubkey, address_key = excluded.address_key, seq = -1`, name, key[:], int64(address))
 }
 
 // Stop implements profilecopy.Store.
-func (d *ProfileCopies) Stop(ctx context.Context, name pod.Name) error {
+func (d *ProfileCopies) Stop(ctx context.Context, name podfs.Name) error {
 	return d.db.Exec(ctx, `DELETE FROM profile_copies WHERE account = ?`, name)
 }
 
 // Of implements profilecopy.Store.
-func (d *ProfileCopies) Of(ctx context.Context, name pod.Name) (*profilecopy.Copy, error) {
+func (d *ProfileCopies) Of(ctx context.Context, name podfs.Name) (*profilecopy.Copy, error) {
 	var key []byte
 	c, err := store.One(ctx, d.db, func(c *profilecopy.Copy) []any {
 		return []any{&c.Account, &key, &c.Version, &c.Copied.Name, &c.Copied.Picture, &c.Copied.About}
@@ -46,8 +46,8 @@ func (d *ProfileCopies) Of(ctx context.Context, name pod.Name) (*profilecopy.Cop
 }
 
 // Due implements profilecopy.Store.
-func (d *ProfileCopies) Due(ctx context.Context) ([]pod.Name, error) {
-	return store.All(ctx, d.db, store.Itself[pod.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
+func (d *ProfileCopies) Due(ctx context.Context) ([]podfs.Name, error) {
+	return store.All(ctx, d.db, store.Itself[podfs.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
 }
 
 // Done implements profilecopy.Store.

@@ -8,8 +8,8 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/members"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // unixTime scans a column of seconds.
@@ -22,7 +22,7 @@ func (t *unixTime) Scan(column any) error {
 }
 
 // Roster implements members.Store.
-func (d *DB) Roster(ctx context.Context, text string, after pod.Name, limit int) ([]members.Member, error) {
+func (d *DB) Roster(ctx context.Context, text string, after podfs.Name, limit int) ([]members.Member, error) {
 	return store.All(ctx, d.db, func(m *members.Member) []any { return []any{&m.Name, &m.Email, (*unixTime)(&m.Created)} },
 		`SELECT name, coalesce(email, ''), created_at FROM accounts
 		WHERE name > ?1 AND (`+d.db.Holds(`name`, `?2`)+` OR `+d.db.Holds(`email`, `?2`)+`) ORDER BY name LIMIT ?3`,
@@ -30,7 +30,7 @@ func (d *DB) Roster(ctx context.Context, text string, after pod.Name, limit int)
 }
 
 // KeysOf returns the keys that are bound to an account, oldest first.
-func (d *DB) KeysOf(ctx context.Context, name pod.Name) ([]didresolver.Key, error) {
+func (d *DB) KeysOf(ctx context.Context, name podfs.Name) ([]didresolver.Key, error) {
 	stored, err := store.All(ctx, d.db, store.Itself[[]byte], `SELECT pubkey FROM account_keys WHERE account = ? ORDER BY created_at`, name)
 	keys := make([]didresolver.Key, len(stored))
 	for i, key := range stored {
@@ -46,7 +46,7 @@ func (d *DB) Totals(ctx context.Context) (t members.Totals, err error) {
 }
 
 // DeleteAccount takes its keys, passkeys, sessions, scripts and consents along.
-func (d *DB) DeleteAccount(ctx context.Context, name pod.Name) error {
+func (d *DB) DeleteAccount(ctx context.Context, name podfs.Name) error {
 	return d.db.Exec(ctx, `DELETE FROM accounts WHERE name = ?`, name)
 }
 

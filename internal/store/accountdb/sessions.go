@@ -7,8 +7,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // The newest stay: of one account's sessions, and of those of keys without a pod.
@@ -42,7 +42,7 @@ func (d *DB) EndSession(ctx context.Context, hash account.Hash) error {
 }
 
 // EndSignIns deletes the sessions, and the apps' sign-ins, that a credential began.
-func (d *DB) EndSignIns(ctx context.Context, name pod.Name, via account.Via) error {
+func (d *DB) EndSignIns(ctx context.Context, name podfs.Name, via account.Via) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM sessions WHERE account = ? AND via = ?`, name, via),

@@ -7,8 +7,8 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // In each case the newest stay.
@@ -47,7 +47,7 @@ func (d *DB) Keys(ctx context.Context, now int64) ([]idp.SigningKey, error) {
 }
 
 // AddClient stores a registration.
-func (d *DB) AddClient(ctx context.Context, id string, owner pod.Name, metadata string, now int64) error {
+func (d *DB) AddClient(ctx context.Context, id string, owner podfs.Name, metadata string, now int64) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM clients WHERE id IN (SELECT id FROM clients
@@ -82,17 +82,17 @@ func (d *DB) SaveConsent(ctx context.Context, c idp.Consent) error {
 }
 
 // Consents returns an account's, newest first.
-func (d *DB) Consents(ctx context.Context, name pod.Name) ([]idp.Consent, error) {
+func (d *DB) Consents(ctx context.Context, name podfs.Name) ([]idp.Consent, error) {
 	return store.All(ctx, d.db, consentFields, selectConsents+`WHERE account = ? ORDER BY created_at DESC`, name)
 }
 
 // Consent returns one.
-func (d *DB) Consent(ctx context.Context, name pod.Name, client string) (*idp.Consent, error) {
+func (d *DB) Consent(ctx context.Context, name podfs.Name, client string) (*idp.Consent, error) {
 	return store.One(ctx, d.db, consentFields, selectConsents+`WHERE account = ? AND client = ?`, name, client)
 }
 
 // DeleteConsent also deletes its grants, and the client if it is a script.
-func (d *DB) DeleteConsent(ctx context.Context, name pod.Name, client string) (found bool, err error) {
+func (d *DB) DeleteConsent(ctx context.Context, name podfs.Name, client string) (found bool, err error) {
 	err = d.Atomically(ctx, func(ctx context.Context) error {
 		found, err = d.db.Change(ctx, `DELETE FROM consents WHERE account = ? AND client = ?`, name, client)
 		return errors.Join(err, d.db.Exec(ctx, `DELETE FROM clients WHERE account = ? AND id = ?`, name, client))

@@ -18,11 +18,17 @@ func (d *DB) CatchUp(ctx context.Context) error { return d.db.CatchUp(ctx) }
 // Listen implements resource.News.
 func (d *DB) Listen(l resource.Listener) (stop func()) {
 	return d.db.ListenAll(l.Gap, map[store.Channel]func(message []byte, own bool){
-		store.ChannelPods: func(message []byte, _ bool) { l.Change(message) },
+		store.ChannelPods: func(message []byte, _ bool) {
+			if l.Change != nil {
+				l.Change(message)
+			}
+		},
 		store.ChannelEndings: func(message []byte, _ bool) {
-			var id resource.ChannelID
-			copy(id[:], message)
-			l.Ending(id)
+			if l.Ending != nil {
+				var id resource.ChannelID
+				copy(id[:], message)
+				l.Ending(id)
+			}
 		},
 	})
 }

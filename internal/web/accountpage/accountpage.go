@@ -6,6 +6,7 @@ import (
 	"embed"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
@@ -17,9 +18,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/api/signin"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -35,11 +36,13 @@ type Handler struct {
 	SignIn   *signin.Handler
 	Provider *idp.Provider
 	Events   didresolver.Events
-	Pods     *pod.Host
+	Pods     *podfs.Core
 	Members  *members.Service
 	Doctor   *doctor.Doctor
 	Groups   *groups.Service
 	Copier   *profilecopy.Service
+	// Stall is how long an upload or a download may pause.
+	Stall time.Duration
 	// Admins get a link to the admin page.
 	Admins []didresolver.Key
 }
@@ -95,16 +98,16 @@ func (h *Handler) api(act action) endpoint.Func {
 
 // Overview is an account as its owner sees it.
 type Overview struct {
-	Name  pod.Name          `json:"name"`
+	Name  podfs.Name        `json:"name"`
 	WebID webid.ID          `json:"webId"`
 	Pod   string            `json:"podUri"`
 	Email string            `json:"email,omitempty"`
 	Keys  []account.KeyInfo `json:"keys"`
 	Apps  []idp.Consent     `json:"apps"`
-	pod.Usage
+	podfs.Usage
 }
 
-func (h *Handler) overview(r *http.Request, name pod.Name) (*Overview, error) {
+func (h *Handler) overview(r *http.Request, name podfs.Name) (*Overview, error) {
 	o := &Overview{Name: name, WebID: h.Accounts.Pods.WebID(name), Pod: h.Accounts.Pods.URL(name)}
 	stored, err := h.Accounts.ByName(r.Context(), name)
 	if err != nil {

@@ -1,11 +1,18 @@
 package accountpage
 
 import (
+	"errors"
+	"io"
 	"mime"
 	"net/http"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/mediatype"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
+	"github.com/nostrpod/nostrpod/internal/podfs"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/web/podpage"
 )
 
@@ -27,48 +34,45 @@ func (h *Handler) serveFile(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	fs := h.Pods.AsOwner(by.Account)
 	if r.Method == http.MethodPut {
-		return h.Pods.Files(by.Account).Serve(w, r, path)
+		return h.putFile(w, r, fs, path)
 	}
-	// The bytes as they are stored, never a page about them.
-	stored := r.Clone(r.Context())
-	stored.Header.Del("Accept")
-	guarded := &fileWriter{ResponseWriter: w, name: podpage.EntryOf(by.Account, path, hrefOf).Name, download: r.URL.Query().Has("download")}
-	if err := h.Pods.Files(by.Account).Serve(guarded, stored, path); err != nil {
-		return err
-	}
-	guarded.WriteHeader(http.StatusOK) // For an answer without a body.
-	return nil
+	return fs.Open(r.Context(), path, func(f *podfs.File) error {
+		return transfer.Send(w, r, contentOf(r, f, podpage.EntryOf(by.Account, path, hrefOf).Name), h.Stall)
+	})
 }
 
-// fileWriter has the last word on a file's headers.
-type fileWriter struct {
-	http.ResponseWriter
-	name            string
-	download, begun bool
-}
-
-func (w *fileWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
-
-func (w *fileWriter) Write(p []byte) (int, error) {
-	w.WriteHeader(http.StatusOK)
-	return w.ResponseWriter.Write(p)
-}
-
-func (w *fileWriter) WriteHeader(status int) {
-	if w.begun {
-		return
+func (h *Handler) putFile(w http.ResponseWriter, r *http.Request, fs *podfs.FS, path resource.Path) error {
+	transfer.LimitUnreadBody(w, r, h.Stall)
+	done, err := fs.Put(r.Context(), path, transfer.NewBody(w, r, h.Stall), podfs.WriteOptions{Condition: transfer.Condition(r)})
+	if errors.Is(err, podfs.ErrReservedPath) {
+		w.Header().Set("Allow", "GET, HEAD")
 	}
-	w.begun = true
-	header, disposition := w.Header(), "attachment"
-	essence, _, _ := mime.ParseMediaType(header.Get("Content-Type"))
-	if shown := strings.HasPrefix(essence, "image/") || strings.HasPrefix(essence, "text/") || strings.HasSuffix(essence, "json"); shown && !w.download {
+	if err == nil {
+		transfer.Written(w, done.Tag(), done.URL, done.Created)
+	}
+	return err
+}
+
+// contentOf is a document as it is stored, or a container's listing as Turtle.
+func contentOf(r *http.Request, f *podfs.File, name string) transfer.Content {
+	c := transfer.Content{Tag: podfs.Tag(f.Version, podfs.AsStored), Modified: f.Modified, Source: f, Size: f.Size}
+	if f.Path.IsContainer() {
+		c.Size, c.NoRanges = -1, true
+		c.Stream = func(w io.Writer) error { return f.WriteListing(r.Context(), w, rdf.Turtle, "") }
+	}
+	disposition := "attachment"
+	essence := mediatype.Essence(f.MediaType)
+	if shown := strings.HasPrefix(essence, "image/") || strings.HasPrefix(essence, "text/") || strings.HasSuffix(essence, "json"); shown && !r.URL.Query().Has("download") {
 		disposition = "inline"
 	}
-	header.Set("Content-Disposition", mime.FormatMediaType(disposition, map[string]string{"filename": w.name}))
-	header.Set("Content-Security-Policy", filePolicy)
-	header.Set("Cross-Origin-Resource-Policy", "same-origin")
-	header.Set("Referrer-Policy", "no-referrer")
-	header.Set("Cache-Control", "no-store")
-	w.ResponseWriter.WriteHeader(status)
+	c.Describe(f.MediaType)
+	c.Fields.Add("Last-Modified", f.Modified.UTC().Format(http.TimeFormat))
+	c.Fields.Add("Content-Disposition", mime.FormatMediaType(disposition, map[string]string{"filename": name}))
+	c.Fields.Add("Content-Security-Policy", filePolicy)
+	c.Fields.Add("Cross-Origin-Resource-Policy", "same-origin")
+	c.Fields.Add("Referrer-Policy", "no-referrer")
+	c.Fields.Add("Cache-Control", "no-store")
+	return c
 }

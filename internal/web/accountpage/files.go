@@ -10,10 +10,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/internal/web/podpage"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // Each of these takes the query "path", a path within the caller's own pod.
@@ -33,7 +33,7 @@ type folder struct {
 
 type row struct {
 	podpage.Entry
-	Sharing   pod.Sharing
+	Sharing   podfs.Sharing
 	Removable bool
 }
 
@@ -57,8 +57,8 @@ func hrefOf(path resource.Path) string {
 	return route + "?path=" + url.QueryEscape(path.String())
 }
 
-func (h *Handler) folder(ctx context.Context, name pod.Name, path resource.Path, after string) (*folder, error) {
-	files := h.Pods.Files(name)
+func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Path, after string) (*folder, error) {
+	files := h.Pods.AsOwner(name)
 	listed, err := files.List(ctx, path, after)
 	if err != nil {
 		return nil, err
@@ -66,12 +66,12 @@ func (h *Handler) folder(ctx context.Context, name pod.Name, path resource.Path,
 	f := &folder{Listing: podpage.ListingOf(listed, hrefOf)}
 	for _, entry := range f.Entries {
 		sharing, err := files.Sharing(ctx, entry.Path)
-		if _, deleted := problem.From(err); deleted {
+		if errors.Is(err, podfs.ErrNotFound) {
 			continue
 		} else if err != nil {
 			return nil, err
 		}
-		f.Rows = append(f.Rows, row{entry, sharing, files.Removable(entry.Path)})
+		f.Rows = append(f.Rows, row{entry, sharing, podfs.IsRemovable(entry.Path)})
 	}
 	return f, nil
 }
@@ -90,13 +90,13 @@ func (h *Handler) filesPage(w http.ResponseWriter, r *http.Request, by account.S
 	}
 	data := struct {
 		*folder
-		Usage   pod.Usage
-		Sharing pod.Sharing
+		Usage   podfs.Usage
+		Sharing podfs.Sharing
 	}{}
 	if data.folder, err = h.folder(r.Context(), by.Account, path, query.Get("after")); err != nil {
 		return err
 	}
-	if data.Sharing, err = h.Pods.Files(by.Account).Sharing(r.Context(), path); err != nil {
+	if data.Sharing, err = h.Pods.AsOwner(by.Account).Sharing(r.Context(), path); err != nil {
 		return err
 	}
 	if data.Usage, err = h.Pods.Usage(r.Context(), by.Account); err != nil {
@@ -114,5 +114,5 @@ func (h *Handler) deleteFile(w http.ResponseWriter, r *http.Request, by account.
 	if err != nil {
 		return nil, err
 	}
-	return nil, h.Pods.Files(by.Account).Remove(r.Context(), path)
+	return nil, h.Pods.AsOwner(by.Account).DeleteAll(r.Context(), path)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/groups"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // nostrCard is what an account with a Nostr key can use in Nostr apps.
@@ -52,7 +52,7 @@ type group struct {
 
 // groupsFor offers the lists of the account's keys, and keeps any other group
 // that has access.
-func (h *Handler) groupsFor(ctx context.Context, name pod.Name, granted []pod.Person) (rows []group, err error) {
+func (h *Handler) groupsFor(ctx context.Context, name podfs.Name, granted []podfs.Person) (rows []group, err error) {
 	keys, err := h.Accounts.NostrKeys(ctx, name)
 	if err != nil {
 		return nil, err

@@ -11,10 +11,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/internal/web/podpage"
-	"github.com/nostrpod/nostrpod/pod"
 )
 
 // maxPeople bounds the names that one request has looked up.
@@ -32,7 +32,7 @@ const (
 	people   audience = "people"
 )
 
-func audienceOf(s pod.Sharing) audience {
+func audienceOf(s podfs.Sharing) audience {
 	switch {
 	case s.Inherited:
 		return asFolder
@@ -46,7 +46,7 @@ func audienceOf(s pod.Sharing) audience {
 
 // person is written as a user would: a key as its npub.
 type person struct {
-	pod.Person
+	podfs.Person
 	Name string
 }
 
@@ -59,7 +59,7 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 		http.Redirect(w, r, filesPath, http.StatusSeeOther)
 		return nil
 	}
-	sharing, err := h.Pods.Files(by.Account).Sharing(r.Context(), path)
+	sharing, err := h.Pods.AsOwner(by.Account).Sharing(r.Context(), path)
 	if err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 	for _, p := range sharing.People {
 		shown = append(shown, person{Person: p})
 		if key, err := didresolver.ParseKey(p.ID); err == nil {
-			shown[len(shown)-1] = person{pod.Person{ID: key.Npub(), Edits: p.Edits}, h.nameOf(r, key)}
+			shown[len(shown)-1] = person{podfs.Person{ID: key.Npub(), Edits: p.Edits}, h.nameOf(r, key)}
 		}
 	}
 	groups, err := h.groupsFor(r.Context(), by.Account, sharing.Groups)
@@ -77,12 +77,12 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 	return h.Site.Show(w, http.StatusOK, sharePage, struct {
 		podpage.Listing
 		URL      string
-		Sharing  pod.Sharing
+		Sharing  podfs.Sharing
 		Audience audience
 		People   []person
 		Groups   []group
 	}{
-		podpage.ListingOf(pod.Folder{Pod: by.Account, Path: path}, hrefOf),
+		podpage.ListingOf(podfs.Folder{Pod: by.Account, Path: path}, hrefOf),
 		strings.TrimSuffix(h.Pods.URL(by.Account), "/") + path.String(), sharing, audienceOf(sharing), shown, groups,
 	})
 }
@@ -100,8 +100,8 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 	var form struct {
 		Path     string
 		Audience audience
-		People   []pod.Person
-		Groups   []pod.Person
+		People   []podfs.Person
+		Groups   []podfs.Person
 	}
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
@@ -110,7 +110,7 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 	if err != nil {
 		return nil, err
 	}
-	sharing := pod.Sharing{Inherited: form.Audience == asFolder, Anyone: form.Audience == anyone}
+	sharing := podfs.Sharing{Inherited: form.Audience == asFolder, Anyone: form.Audience == anyone}
 	switch form.Audience {
 	case asFolder, onlyMe:
 	case anyone, people:
@@ -123,11 +123,11 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 	default:
 		return nil, problem.New(http.StatusBadRequest, `"audience" must be folder, me, people or anyone.`)
 	}
-	return nil, h.Pods.Files(by.Account).Share(r.Context(), path, sharing)
+	return nil, h.Pods.AsOwner(by.Account).Share(r.Context(), path, sharing)
 }
 
-func (h *Handler) findPeople(r *http.Request, named []pod.Person) (found []pod.Person, err error) {
-	named = slices.DeleteFunc(named, func(p pod.Person) bool { return strings.TrimSpace(p.ID) == "" })
+func (h *Handler) findPeople(r *http.Request, named []podfs.Person) (found []podfs.Person, err error) {
+	named = slices.DeleteFunc(named, func(p podfs.Person) bool { return strings.TrimSpace(p.ID) == "" })
 	if len(named) > maxPeople {
 		return nil, problem.New(http.StatusBadRequest, "Name at most %d people. For more, use a group in an ACL.", maxPeople)
 	}

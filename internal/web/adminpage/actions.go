@@ -7,7 +7,7 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account/members"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/pod"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 func (h *Handler) setQuota(ctx context.Context, f form) (any, error) {
@@ -15,11 +15,11 @@ func (h *Handler) setQuota(ctx context.Context, f form) (any, error) {
 	if err := quota.UnmarshalText([]byte(f.Quota)); err != nil {
 		return nil, problem.New(http.StatusBadRequest, "The quota: %v.", err)
 	}
-	return nil, h.Members.SetQuota(ctx, pod.Name(f.Name), quota)
+	return nil, h.Members.SetQuota(ctx, podfs.Name(f.Name), quota)
 }
 
 func (h *Handler) deleteMember(ctx context.Context, f form) (any, error) {
-	return nil, h.Members.Delete(ctx, pod.Name(f.Name))
+	return nil, h.Members.Delete(ctx, podfs.Name(f.Name))
 }
 
 func (h *Handler) invite(ctx context.Context, _ form) (any, error) {

@@ -16,8 +16,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/relay"
 )
 
@@ -120,7 +120,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 		Figures []figure
 		Search  string
 		Members []members.Member
-		After   pod.Name
+		After   podfs.Name
 		Policy  account.Policy
 		Invites []members.Invite
 		Bans    []members.Ban
@@ -128,7 +128,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 	if data.Figures, err = h.figures(ctx); err != nil {
 		return err
 	}
-	if data.Members, err = h.Members.List(ctx, data.Search, pod.Name(query.Get("after")), membersPage+1); err != nil {
+	if data.Members, err = h.Members.List(ctx, data.Search, podfs.Name(query.Get("after")), membersPage+1); err != nil {
 		return err
 	}
 	if len(data.Members) > membersPage {

@@ -13,8 +13,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -32,7 +32,7 @@ var (
 type Handler struct {
 	Site     web.Site
 	Doctor   *doctor.Doctor
-	Pods     *pod.Host
+	Pods     *podfs.Pods
 	Pictures *Pictures
 }
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -28,7 +28,7 @@ var (
 // Pages implements pod.Pages.
 type Pages struct {
 	Site web.Site
-	Pods *pod.Host
+	Pods *podfs.Pods
 	// Identity shows the page of a WebID.
 	Identity func(http.ResponseWriter, *http.Request, webid.ID) error
 }
@@ -54,7 +54,7 @@ func (e Entry) Kind() string {
 }
 
 // EntryOf calls a pod's root by the pod's name.
-func EntryOf(name pod.Name, path resource.Path, href func(resource.Path) string) Entry {
+func EntryOf(name podfs.Name, path resource.Path, href func(resource.Path) string) Entry {
 	_, escaped := path.Split()
 	plain, _ := url.PathUnescape(strings.TrimSuffix(escaped, "/")) // A Path is well escaped.
 	return Entry{Name: cmp.Or(plain, name.String()), Path: path, Href: href(path)}
@@ -69,7 +69,7 @@ type Listing struct {
 }
 
 // ListingOf puts folders first.
-func ListingOf(folder pod.Folder, href func(resource.Path) string) Listing {
+func ListingOf(folder podfs.Folder, href func(resource.Path) string) Listing {
 	l := Listing{Self: EntryOf(folder.Pod, folder.Path, href)}
 	for lineage := folder.Path.Lineage(); len(lineage) > 1; lineage = lineage[1:] {
 		l.Above = append(l.Above, EntryOf(folder.Pod, lineage[0], href))
@@ -90,11 +90,11 @@ func ListingOf(folder pod.Folder, href func(resource.Path) string) Listing {
 }
 
 // Container implements pod.Pages.
-func (p Pages) Container(w http.ResponseWriter, _ *http.Request, folder pod.Folder) error {
+func (p Pages) Container(w http.ResponseWriter, _ *http.Request, folder podfs.Folder) error {
 	root := strings.TrimSuffix(p.Pods.URL(folder.Pod), "/")
 	return p.Site.Show(w, http.StatusOK, listingPage, struct {
 		Listing
-		Pod   pod.Name
+		Pod   podfs.Name
 		Owner webid.ID
 	}{ListingOf(folder, func(path resource.Path) string { return root + path.String() }), folder.Pod, p.Pods.WebID(folder.Pod)})
 }
@@ -108,10 +108,11 @@ func (p Pages) Profile(w http.ResponseWriter, r *http.Request, id webid.ID) erro
 // alone, and so do not tell whether anything is there.
 func (p Pages) Refusal(w http.ResponseWriter, r *http.Request, refusal *problem.Error) error {
 	at := p.Site.URL
-	if label, below := at.Label(r.Host); below && p.Pods.OwnsHost(r.Host) {
-		at = at.Sub(label)
+	if name, ok := p.Pods.Subdomain(r.Host); ok {
+		at = at.Sub(name.String())
 	}
-	name, path, ok := p.Pods.Locate(at.RequestURL(r))
+	place, ok := p.Pods.Locate(at.RequestURL(r))
+	name, path := place.Pod, place.Path
 	if !ok || refusal.Status != http.StatusUnauthorized || r.Header.Get("Authorization") != "" {
 		return p.Site.ShowError(w, refusal)
 	}
@@ -123,7 +124,7 @@ func (p Pages) Refusal(w http.ResponseWriter, r *http.Request, refusal *problem.
 	}
 	refusal.CopyHeader(w.Header())
 	return p.Site.Show(w, refusal.Status, closedPage, struct {
-		Pod    pod.Name
+		Pod    podfs.Name
 		Manage string
 	}{name, p.Site.URL.String() + "/.account/files?" + url.Values{"pod": {name.String()}, "path": {path.String()}}.Encode()})
 }

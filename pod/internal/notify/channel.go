@@ -15,46 +15,46 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/base/packed"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
-var errChannelEnded = ending{websocket.StatusNormalClosure, "the channel has ended"}
+var errChannelEnded = closeReason{websocket.StatusNormalClosure, "the channel has ended"}
 
-var errChannelLapsed = ending{websocket.StatusNormalClosure, "the channel has ended: it has reached its endAt (--channel-lifetime); subscribe again"}
+var errChannelExpired = closeReason{websocket.StatusNormalClosure, "the channel has ended: it has reached its endAt (--channel-lifetime); subscribe again"}
 
 // channel is a granted Subscription. Its token is its only credential.
 type channel struct {
 	Subscription
 	token      string
-	topic      tree.Place
+	topic      podfs.Place
 	subscriber Subscriber
-	kept       *resource.Channel
+	stored     *resource.Channel
 }
 
 func (s *Service) findChannel(ctx context.Context, token string) (*channel, error) {
-	record, kept, err := s.retrieve(ctx, forChannel, token)
+	record, stored, err := s.loadSealed(ctx, forChannel, token)
 	if record == nil {
 		return nil, cmp.Or[error](err, errNoChannel)
 	}
 	r := packed.Read(record)
-	c := &channel{Subscription: unpackSubscription(r), token: token, kept: kept}
-	c.endAt = kept.EndsAt
+	c := &channel{Subscription: unpackSubscription(r), token: token, stored: stored}
+	c.endAt = stored.EndsAt
 	var located bool
 	c.topic, located = s.options.Pods.Locate(c.Topic)
-	if c.subscriber, err = s.options.Pods.Recall(Memo(r.Text())); err != nil || r.Err() != nil || !located {
-		return nil, errNoChannel // It is of another release, or from before the server moved.
+	if c.subscriber, err = s.options.Recall(Memo(r.Text())); err != nil || r.Err() != nil || !located {
+		return nil, errNoChannel // Another release stored it, or the server's URL has changed.
 	}
 	return c, nil
 }
 
-func (s *Service) endSockets(id resource.ChannelID) {
+func (s *Service) endChannelSockets(id resource.ChannelID) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	for k := range s.byChannel[id] {
-		k.end(errChannelEnded)
+	for sock := range s.byChannel[id] {
+		sock.end(errChannelEnded)
 	}
 }
 
@@ -66,10 +66,10 @@ func (s *Service) Open(ctx context.Context, w http.ResponseWriter, wanted *Subsc
 		c.endAt = latest
 	}
 	if !c.endAt.After(now) || !c.endAt.After(c.startAt) {
-		return problem.New(http.StatusUnprocessableEntity,
-			"The channel would end before it starts. It can last until %s from now (--channel-lifetime).", s.options.Lifetime)
+		return problem.Coded(http.StatusUnprocessableEntity, "bad-channel-times",
+			"The channel would end before it starts. It can last until %s from now.", s.options.Lifetime).WithSetting("--channel-lifetime")
 	}
-	if c.token, err = s.keep(ctx, forChannel, c.pack().Text(string(subscriber)), c.endAt); err != nil {
+	if c.token, err = s.storeSealed(ctx, forChannel, c.pack().Text(string(subscriber)), c.endAt); err != nil {
 		return err
 	}
 	s.describeChannel(w, c)
@@ -89,8 +89,8 @@ func (s *Service) describeChannel(w http.ResponseWriter, c *channel) {
 		State       *string   `json:"state,omitempty"`
 	}{
 		Context: []string{c.context}, Type: ns.Notify + channelType, Topic: c.Topic,
-		ID:          s.options.Origin.String() + ServicePath + "/" + c.token,
-		ReceiveFrom: s.options.Origin.WebSocket() + ServicePath + "/" + c.token,
+		ID:          s.options.Pods.Origin().String() + ServicePath + "/" + c.token,
+		ReceiveFrom: s.options.Pods.Origin().WebSocket() + ServicePath + "/" + c.token,
 		StartAt:     c.startAt, EndAt: c.endAt.UTC().Truncate(time.Millisecond), State: c.state,
 	}
 	if c.rate > 0 {
@@ -101,7 +101,8 @@ func (s *Service) describeChannel(w http.ResponseWriter, c *channel) {
 	_ = json.NewEncoder(w).Encode(description) // The client has gone.
 }
 
-var errNoChannel = problem.New(http.StatusNotFound, "There is no such channel: it has ended, or newer ones have pushed it out (--max-pod-sockets). Subscribe again.")
+var errNoChannel = problem.Coded(http.StatusNotFound, "no-such-channel",
+	"There is no such channel: it has ended, or newer ones have pushed it out. Subscribe again.").WithSetting("--max-pod-sockets")
 
 // ServeChannel connects to, describes or ends the channel of a token.
 func (s *Service) ServeChannel(w http.ResponseWriter, r *http.Request, token string) error {
@@ -116,7 +117,7 @@ func (s *Service) ServeChannel(w http.ResponseWriter, r *http.Request, token str
 		return err
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
-		return problem.New(http.StatusMethodNotAllowed, "A channel can be read, or ended by DELETE.").With("Allow", "GET, HEAD, DELETE")
+		return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "A channel can be read, or ended by DELETE.").With("Allow", "GET, HEAD, DELETE")
 	}
 	s.describeChannel(w, c)
 	return nil
@@ -127,7 +128,7 @@ func (s *Service) endChannel(ctx context.Context, w http.ResponseWriter, id reso
 	if err != nil {
 		return err
 	}
-	if s.endSockets(id); !existed {
+	if s.endChannelSockets(id); !existed {
 		return errNoChannel
 	}
 	w.WriteHeader(http.StatusNoContent)
@@ -135,94 +136,94 @@ func (s *Service) endChannel(ctx context.Context, w http.ResponseWriter, id reso
 }
 
 func (s *Service) connect(w http.ResponseWriter, r *http.Request, token string) error {
-	k, err := s.admit(r)
+	sock, err := s.newSocket(r)
 	if err != nil {
 		return err
 	}
-	defer k.release()
-	// Filed before the channel is read, so that its ending cannot miss the socket.
+	defer sock.release()
+	// Register the socket before reading the channel, or a DELETE in between would miss it.
 	s.mu.Lock()
-	k.channel = idOf(token)
-	file(s.byChannel, k.channel, k)
+	sock.channel = idOf(token)
+	addTo(s.byChannel, sock.channel, sock)
 	s.mu.Unlock()
 	c, err := s.findChannel(r.Context(), token)
-	if err == nil && !c.kept.Used {
-		c.kept.Used = true
-		err = s.options.Store.PutChannel(r.Context(), *c.kept, s.options.Sockets)
+	if err == nil && !c.stored.Used {
+		c.stored.Used = true
+		err = s.options.Store.PutChannel(r.Context(), *c.stored, s.options.Sockets)
 	}
 	if err != nil {
 		return err
 	}
-	defer time.AfterFunc(time.Until(c.endAt), func() { k.end(errChannelLapsed) }).Stop()
+	defer time.AfterFunc(time.Until(c.endAt), func() { sock.end(errChannelExpired) }).Stop()
 
-	// Before the handshake ends, so that a client misses nothing it does next.
-	if err := s.listen(k, c.topic); err != nil {
+	// Subscribe before the handshake ends, so that the client is told of all that it does afterwards.
+	if err := s.subscribe(sock, c.topic); err != nil {
 		return err
 	}
-	if err := s.catchUp(r.Context(), k, c); err != nil {
+	if err := s.notifyIfChanged(r.Context(), sock, c); err != nil {
 		return err
 	}
-	if k.accept(w, r) {
-		k.run(func(string) error { return nil }, func(events []*tree.Event) error { return s.tell(k, c, events) })
+	if sock.accept(w, r) {
+		sock.run(func(string) error { return nil }, func(events []*podfs.Event) error { return s.deliver(sock, c, events) })
 	}
 	return nil
 }
 
-// catchUp tells a client that named the state it knows if that has passed.
-func (s *Service) catchUp(ctx context.Context, k *socket, c *channel) error {
+// notifyIfChanged sends a notification at once if the client has named a state that is outdated.
+func (s *Service) notifyIfChanged(ctx context.Context, sock *socket, c *channel) error {
 	if c.state == nil {
 		return nil
 	}
-	current, err := s.options.Pods.Current(ctx, c.topic)
+	current, err := s.options.Pods.VersionOf(ctx, c.topic)
 	if err != nil {
 		return err
 	}
-	event := &tree.Event{Topic: c.topic, Activity: tree.Delete, Object: c.topic.Path, Time: time.Now()}
-	if current != nil {
+	event := &podfs.Event{Topic: c.topic, Activity: podfs.Delete, Object: c.topic.Path, Time: time.Now()}
+	if current != 0 {
 		// The state may be any representation's tag, with or without its quotes.
 		version, _, _ := strings.Cut(strings.Trim(*c.state, `"`), "-")
-		if `"`+version+`"` == s.options.Pods.State(current.Version) {
+		if `"`+version+`"` == podfs.Tag(current, podfs.AsStored) {
 			return nil
 		}
-		event.Activity, event.Version = tree.Update, current.Version
+		event.Activity, event.Version = podfs.Update, current
 	}
-	k.enqueue(event)
+	sock.enqueue(event)
 	return nil
 }
 
-func (s *Service) tell(k *socket, c *channel, events []*tree.Event) error {
-	events = slices.DeleteFunc(events, func(e *tree.Event) bool { return e.Activity == tree.MemberUpdate || e.Time.Before(c.startAt) })
+func (s *Service) deliver(sock *socket, c *channel, events []*podfs.Event) error {
+	events = slices.DeleteFunc(events, func(e *podfs.Event) bool { return e.Activity == podfs.MemberUpdate || e.Time.Before(c.startAt) })
 	if c.rate > 0 && len(events) > 1 {
 		events = events[len(events)-1:]
 	}
 	for _, event := range events {
-		if allowed, err := c.subscriber.MayRead(k.ctx, c.topic, event.Former); err != nil {
+		if allowed, err := mayDeliver(sock.ctx, c.subscriber, event); err != nil {
 			return err
 		} else if !allowed {
 			continue
 		}
-		if err := k.send(s.notification(c, event)); err != nil {
+		if err := sock.send(s.notification(c, event)); err != nil {
 			return err
 		}
 		if c.rate > 0 {
 			select {
 			case <-time.After(c.rate):
-			case <-k.ctx.Done():
+			case <-sock.ctx.Done():
 			}
 		}
 	}
 	return nil
 }
 
-func (s *Service) notification(c *channel, event *tree.Event) []byte {
+func (s *Service) notification(c *channel, event *podfs.Event) []byte {
 	message := struct {
-		Context   []string      `json:"@context"`
-		ID        string        `json:"id"`
-		Type      tree.Activity `json:"type"`
-		Object    string        `json:"object"`
-		Target    string        `json:"target,omitempty"`
-		State     string        `json:"state,omitempty"`
-		Published time.Time     `json:"published"`
+		Context   []string       `json:"@context"`
+		ID        string         `json:"id"`
+		Type      podfs.Activity `json:"type"`
+		Object    string         `json:"object"`
+		Target    string         `json:"target,omitempty"`
+		State     string         `json:"state,omitempty"`
+		Published time.Time      `json:"published"`
 	}{
 		Context: []string{strings.TrimSuffix(ns.AS, "#"), c.context}, ID: "urn:nostrpod:" + rand.Text(),
 		Type: event.Activity, Object: c.Topic, Published: event.Time.UTC().Truncate(time.Millisecond),
@@ -231,8 +232,8 @@ func (s *Service) notification(c *channel, event *tree.Event) []byte {
 		_, member := event.Object.Split()
 		message.Object, message.Target = c.Topic+member, c.Topic
 	}
-	if event.Activity != tree.Delete {
-		message.State = s.options.Pods.State(event.Version)
+	if event.Activity != podfs.Delete {
+		message.State = podfs.Tag(event.Version, podfs.AsStored)
 	}
 	text, _ := json.Marshal(message) // Strings and the present date always encode.
 	return text

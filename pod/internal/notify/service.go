@@ -1,21 +1,20 @@
-// Package notify tells sockets of changes to pods, by WebSocketChannel2023 and
+// Package notify sends changes of pods to WebSockets, by WebSocketChannel2023 and
 // by the legacy solid-0.1 protocol.
 package notify
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"net/netip"
+	"net/http"
 	"sync"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/origin"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
-	"github.com/nostrpod/nostrpod/internal/podfs/wac"
 )
 
 // The routes.
@@ -25,52 +24,33 @@ const (
 	LegacyPath  = Prefix + "solid-0.1"
 )
 
-// ErrLapsed means that a subscriber's credentials no longer stand.
-var ErrLapsed = errors.New("the subscriber's profile has changed its keys; subscribe again")
-
-// Subscriber is who hears.
-type Subscriber interface {
-	// MayRead is asked before each message. Former, if set, returns the rules of a
-	// topic that has been deleted. An error ends the socket.
-	MayRead(ctx context.Context, topic tree.Place, former func() *wac.Policy) (bool, error)
-}
-
-// Pods is what the Service needs to know of the resources.
-type Pods interface {
-	Locate(url string) (tree.Place, bool)
-	// Current is nil if the topic does not exist.
-	Current(ctx context.Context, topic tree.Place) (*resource.Resource, error)
-	// State is the entity tag of a version.
-	State(resource.Version) string
-	// Recall returns the subscriber that a Memo describes.
-	Recall(Memo) (Subscriber, error)
-	// Unpack returns the events of an announcement that are about wanted topics.
-	Unpack(message []byte, wanted func(tree.Place) bool) ([]tree.Event, error)
-}
-
-// Memo is a Subscriber written down, with its credentials.
+// Memo is an encoded Subscriber, with its credentials.
 type Memo string
 
-// Store is what the nodes have in common.
+// Store keeps the channels, and tells every node when one ends.
 type Store interface {
-	resource.News
 	resource.Channels
+	Listen(resource.Listener) (stop func())
 }
 
 // Options configure a Service.
 type Options struct {
-	Origin origin.Origin
-	Pods   Pods
-	Store  Store
-	// Public stands for a socket without credentials.
+	Pods  *podfs.Pods
+	Store Store
+	// Recall decodes a Memo.
+	Recall func(Memo) (Subscriber, error)
+	// Public is the subscriber of a socket without credentials.
 	Public Subscriber
+	Log    *slog.Logger
 
-	// Sockets also bounds the channels that await a socket, and those that have had one.
-	// SocketsPerAddress is lifted by zero.
-	Sockets, SocketsPerAddress int
+	// Sockets also bounds the stored channels, once for those that have never had a
+	// socket and once for the others.
+	Sockets int
+	// SocketsPerAddress is not limited if it is zero.
+	SocketsPerAddress int
 	// Topics and Backlog are per socket.
 	Topics, Backlog int
-	// Lifetime is how long credentials stand for a channel or a ticket.
+	// Lifetime is the longest that a channel or a ticket lasts.
 	Lifetime time.Duration
 }
 
@@ -78,19 +58,19 @@ type Options struct {
 type Service struct {
 	options    Options
 	updatesVia []string
-	seals      seals
+	sealer     sealer
 	tickets    *lru.Cache[ticketKey, issued]
+	limiter    gate.Limiter
 
 	mu        sync.RWMutex
-	listeners map[tree.Place]map[*socket]struct{}
 	sockets   map[*socket]struct{}
-	byAddress map[netip.Addr]int
+	byTopic   map[podfs.Place]map[*socket]struct{}
 	byChannel map[resource.ChannelID]map[*socket]struct{}
 
-	ctx           context.Context
-	stop          context.CancelCauseFunc
-	stopListening func()
-	serving       sync.WaitGroup
+	ctx                         context.Context
+	stop                        context.CancelCauseFunc
+	stopWatching, stopListening func()
+	serving                     sync.WaitGroup
 }
 
 // New returns a Service, which must be closed.
@@ -100,18 +80,27 @@ func New(o Options) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{
-		options: o, updatesVia: []string{o.Origin.WebSocket() + LegacyPath}, seals: seals{secret},
-		listeners: map[tree.Place]map[*socket]struct{}{}, sockets: map[*socket]struct{}{},
-		byAddress: map[netip.Addr]int{}, byChannel: map[resource.ChannelID]map[*socket]struct{}{},
+		options: o, updatesVia: []string{o.Pods.Origin().WebSocket() + LegacyPath}, sealer: sealer{secret},
+		limiter: gate.Limiter{
+			Max: o.Sockets,
+			ErrFull: problem.Coded(http.StatusServiceUnavailable, "sockets-full",
+				"The server has %d notification sockets open. Try again later.", o.Sockets).WithSetting("--max-pod-sockets"),
+			PerAddress: o.SocketsPerAddress,
+			ErrPerAddress: problem.Coded(http.StatusTooManyRequests, "too-many-sockets",
+				"This address has %d notification sockets open. Close some.", o.SocketsPerAddress).WithSetting("--pod-sockets-per-address"),
+		},
+		sockets: map[*socket]struct{}{}, byTopic: map[podfs.Place]map[*socket]struct{}{}, byChannel: map[resource.ChannelID]map[*socket]struct{}{},
 	}
 	s.tickets, _ = lru.New[ticketKey, issued](max(o.Sockets, 1)) // Fails only for a size below one.
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
-	s.stopListening = o.Store.Listen(resource.Listener{Change: s.hear, Ending: s.endSockets, Gap: s.gap})
+	s.stopWatching = o.Pods.Watch(podfs.Watcher{Wants: s.hasSubscribers, Changed: s.enqueue, Missed: s.endAllSockets})
+	s.stopListening = o.Store.Listen(resource.Listener{Ending: s.endChannelSockets})
 	return s, nil
 }
 
 // Close ends every socket, and waits for that.
 func (s *Service) Close() {
+	s.stopWatching()
 	s.stopListening()
 	s.mu.Lock()
 	s.stop(errShutdown)
@@ -119,69 +108,55 @@ func (s *Service) Close() {
 	s.serving.Wait()
 }
 
-// hear publishes a change that any node has made.
-func (s *Service) hear(message []byte) {
-	s.mu.RLock()
-	idle := len(s.listeners) == 0
-	s.mu.RUnlock()
-	if idle {
-		return
-	}
-	events, err := s.options.Pods.Unpack(message, func(topic tree.Place) bool {
-		s.mu.RLock()
-		defer s.mu.RUnlock()
-		return s.listeners[topic] != nil
-	})
-	if err != nil {
-		slog.Error("cannot read what another node has changed", "error", err)
-		s.gap()
-		return
-	}
-	s.Publish(events)
-}
-
-func (s *Service) gap() {
+func (s *Service) hasSubscribers(topic podfs.Place) bool {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	for k := range s.sockets {
-		k.end(errGap)
-	}
+	return s.byTopic[topic] != nil
 }
 
-// Publish queues events for those who listen. It never waits for them.
-func (s *Service) Publish(events []tree.Event) {
+// enqueue queues events for the sockets that subscribe to them. It never waits for a socket.
+func (s *Service) enqueue(events []podfs.Event) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for i := range events {
-		for listener := range s.listeners[events[i].Topic] {
-			listener.enqueue(&events[i])
+		for sock := range s.byTopic[events[i].Topic] {
+			sock.enqueue(&events[i])
 		}
 	}
 }
 
-// listen lets earlier changes pass first, so that the socket hears only later ones.
-func (s *Service) listen(k *socket, topic tree.Place) error {
-	if err := s.options.Store.CatchUp(k.ctx); err != nil {
+// endAllSockets makes the clients read their resources again, after changes were missed.
+func (s *Service) endAllSockets() {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	for sock := range s.sockets {
+		sock.end(errMissedChanges)
+	}
+}
+
+// subscribe lets earlier changes pass first, so that the socket gets only later ones.
+func (s *Service) subscribe(sock *socket, topic podfs.Place) error {
+	if err := s.options.Pods.CatchUp(sock.ctx); err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, known := s.listeners[topic][k]; !known {
-		file(s.listeners, topic, k)
-		k.topics = append(k.topics, topic)
+	if _, known := s.byTopic[topic][sock]; !known {
+		addTo(s.byTopic, topic, sock)
+		sock.topics = append(sock.topics, topic)
 	}
 	return nil
 }
 
-func file[K comparable](index map[K]map[*socket]struct{}, key K, k *socket) {
+func addTo[K comparable](index map[K]map[*socket]struct{}, key K, sock *socket) {
 	if index[key] == nil {
 		index[key] = map[*socket]struct{}{}
 	}
-	index[key][k] = struct{}{}
+	index[key][sock] = struct{}{}
 }
 
-func unfile[K comparable](index map[K]map[*socket]struct{}, key K, k *socket) {
-	if delete(index[key], k); len(index[key]) == 0 {
+func removeFrom[K comparable](index map[K]map[*socket]struct{}, key K, sock *socket) {
+	if delete(index[key], sock); len(index[key]) == 0 {
 		delete(index, key)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -16,31 +15,32 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 )
 
 const (
-	// patience is how long a peer may take over a message or a ping.
-	patience  = 30 * time.Second
-	pingEvery = 45 * time.Second
-	// farewell is how long a peer may take to agree to the close.
-	farewell   = time.Second
-	maxMessage = 16 << 10
+	// peerTimeout is how long a peer may take over a message or a ping.
+	peerTimeout = 30 * time.Second
+	pingEvery   = 45 * time.Second
+	// closeTimeout is how long a peer may take to agree to the close.
+	closeTimeout = time.Second
+	maxMessage   = 16 << 10
 )
 
-// ending is why a socket is closed, as its peer is told.
-type ending struct {
+// closeReason is why a socket is closed, as its peer is sent.
+type closeReason struct {
 	status websocket.StatusCode
 	reason string
 }
 
-func (e ending) Error() string { return e.reason }
+func (e closeReason) Error() string { return e.reason }
 
 var (
-	errShutdown = ending{websocket.StatusGoingAway, "the server is shutting down"}
-	errGap      = ending{websocket.StatusServiceRestart, "the server may have missed changes; connect again and read the resource"}
-	errPeerGone = ending{websocket.StatusNormalClosure, ""}
+	errShutdown      = closeReason{websocket.StatusGoingAway, "the server is shutting down"}
+	errMissedChanges = closeReason{websocket.StatusServiceRestart, "the server may have missed changes; connect again and read the resource"}
+	errUnchecked     = closeReason{websocket.StatusTryAgainLater, "access cannot be checked now; connect again and read the resource"}
+	errPeerGone      = closeReason{websocket.StatusNormalClosure, ""}
 )
 
 // socket is one connection. Its own goroutine does all that may wait.
@@ -51,159 +51,154 @@ type socket struct {
 	ctx     context.Context
 	end     context.CancelCauseFunc
 	// These two are guarded by the service's lock.
-	topics  []tree.Place
+	topics  []podfs.Place
 	channel resource.ChannelID
 
 	mu      sync.Mutex
-	backlog []*tree.Event
+	backlog []*podfs.Event
 	wake    chan struct{}
 }
 
-// admit takes a place for a socket, which must be released.
-func (s *Service) admit(r *http.Request) (*socket, error) {
+// newSocket counts a socket against the limits. It must be released.
+func (s *Service) newSocket(r *http.Request) (*socket, error) {
 	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
-		return nil, problem.New(http.StatusUpgradeRequired, "This URL is for a WebSocket.").With("Upgrade", "websocket")
+		return nil, problem.Coded(http.StatusUpgradeRequired, "websocket-required", "This URL is for a WebSocket.").With("Upgrade", "websocket")
 	}
-	k := &socket{service: s, address: ratelimit.Addr(r), wake: make(chan struct{}, 1)}
+	sock := &socket{service: s, address: ratelimit.Addr(r), wake: make(chan struct{}, 1)}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch most := s.options.SocketsPerAddress; {
-	case s.ctx.Err() != nil:
-		return nil, problem.New(http.StatusServiceUnavailable, "The server is shutting down. Try again shortly.")
-	case len(s.sockets) >= s.options.Sockets:
-		return nil, problem.New(http.StatusServiceUnavailable, "The server has %d notification sockets open (--max-pod-sockets). Try again later.", len(s.sockets))
-	case most > 0 && s.byAddress[k.address] >= most:
-		return nil, problem.New(http.StatusTooManyRequests, "This address has %d notification sockets open (--pod-sockets-per-address). Close some.", most)
+	if s.ctx.Err() != nil {
+		return nil, problem.Coded(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down. Try again shortly.")
 	}
-	s.sockets[k] = struct{}{}
-	s.byAddress[k.address]++
+	if err := s.limiter.Acquire(sock.address); err != nil {
+		return nil, err
+	}
+	s.sockets[sock] = struct{}{}
 	s.serving.Add(1)
-	k.ctx, k.end = context.WithCancelCause(s.ctx)
-	return k, nil
+	sock.ctx, sock.end = context.WithCancelCause(s.ctx)
+	return sock, nil
 }
 
-func (k *socket) release() {
-	k.end(errPeerGone)
-	s := k.service
+func (sock *socket) release() {
+	sock.end(errPeerGone)
+	s := sock.service
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, topic := range k.topics {
-		unfile(s.listeners, topic, k)
+	for _, topic := range sock.topics {
+		removeFrom(s.byTopic, topic, sock)
 	}
-	unfile(s.byChannel, k.channel, k)
-	delete(s.sockets, k)
-	if s.byAddress[k.address]--; s.byAddress[k.address] == 0 {
-		delete(s.byAddress, k.address)
-	}
+	removeFrom(s.byChannel, sock.channel, sock)
+	delete(s.sockets, sock)
+	s.limiter.Release(sock.address)
 	s.serving.Done()
 }
 
-// accept answers the request either way. Any origin may connect: the URL is the
+// accept answers the request whether or not it succeeds. Any origin may connect: the URL is the
 // credential, and no cookie counts.
-func (k *socket) accept(w http.ResponseWriter, r *http.Request, protocols ...string) bool {
+func (sock *socket) accept(w http.ResponseWriter, r *http.Request, protocols ...string) bool {
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true, Subprotocols: protocols})
-	if k.conn = conn; err == nil {
+	if sock.conn = conn; err == nil {
 		conn.SetReadLimit(maxMessage)
 	}
 	return err == nil
 }
 
-func (k *socket) enqueue(event *tree.Event) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if most := k.service.options.Backlog; len(k.backlog) >= most {
-		k.end(ending{websocket.StatusPolicyViolation, fmt.Sprintf("%d changes behind (--max-socket-backlog); read the resource again", most)})
+func (sock *socket) enqueue(event *podfs.Event) {
+	sock.mu.Lock()
+	defer sock.mu.Unlock()
+	if limit := sock.service.options.Backlog; len(sock.backlog) >= limit {
+		sock.end(closeReason{websocket.StatusPolicyViolation, fmt.Sprintf("%d changes behind (--max-socket-backlog); read the resource again", limit)})
 		return
 	}
-	k.backlog = append(k.backlog, event)
+	sock.backlog = append(sock.backlog, event)
 	select {
-	case k.wake <- struct{}{}:
+	case sock.wake <- struct{}{}:
 	default:
 	}
 }
 
-func (k *socket) take() []*tree.Event {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	events := k.backlog
-	k.backlog = nil
+func (sock *socket) takeBacklog() []*podfs.Event {
+	sock.mu.Lock()
+	defer sock.mu.Unlock()
+	events := sock.backlog
+	sock.backlog = nil
 	return events
 }
 
-// send is cut short only by the farewell's end, so that a peer who is reading
-// learns why the socket closes.
-func (k *socket) send(message []byte) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+// send does not stop when the socket ends, only closeTimeout later. A write that was
+// cut off would keep a peer who is reading from learning why the socket closes.
+func (sock *socket) send(message []byte) error {
+	ctx, cancel := context.WithTimeout(context.Background(), peerTimeout)
 	defer cancel()
-	if k.conn.Write(ctx, websocket.MessageText, message) != nil {
+	if sock.conn.Write(ctx, websocket.MessageText, message) != nil {
 		return errPeerGone
 	}
-	return context.Cause(k.ctx)
+	return context.Cause(sock.ctx)
 }
 
-// run hands the peer's messages to hear and events to tell, one at a time,
+// run passes the peer's messages to receive and events to deliver, one at a time,
 // until the socket ends.
-func (k *socket) run(hear func(message string) error, tell func(events []*tree.Event) error) {
-	// The library has no way to end a close that waits, other than through a read's context.
+func (sock *socket) run(receive func(message string) error, deliver func(events []*podfs.Event) error) {
+	// The only way to abort a close that waits for the peer is to cancel a read's context.
 	reading, hangUp := context.WithCancel(context.Background())
 	defer hangUp()
-	context.AfterFunc(k.ctx, func() { time.AfterFunc(farewell, hangUp) })
-	context.AfterFunc(reading, func() { _ = k.conn.CloseNow() })
+	context.AfterFunc(sock.ctx, func() { time.AfterFunc(closeTimeout, hangUp) })
+	context.AfterFunc(reading, func() { _ = sock.conn.CloseNow() })
 	messages := make(chan string)
-	go k.read(reading, messages)
+	go sock.read(reading, messages)
 
 	pings := time.NewTicker(pingEvery)
 	defer pings.Stop()
-	for k.ctx.Err() == nil {
+	for sock.ctx.Err() == nil {
 		var err error
 		select {
 		case message := <-messages:
-			err = hear(message)
-		case <-k.wake:
-			err = tell(k.take())
+			err = receive(message)
+		case <-sock.wake:
+			err = deliver(sock.takeBacklog())
 		case <-pings.C:
-			go k.ping()
-		case <-k.ctx.Done():
+			go sock.ping()
+		case <-sock.ctx.Done():
 		}
 		if err != nil {
-			k.end(err)
+			sock.end(err)
 		}
 	}
-	k.close(context.Cause(k.ctx))
+	sock.close(context.Cause(sock.ctx))
 }
 
-func (k *socket) read(reading context.Context, messages chan<- string) {
-	defer k.end(errPeerGone)
+func (sock *socket) read(reading context.Context, messages chan<- string) {
+	defer sock.end(errPeerGone)
 	for {
-		_, message, err := k.conn.Read(reading)
+		_, message, err := sock.conn.Read(reading)
 		if err != nil {
 			return
 		}
 		select {
 		case messages <- string(message):
-		case <-k.ctx.Done():
+		case <-sock.ctx.Done():
 		}
 	}
 }
 
-func (k *socket) ping() {
-	ctx, cancel := context.WithTimeout(k.ctx, patience)
+func (sock *socket) ping() {
+	ctx, cancel := context.WithTimeout(sock.ctx, peerTimeout)
 	defer cancel()
-	if k.conn.Ping(ctx) != nil {
-		k.end(errPeerGone)
+	if sock.conn.Ping(ctx) != nil {
+		sock.end(errPeerGone)
 	}
 }
 
-func (k *socket) close(cause error) {
-	why, known := errors.AsType[ending](cause)
+func (sock *socket) close(cause error) {
+	why, known := errors.AsType[closeReason](cause)
 	switch {
-	case errors.Is(cause, ErrLapsed):
-		why = ending{websocket.StatusPolicyViolation, cause.Error()}
+	case errors.Is(cause, ErrRevoked):
+		why = closeReason{websocket.StatusPolicyViolation, cause.Error()}
 	case errors.Is(cause, fault.ErrUnavailable):
-		why = errGap
+		why = errMissedChanges
 	case !known:
-		slog.Error("a notification socket failed", "error", cause)
-		why = ending{websocket.StatusInternalError, "the server failed; its log has the cause"}
+		sock.service.options.Log.Error("a notification socket failed", "error", cause)
+		why = closeReason{websocket.StatusInternalError, "the server failed; its log has the cause"}
 	}
-	_ = k.conn.Close(why.status, why.reason) // The peer may have gone.
+	_ = sock.conn.Close(why.status, why.reason) // The peer may have gone.
 }

@@ -22,7 +22,7 @@ const (
 	maxState    = 200
 )
 
-// contexts are two names of one thing. The first is the more widely known.
+// contexts are two URLs of the same JSON-LD context. The first is the more widely known.
 var contexts = []string{"https://www.w3.org/ns/solid/notification/v1", "https://www.w3.org/ns/solid/notifications-context/v1"}
 
 // Subscription is a client's request for a channel.
@@ -46,7 +46,7 @@ func (s *Subscription) pack() packed.Record {
 
 func unpackSubscription(r *packed.Reader) Subscription {
 	s := Subscription{Topic: r.Text(), context: r.Text()}
-	s.startAt, _ = time.Parse(time.RFC3339Nano, r.Text()) // It was read in this form at first.
+	s.startAt, _ = time.Parse(time.RFC3339Nano, r.Text()) // pack wrote it in this form.
 	if s.rate = time.Duration(r.Int()); r.Bool() {
 		s.state = new(r.Text())
 	}
@@ -55,7 +55,7 @@ func unpackSubscription(r *packed.Reader) Subscription {
 
 // Describe adds the subscription service to g.
 func (s *Service) Describe(g *rdf.Graph) {
-	service := rdf.IRI(s.options.Origin.String() + ServicePath)
+	service := rdf.IRI(s.options.Pods.Origin().String() + ServicePath)
 	g.Add(rdf.Triple{S: service, P: rdf.IRI(ns.Notify + "channelType"), O: rdf.IRI(ns.Notify + channelType)})
 	for _, feature := range []string{"startAt", "endAt", "rate", "state"} {
 		g.Add(rdf.Triple{S: service, P: rdf.IRI(ns.Notify + "feature"), O: rdf.IRI(ns.Notify + feature)})
@@ -66,21 +66,21 @@ func (s *Service) Describe(g *rdf.Graph) {
 func ReadSubscription(w http.ResponseWriter, r *http.Request) (*Subscription, error) {
 	mediaType, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
 	if mediaType != rdf.JSONLD.MediaType() {
-		return nil, problem.New(http.StatusUnsupportedMediaType, "Send the subscription as %s.", rdf.JSONLD.MediaType())
+		return nil, problem.Coded(http.StatusUnsupportedMediaType, "unknown-subscription-type", "Send the subscription as %s.", rdf.JSONLD.MediaType())
 	}
 	if profiles := strings.Fields(parameters["profile"]); len(profiles) > 0 && knownContext(profiles) == "" {
-		return nil, problem.New(http.StatusUnsupportedMediaType, "The only profile known here is %s.", contexts[0])
+		return nil, problem.Coded(http.StatusUnsupportedMediaType, "unknown-subscription-type", "The only profile known here is %s.", contexts[0])
 	}
 	body, err := jsonbody.Bytes(w, r)
 	if err != nil {
 		return nil, err
 	}
 	if !json.Valid(body) {
-		return nil, problem.New(http.StatusBadRequest, "The subscription is not JSON.")
+		return nil, problem.Coded(http.StatusBadRequest, "bad-json", "The subscription is not JSON.")
 	}
 	wanted, err := parseSubscription(body)
 	if err != nil {
-		return nil, problem.New(http.StatusUnprocessableEntity, "The subscription cannot be used: %s.", err)
+		return nil, problem.Coded(http.StatusUnprocessableEntity, "bad-subscription", "The subscription cannot be used: %s.", err)
 	}
 	return wanted, nil
 }

@@ -7,28 +7,28 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/packed"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/internal/podfs/tree"
 )
 
 const (
-	// maxCarried bytes of a ticket fit the headers that proxies allow by default.
-	maxCarried = 1024
-	// keptMark starts the token of a longer one, which is in the store.
-	keptMark = "."
+	// maxInURL is the largest ticket that fits the headers that proxies allow by default.
+	maxInURL = 1024
+	// storedPrefix starts the token of a larger ticket, which is kept in the store.
+	storedPrefix = "."
 )
 
-// A ticket lets a legacy socket hear of one private topic as a reader of it. It
+// A ticket lets a legacy socket subscribe to one private topic as its reader. It
 // is sealed into its URL, so that a read causes no write.
 type ticket struct {
-	topic      tree.Place
+	topic      podfs.Place
 	subscriber Subscriber
 	expires    time.Time
 }
 
 type ticketKey struct {
 	holder string
-	topic  tree.Place
+	topic  podfs.Place
 }
 
 // issued is a ticket that is handed out again until renewal.
@@ -42,7 +42,7 @@ func (s *Service) UpdatesVia() []string { return s.updatesVia }
 
 // Ticket is UpdatesVia for one who may read a private topic. Requests with the
 // same holder must have the same subscriber.
-func (s *Service) Ticket(ctx context.Context, holder string, topic tree.Place, subscriber func() (Memo, error)) ([]string, error) {
+func (s *Service) Ticket(ctx context.Context, holder string, topic podfs.Place, subscriber func() (Memo, error)) ([]string, error) {
 	key, now := ticketKey{holder, topic}, time.Now()
 	if t, ok := s.tickets.Get(key); ok && now.Before(t.renewal) {
 		return t.updatesVia, nil
@@ -52,12 +52,12 @@ func (s *Service) Ticket(ctx context.Context, holder string, topic tree.Place, s
 		return nil, err
 	}
 	expires := now.Add(s.options.Lifetime)
-	record := packed.Record{}.Text(topic.Pod, topic.Path.String(), string(memo)).Int(expires.UnixMilli())
+	record := packed.Record{}.Text(string(topic.Pod), topic.Path.String(), string(memo)).Int(expires.UnixMilli())
 	var token string
-	if len(record) <= maxCarried {
-		token = base64.RawURLEncoding.EncodeToString(s.seals.seal(forTicket, "", record))
-	} else if token, err = s.keep(ctx, forTicket, record, expires); err == nil {
-		token = keptMark + token
+	if len(record) <= maxInURL {
+		token = base64.RawURLEncoding.EncodeToString(s.sealer.seal(forTicket, "", record))
+	} else if token, err = s.storeSealed(ctx, forTicket, record, expires); err == nil {
+		token = storedPrefix + token
 	} else {
 		return nil, err
 	}
@@ -69,23 +69,23 @@ func (s *Service) Ticket(ctx context.Context, holder string, topic tree.Place, s
 // findTicket returns nil for one that is forged or has run out.
 func (s *Service) findTicket(ctx context.Context, token string) (*ticket, error) {
 	var record []byte
-	if token, kept := strings.CutPrefix(token, keptMark); kept {
+	if token, isStored := strings.CutPrefix(token, storedPrefix); isStored {
 		var err error
-		if record, _, err = s.retrieve(ctx, forTicket, token); err != nil {
+		if record, _, err = s.loadSealed(ctx, forTicket, token); err != nil {
 			return nil, err
 		}
 	} else if sealed, err := base64.RawURLEncoding.DecodeString(token); err == nil {
-		record = s.seals.open(forTicket, "", sealed)
+		record = s.sealer.open(forTicket, "", sealed)
 	}
 	r := packed.Read(record)
-	pod, path, memo, expires := r.Text(), r.Text(), Memo(r.Text()), time.UnixMilli(r.Int())
+	pod, path, memo, expires := podfs.Name(r.Text()), r.Text(), Memo(r.Text()), time.UnixMilli(r.Int())
 	if r.Err() != nil || !time.Now().Before(expires) {
 		return nil, nil
 	}
 	topic, err := resource.ParsePath(path)
-	subscriber, fault := s.options.Pods.Recall(memo)
-	if err != nil || fault != nil {
-		return nil, nil // It is of another release.
+	subscriber, recallErr := s.options.Recall(memo)
+	if err != nil || recallErr != nil {
+		return nil, nil // Another release issued it.
 	}
-	return &ticket{tree.Place{Pod: pod, Path: topic}, subscriber, expires}, nil
+	return &ticket{podfs.Place{Pod: pod, Path: topic}, subscriber, expires}, nil
 }

@@ -1,0 +1,49 @@
+package podfs
+
+import (
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+)
+
+// RDFTypes lists the media types of the RDF that a pod reads, for a message or a header.
+const RDFTypes = "text/turtle, application/ld+json, application/n-triples"
+
+// PatchTypes is the same for patches.
+const PatchTypes = "text/n3, application/sparql-update"
+
+// The refusals that front ends tell apart, with errors.Is. The wording of an
+// actual refusal may be more exact than that of its sentinel.
+var (
+	ErrNoPod    = resource.ErrNoPod
+	ErrExists   = resource.ErrPodExists
+	ErrNotFound = fault.New(fault.NotFound, "not-found", "There is no resource at this URL. A container's URL ends in a slash, and a document's does not.")
+
+	// ErrSignInRequired is a denial to an agent without credentials.
+	ErrSignInRequired = fault.New(fault.Unauthenticated, "sign-in-required", "Sign in, or sign the request.")
+	// ErrUnchecked is neither a yes nor a no: a group or a WebID that might grant
+	// access could not be read. A front end must not report it as a denial.
+	ErrUnchecked = fault.New(fault.Unavailable, "access-unchecked", "Access cannot be checked now. Try again shortly.")
+
+	ErrReservedPath = fault.New(fault.NotAllowed, "reserved-path", "A pod's .well-known is the server's. Choose another name.")
+	ErrPermanent    = fault.New(fault.NotAllowed, "permanent-resource", "A pod's root, the root's ACL and the owner's profile can be changed but not deleted.")
+	ErrNotContainer = fault.New(fault.NotAllowed, "not-a-container", "Only a container takes new members. Change a document by PUT or PATCH.")
+
+	ErrRDFRequired = fault.New(fault.UnsupportedType, "rdf-required", "A container, an ACL, a description or a profile is RDF. Send it as one of %s.", RDFTypes)
+	ErrPatchType   = fault.New(fault.UnsupportedType, "unknown-patch-type", "Send a patch as one of %s.", PatchTypes)
+)
+
+// IsDenied reports whether err says that the agent does not have access.
+func IsDenied(err error) bool {
+	kind := fault.KindOf(err)
+	return kind == fault.Denied || kind == fault.Unauthenticated
+}
+
+func errPathTooLong(limit int) error {
+	return fault.New(fault.PathTooLong, "path-too-long", "The path is over %d bytes. Use shorter names.", limit).WithSetting("--max-path")
+}
+
+func errUploadTooLarge(limit int64) error {
+	return fault.New(fault.TooLarge, "upload-too-large", "The body is over %s, the most that this server takes at once.",
+		bytesize.Readable(limit)).WithSetting("--max-upload")
+}

@@ -1,0 +1,186 @@
+package podfs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/rdf"
+	"github.com/nostrpod/nostrpod/webid"
+)
+
+// parsedProfile is the outcome of reading one version of a document.
+type parsedProfile struct {
+	profile *webid.Profile
+	err     error
+}
+
+// Profile returns what a document of this server says about a WebID. Unless the
+// document is an owner's profile or is public, the error is webid.ErrNotFound.
+//
+// Like Listing, it must not be called inside a store transaction.
+func (p *Pods) Profile(ctx context.Context, id webid.ID) (*webid.Profile, error) {
+	at, ok := p.Locate(string(id))
+	if !ok {
+		return nil, webid.ErrNotFound
+	}
+	var parsed parsedProfile
+	err := tree.Retry(ctx, func() (err error) {
+		parsed, err = p.profileAt(ctx, at, id)
+		return err
+	})
+	if errors.Is(err, ErrNoPod) {
+		return nil, webid.ErrNotFound
+	}
+	if err != nil {
+		return nil, err
+	}
+	return parsed.profile, parsed.err
+}
+
+func (p *Pods) profileAt(ctx context.Context, at Place, id webid.ID) (parsed parsedProfile, err error) {
+	// Every signed request reads an owner's profile. Those are cached under a version
+	// of their own, so that other writes to the pod do not evict them.
+	var version resource.Version
+	if at.Path == ProfilePath {
+		if version, err = p.store.ProfilesVersion(ctx); err != nil {
+			return parsed, err
+		}
+		if parsed, ok := p.profiles.Get(id, version); ok {
+			return parsed, nil
+		}
+	}
+	v, err := p.tree.Read(ctx, at)
+	if err != nil {
+		return parsed, err
+	}
+	if v.Resource == nil || at.Path != ProfilePath && !isPublic(v) {
+		return parsedProfile{err: webid.ErrNotFound}, nil
+	}
+	if at.Path != ProfilePath {
+		version = v.Resource.Version
+		if parsed, ok := p.profiles.Get(id, version); ok {
+			return parsed, nil
+		}
+		if v.Resource.Size > p.limits.AccessDocument {
+			return parsedProfile{err: fault.FromSetting("--max-access-document",
+				fmt.Errorf("%w: the document is over %s", webid.ErrNotFound, bytesize.Readable(p.limits.AccessDocument)))}, nil
+		}
+	}
+	body, err := p.bodies.Bytes(ctx, &v.Resource.Body)
+	if err != nil {
+		return parsed, err
+	}
+	if parsed.profile, err = webid.Parse(id, v.Resource.MediaType, body); err != nil {
+		parsed.err = fmt.Errorf("%w: %w", webid.ErrNotFound, err)
+	}
+	p.profiles.Add(id, version, parsed, 2*len(id)+len(body))
+	return parsed, nil
+}
+
+// Listing returns the owners' profiles that list or name a Nostr key, as they are
+// now. Anyone can list any key, so this proves nothing by itself.
+func (p *Pods) Listing(ctx context.Context, key [32]byte) ([]*webid.Profile, error) {
+	version, err := p.store.ProfilesVersion(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ids, err := p.ownersListing(ctx, key, version)
+	if err != nil {
+		return nil, err
+	}
+	profiles := make([]*webid.Profile, 0, len(ids))
+	for _, id := range ids {
+		parsed, ok := p.profiles.Get(id, version)
+		if !ok {
+			parsed.profile, parsed.err = p.Profile(ctx, id)
+		}
+		if parsed.err == nil {
+			profiles = append(profiles, parsed.profile)
+		} else if !errors.Is(parsed.err, webid.ErrNotFound) {
+			return nil, parsed.err
+		}
+	}
+	return profiles, nil
+}
+
+func (p *Pods) ownersListing(ctx context.Context, key [32]byte, version resource.Version) ([]webid.ID, error) {
+	ids, ok := p.listings.Get(key, version)
+	if ok {
+		return ids, nil
+	}
+	pods, err := p.store.PodsListing(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	size := 0
+	for _, pod := range pods {
+		ids = append(ids, p.WebID(Name(pod)))
+		size += 32 + len(ids[len(ids)-1])
+	}
+	p.listings.Add(key, version, ids, size)
+	return ids, nil
+}
+
+// EditProfile changes an owner's profile with the server's own authority. It calls
+// edit again if another write came between. It fails with ErrNoPod, and must not
+// be called inside a store transaction.
+func (p *Pods) EditProfile(ctx context.Context, name Name, edit func(*rdf.Graph) error) error {
+	fs := p.asServer(name)
+	return fs.retryUpdate(ctx, ProfilePath, func(v *tree.View) error {
+		format, err := editFormat(v)
+		if err != nil {
+			return err
+		}
+		base := p.urlOf(v.Place)
+		g, err := p.editableGraph(ctx, v, base)
+		if err != nil {
+			return err
+		}
+		if err := edit(g); err != nil {
+			return err
+		}
+		content, err := p.editedContent(ctx, v, g, format, base)
+		if err != nil {
+			return err
+		}
+		defer content.Upload.Close(ctx)
+		_, err = fs.commit(ctx, v, content, tree.ScopeVersion, fs.quotaClass(ctx, v))
+		return err
+	})
+}
+
+// ProfilesVersion rises whenever any owner's profile changes.
+func (p *Pods) ProfilesVersion(ctx context.Context) (resource.Version, error) {
+	return p.store.ProfilesVersion(ctx)
+}
+
+// checkProfile refuses a document that would leave the owner without a WebID.
+func (p *Pods) checkProfile(name Name, mediaType string, body []byte) (*webid.Profile, error) {
+	id := p.WebID(name)
+	format, _ := rdf.FormatOf(mediaType)
+	// webid.Parse is lenient: it skips unknown contexts and supplies missing
+	// terms. Solid apps are not, and must find the owner too.
+	g, err := rdf.Reader{}.Parse(context.Background(), body, format, id.Document())
+	if err != nil {
+		return nil, refuseRDF("The profile", err)
+	}
+	if g.HasNamedGraphs() {
+		return nil, fault.New(fault.Unprocessable, "profile-named-graph", "The profile has a named graph, which some verifiers would read and others not. Remove the @id beside @graph.")
+	}
+	if len(g.About(rdf.IRI(string(id)))) == 0 {
+		return nil, fault.New(fault.Unprocessable, "profile-without-webid", "The profile says nothing of %s. Its id must be exactly that, and JSON needs a @context.", id)
+	}
+	profile, err := webid.Parse(id, mediaType, body)
+	if err == nil {
+		err = profile.Err()
+	}
+	if err != nil {
+		return nil, fault.New(fault.Unprocessable, "bad-profile", "The profile was refused: %s.", err)
+	}
+	return profile, nil
+}
