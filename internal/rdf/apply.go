@@ -11,9 +11,9 @@ const (
 
 // Apply changes g, or fails and leaves its triples as they were.
 //
-// It is an ErrConflict if a triple to delete is missing, or if a where clause has no match. In N3
-// Patch so is a second match, whereas SPARQL Update acts on all of them. A patch that takes too
-// long to match, or makes the graph too large to read again, gives ErrTooLarge.
+// It returns ErrConflict if a triple to delete is missing, or if a where clause has no match. In N3
+// Patch a second match is a conflict too, whereas SPARQL Update acts on all matches. A patch that
+// takes too long to match, or makes the graph too large to read again, gives ErrTooLarge.
 func (p *Patch) Apply(g *Graph) error {
 	if g.namedGraphs {
 		return failure(ErrConflict, "the document has named graphs, which a patch would lose; replace it whole")
@@ -23,7 +23,7 @@ func (p *Patch) Apply(g *Graph) error {
 		size += len(op.where) + len(op.deletes) + len(op.inserts)
 	}
 	e := edit{g: g, maxWork: p.workFloor + workPerTriple*size, maxWeight: p.maxWeight, values: map[termID]termID{}, byValue: map[idTriple][]rowID{}}
-	defer e.turn.end()
+	defer e.slot.release()
 	if err := e.run(p.operations); err != nil {
 		for _, r := range slices.Backward(e.changed) {
 			g.setRemoved(r, !g.rows[r].removed)
@@ -41,13 +41,14 @@ func (p *Patch) Apply(g *Graph) error {
 	return nil
 }
 
-// An edit is a patch under way. Its methods fail by bailout.
+// An edit is the state of a patch that is being applied. Its methods fail by panicking with a
+// bailout.
 type edit struct {
 	g             *Graph
 	changed       []rowID // added or removed, in order
 	work, maxWork int
 	maxWeight     int64
-	turn          turn // taken once the work is no longer quick, since a short patch can ask for much
+	slot          workSlot // acquired once the work grows large, which it can even for a short patch
 
 	values  map[termID]termID    // what valueOf has worked out
 	byValue map[idTriple][]rowID // rows up to indexed, by the value of their object
@@ -58,17 +59,17 @@ func (e *edit) fail(kind error, format string, args ...any) {
 	panic(bailout{failure(kind, format, args...)})
 }
 
-func (e *edit) spend(work int) {
+func (e *edit) charge(work int) {
 	if e.work += work; e.work > e.maxWork {
 		e.fail(ErrTooLarge, "matching the patch takes more than the limit of %d steps; make the where clause more specific", e.maxWork)
 	}
-	if e.work > quickBytes {
-		e.turn.take(e.work + e.g.Len())
+	if e.work > smallBytes {
+		e.slot.acquire(e.work + e.g.Len())
 	}
 }
 
 func (e *edit) run(operations []operation) (err error) {
-	defer catch(&err)
+	defer recoverBailout(&err)
 	for i := range operations {
 		op := &operations[i]
 		m := newMatcher(e, op)
@@ -81,9 +82,9 @@ func (e *edit) run(operations []operation) (err error) {
 
 // remove finds every triple before it removes any, since a patch may name one twice.
 func (e *edit) remove(templates []pattern, matches []binding) {
-	var doomed []rowID
+	var toRemove []rowID
 	for _, match := range matches {
-		e.spend(len(templates))
+		e.charge(len(templates))
 		for _, template := range templates {
 			ids := template.fill(match)
 			r := e.g.live[ids]
@@ -94,10 +95,10 @@ func (e *edit) remove(templates []pattern, matches []binding) {
 				// The pattern is quoted, and not what matched it, so that no stored text is echoed.
 				e.fail(ErrConflict, "the document lacks a triple to delete: %s", template.quote())
 			}
-			doomed = append(doomed, r)
+			toRemove = append(toRemove, r)
 		}
 	}
-	for _, r := range doomed {
+	for _, r := range toRemove {
 		if !e.g.rows[r].removed {
 			e.g.setRemoved(r, true)
 			e.changed = append(e.changed, r)
@@ -108,16 +109,16 @@ func (e *edit) remove(templates []pattern, matches []binding) {
 func (e *edit) add(templates []pattern, matches []binding) {
 	const costOfInsert = 8 // in steps of matching
 	for _, match := range matches {
-		e.spend(costOfInsert * len(templates))
+		e.charge(costOfInsert * len(templates))
 		fresh := map[Term]termID{}
 		for _, template := range templates {
 			ids := template.fill(match)
-			for place, term := range template.source.terms() {
+			for position, term := range template.source.terms() {
 				if term.Kind == KindBlank {
 					if fresh[term] == 0 {
 						fresh[term] = e.g.intern(e.g.freshBlank())
 					}
-					ids[place] = fresh[term]
+					ids[position] = fresh[term]
 				}
 			}
 			if !e.g.term(ids[subject]).isNode() || e.g.term(ids[predicate]).Kind != KindIRI {

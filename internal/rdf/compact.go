@@ -17,18 +17,19 @@ const (
 	publicKeyJWK       = ns.Sec + "publicKeyJwk"
 )
 
-// maxCompacted bounds the weight of a graph to compact, since json-gold is slow over each key.
+// maxCompacted bounds the weight of a graph to compact, because json-gold spends much time on each
+// key.
 const maxCompacted = 4 << 20
 
-// embedding lists the properties under which a verifier looks for whole nodes. A node goes under
-// the first that has it, and the others name it.
-var embedding = []string{
+// embeddedProperties are those under which a verifier expects whole nodes and not references. A
+// node is embedded under the first one that has it, and the others refer to it by its id.
+var embeddedProperties = []string{
 	ns.Sec + "verificationMethod", ns.Sec + "authenticationMethod", ns.Sec + "assertionMethod",
 	ns.Sec + "keyAgreementMethod", ns.Sec + "capabilityInvocationMethod", ns.Sec + "capabilityDelegationMethod",
 	ns.DID + "service",
 }
 
-var cidSets = append([]string{ns.AS + "alsoKnownAs"}, embedding...)
+var cidSets = append([]string{ns.AS + "alsoKnownAs"}, embeddedProperties...)
 
 // Compact writes g as one JSON-LD object for root, in the shape of a Controlled Identifier
 // document, which a verifier can read with only a JSON parser. context is the value of its
@@ -37,14 +38,14 @@ var cidSets = append([]string{ns.AS + "alsoKnownAs"}, embedding...)
 //
 // The root's keys and services are embedded, and so are blank nodes with one use. Other nodes go
 // under @included, so that links to them stay strings. The output reads back as g, except that key
-// material gets the datatype and the spelling that its term implies. It is an ErrConflict if the
-// context cannot express g, and an ErrTooLarge if g is far larger than any profile.
+// material gets the datatype and the canonical form that its term implies. Compact returns
+// ErrConflict if the context cannot express g, and ErrTooLarge if g is far larger than any profile.
 func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte, error) {
 	if err := g.writable(); err != nil {
 		return nil, err
 	}
 	if g.weight > maxCompacted {
-		return nil, failure(ErrFixedLimit, "compact JSON-LD may have %d triples, or %d bytes with every IRI written out", maxCompacted/leastWeight, maxCompacted)
+		return nil, failure(ErrFixedLimit, "compact JSON-LD may have %d triples, or %d bytes with every IRI written out", maxCompacted/minWeight, maxCompacted)
 	}
 	if root.Kind == KindIRI {
 		root.Value = iri.NewBase(base).Resolve(root.Value)
@@ -57,7 +58,7 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 	}
 	top["@id"] = jsonID(root)
 	var included []jsonld.Object
-	f.placeRemaining(func(s termID) { included = append(included, f.node(s, 1, nil)) })
+	f.writeRemaining(func(s termID) { included = append(included, f.node(s, 1, nil)) })
 	text, err := jsonld.Compact(top, included, base, context, cidSets)
 	if errors.Is(jsonFailure(err, string(context)), ErrTooLarge) {
 		return nil, failure(ErrFixedLimit, "%v", err)
@@ -82,13 +83,14 @@ func checkCompacted(g *Graph, text, base string) error {
 			return fmt.Errorf("%s would not read back", excerpt(t.String()))
 		}
 	}
-	if !alike(g, back) {
+	if !probablyIsomorphic(g, back) {
 		return errors.New("it would read back as other triples")
 	}
 	return nil
 }
 
-// withTypedKeys copies g, giving key material the form without which its term would not apply.
+// withTypedKeys copies g and gives key material the datatypes that the CID context declares.
+// Without them, compaction would not use the terms publicKeyMultibase and publicKeyJwk.
 func withTypedKeys(g *Graph) *Graph {
 	typed := new(Graph)
 	for t := range g.All() {
@@ -97,7 +99,7 @@ func withTypedKeys(g *Graph) *Graph {
 		case t.P.Value == publicKeyMultibase && t.O.Datatype == "":
 			t.O.Datatype = secMultibase
 		case isJWK(t.P, t.O):
-			t.O = Typed(spellJSON(t.O.Value), rdfJSON)
+			t.O = Typed(canonicalJSON(t.O.Value), rdfJSON)
 		}
 		typed.Add(t)
 	}
@@ -116,13 +118,13 @@ func isJWK(p, o Term) bool {
 type framer struct{ *layout }
 
 func (f framer) root(s termID) jsonld.Object {
-	f.placed[s] = true
+	f.written[s] = true
 	embedded := map[[2]termID]bool{}
-	for _, name := range embedding {
+	for _, name := range embeddedProperties {
 		p := f.g.id(IRI(name))
-		for ids := range f.g.with(subject, s) {
-			if o := ids[object]; ids[predicate] == p && f.described(o) && !f.placed[o] {
-				f.placed[o], embedded[[2]termID{p, o}] = true, true
+		for ids := range f.g.triplesWith(subject, s) {
+			if o := ids[object]; ids[predicate] == p && f.described(o) && !f.written[o] {
+				f.written[o], embedded[[2]termID{p, o}] = true, true
 			}
 		}
 	}
@@ -147,7 +149,8 @@ func (f framer) node(s termID, depth int, embedded map[[2]termID]bool) jsonld.Ob
 			case len(p.objects) == 1 && isJWK(name, t): // an array of two would be one JSON literal
 				add(name.Value, jsonld.Object{"@type": "@json", "@value": json.RawMessage(t.Value)})
 			case f.startsList[o] && strings.HasPrefix(name.Value, ns.Sec):
-				// The terms of a key do not reach into a @list, though json-gold writes as if they did.
+				// A key's scoped context does not apply inside a @list, but json-gold writes as if it did.
+				// So the list is written as separate nodes.
 				add(jsonID(name), f.value(o, maxNesting))
 			default:
 				add(jsonID(name), f.value(o, depth))
@@ -167,11 +170,11 @@ func (f framer) value(o termID, depth int) jsonld.Object {
 	if items := f.takeList(o); items != nil {
 		list := make([]any, len(items))
 		for i, item := range items {
-			list[i] = f.value(item, maxNesting) // lists in lists are beyond many readers
+			list[i] = f.value(item, maxNesting) // many readers cannot handle nested lists
 		}
 		return jsonld.Object{"@list": list}
 	}
-	f.placed[o] = true
+	f.written[o] = true
 	node := f.node(o, depth+1, nil)
 	if len(node) > 1 {
 		delete(node, "@id")

@@ -12,7 +12,7 @@ type Encoder struct {
 	w      io.Writer
 	syntax syntax
 	buf    []byte
-	last   Triple // here, so that passing it on by pointer allocates nothing
+	last   Triple // a field, so that passing a pointer to it allocates nothing
 	err    error
 }
 
@@ -105,7 +105,8 @@ func Write(w io.Writer, g *Graph, f Format, base string) error {
 	switch f {
 	case Turtle:
 		text := prettyTurtle(g, base)
-		// A Reader refuses text that expands too far, and what is written must be readable.
+		// A Reader refuses text that expands too far. If this Turtle might, fall back on N-Triples,
+		// which is valid Turtle and does not expand.
 		if 2*g.weight <= expansionFloor+2*expansionOfInput*int64(len(text)) {
 			_, err := w.Write(text)
 			return err

@@ -17,11 +17,11 @@ var (
 	ErrConflict     = errors.New("conflict")      // HTTP 409
 	ErrTooLarge     = errors.New("too large")     // HTTP 413
 
-	// ErrContext is the ErrSyntax of JSON-LD that may be sound, but whose context cannot be had.
+	// ErrContext is an ErrSyntax for JSON-LD that may be valid, but whose context cannot be loaded.
 	ErrContext = fmt.Errorf("%w", ErrSyntax)
 
-	// ErrTooDeep is the ErrTooLarge of MaxDepth, and ErrFixedLimit that of a limit which no
-	// Reader can raise. Every other follows from MaxBytes.
+	// ErrTooDeep is an ErrTooLarge caused by MaxDepth, and ErrFixedLimit is one caused by a limit
+	// that cannot be configured. Every other ErrTooLarge depends on MaxBytes.
 	ErrTooDeep    = fmt.Errorf("%w", ErrTooLarge)
 	ErrFixedLimit = fmt.Errorf("%w", ErrTooLarge)
 )
@@ -40,10 +40,11 @@ func failureAt(kind error, src string, offset int, format string, args ...any) e
 
 func excerpt(s string) string { return jsonld.Excerpt(s) }
 
-// bailout carries an error up through a recursive parser, as a panic that catch turns back.
+// bailout is a panic value that carries an error up through a recursive parser. recoverBailout
+// turns it back into an error.
 type bailout struct{ err error }
 
-func catch(err *error) {
+func recoverBailout(err *error) {
 	switch r := recover().(type) {
 	case nil:
 	case bailout:

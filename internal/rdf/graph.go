@@ -15,8 +15,8 @@ type Graph struct {
 	rows  []row       // by rowID; row 0 ends every chain
 	live  map[idTriple]rowID
 
-	shapes   []shape // by shapeID, after the plain ones
-	shapeIDs map[shape]shapeID
+	literalTypes   []literalType // by literalTypeID, after the plain ones
+	literalTypeIDs map[literalType]literalTypeID
 
 	weight      int64
 	blanks      int               // how many labels freshBlank has tried
@@ -26,13 +26,13 @@ type Graph struct {
 }
 
 type (
-	termID   int32
-	rowID    int32
-	shapeID  int32
-	idTriple [3]termID
+	termID        int32
+	rowID         int32
+	literalTypeID int32
+	idTriple      [3]termID
 )
 
-// Places in a triple.
+// Positions in a triple.
 const (
 	subject = iota
 	predicate
@@ -42,15 +42,16 @@ const (
 // A termKey is a Term in less than half the memory.
 type termKey struct {
 	value string
-	shape shapeID
+	typ   literalTypeID
 }
 
-// A shape is what a literal has besides its text. A term with neither part has its Kind as shapeID.
-type shape struct{ datatype, lang string }
+// A literalType is a literal's datatype and language. A term that has neither uses its Kind as its
+// literalTypeID.
+type literalType struct{ datatype, lang string }
 
-const firstShape shapeID = 1 << 8
+const firstLiteralType literalTypeID = 1 << 8
 
-// A termEntry heads, for each place, the chain of rows that have the term there.
+// A termEntry holds, for each position, the linked list of the rows that have the term there.
 type termEntry struct {
 	termKey
 	chains [3]chain
@@ -61,7 +62,8 @@ type chain struct {
 	count       int32 // of rows that are not removed
 }
 
-// A removed row stays in its chains, so that a failed patch can put it back where it was.
+// A row is one triple. A removed row stays in its chains, so that a failed patch can restore it in
+// its original order.
 type row struct {
 	ids     idTriple
 	next    [3]rowID
@@ -105,15 +107,15 @@ func (g *Graph) All() iter.Seq[Triple] {
 }
 
 // Objects returns every o for which the graph has (s, p, o), in order.
-func (g *Graph) Objects(s, p Term) []Term { return g.across(subject, s, p, object) }
+func (g *Graph) Objects(s, p Term) []Term { return g.neighbours(subject, s, p, object) }
 
 // Subjects returns every s for which the graph has (s, p, o), in order.
-func (g *Graph) Subjects(p, o Term) []Term { return g.across(object, o, p, subject) }
+func (g *Graph) Subjects(p, o Term) []Term { return g.neighbours(object, o, p, subject) }
 
 // About returns the triples whose subject is s, in order.
 func (g *Graph) About(s Term) []Triple {
 	var found []Triple
-	for ids := range g.with(subject, g.id(s)) {
+	for ids := range g.triplesWith(subject, g.id(s)) {
 		found = append(found, g.triple(ids))
 	}
 	return found
@@ -123,7 +125,7 @@ func (g *Graph) About(s Term) []Triple {
 func (g *Graph) Clone() *Graph {
 	c := *g
 	c.ids, c.live, c.prefixes = maps.Clone(g.ids), maps.Clone(g.live), maps.Clone(g.prefixes)
-	c.shapes, c.shapeIDs = slices.Clone(g.shapes), maps.Clone(g.shapeIDs)
+	c.literalTypes, c.literalTypeIDs = slices.Clone(g.literalTypes), maps.Clone(g.literalTypeIDs)
 	c.terms, c.rows = slices.Clone(g.terms), slices.Clone(g.rows)
 	return &c
 }
@@ -136,10 +138,10 @@ func (g *Graph) HasNamedGraphs() bool { return g.namedGraphs }
 // context gives no IRI, @index and @direction. Writing the graph over its source would lose them.
 func (g *Graph) HasUnmappedKeys() bool { return g.unmapped }
 
-func (g *Graph) across(from int, start, p Term, to int) []Term {
+func (g *Graph) neighbours(from int, start, p Term, to int) []Term {
 	var found []Term
 	if want := g.id(p); want != 0 {
-		for ids := range g.with(from, g.id(start)) {
+		for ids := range g.triplesWith(from, g.id(start)) {
 			if ids[predicate] == want {
 				found = append(found, g.term(ids[to]))
 			}
@@ -148,10 +150,10 @@ func (g *Graph) across(from int, start, p Term, to int) []Term {
 	return found
 }
 
-// with yields the triples that have the term id in the given place.
-func (g *Graph) with(place int, id termID) iter.Seq[idTriple] {
+// triplesWith yields the triples that have the term id in the given position.
+func (g *Graph) triplesWith(position int, id termID) iter.Seq[idTriple] {
 	return func(yield func(idTriple) bool) {
-		for r := g.chain(place, id).first; r != 0; r = g.rows[r].next[place] {
+		for r := g.chain(position, id).first; r != 0; r = g.rows[r].next[position] {
 			if !g.rows[r].removed && !yield(g.rows[r].ids) {
 				return
 			}
@@ -159,28 +161,29 @@ func (g *Graph) with(place int, id termID) iter.Seq[idTriple] {
 	}
 }
 
-func (g *Graph) chain(place int, id termID) chain {
+func (g *Graph) chain(position int, id termID) chain {
 	if id == 0 {
 		return chain{}
 	}
-	return g.terms[id].chains[place]
+	return g.terms[id].chains[position]
 }
 
 func (g *Graph) term(id termID) Term {
 	key := g.terms[id].termKey
-	if key.shape < firstShape {
-		return Term{Kind: Kind(key.shape), Value: key.value}
+	if key.typ < firstLiteralType {
+		return Term{Kind: Kind(key.typ), Value: key.value}
 	}
-	s := g.shapes[key.shape-firstShape]
+	s := g.literalTypes[key.typ-firstLiteralType]
 	return Term{Kind: KindLiteral, Value: key.value, Datatype: s.datatype, Lang: s.lang}
 }
 
-// key has the shape -1 if the graph has no literal with the datatype and language of t.
+// key returns the map key for t. Its typ is -1 if the graph has no literal with the
+// datatype and language of t.
 func (g *Graph) key(t Term) termKey {
 	if t.Datatype == "" && t.Lang == "" {
-		return termKey{t.Value, shapeID(t.Kind)}
+		return termKey{t.Value, literalTypeID(t.Kind)}
 	}
-	if id, ok := g.shapeIDs[shape{t.Datatype, t.Lang}]; ok {
+	if id, ok := g.literalTypeIDs[literalType{t.Datatype, t.Lang}]; ok {
 		return termKey{t.Value, id}
 	}
 	return termKey{t.Value, -1}
@@ -201,17 +204,17 @@ func (g *Graph) intern(t Term) termID {
 		return id
 	}
 	if g.ids == nil {
-		g.ids, g.live, g.shapeIDs = map[termKey]termID{}, map[idTriple]rowID{}, map[shape]shapeID{}
+		g.ids, g.live, g.literalTypeIDs = map[termKey]termID{}, map[idTriple]rowID{}, map[literalType]literalTypeID{}
 		g.terms, g.rows = make([]termEntry, 1, 16), make([]row, 1, 16)
 	}
-	if key.shape < 0 {
-		s := shape{t.Datatype, t.Lang}
-		key.shape = firstShape + shapeID(len(g.shapes))
-		g.shapes, g.shapeIDs[s] = append(g.shapes, s), key.shape
+	if key.typ < 0 {
+		s := literalType{t.Datatype, t.Lang}
+		key.typ = firstLiteralType + literalTypeID(len(g.literalTypes))
+		g.literalTypes, g.literalTypeIDs[s] = append(g.literalTypes, s), key.typ
 	}
 	id := termID(len(g.terms))
 	g.ids[key] = id
-	g.terms = append(doubled(g.terms), termEntry{termKey: key})
+	g.terms = append(growIfFull(g.terms), termEntry{termKey: key})
 	return id
 }
 
@@ -221,13 +224,13 @@ func (g *Graph) insert(ids idTriple) rowID {
 		return 0
 	}
 	r := rowID(len(g.rows))
-	g.rows = append(doubled(g.rows), row{ids: ids})
-	for place, id := range ids {
-		c := &g.terms[id].chains[place]
+	g.rows = append(growIfFull(g.rows), row{ids: ids})
+	for position, id := range ids {
+		c := &g.terms[id].chains[position]
 		if c.first == 0 {
 			c.first = r
 		} else {
-			g.rows[c.last].next[place] = r
+			g.rows[c.last].next[position] = r
 		}
 		c.last = r
 	}
@@ -244,14 +247,15 @@ func (g *Graph) setRemoved(r rowID, removed bool) {
 	} else {
 		g.live[ids] = r
 	}
-	for place, id := range ids {
-		g.terms[id].chains[place].count += change
+	for position, id := range ids {
+		g.terms[id].chains[position].count += change
 	}
 	g.weight += int64(change) * g.triple(ids).weight()
 }
 
-// doubled makes room in a full slice. Growing by a quarter, as append does, copies five times over.
-func doubled[T any](s []T) []T {
+// growIfFull doubles the capacity of a full slice. append grows a large slice by only a quarter,
+// which copies each element about five times in all.
+func growIfFull[T any](s []T) []T {
 	if len(s) == cap(s) {
 		return slices.Grow(s, len(s))
 	}

@@ -7,7 +7,8 @@ import (
 )
 
 // Isomorphic reports whether a and b are the same graph but for the labels of blank nodes.
-// It can be slow on large, highly regular tangles of blank nodes, so it is not for strangers' input.
+// It can be slow on large, highly regular structures of blank nodes, so do not use it on untrusted
+// input.
 func Isomorphic(a, b *Graph) bool {
 	if a.Len() != b.Len() {
 		return false
@@ -21,9 +22,9 @@ func Isomorphic(a, b *Graph) bool {
 	return matchColours(newColouring(a, seed), newColouring(b, seed))
 }
 
-// alike reports, in linear time, whether a and b have as many triples, and blank nodes whose
-// surroundings are the same for three steps.
-func alike(a, b *Graph) bool {
+// probablyIsomorphic approximates Isomorphic in linear time. It reports whether a and b have the
+// same number of triples, and blank nodes whose surroundings are the same up to three steps away.
+func probablyIsomorphic(a, b *Graph) bool {
 	seed := maphash.MakeSeed()
 	colours := func(g *Graph) []uint64 {
 		return slices.Sorted(maps.Values(newColouring(g, seed).mixed().mixed().mixed().colours))
@@ -76,9 +77,9 @@ func (c colouring) refined() colouring {
 func (c colouring) mixed() colouring {
 	next := maps.Clone(c.colours)
 	for _, t := range c.triples {
-		for place, term := range t.terms() {
+		for position, term := range t.terms() {
 			if term.Kind == KindBlank {
-				next[term] += maphash.Comparable(c.seed, [4]uint64{uint64(place), c.of(t.S), c.of(t.P), c.of(t.O)})
+				next[term] += maphash.Comparable(c.seed, [4]uint64{uint64(position), c.of(t.S), c.of(t.P), c.of(t.O)})
 			}
 		}
 	}

@@ -3,11 +3,11 @@ package rdf
 // maxNesting keeps what is written well within the depth that readers allow.
 const maxNesting = 12
 
-// layout tracks which nodes of a graph a writer has placed, and finds the lists among the others.
+// layout tracks which nodes of a graph have been written, and finds the lists among the others.
 type layout struct {
 	g           *Graph
 	first, rest termID
-	placed      []bool // by termID
+	written     []bool // by termID
 	startsList  []bool // by termID: a well-formed list runs from this cell to rdf:nil
 }
 
@@ -20,13 +20,13 @@ type property struct {
 func newLayout(g *Graph) *layout {
 	l := &layout{
 		g: g, first: g.id(rdfFirst), rest: g.id(rdfRest),
-		placed: make([]bool, len(g.terms)), startsList: make([]bool, len(g.terms)),
+		written: make([]bool, len(g.terms)), startsList: make([]bool, len(g.terms)),
 	}
 	// Walking back from the ends visits each cell once, however many lists are broken.
-	for link := range g.with(object, g.id(rdfNil)) {
+	for link := range g.triplesWith(object, g.id(rdfNil)) {
 		for link[predicate] == l.rest && l.isCell(link[subject]) {
 			l.startsList[link[subject]] = true
-			for link = range g.with(object, link[subject]) {
+			for link = range g.triplesWith(object, link[subject]) {
 				break
 			}
 		}
@@ -40,7 +40,7 @@ func (l *layout) described(id termID) bool { return l.g.chain(subject, id).count
 
 // nestable reports whether id is a blank node that can be written at its one use, without a label.
 func (l *layout) nestable(id termID) bool {
-	return l.g.term(id).Kind == KindBlank && l.references(id) == 1 && !l.placed[id]
+	return l.g.term(id).Kind == KindBlank && l.references(id) == 1 && !l.written[id]
 }
 
 func (l *layout) isCell(id termID) bool {
@@ -48,7 +48,7 @@ func (l *layout) isCell(id termID) bool {
 }
 
 func (l *layout) value(s, p termID) termID {
-	for ids := range l.g.with(subject, s) {
+	for ids := range l.g.triplesWith(subject, s) {
 		if ids[predicate] == p {
 			return ids[object]
 		}
@@ -56,12 +56,12 @@ func (l *layout) value(s, p termID) termID {
 	return 0
 }
 
-// takeList returns the items of the list that starts at head, and marks its cells as placed. It
-// returns nil if no list starts there, or if one of its cells is placed already.
+// takeList returns the items of the list that starts at head, and marks its cells as written. It
+// returns nil if no list starts there, or if one of its cells is written already.
 func (l *layout) takeList(head termID) []termID {
 	var cells []termID
 	cell := head
-	for ; l.startsList[cell] && !l.placed[cell]; cell = l.value(cell, l.rest) {
+	for ; l.startsList[cell] && !l.written[cell]; cell = l.value(cell, l.rest) {
 		l.startsList[cell] = false
 		cells = append(cells, cell)
 	}
@@ -69,7 +69,7 @@ func (l *layout) takeList(head termID) []termID {
 		return nil
 	}
 	for i, c := range cells {
-		l.placed[c], cells[i] = true, l.value(c, l.first)
+		l.written[c], cells[i] = true, l.value(c, l.first)
 	}
 	return cells
 }
@@ -78,7 +78,7 @@ func (l *layout) takeList(head termID) []termID {
 func (l *layout) properties(s termID) []property {
 	var properties []property
 	index := map[termID]int{}
-	for ids := range l.g.with(subject, s) {
+	for ids := range l.g.triplesWith(subject, s) {
 		i, ok := index[ids[predicate]]
 		if !ok {
 			i = len(properties)
@@ -90,14 +90,14 @@ func (l *layout) properties(s termID) []property {
 	return properties
 }
 
-// placeRemaining calls place for each subject that is not placed by the time its turn comes.
-// Nodes that could be nested in others come last, so that they usually have been.
-func (l *layout) placeRemaining(place func(termID)) {
+// writeRemaining calls write for each subject that has not been written when the loop reaches it.
+// Nodes that could be nested in others come last, so that most of them have been nested by then.
+func (l *layout) writeRemaining(write func(termID)) {
 	for _, last := range []bool{false, true} {
 		for _, r := range l.g.rows {
-			if s := r.ids[subject]; s != 0 && !r.removed && !l.placed[s] && (last || !l.nestable(s)) {
-				l.placed[s] = true
-				place(s)
+			if s := r.ids[subject]; s != 0 && !r.removed && !l.written[s] && (last || !l.nestable(s)) {
+				l.written[s] = true
+				write(s)
 			}
 		}
 	}

@@ -63,11 +63,11 @@ func (l *lexer) scan() token {
 	case c == '"' || c == '\'':
 		t.kind, t.text = tokenString, l.quoted()
 	case c == '_' && l.peek(1) == ':':
-		t.kind, t.text = tokenBlank, l.marked(2, blankLabelLen, "a blank node label")
+		t.kind, t.text = tokenBlank, l.nameAfterSigil(2, blankLabelLen, "a blank node label")
 	case c == '?' || c == '$':
-		t.kind, t.text = tokenVariable, l.marked(1, variableNameLen, "a variable name")
+		t.kind, t.text = tokenVariable, l.nameAfterSigil(1, variableNameLen, "a variable name")
 	case c == '@':
-		t.kind, t.text = tokenAt, l.marked(1, langTagLen, "a language tag or a directive")
+		t.kind, t.text = tokenAt, l.nameAfterSigil(1, langTagLen, "a language tag or a directive")
 	case c == '^' && l.peek(1) == '^':
 		t.kind, t.text = tokenSymbol, l.take(2)
 	default:
@@ -77,7 +77,7 @@ func (l *lexer) scan() token {
 	return t
 }
 
-// scanBare reads a token that no delimiter announces.
+// scanBare reads a token that does not begin with a delimiter.
 func (l *lexer) scanBare(t *token) {
 	rest := l.src[l.pos:]
 	if n, _ := numberLen(rest); n > 0 {
@@ -112,12 +112,12 @@ func (l *lexer) skipSpace() {
 	}
 }
 
-// marked reads the name that follows a mark of the given width.
-func (l *lexer) marked(width int, measure func(string) int, what string) string {
-	mark := l.take(width)
+// nameAfterSigil reads the name that follows a sigil, such as "_:", of the given width.
+func (l *lexer) nameAfterSigil(width int, measure func(string) int, what string) string {
+	sigil := l.take(width)
 	n := measure(l.src[l.pos:])
 	if n == 0 {
-		l.failAt(ErrSyntax, l.pos, "expected %s after %q", what, mark)
+		l.failAt(ErrSyntax, l.pos, "expected %s after %q", what, sigil)
 	}
 	return l.take(n)
 }
@@ -173,7 +173,8 @@ func (l *lexer) quoted() string {
 	return ""
 }
 
-// joined avoids a copy for the usual token, which has no escapes.
+// joined returns decoded followed by rest. It makes no copy for the usual token, which has no
+// escapes.
 func joined(decoded []byte, rest string) string {
 	if decoded == nil {
 		return rest

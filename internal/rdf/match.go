@@ -5,12 +5,12 @@ import (
 	"slices"
 )
 
-// A pattern is a triple of a patch, in the terms of one graph.
+// A pattern is a triple of a patch, with its terms replaced by their ids in one graph.
 type pattern struct {
 	source  *Triple
 	ids     idTriple // 0 where there is a variable or a blank node
 	slots   [3]int   // the variable's index in a binding, or 0
-	byValue bool     // the object is a literal that has other spellings
+	byValue bool     // the object is a literal whose value can be written in several ways
 }
 
 // A binding gives each variable's term, or 0. Index 0 belongs to no variable.
@@ -18,9 +18,9 @@ type binding []termID
 
 func (p *pattern) fill(b binding) idTriple {
 	ids := p.ids
-	for place, slot := range p.slots {
+	for position, slot := range p.slots {
 		if slot != 0 {
-			ids[place] = b[slot]
+			ids[position] = b[slot]
 		}
 	}
 	return ids
@@ -69,12 +69,12 @@ func (m *matcher) compile(triples []Triple) []pattern {
 	patterns := make([]pattern, len(triples))
 	for i := range triples {
 		p := &patterns[i]
-		p.source, p.byValue = &triples[i], hasSpellings(triples[i].O)
-		for place, term := range p.source.terms() {
+		p.source, p.byValue = &triples[i], hasCanonicalForm(triples[i].O)
+		for position, term := range p.source.terms() {
 			if term.Kind == KindVariable || term.Kind == KindBlank {
-				p.slots[place] = m.slots[term]
+				p.slots[position] = m.slots[term]
 			} else {
-				p.ids[place] = m.g.intern(term)
+				p.ids[position] = m.g.intern(term)
 			}
 		}
 	}
@@ -123,21 +123,22 @@ func (m *matcher) estimate(p *pattern) int {
 	if p.slots == [3]int{} {
 		return 0
 	}
-	if place := m.narrowest(p, p.ids); place >= 0 {
-		return int(m.g.chain(place, p.ids[place]).count)
+	if position := m.narrowest(p, p.ids); position >= 0 {
+		return int(m.g.chain(position, p.ids[position]).count)
 	}
 	return m.g.Len()
 }
 
-// narrowest returns the place whose known term has the shortest chain, or -1 if none is known.
+// narrowest returns the position whose known term occurs in the fewest rows, or -1 if no term is
+// known.
 func (m *matcher) narrowest(p *pattern, ids idTriple) int {
 	best := -1
-	for place, id := range ids {
-		if id == 0 || place == object && p.byValue {
+	for position, id := range ids {
+		if id == 0 || position == object && p.byValue {
 			continue
 		}
-		if best < 0 || m.g.chain(place, id).count < m.g.chain(best, ids[best]).count {
-			best = place
+		if best < 0 || m.g.chain(position, id).count < m.g.chain(best, ids[best]).count {
+			best = position
 		}
 	}
 	return best
@@ -159,33 +160,33 @@ func (m *matcher) search(depth int) {
 	}
 	p := &m.patterns[depth]
 	want := p.fill(m.current)
-	m.spend(1)
+	m.charge(1)
 	if !slices.Contains(want[:], 0) {
 		if m.g.live[want] != 0 || p.byValue && m.findByValue(want) != 0 {
 			m.search(depth + 1)
 		}
 		return
 	}
-	place := m.narrowest(p, want)
-	if place < 0 {
+	position := m.narrowest(p, want)
+	if position < 0 {
 		for r := 1; r < len(m.g.rows); r++ {
 			m.try(depth, want, &m.g.rows[r])
 		}
 		return
 	}
-	for r := m.g.chain(place, want[place]).first; r != 0; r = m.g.rows[r].next[place] {
+	for r := m.g.chain(position, want[position]).first; r != 0; r = m.g.rows[r].next[position] {
 		m.try(depth, want, &m.g.rows[r])
 	}
 }
 
 // try binds the open variables of the pattern at depth to a row's terms, and searches on if it fits.
 func (m *matcher) try(depth int, want idTriple, r *row) {
-	m.spend(1)
+	m.charge(1)
 	p, fits := &m.patterns[depth], !r.removed
-	for place := 0; fits && place < len(want); place++ {
-		switch id, slot := r.ids[place], p.slots[place]; {
-		case want[place] != 0:
-			fits = id == want[place] || place == object && p.byValue && m.sameValue(id, want[place])
+	for position := 0; fits && position < len(want); position++ {
+		switch id, slot := r.ids[position], p.slots[position]; {
+		case want[position] != 0:
+			fits = id == want[position] || position == object && p.byValue && m.sameValue(id, want[position])
 		case m.current[slot] == 0:
 			m.current[slot] = id
 		default: // the variable is in the pattern twice
@@ -195,8 +196,8 @@ func (m *matcher) try(depth int, want idTriple, r *row) {
 	if fits {
 		m.search(depth + 1)
 	}
-	for place, slot := range p.slots {
-		if want[place] == 0 {
+	for position, slot := range p.slots {
+		if want[position] == 0 {
 			m.current[slot] = 0
 		}
 	}
@@ -204,7 +205,7 @@ func (m *matcher) try(depth int, want idTriple, r *row) {
 
 func (m *matcher) record() {
 	match := m.current[:m.named+1]
-	m.spend(len(match))
+	m.charge(len(match))
 	if !m.unique || len(m.found) == 0 {
 		m.found = append(m.found, slices.Clone(match))
 	} else if !slices.Equal(match, m.found[0]) {

@@ -24,7 +24,7 @@ type n3Document struct {
 
 // parseN3Patch reads a patch by the rules of the Solid Protocol, section 5.3.1.
 func parseN3Patch(p *parser) (_ *Patch, err error) {
-	defer catch(&err)
+	defer recoverBailout(&err)
 	doc := n3Document{formulas: map[Term][]Triple{}}
 	inside := false
 	p.sink = doc.outer.Add

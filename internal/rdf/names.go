@@ -8,7 +8,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
-// usualPrefixes serve for namespaces that a graph's source gave no prefix.
+// usualPrefixes are used for namespaces to which a graph's source gave no prefix.
 var usualPrefixes = map[string]string{
 	"acl": ns.ACL, "as": ns.AS, "cert": ns.Cert, "dcterms": ns.DCTerms, "foaf": ns.FOAF, "ldp": ns.LDP,
 	"lws": ns.LWS, "notify": ns.Notify, "owl": ns.OWL, "pim": ns.PIM, "rdf": ns.RDF, "rdfs": ns.RDFS,

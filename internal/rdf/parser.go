@@ -18,7 +18,7 @@ const (
 	dialectSPARQL
 )
 
-// parser reads triples by recursive descent. Its methods fail by bailout.
+// parser reads triples by recursive descent. Its methods fail by panicking with a bailout.
 type parser struct {
 	lexer
 	tok      token // the next token
@@ -49,7 +49,7 @@ func (r Reader) newParser(src string, d dialect, base string) *parser {
 
 // graph reads a whole Turtle or N-Triples document.
 func (p *parser) graph() (_ *Graph, err error) {
-	defer catch(&err)
+	defer recoverBailout(&err)
 	g := new(Graph)
 	p.sink = g.Add
 	p.statements()
@@ -220,12 +220,12 @@ func (p *parser) verb() Term {
 
 func (p *parser) emit(s, verb, o Term) {
 	t := Triple{s, verb, o}
-	p.spend(&p.weight, t.weight())
+	p.charge(&p.weight, t.weight())
 	p.sink(t)
 }
 
-func (p *parser) spend(account *int64, n int64) {
-	if *account += n; *account > p.maxWeight {
+func (p *parser) charge(total *int64, n int64) {
+	if *total += n; *total > p.maxWeight {
 		p.fail(ErrTooLarge, tooMuchExpansion, p.maxWeight)
 	}
 }
@@ -237,7 +237,7 @@ func (p *parser) block() []Triple {
 	p.sink = func(t Triple) { triples = append(triples, t) }
 	p.expect("{", "'{'")
 	for !p.accept("}") {
-		if p.accept(".") { // also a doubled one, which templates that add their own dot produce
+		if p.accept(".") { // a doubled dot too, which some clients' templates produce
 			continue
 		}
 		if p.triples(); !p.at(".") && !p.at("}") {

@@ -57,7 +57,7 @@ func (p *parser) iriValue() string {
 	if !ok {
 		p.fail(ErrSyntax, "the prefix %q is not declared", excerpt(p.tok.prefix)+":")
 	}
-	p.spend(&p.iriBytes, int64(len(namespace)))
+	p.charge(&p.iriBytes, int64(len(namespace)))
 	return namespace + p.advance().text
 }
 
@@ -77,7 +77,7 @@ func (p *parser) resolve(ref string) string {
 	if p.base.String() == "" {
 		p.fail(ErrSyntax, "%s is a relative IRI, and only absolute ones are possible here", p.found())
 	}
-	p.spend(&p.iriBytes, int64(len(p.base.String())))
+	p.charge(&p.iriBytes, int64(len(p.base.String())))
 	return p.base.Resolve(ref)
 }
 
@@ -118,7 +118,7 @@ func (p *parser) labelled(label string) Term {
 	return node
 }
 
-// enter passes an opening bracket.
+// enter consumes an opening bracket and checks the depth of nesting.
 func (p *parser) enter() {
 	if p.depth++; p.depth > p.maxDepth {
 		p.fail(ErrTooDeep, "brackets nest deeper than the limit of %d", p.maxDepth)

@@ -1,7 +1,7 @@
 package rdf
 
-// Patch is a checked change to a graph. It can be applied any number of times, also at once to
-// different graphs.
+// Patch is a validated change to a graph. It can be applied any number of times, even concurrently
+// to different graphs.
 type Patch struct {
 	operations []operation
 	prefixes   map[string]string
@@ -18,7 +18,7 @@ type operation struct {
 // maxPatterns bounds the depth of the search for matches.
 const maxPatterns = 10_000
 
-// Reads reports whether the patch has a condition, whose outcome tells about the document.
+// Reads reports whether the patch has a condition, whose outcome reveals something of the document.
 func (p *Patch) Reads() bool { return p.has(func(op *operation) []Triple { return op.where }) }
 
 // Inserts reports whether the patch adds triples.
@@ -65,7 +65,8 @@ func (op *operation) check() error {
 // blankOwners records which part of a patch uses each blank node.
 type blankOwners map[Term]int
 
-// claim reports whether no other part uses a blank node of these triples.
+// claim records that part uses the blank nodes of these triples. It returns false if another part
+// uses one of them.
 func (o blankOwners) claim(part int, triples ...Triple) bool {
 	for _, t := range triples {
 		for _, term := range t.terms() {

@@ -19,7 +19,8 @@ func patched(g *rdf.Graph, f rdf.PatchFormat, text string) error {
 	return patch.Apply(g)
 }
 
-// A patchCase wants the graph after, or else an error of that kind and the graph untouched.
+// A patchCase expects either the resulting graph, or an error of a given kind with the graph
+// unchanged.
 type patchCase struct {
 	name, before, patch string
 	kind                error

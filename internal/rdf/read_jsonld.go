@@ -19,7 +19,8 @@ const (
 	bytesPerValue = 32
 )
 
-// contextSteps is the work that a document's contexts may take, besides half a step for each byte.
+// contextSteps bounds the work of applying a document's contexts. Half a step is added for each
+// byte of the document.
 const contextSteps = 3 << 19
 
 func (r Reader) parseJSONLD(src, base string, fetch func(url string) ([]byte, error)) (_ *Graph, err error) {
@@ -35,7 +36,7 @@ func (r Reader) parseJSONLD(src, base string, fetch func(url string) ([]byte, er
 	if err != nil {
 		return nil, jsonFailure(err, src)
 	}
-	defer catch(&err)
+	defer recoverBailout(&err)
 	f := flattener{g: &Graph{unmapped: document.Unmapped}, base: document.Base, labels: map[string]Term{}, maxWeight: maxWeight}
 	f.nodes(document.Nodes)
 	return f.g, nil
@@ -56,8 +57,9 @@ func jsonFailure(err error, src string) error {
 	return failure(kind, "%s", refusal.Reason)
 }
 
-// flattener turns expanded JSON-LD into triples (JSON-LD 1.1 API, section 8.1). Where that drops a
-// triple with a malformed term, this refuses the document. Its methods fail by bailout.
+// flattener turns expanded JSON-LD into triples (JSON-LD 1.1 API, section 8.1). The specification
+// drops a triple with a malformed term, but this refuses the whole document. Its methods fail by
+// panicking with a bailout.
 type flattener struct {
 	base              iri.Base
 	g                 *Graph
@@ -69,7 +71,7 @@ func (f *flattener) fail(format string, args ...any) {
 	panic(bailout{failure(ErrSyntax, format, args...)})
 }
 
-func (f *flattener) spend(n int64) {
+func (f *flattener) charge(n int64) {
 	if f.weight += n; f.weight > f.maxWeight {
 		panic(bailout{failure(ErrTooLarge, tooMuchExpansion, f.maxWeight)})
 	}
@@ -77,11 +79,11 @@ func (f *flattener) spend(n int64) {
 
 func (f *flattener) emit(s, p, o Term) {
 	t := Triple{s, p, o}
-	f.spend(t.weight())
+	f.charge(t.weight())
 	f.g.Add(t)
 }
 
-// expect returns v as the type that expanded form has in its place.
+// expect returns v as a T, the type that expanded form requires there, or fails.
 func expect[T any](f *flattener, v any) T {
 	typed, ok := v.(T)
 	if !ok {
@@ -107,7 +109,7 @@ func (f *flattener) subject(node jsonld.Object) Term {
 func (f *flattener) identifier(id string) Term {
 	if !strings.HasPrefix(id, "_:") {
 		if !iri.IsAbsolute(id) {
-			f.spend(int64(len(f.base.String())))
+			f.charge(int64(len(f.base.String())))
 		}
 		return f.absolute(f.base.Resolve(id))
 	}

@@ -11,27 +11,28 @@ import (
 
 // Reader parses documents and patches within limits. The zero Reader is ready to use.
 type Reader struct {
-	MaxBytes int64         // the longest input, with which the allowances of work grow; 0 means 16 MiB
+	MaxBytes int64         // the longest input, to which the limits on work are scaled; 0 means 16 MiB
 	MaxDepth int           // the deepest nesting; 0 means 100
 	Contexts ContextLoader // nil allows only the built-in JSON-LD contexts
 
-	// SkipUnknownContexts reads a context that cannot be had as an empty one. The graph then lacks
-	// what was said in its terms.
+	// SkipUnknownContexts treats a context that cannot be loaded as empty. The graph then lacks the
+	// statements that use that context's terms.
 	SkipUnknownContexts bool
 }
 
 // CIDContext is the URL of the built-in context of Controlled Identifiers 1.0.
 const CIDContext = jsonld.CIDContext
 
-// ContextLoader fetches a JSON-LD context that is not built in. The URL is a stranger's choice.
+// ContextLoader fetches a JSON-LD context that is not built in. The URL is untrusted input.
 type ContextLoader func(ctx context.Context, url string) ([]byte, error)
 
 const (
 	defaultMaxBytes = 16 << 20
 	defaultMaxDepth = 100
 
-	// Prefixes, a base and repeated subjects let a short text stand for a huge graph. The triples'
-	// weight may reach expansionFloor plus the lesser of two multiples.
+	// Prefixes, a base and repeated subjects let a short text stand for a huge graph. So the total
+	// weight of the triples is limited to expansionFloor plus the lesser of a multiple of the input's
+	// size and a multiple of MaxBytes.
 	expansionFloor     = 4 << 20
 	expansionOfInput   = 128
 	expansionOfMaxSize = 16
@@ -41,10 +42,10 @@ const (
 
 // Parse reads a document. Relative IRIs resolve against base, the document's URL.
 func (r Reader) Parse(ctx context.Context, data []byte, f Format, base string) (*Graph, error) {
-	var t turn
-	t.take(len(data))
-	defer t.end()
-	src, err := r.text(data)
+	var slot workSlot
+	slot.acquire(len(data))
+	defer slot.release()
+	src, err := r.decodeText(data)
 	if err != nil {
 		return nil, err
 	}
@@ -54,30 +55,31 @@ func (r Reader) Parse(ctx context.Context, data []byte, f Format, base string) (
 	case NTriples:
 		return r.newParser(src, dialectNTriples, "").graph()
 	case JSONLD:
-		return r.parseJSONLD(src, base, r.fetcher(ctx, &t, len(data)))
+		return r.parseJSONLD(src, base, r.fetcher(ctx, &slot, len(data)))
 	}
 	return nil, fmt.Errorf("rdf: unknown format %d", f)
 }
 
-// fetcher gives up the turn while another host is asked. What that sends may be far more work
-// than the document's own size.
-func (r Reader) fetcher(ctx context.Context, t *turn, size int) func(url string) ([]byte, error) {
+// fetcher returns the function that loads remote contexts. It releases the slot while it waits for
+// another host. Afterwards it needs a slot even for a small document, because the context may take
+// far more work than the document itself.
+func (r Reader) fetcher(ctx context.Context, slot *workSlot, size int) func(url string) ([]byte, error) {
 	if r.Contexts == nil {
 		return nil
 	}
 	return func(url string) ([]byte, error) {
-		t.end()
-		defer t.take(max(size, largeBytes))
+		slot.release()
+		defer slot.acquire(max(size, largeBytes))
 		return r.Contexts(ctx, url)
 	}
 }
 
 // ParsePatch reads a patch. Relative IRIs resolve against base, the URL of the document to change.
 func (r Reader) ParsePatch(data []byte, f PatchFormat, base string) (*Patch, error) {
-	var t turn
-	t.take(len(data))
-	defer t.end()
-	src, err := r.text(data)
+	var slot workSlot
+	slot.acquire(len(data))
+	defer slot.release()
+	src, err := r.decodeText(data)
 	if err != nil {
 		return nil, err
 	}
@@ -97,8 +99,9 @@ func (r Reader) ParsePatch(data []byte, f PatchFormat, base string) (*Patch, err
 	return patch, nil
 }
 
-// text checks what every syntax requires of its bytes, and drops a byte-order mark.
-func (r Reader) text(data []byte) (string, error) {
+// decodeText checks the size and the UTF-8 encoding, which all formats require, and drops a
+// byte-order mark.
+func (r Reader) decodeText(data []byte) (string, error) {
 	if int64(len(data)) > r.maxBytes() {
 		return "", failure(ErrTooLarge, "%d bytes of RDF, and the limit is %d", len(data), r.maxBytes())
 	}
@@ -138,9 +141,9 @@ func (r Reader) maxDepth() int {
 	return defaultMaxDepth
 }
 
-// scaled raises an allowance by as much as MaxBytes is above its default.
-func (r Reader) scaled(allowance int64) int64 {
-	return max(allowance, int64(float64(allowance)*float64(min(r.maxBytes(), noOverflow))/defaultMaxBytes))
+// scaled raises a limit in proportion to how far MaxBytes is above its default.
+func (r Reader) scaled(limit int64) int64 {
+	return max(limit, int64(float64(limit)*float64(min(r.maxBytes(), noOverflow))/defaultMaxBytes))
 }
 
 // maxWeight bounds what an input of the given size may expand to.

@@ -12,7 +12,7 @@ import (
 // It also takes what older Solid clients send: no semicolon between operations, templates without
 // WHERE, and a WHERE { } ahead of the operations that it governs.
 func parseUpdate(p *parser) (_ *Patch, err error) {
-	defer catch(&err)
+	defer recoverBailout(&err)
 	patch := &Patch{prefixes: p.prefixes}
 	owners := blankOwners{}
 	for p.advance(); p.tok.kind != tokenEnd; {

@@ -1,8 +1,8 @@
 // Package rdf reads, writes and patches RDF graphs: Turtle, N-Triples and JSON-LD documents, and
 // N3 Patch and SPARQL Update requests.
 //
-// Input comes from strangers, so a [Reader] bounds its size, its nesting and what it expands to,
-// and [Patch.Apply] bounds the work of matching. Failures wrap one of the Err values.
+// Input is untrusted, so a [Reader] bounds its size, its nesting and what it expands to, and
+// [Patch.Apply] bounds the work of matching. Failures wrap one of the Err values.
 package rdf
 
 import (
@@ -69,13 +69,13 @@ func (t Triple) String() string { return t.S.String() + " " + t.P.String() + " "
 
 func (t Triple) terms() [3]Term { return [3]Term{t.S, t.P, t.O} }
 
-const leastWeight = 256
+const minWeight = 256
 
-// weight is what the triple counts against the bound on expansion: its text written out in full,
-// but no less than its place in a graph takes.
-func (t Triple) weight() int64 { return int64(max(leastWeight, t.S.size()+t.P.size()+t.O.size())) }
+// weight is how many bytes the triple counts against the limit on expansion: the length of its text
+// with every IRI written out, but at least the memory that any triple takes in a graph.
+func (t Triple) weight() int64 { return int64(max(minWeight, t.S.size()+t.P.size()+t.O.size())) }
 
-// wellFormed reports whether RDF allows each term in its place.
+// wellFormed reports whether RDF allows each term in its position.
 func (t Triple) wellFormed() bool {
 	return t.S.isNode() && t.P.Kind == KindIRI &&
 		(t.O.isNode() || t.O.Kind == KindLiteral && (t.O.Lang == "" || validLang(t.O.Lang)))

@@ -8,42 +8,43 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
 )
 
-// Clients parse a literal into a number, a truth value or a date, and spell it their own way when
-// they ask to delete it. So where a patch's literal is not in the document letter for letter, it
-// matches one of the same datatype and value.
+// Clients parse a literal into a number, a boolean or a date, and may format it differently when
+// they ask to delete it. So if a patch's literal is not in the document exactly, it matches one
+// with the same datatype and value.
 
-// speller returns the function that gives all texts of one value the same spelling, if any does.
-func speller(datatype string) func(string) string {
+// canonicalizer returns the function that maps all texts of the same value to one text, or nil if
+// the datatype has none.
+func canonicalizer(datatype string) func(string) string {
 	switch datatype {
 	case xsdBoolean:
-		return spellBoolean
+		return canonicalBoolean
 	case xsdInteger, xsdDecimal:
-		return spellDecimal
+		return canonicalDecimal
 	case xsdDouble:
-		return spellDouble
+		return canonicalDouble
 	case xsdDateTime:
-		return spellDateTime
+		return canonicalDateTime
 	case rdfJSON:
-		return spellJSON
+		return canonicalJSON
 	}
 	return nil
 }
 
-func hasSpellings(t Term) bool { return speller(t.Datatype) != nil }
+func hasCanonicalForm(t Term) bool { return canonicalizer(t.Datatype) != nil }
 
 func (e *edit) sameValue(a, b termID) bool { return e.valueOf(a) == e.valueOf(b) }
 
 // findByValue returns a row that differs from want at most in the spelling of its object, or 0.
 func (e *edit) findByValue(want idTriple) rowID {
 	for ; e.indexed < len(e.g.rows); e.indexed++ {
-		if key := e.g.rows[e.indexed].ids; hasSpellings(e.g.term(key[object])) {
+		if key := e.g.rows[e.indexed].ids; hasCanonicalForm(e.g.term(key[object])) {
 			key[object] = e.valueOf(key[object])
 			e.byValue[key] = append(e.byValue[key], rowID(e.indexed))
 		}
 	}
 	want[object] = e.valueOf(want[object])
 	for _, r := range e.byValue[want] {
-		if e.spend(1); !e.g.rows[r].removed {
+		if e.charge(1); !e.g.rows[r].removed {
 			return r
 		}
 	}
@@ -53,17 +54,17 @@ func (e *edit) findByValue(want idTriple) rowID {
 // valueOf returns the term that stands for every spelling of the value of id.
 func (e *edit) valueOf(id termID) termID {
 	t := e.g.term(id)
-	spell := speller(t.Datatype)
-	if spell == nil {
+	canonicalize := canonicalizer(t.Datatype)
+	if canonicalize == nil {
 		return id
 	}
 	if e.values[id] == 0 {
-		e.values[id] = e.g.intern(Typed(spell(t.Value), t.Datatype))
+		e.values[id] = e.g.intern(Typed(canonicalize(t.Value), t.Datatype))
 	}
 	return e.values[id]
 }
 
-func spellBoolean(s string) string {
+func canonicalBoolean(s string) string {
 	switch s {
 	case "1":
 		return "true"
@@ -73,20 +74,20 @@ func spellBoolean(s string) string {
 	return s
 }
 
-func spellDecimal(s string) string {
+func canonicalDecimal(s string) string {
 	start := skipSign(s, 0)
 	whole, fraction, _ := strings.Cut(s[start:], ".")
 	if digits := whole + fraction; digits == "" || skipDigits(digits, 0) != len(digits) {
 		return s
 	}
-	spelled := "0" + strings.TrimLeft(whole, "0") + "." + strings.TrimRight(fraction, "0")
-	if s[0] == '-' && spelled != "0." {
-		return "-" + spelled
+	canonical := "0" + strings.TrimLeft(whole, "0") + "." + strings.TrimRight(fraction, "0")
+	if s[0] == '-' && canonical != "0." {
+		return "-" + canonical
 	}
-	return spelled
+	return canonical
 }
 
-func spellDouble(s string) string {
+func canonicalDouble(s string) string {
 	if n, _ := numberLen(s); n == len(s) {
 		if f, err := strconv.ParseFloat(s, 64); err == nil {
 			return strconv.FormatFloat(f, 'E', -1, 64)
@@ -95,14 +96,14 @@ func spellDouble(s string) string {
 	return s
 }
 
-func spellDateTime(s string) string {
+func canonicalDateTime(s string) string {
 	if t, err := time.Parse(time.RFC3339Nano, s); err == nil {
 		return t.UTC().Format(time.RFC3339Nano)
 	}
 	return s
 }
 
-func spellJSON(s string) string {
+func canonicalJSON(s string) string {
 	if v := decodeLiteral(s); v != nil {
 		return jsonld.Canonical(v)
 	}

@@ -74,11 +74,12 @@ func appendExpandedValue(b []byte, t *Term) []byte {
 	return append(b, '}')
 }
 
-// writeExpanded is the stream's output with each subject's triples together, and lists as @list.
+// writeExpanded writes what jsonStream does, but with each subject's triples together and with
+// lists as @list.
 func writeExpanded(out io.Writer, g *Graph) error {
 	l, stream := newLayout(g), &jsonStream{}
 	e := newEncoder(out, stream)
-	l.placeRemaining(func(s termID) {
+	l.writeRemaining(func(s termID) {
 		for _, p := range l.properties(s) {
 			for _, o := range p.objects {
 				t := g.triple(idTriple{s, p.predicate, o})

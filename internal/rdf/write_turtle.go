@@ -1,6 +1,7 @@
 package rdf
 
-// turtleStream writes triples in the order given, sharing what one has in common with the last.
+// turtleStream writes triples in the order given. It omits a subject or predicate that repeats the
+// previous triple's.
 type turtleStream struct {
 	*names
 	s, p Term
@@ -43,7 +44,7 @@ type turtlePrinter struct {
 
 func prettyTurtle(g *Graph, base string) []byte {
 	w := turtlePrinter{layout: newLayout(g), names: newNames(base, g.prefixes, usualPrefixes)}
-	w.placeRemaining(w.statement)
+	w.writeRemaining(w.statement)
 	var head []byte
 	for _, p := range w.names.prefixes {
 		if p.used {
@@ -113,7 +114,7 @@ func (w *turtlePrinter) object(o termID, depth int) {
 		w.text(" )")
 		return
 	}
-	w.placed[o] = true
+	w.written[o] = true
 	w.text("[")
 	if w.described(o) {
 		w.describe(o, depth+1)

@@ -38,7 +38,7 @@ func (t table) set(term string, definition any) table {
 	return t
 }
 
-// plain defines names in a namespace whose values, if they have any, stand as they are.
+// plain defines names in a namespace, without any type for their values.
 func (t table) plain(namespace, names string) table {
 	for name := range strings.FieldsSeq(names) {
 		t[name] = namespace + name
@@ -54,7 +54,7 @@ func (t table) typed(datatype, namespace, names string) table {
 	return t
 }
 
-// term is a definition with further keywords and their values, in turn.
+// term returns a term definition. pairs holds further keywords, each followed by its value.
 func term(id string, pairs ...any) Object {
 	definition := Object{"@id": id}
 	for i := 0; i+1 < len(pairs); i += 2 {

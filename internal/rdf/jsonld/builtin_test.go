@@ -43,7 +43,7 @@ func TestBuiltInContextsDefineWhatThePublishedOnesDo(t *testing.T) {
 
 func process(t *testing.T, context any) *ld.Context {
 	t.Helper()
-	active, err := ld.NewContext(nil, newLibrary(Options{}).goldOptions("")).Parse(context)
+	active, err := ld.NewContext(nil, newContextLoader(Options{}).goldOptions("")).Parse(context)
 	if err != nil {
 		t.Fatal(err)
 	}

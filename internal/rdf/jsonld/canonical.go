@@ -10,7 +10,7 @@ import (
 	"unicode/utf16"
 )
 
-// Canonical spells a decoded value as RFC 8785 does, which is the text of its rdf:JSON literal.
+// Canonical serializes a decoded value by RFC 8785, which gives the text of its rdf:JSON literal.
 func Canonical(v any) string { return string(appendCanonical(nil, v)) }
 
 func appendCanonical(b []byte, v any) []byte {

@@ -25,16 +25,16 @@ func Compact(node Object, included []Object, base string, context json.RawMessag
 	if err != nil {
 		return nil, err
 	}
-	document, library := Object{"@context": parsed}, newLibrary(Options{Limits: limits})
+	document, loader := Object{"@context": parsed}, newContextLoader(Options{Limits: limits})
 	fixVersions(document)
-	found, err := survey(document, library)
+	found, err := analyze(document, loader)
 	if err != nil {
 		return nil, err
 	}
 	hoistBase(document, iri.NewBase(base))
 	expanded := append([]Object{node}, included...)
-	nodes, err := guarded(func() ([]any, error) {
-		active, err := ld.NewContext(nil, library.goldOptions("")).Parse(parsed)
+	nodes, err := catchPanics(func() ([]any, error) {
+		active, err := ld.NewContext(nil, loader.goldOptions("")).Parse(parsed)
 		if err != nil {
 			return nil, err
 		}
@@ -58,7 +58,7 @@ func Compact(node Object, included []Object, base string, context json.RawMessag
 		return nodes, nil
 	})
 	if err != nil {
-		return nil, explain(err)
+		return nil, asError(err)
 	}
 	object := asObject(nodes[0])
 	if len(nodes) > 1 {
@@ -67,12 +67,12 @@ func Compact(node Object, included []Object, base string, context json.RawMessag
 	object["@context"] = context
 	var out bytes.Buffer
 	if err := json.Indent(&out, appendOrdered(nil, object), "", "  "); err != nil {
-		return nil, explain(err)
+		return nil, asError(err)
 	}
 	return append(out.Bytes(), '\n'), nil
 }
 
-// rank puts first what a reader looks for first.
+// rank orders the keys of an object, so that those that people look for first come first.
 var rank = map[string]int{"@context": -3, "@id": -2, "id": -2, "@type": -1, "type": -1, "@included": 1}
 
 func appendOrdered(b []byte, v any) []byte {

@@ -6,37 +6,37 @@ import (
 	"github.com/piprate/json-gold/ld"
 )
 
-// To compact, json-gold indexes all terms again wherever a scoped context starts or ends, and looks
-// through all terms for each IRI. Work is counted in terms indexed.
+// To compact, json-gold rebuilds its index of all terms wherever a scoped context starts or ends,
+// and searches all terms for each IRI. The unit of work is indexing one term.
 const (
-	maxCompactContext = 64 << 10 // bytes
-	maxCompactWork    = 200_000
-	looksPerIndexing  = 20
+	maxCompactContext   = 64 << 10 // bytes
+	maxCompactWork      = 200_000
+	searchesPerIndexing = 20
 )
 
 // scopes counts the places in expanded nodes where the active context changes.
 type scopes struct {
 	scoped          map[string]bool // the IRIs of terms that come with a context
-	everywhere      bool            // the context is too intricate to tell
+	everywhere      bool            // the context is too complex to analyze, so every term counts as scoped
 	changes, values float64
 }
 
-func checkCompactWork(nodes []Object, active *ld.Context, f *findings) error {
+func checkCompactWork(nodes []Object, active *ld.Context, a *analysis) error {
 	s, known := scopes{scoped: map[string]bool{}}, 0
 	for name, definition := range active.TermDefinitions {
 		if definition != nil && definition.HasContext {
 			s.scoped[definition.ID] = true
-			if len(f.scoped[name]) == 1 {
+			if len(a.scoped[name]) == 1 {
 				known++
 			}
 		}
 	}
-	s.everywhere = known < len(f.scoped) || f.terms["@propagate"]
+	s.everywhere = known < len(a.scoped) || a.terms["@propagate"]
 	for _, node := range nodes {
 		s.count(node, false)
 	}
-	terms := float64(len(f.terms)) * (1 + (float64(f.longest)+f.total.growth)/usualIRI)
-	if terms*(1+s.changes+s.values/looksPerIndexing) > maxCompactWork {
+	terms := float64(len(a.terms)) * (1 + (float64(a.longest)+a.total.growth)/usualIRI)
+	if terms*(1+s.changes+s.values/searchesPerIndexing) > maxCompactWork {
 		return refuse(TooLarge, "applying the context takes more than the limit of %d steps", maxCompactWork)
 	}
 	return nil

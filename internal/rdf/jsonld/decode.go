@@ -22,7 +22,7 @@ func Decode(src string, limits Limits) (any, error) {
 		return nil, syntaxError(data, limits)
 	}
 	d := decoder{src: src, limits: limits}
-	return guarded(func() (any, error) { return d.value(0), nil })
+	return catchPanics(func() (any, error) { return d.value(0), nil })
 }
 
 func syntaxError(data []byte, limits Limits) error {

@@ -42,8 +42,9 @@ func Excerpt(s string) string {
 	return strings.ToValidUTF8(s[:most], "") + "…"
 }
 
-// guarded calls into json-gold, which panics on many malformed documents.
-func guarded[T any](call func() (T, error)) (result T, err error) {
+// catchPanics runs call and turns a panic into an error. json-gold panics on many malformed
+// documents, and the decoder panics with an *Error.
+func catchPanics[T any](call func() (T, error)) (result T, err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -56,8 +57,8 @@ func guarded[T any](call func() (T, error)) (result T, err error) {
 	return call()
 }
 
-// explain turns an error of json-gold into an *Error.
-func explain(err error) error {
+// asError turns an error of json-gold into an *Error.
+func asError(err error) error {
 	if ours, ok := errors.AsType[*Error](err); ok {
 		return ours
 	}

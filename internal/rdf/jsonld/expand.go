@@ -1,6 +1,6 @@
-// Package jsonld makes json-gold's Expand and Compact safe to call on a stranger's document: it
-// bounds their work beforehand, keeps them off the network, and reports what they would drop.
-// It knows nothing of triples.
+// Package jsonld makes json-gold's Expand and Compact safe to call on an untrusted document: it
+// bounds their work beforehand, keeps them off the network, and reports what they would drop. It
+// knows nothing of triples.
 package jsonld
 
 import (
@@ -24,7 +24,7 @@ type Options struct {
 	Limits
 	Base        string
 	Fetch       func(url string) ([]byte, error) // nil allows only the built-in contexts
-	SkipUnknown bool                             // a context that cannot be had counts as empty
+	SkipUnknown bool                             // a context that cannot be loaded counts as empty
 }
 
 // Expanded is a document in expanded form, except that its IRIs may still be relative to Base.
@@ -45,8 +45,8 @@ func Expand(src string, o Options) (*Expanded, error) {
 		return nil, refuse(Malformed, "a JSON-LD document is an object or an array")
 	}
 	fixVersions(document)
-	e := expansion{library: newLibrary(o), document: document}
-	found, err := survey(document, e.library)
+	e := expansion{loader: newContextLoader(o), document: document}
+	found, err := analyze(document, e.loader)
 	if err != nil {
 		return nil, err
 	}
@@ -59,42 +59,43 @@ func Expand(src string, o Options) (*Expanded, error) {
 	default:
 		e.base = o.Base
 	}
-	marker{findings: found, goldResolves: e.base != ""}.mark(document)
-	err = e.into(result)
-	if hasCode(err, ld.InvalidTypedValue) && e.base == "" { // json-gold wants a datatype resolved
+	marker{analysis: found, goldResolves: e.base != ""}.mark(document)
+	err = e.expandInto(result)
+	if hasCode(err, ld.InvalidTypedValue) && e.base == "" { // json-gold needs the base to resolve a relative datatype
 		e.base = result.Base.String()
-		marker{findings: found, goldResolves: true}.mark(document)
-		err = e.into(result)
+		marker{analysis: found, goldResolves: true}.mark(document)
+		err = e.expandInto(result)
 	}
 	if err != nil {
-		return nil, explain(err)
+		return nil, asError(err)
 	}
 	return result, nil
 }
 
 type expansion struct {
-	library  *library
+	loader   *contextLoader
 	document any
 	base     string // for json-gold to resolve against
 }
 
-// into expands a document with unmapped keys twice, since only a refusal tells of them.
-func (e *expansion) into(result *Expanded) (err error) {
+// expandInto first expands in safe mode, because that mode's error is the only sign of unmapped
+// keys. If there are any, it expands again without safe mode.
+func (e *expansion) expandInto(result *Expanded) (err error) {
 	result.Nodes, err = e.run(true)
-	if result.Unmapped = hasCode(err, ld.InvalidProperty) || errors.Is(err, errSwallowed); result.Unmapped {
+	if result.Unmapped = hasCode(err, ld.InvalidProperty) || errors.Is(err, errDropped); result.Unmapped {
 		result.Nodes, err = e.run(false)
 	}
 	return err
 }
 
 func (e *expansion) run(strict bool) ([]any, error) {
-	options := e.library.goldOptions(e.base)
+	options := e.loader.goldOptions(e.base)
 	options.SafeMode = strict
-	nodes, err := guarded(func() ([]any, error) { return ld.NewJsonLdProcessor().Expand(e.document, options) })
+	nodes, err := catchPanics(func() ([]any, error) { return ld.NewJsonLdProcessor().Expand(e.document, options) })
 	if err != nil {
 		return nil, err
 	}
-	return nodes, audit(nodes)
+	return nodes, checkMarks(nodes)
 }
 
 // topContexts returns the parts of the context that governs the whole document.
@@ -103,7 +104,8 @@ func topContexts(document any) []any {
 	return items(top["@context"])
 }
 
-// countBaseUses counts the uses of the base that hoistBase can take over.
+// countBaseUses counts the uses of @base and of a relative @vocab in the top context. It returns 0
+// if hoistBase cannot handle them all.
 func countBaseUses(document any) int {
 	parts, uses := topContexts(document), 0
 	for i, part := range parts {

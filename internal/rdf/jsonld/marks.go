@@ -8,23 +8,24 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 )
 
-// json-gold loses some input without an error, and only expansion tells what role a value has. So
-// the values at risk are marked beforehand, and a mark in the wrong place afterwards is a refusal.
-// No decoded string holds a mark, as marks are not UTF-8.
+// json-gold drops some input without an error, and a value's role is known only after expansion. So
+// the values at risk get a marker beforehand, and the document is refused if a marker turns up in
+// the wrong place afterwards. Markers are invalid UTF-8, so no decoded string can contain one.
 const (
-	// An error inside a @set leaves an empty node in its place, and only then does its @index
-	// survive. A set without an index gets addedIndex; one that it has is prefixed with ownIndex.
+	// After an error inside a @set, json-gold leaves an empty node in its place, and only then does
+	// the set's @index survive expansion. So a set without an index gets addedIndex as one, and an
+	// existing index is prefixed with ownIndex.
 	addedIndex = "\xfe"
 	ownIndex   = "\xfe\xfe"
-	// notIRI goes before a string that would be spoilt if it were read as an IRI. The control
+	// notIRI goes before a string that json-gold would corrupt if it read it as an IRI. The control
 	// character keeps json-gold from resolving it.
 	notIRI = "\x00\xff"
 )
 
-var errSwallowed = refuse(Malformed, "not valid JSON-LD: a @list or a @set is null or holds a malformed item")
+var errDropped = refuse(Malformed, "not valid JSON-LD: a @list or a @set is null or holds a malformed item")
 
 type marker struct {
-	*findings
+	*analysis
 	goldResolves bool
 }
 
@@ -60,7 +61,8 @@ func looksLikeKeyword(s string) bool {
 	return len(s) > 1 && s[0] == '@' && strings.TrimLeft(s[1:], letters) == "" && !ld.IsKeyword(s)
 }
 
-// misresolved reports whether json-gold, which goes through net/url, would respell a relative IRI.
+// misresolved reports whether json-gold, which uses net/url, would change a relative IRI's spelling
+// when it resolves it.
 func misresolved(ref string) bool {
 	const base = "http://h/a/b"
 	return !iri.IsAbsolute(ref) && !strings.HasPrefix(ref, "_:") && ld.Resolve(base, ref) != iri.NewBase(base).Resolve(ref)
@@ -68,17 +70,17 @@ func misresolved(ref string) bool {
 
 func unmarked(s string) string { return strings.TrimPrefix(strings.TrimPrefix(s, ownIndex), notIRI) }
 
-// audit looks through expanded form for what was lost, and takes the marks off strings that are
-// text. Those in JSON literals are left to Canonical.
-func audit(v any) error {
+// checkMarks searches expanded form for markers that show lost input, and removes the markers from
+// plain text values. Canonical removes those in JSON literals.
+func checkMarks(v any) error {
 	switch v := v.(type) {
 	case nil: // an error inside a @list leaves this one item
-		return errSwallowed
+		return errDropped
 	case string:
-		return auditIRI(v)
+		return checkIRIMark(v)
 	case []any:
 		for _, item := range v {
-			if err := audit(item); err != nil {
+			if err := checkMarks(item); err != nil {
 				return err
 			}
 		}
@@ -88,9 +90,9 @@ func audit(v any) error {
 			case key == "@value" && isText:
 				v[key] = unmarked(text)
 			case key == "@index" && strings.HasPrefix(text, addedIndex):
-				return errSwallowed
+				return errDropped
 			case key != "@value" && key != "@index":
-				if err := audit(value); err != nil {
+				if err := checkMarks(value); err != nil {
 					return err
 				}
 			}
@@ -99,7 +101,7 @@ func audit(v any) error {
 	return nil
 }
 
-func auditIRI(s string) error {
+func checkIRIMark(s string) error {
 	_, ref, marked := strings.Cut(s, notIRI)
 	if !marked {
 		return nil

@@ -16,40 +16,43 @@ const (
 	maxParts   = 64 // of one context, with those that it includes
 )
 
-// A library finds the contexts that one document names by URL. It is json-gold's only loader.
-type library struct {
+// A contextLoader loads the contexts that one document names by URL. It is the only loader that
+// json-gold is given.
+type contextLoader struct {
 	Options
-	shelf   map[string]shelved
+	loaded  map[string]loadedContext
 	fetches int
 }
 
-// shelved is a context with all that it includes written in, so that json-gold, whose check for
-// cycles does not work, never follows one context to another.
-type shelved struct {
+// loadedContext is a context with all the contexts that it includes inlined. json-gold's check for
+// cycles does not work, so it must never follow one context to another itself.
+type loadedContext struct {
 	parts []any
 	err   error
 }
 
-func newLibrary(o Options) *library { return &library{Options: o, shelf: map[string]shelved{}} }
+func newContextLoader(o Options) *contextLoader {
+	return &contextLoader{Options: o, loaded: map[string]loadedContext{}}
+}
 
-func (l *library) find(ref string) ([]any, error) {
+func (l *contextLoader) find(ref string) ([]any, error) {
 	url, _, _ := strings.Cut(iri.NewBase(l.Base).Resolve(ref), "#")
 	if terms, ok := builtIn()[url]; ok {
 		return []any{terms}, nil
 	}
-	found, ok := l.shelf[url]
+	found, ok := l.loaded[url]
 	if !ok {
-		l.shelf[url] = shelved{err: refuse(Malformed, "the context %s includes itself", Excerpt(url))}
+		l.loaded[url] = loadedContext{err: refuse(Malformed, "the context %s includes itself", Excerpt(url))}
 		found.parts, found.err = l.fetch(url)
 		if refusal, ok := errors.AsType[*Error](found.err); ok && refusal.Fault == NoContext && l.SkipUnknown {
-			found = shelved{parts: []any{Object{}}}
+			found = loadedContext{parts: []any{Object{}}}
 		}
-		l.shelf[url] = found
+		l.loaded[url] = found
 	}
 	return found.parts, found.err
 }
 
-func (l *library) fetch(url string) ([]any, error) {
+func (l *contextLoader) fetch(url string) ([]any, error) {
 	if l.Fetch == nil {
 		return nil, refuse(NoContext, "the context %s is not built in; write its terms into the document", Excerpt(url))
 	}
@@ -60,7 +63,7 @@ func (l *library) fetch(url string) ([]any, error) {
 	if err != nil {
 		return nil, refuse(NoContext, "the context %s cannot be loaded: %v", Excerpt(url), err)
 	}
-	anchor(context, iri.NewBase(url))
+	resolveContextURLs(context, iri.NewBase(url))
 	parts := []any{}
 	for _, part := range context {
 		included := []any{part}
@@ -76,12 +79,13 @@ func (l *library) fetch(url string) ([]any, error) {
 	return parts, nil
 }
 
-func (l *library) download(url string) ([]any, error) {
+func (l *contextLoader) download(url string) ([]any, error) {
 	body, err := l.Fetch(url)
 	if err != nil {
 		return nil, err
 	}
-	// The decoder's message would quote what a stranger made the server fetch.
+	// The decoder's error is dropped, because it would show the sender part of the document that they
+	// made the server fetch.
 	document, _ := Decode(strings.TrimPrefix(string(body), "\ufeff"), l.Limits)
 	object, _ := document.(Object)
 	if _, ok := object["@context"]; !ok {
@@ -91,27 +95,27 @@ func (l *library) download(url string) ([]any, error) {
 	return items(object["@context"]), nil
 }
 
-// anchor makes absolute the URLs by which a remote context names others.
-func anchor(context any, base iri.Base) {
+// resolveContextURLs makes the URLs by which a remote context names others absolute.
+func resolveContextURLs(context any, base iri.Base) {
 	list, _ := context.([]any)
 	for i, part := range list {
 		if ref, ok := part.(string); ok {
 			list[i] = base.Resolve(ref)
 		}
-		anchor(part, base)
+		resolveContextURLs(part, base)
 	}
 	object, _ := context.(Object)
 	for key, value := range object {
 		if ref, ok := value.(string); ok && (key == "@import" || key == "@context") {
 			object[key] = base.Resolve(ref)
 		} else if _, nested := value.(Object); nested || key == "@context" {
-			anchor(value, base)
+			resolveContextURLs(value, base)
 		}
 	}
 }
 
 // LoadDocument returns a copy, since json-gold writes to a context that another imports.
-func (l *library) LoadDocument(url string) (*ld.RemoteDocument, error) {
+func (l *contextLoader) LoadDocument(url string) (*ld.RemoteDocument, error) {
 	parts, err := l.find(url)
 	if err != nil {
 		return nil, err
@@ -125,11 +129,12 @@ func (l *library) LoadDocument(url string) (*ld.RemoteDocument, error) {
 	return &ld.RemoteDocument{DocumentURL: url, Document: Object{"@context": context}}, nil
 }
 
-func (l *library) goldOptions(base string) *ld.JsonLdOptions {
+func (l *contextLoader) goldOptions(base string) *ld.JsonLdOptions {
 	return &ld.JsonLdOptions{Base: base, CompactArrays: true, ProcessingMode: ld.JsonLd_1_1, DocumentLoader: l}
 }
 
-// fixVersions turns the one number that json-gold looks at into the type that it expects.
+// fixVersions turns each @version into a float64, as json-gold expects. It is the only number that
+// json-gold inspects.
 func fixVersions(v any) {
 	walk(v, func(object Object) {
 		if object["@version"] == json.Number("1.1") {
