@@ -15,15 +15,17 @@ import (
 type Agent struct {
 	ids            []string
 	client, issuer string
-	// grant names the sign-in at this server that the credential rests on.
+	// grant is the id of the sign-in at this server that the credential came from.
 	grant string
 	limit Limit
-	// signer is nil unless a Nostr key signed. More WebIDs may lie beyond reached.
-	signer  *signer
-	reached reach
-	// token is the Bearer token that this server gave, if that is the credential.
+	// signer is nil unless a Nostr key signed. searched says how far the search for
+	// that key's WebIDs has gone.
+	signer   *signer
+	searched searchScope
+	// token is set if the credential is a Bearer token that this server issued.
 	token string
-	// auth can see that the grant or the token has ended. Memo must cover every other field.
+	// auth lets Stands check whether the grant or the token has ended. It is the only
+	// field that AppendMemo leaves out.
 	auth *Authenticator
 }
 
@@ -45,7 +47,7 @@ func (a Agent) IDs() []string { return a.ids }
 // Client identifies the application, where the credential names one.
 func (a Agent) Client() string { return a.client }
 
-// Issuer identifies who vouched for the agent, where the credential names one.
+// Issuer identifies the agent's identity provider, where the credential names one.
 func (a Agent) Issuer() string { return a.issuer }
 
 // Grant names the sign-in at this server's Issuer that the credential came from, or is "".
@@ -59,12 +61,13 @@ func (a Agent) Key() (didresolver.Key, bool) {
 	return a.signer.key, true
 }
 
-// Stands reports whether the link or the sign-in that proved the agent is still
-// there, for what outlives its request. It asks no other host.
+// Stands reports whether the agent's credential is still valid: its key is still
+// linked to its WebIDs, or its sign-in or token has not ended. It is for work that
+// outlives a request, such as a subscription. It contacts no other host.
 func (a Agent) Stands(ctx context.Context) (bool, error) {
 	switch {
 	case a.signer != nil:
-		return a.signer.stands(ctx)
+		return a.signer.stillProven(ctx)
 	case a.token != "":
 		owner, err := a.auth.options.Tokens.Owner(ctx, a.token)
 		return string(owner) == a.ids[0], err
@@ -76,7 +79,7 @@ func (a Agent) Stands(ctx context.Context) (bool, error) {
 }
 
 // Partial reports whether Widen may find more identifiers.
-func (a Agent) Partial() bool { return a.signer != nil && a.reached < otherHosts }
+func (a Agent) Partial() bool { return a.signer != nil && a.searched < otherHosts }
 
 // Widen looks for more WebIDs, and stops at the first source that has any: this
 // server's events, then other hosts. Those may take seconds, so call it only
@@ -84,8 +87,8 @@ func (a Agent) Partial() bool { return a.signer != nil && a.reached < otherHosts
 // asking a host, so the agent may lack a WebID until it tries again.
 func (a Agent) Widen(ctx context.Context) (_ Agent, unasked error) {
 	for known := len(a.ids); a.Partial() && len(a.ids) == known; {
-		a.reached++
-		more, _, err := a.signer.search(ctx, a.reached, a.ids)
+		a.searched++
+		more, _, err := a.signer.search(ctx, a.searched, a.ids)
 		if errors.Is(err, fetch.ErrBusy) {
 			unasked = err
 		} else if err != nil && ctx.Err() == nil {

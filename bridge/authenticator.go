@@ -25,10 +25,10 @@ type Index interface {
 	Listing(ctx context.Context, key [32]byte) ([]*webid.Profile, error)
 }
 
-// Ledger remembers single-use credentials.
+// Ledger remembers which single-use credentials have been used, to stop replays.
 type Ledger interface {
-	// Spend reports whether id is new, and remembers it until expires. An id
-	// always comes with the same time.
+	// Spend marks id as used until expires, and reports whether this is its first use.
+	// The same id is always given with the same expiry time.
 	Spend(ctx context.Context, id []byte, expires time.Time) (fresh bool, err error)
 }
 
@@ -56,7 +56,7 @@ type Options struct {
 	Spent    Ledger
 	Tokens   Tokens
 	Issuer   Issuer
-	// Fetcher gets other issuers' keys, which are believed for CacheFor.
+	// Fetcher fetches other issuers' keys, which are cached for CacheFor.
 	Fetcher  *fetch.Client
 	CacheFor time.Duration
 	// Schemes are those accepted, in order of preference; nil means all but WebIDTLS.
@@ -102,7 +102,7 @@ type credential struct {
 // It may replace r.Body by a reader that fails in place of io.EOF if the body
 // is not the one signed. Read the body to its end before acting on it.
 func (a *Authenticator) Authenticate(r *http.Request, url string) (Agent, error) {
-	offered := credentials(make([]credential, 0, maxCredentials), r.Header)
+	offered := parseCredentials(make([]credential, 0, maxCredentials), r.Header)
 	if len(offered) == 0 && slices.Contains(a.options.Schemes, WebIDTLS) && len(certificateWebIDs(r)) > 0 {
 		return a.verify(credential{scheme: WebIDTLS}, r, url)
 	}
@@ -117,14 +117,15 @@ func (a *Authenticator) Authenticate(r *http.Request, url string) (Agent, error)
 		}
 	}
 	if scheme := offered[0].scheme; scheme != "" {
-		return Agent{}, a.refuse(scheme, url, fmt.Errorf("this server does not take %s credentials (--auth)", scheme))
+		return Agent{}, a.unauthorized(scheme, url, fmt.Errorf("this server does not take %s credentials (--auth)", scheme))
 	}
-	return Agent{}, a.refuse("", url, errors.New("the Authorization header is in no scheme that this server takes"))
+	return Agent{}, a.unauthorized("", url, errors.New("the Authorization header is in no scheme that this server takes"))
 }
 
-// credentials appends to offered. It also splits at commas, with which fetch()
-// joins two headers.
-func credentials(offered []credential, header http.Header) []credential {
+// parseCredentials appends the entries of the Authorization header to offered. It
+// splits each line at commas, because a browser's fetch() joins two headers into one
+// that way.
+func parseCredentials(offered []credential, header http.Header) []credential {
 	for _, line := range header["Authorization"] {
 		for entry := range strings.SplitSeq(line, ",") {
 			if entry = strings.TrimSpace(entry); entry != "" && len(offered) < maxCredentials {
@@ -153,32 +154,37 @@ func (a *Authenticator) verify(c credential, r *http.Request, url string) (agent
 	if err == nil {
 		return agent, nil
 	}
-	// The reason goes with the challenge that the client answered (RFC 9449, 7.2).
+	// The error must be reported in the challenge of the HTTP scheme that the client
+	// used (RFC 9449, 7.2).
 	if c.name == "bearer" {
 		return Agent{}, a.classify(Bearer, url, err)
 	}
 	return Agent{}, a.classify(c.scheme, url, err)
 }
 
-// classify tells a refusal from a failure to check.
+// classify turns an error from checking a credential into the error for the client.
+// Only a bad credential gives a 401. A failure of this server is passed on, and a
+// fetch limit gives a 503.
 func (a *Authenticator) classify(scheme Scheme, url string, err error) error {
-	if own, ok := errors.AsType[serverFault](err); ok {
+	if own, ok := errors.AsType[serverError](err); ok {
 		return own.error
 	}
 	if errors.Is(err, fetch.ErrBusy) {
 		return problem.New(http.StatusServiceUnavailable, "The credentials cannot be checked now: %v.", err).With("Retry-After", "5")
 	}
-	return a.refuse(scheme, url, err)
+	return a.unauthorized(scheme, url, err)
 }
 
-// serverFault marks a failure that says nothing of the credentials.
-type serverFault struct{ error }
+// serverError marks a failure of this server, such as a database error. The
+// credentials may well be good.
+type serverError struct{ error }
 
-// load tells our own storage's failures from another host's.
-func (a *Authenticator) load(ctx context.Context, id webid.ID) (*webid.Profile, error) {
+// loadProfile loads a profile, and marks a failure of this server's own storage as a
+// serverError.
+func (a *Authenticator) loadProfile(ctx context.Context, id webid.ID) (*webid.Profile, error) {
 	profile, err := a.options.Profiles.Load(ctx, id)
 	if err != nil && !errors.Is(err, webid.ErrNotFound) && a.options.Profiles.IsLocal(id) {
-		return nil, serverFault{err}
+		return nil, serverError{err}
 	}
 	return profile, err
 }

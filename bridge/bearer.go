@@ -19,7 +19,7 @@ func (a *Authenticator) verifyBearer(ctx context.Context, token, target string) 
 	}
 	owner, err := a.options.Tokens.Owner(ctx, token)
 	if err != nil {
-		return Agent{}, serverFault{err}
+		return Agent{}, serverError{err}
 	}
 	if owner == "" {
 		return Agent{}, errors.New("the Bearer token is unknown or has expired (--token-lifetime); sign in again")
@@ -27,7 +27,8 @@ func (a *Authenticator) verifyBearer(ctx context.Context, token, target string) 
 	return Agent{ids: []string{string(owner)}, issuer: a.options.URL, token: token, auth: a}, nil
 }
 
-// verifyExchanged checks an LWS access token, which this server gave for a Subject.
+// verifyExchanged checks an LWS access token, which this server issued in a token
+// exchange.
 func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target string) (Agent, error) {
 	token, err := jose.Parse(compact)
 	if err != nil {
@@ -42,14 +43,15 @@ func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target str
 	case len(claims.Audience) != 1 || !strings.HasSuffix(claims.Audience[0], "/") || !strings.HasPrefix(target, claims.Audience[0]):
 		return Agent{}, fmt.Errorf(`the access token's "aud" is %q, which does not contain %s`, claims.Audience, target)
 	}
-	if err := a.checkIssued(ctx, token); err != nil {
+	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return Agent{}, err
 	}
-	// A key that is removed here stops working at once, however young the token.
+	// If the subject's profile is on this server, check its key again, so that removing
+	// the key also ends the tokens that were issued for it.
 	if claims.Key != "" && a.options.Profiles.IsLocal(webid.ID(claims.Subject)) {
 		if _, err := a.subjectKey(ctx, claims.Subject, claims.Key, ""); err != nil {
 			return Agent{}, err
 		}
 	}
-	return a.under(ctx, token, NewAgent(claims.Subject).Via(claims.ClientID, claims.SubjectIssuer))
+	return a.attachGrant(ctx, token, NewAgent(claims.Subject).Via(claims.ClientID, claims.SubjectIssuer))
 }

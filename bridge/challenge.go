@@ -11,7 +11,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
-// maxReason keeps a header that quotes the client within what proxies pass.
+// maxReason bounds the error description. It may quote the client's input, and
+// proxies refuse long headers.
 const maxReason = 600
 
 // Challenge adds the ways to sign in to the header of a 401 response for url.
@@ -19,13 +20,14 @@ func (a *Authenticator) Challenge(header http.Header, url string) {
 	header.Set("WWW-Authenticate", a.challenges("", url, nil))
 }
 
-func (a *Authenticator) refuse(scheme Scheme, url string, reason error) *problem.Error {
+func (a *Authenticator) unauthorized(scheme Scheme, url string, reason error) *problem.Error {
 	return problem.New(http.StatusUnauthorized, "The credentials are refused: %v.", reason).
 		With("WWW-Authenticate", a.challenges(scheme, url, reason))
 }
 
-// challenges puts the scheme that failed first, with the reason. It is one
-// header line, since many clients read only the first.
+// challenges returns the value of WWW-Authenticate. The scheme that failed comes
+// first and carries the reason. All schemes share one header line, because many
+// clients read only the first line.
 func (a *Authenticator) challenges(failed Scheme, url string, reason error) string {
 	var names []string
 	for _, scheme := range a.options.Schemes {
@@ -50,14 +52,15 @@ func (a *Authenticator) challenges(failed Scheme, url string, reason error) stri
 			if errors.As(reason, new(badProof)) {
 				code = "invalid_dpop_proof"
 			}
-			names[i] += fmt.Sprintf(`, error="%s", error_description="%s"`, code, quotable(reason.Error()))
+			names[i] += fmt.Sprintf(`, error="%s", error_description="%s"`, code, sanitizeDescription(reason.Error()))
 		}
 	}
 	return strings.Join(names, ", ")
 }
 
-// quotable keeps to the characters of RFC 6750, 3.
-func quotable(text string) string {
+// sanitizeDescription cuts text to maxReason, and replaces the characters that RFC
+// 6750, 3 forbids in error_description.
+func sanitizeDescription(text string) string {
 	text = strings.Map(func(c rune) rune {
 		switch {
 		case c == '"':

@@ -32,7 +32,7 @@ func TestChallengesOfferOnlyWhatWorks(t *testing.T) {
 		"Nostr" + realm + ", Bearer" + realm: {bridge.NIP98, bridge.LWSCID},
 	} {
 		header := http.Header{}
-		newWorld(t, func(o *bridge.Options) { o.Schemes, o.Issuer = schemes, ownIssuer{} }).auth.Challenge(header, target)
+		newFixture(t, func(o *bridge.Options) { o.Schemes, o.Issuer = schemes, ownIssuer{} }).auth.Challenge(header, target)
 		if got := header.Get("WWW-Authenticate"); got != want {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
@@ -55,7 +55,7 @@ func TestTheReasonGoesWithTheSchemeThatWasSent(t *testing.T) {
 
 func TestAnExchangedTokenIsNeitherBoundNorForOthers(t *testing.T) {
 	own := ownIssuer{josetest.NewHolder()}
-	w := newWorld(t, func(o *bridge.Options) { o.Issuer = own })
+	w := newFixture(t, func(o *bridge.Options) { o.Issuer = own })
 	for reason, alter := range map[string]func(*jose.Claims){
 		"":                 func(*jose.Claims) {},
 		"bound to a key":   func(c *jose.Claims) { c.Confirmation = &jose.Confirmation{} },

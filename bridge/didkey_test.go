@@ -34,7 +34,7 @@ func didKeys() map[string]crypto.Signer {
 }
 
 func TestDIDKeyTokens(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	sign := func(did string, key crypto.Signer) string {
 		now := jose.DateOf(w.now)
 		claims := jose.Claims{Subject: did, Issuer: did, ClientID: did, Audience: jose.Audience{server}, IssuedAt: now, Expires: now + 60}

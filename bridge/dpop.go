@@ -14,12 +14,14 @@ import (
 // proofWindow is how far a proof's date may be from the clock, either way.
 const proofWindow = 2 * time.Minute
 
-// badProof marks a fault in the proof itself, which a new token would not mend.
+// badProof marks an error in the DPoP proof itself, which a new access token would
+// not fix.
 type badProof struct{ error }
 
-// checkProof verifies r's DPoP proof, if token is bound to a key (RFC 9449, 4.3).
-// Call spend once the token is verified too, so that only its holder fills the ledger.
-func (a *Authenticator) checkProof(r *http.Request, target string, token *jose.Token, compact string) (spend func() error, err error) {
+// checkProof verifies r's DPoP proof, if token is bound to a key (RFC 9449, 4.3). The
+// returned function marks the proof as used. Call it only once the token is verified
+// too, so that a caller without a valid token cannot fill the ledger.
+func (a *Authenticator) checkProof(r *http.Request, target string, token *jose.Token, compact string) (markUsed func() error, err error) {
 	if token.Claims.Confirmation == nil {
 		return func() error { return nil }, nil
 	}
@@ -48,7 +50,7 @@ func (a *Authenticator) checkProof(r *http.Request, target string, token *jose.T
 		id := token.Claims.Confirmation.Thumbprint + " " + proof.Claims.ID
 		fresh, err := a.options.Spent.Spend(r.Context(), []byte(id), proof.Claims.IssuedAt.Time().Add(proofWindow+time.Second))
 		if err != nil {
-			return serverFault{err}
+			return serverError{err}
 		}
 		if !fresh {
 			return badProof{errors.New("the DPoP proof was used before; make one for each request")}

@@ -21,10 +21,12 @@ const (
 	IDToken TokenType = "urn:ietf:params:oauth:token-type:id_token"
 )
 
-// Subject is whom a credential in a token exchange proves.
+// Subject is the identity that a credential in a token exchange proves.
 type Subject struct {
 	ID, Client, Issuer string
-	// Key or Grant names what the proof rests on, where this server can see that end.
+	// Key is the id of the profile key that signed the credential, and Grant that of
+	// the sign-in at this server that it came from. At most one is set. They let this
+	// server notice later that the key was removed or the sign-in ended.
 	Key, Grant string
 }
 
@@ -53,8 +55,9 @@ func (a *Authenticator) VerifySubject(r *http.Request, url, compact string, kind
 	return subject, nil
 }
 
-// checkIDToken follows LWS10-OpenID. A token must be addressed to this server or
-// bound to its holder, or every site that its user signs in to could bring it.
+// checkIDToken follows LWS10-OpenID. The token must be addressed to this server or
+// bound to its holder's key. Otherwise any site that the user signs in to could
+// present the token here.
 func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.Token, compact string) error {
 	claims := &token.Claims
 	forUs := func(audience string) bool {
@@ -66,7 +69,7 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 	case !slices.ContainsFunc(claims.Audience, forUs):
 		return fmt.Errorf(`the ID token's "aud" must hold %s, or hold "solid" in a token that is bound by DPoP`, a.options.URL)
 	}
-	spend, err := a.checkProof(r, url, token, compact)
+	markUsed, err := a.checkProof(r, url, token, compact)
 	if err != nil {
 		return err
 	}
@@ -77,11 +80,11 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 	if !profile.NamesProvider(claims.Issuer) {
 		return fmt.Errorf("the profile of %s has no lws:OpenIdProvider service at %s", claims.Subject, claims.Issuer)
 	}
-	if err := a.checkIssued(r.Context(), token); err != nil {
+	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return err
 	}
-	if _, err := a.under(r.Context(), token, Agent{}); err != nil {
+	if _, err := a.attachGrant(r.Context(), token, Agent{}); err != nil {
 		return err
 	}
-	return spend()
+	return markUsed()
 }

@@ -20,7 +20,7 @@ const (
 	StepProfile Step = "profile"
 	// StepSubject finds the WebID described in it.
 	StepSubject Step = "subject"
-	// StepKey judges the profile's entries for the key, if it has any.
+	// StepKey checks the profile's entries for the key, if it has any.
 	StepKey Step = "key"
 	// StepBacklink finds the WebID's sameAs for the key's DID.
 	StepBacklink Step = "backlink"
@@ -35,21 +35,24 @@ type Report struct {
 	// Kind0 reports whether the key's kind 0 event was found.
 	Kind0 bool   `json:"kind0"`
 	Links []Link `json:"links"`
-	// Mend is the next step for a key that has no links at all.
+	// Mend tells the holder of a key that has no links what to do next.
 	Mend string `json:"mend,omitempty"`
 }
 
-// Link is the state of things between a key and one WebID.
+// Link says whether one WebID is proven for a key, and if not, why.
 type Link struct {
 	WebID webid.ID `json:"webId"`
-	Holds bool     `json:"holds"`
-	Proof Proof    `json:"proof,omitempty"`
-	// Claimed reports whether the key's kind 0 names the WebID. Without that,
-	// the link may be the profile owner's doing alone.
+	// Holds reports whether the WebID is proven for the key, and Proof says how.
+	Holds bool  `json:"holds"`
+	Proof Proof `json:"proof,omitempty"`
+	// Claimed reports whether the key's kind 0 names the WebID. If it does not, the
+	// profile's owner may have listed the key without its holder's consent.
 	Claimed bool `json:"claimed"`
 	// Backlink reports whether the WebID is sameAs the key's DID.
 	Backlink bool `json:"backlink"`
 
+	// If the link does not hold, Failed is the step to blame, Reason says what is
+	// wrong, and Mend says how to fix it.
 	Failed Step   `json:"failed,omitempty"`
 	Reason string `json:"reason,omitempty"`
 	Mend   string `json:"mend,omitempty"`
@@ -57,7 +60,8 @@ type Link struct {
 	Checks []Check `json:"checks"`
 }
 
-// Check is the outcome of one step.
+// Check is the outcome of one step. If it failed, Reason says why and Mend says how
+// to fix it.
 type Check struct {
 	Step   Step   `json:"step"`
 	Passed bool   `json:"passed"`
@@ -65,8 +69,8 @@ type Check struct {
 	Mend   string `json:"mend,omitempty"`
 }
 
-// Explain judges each WebID that key claims or is listed by, and also the one
-// given unless it is "", exactly as a signed request would be judged now.
+// Explain checks each WebID that key claims or is listed by, exactly as a signed
+// request would be checked now. Unless also is "", it checks that WebID too.
 func (a *Authenticator) Explain(ctx context.Context, key didresolver.Key, also webid.ID) (*Report, error) {
 	claims, err := a.options.Resolver.Claims(ctx, key)
 	if err != nil {
@@ -110,7 +114,7 @@ func (a *Authenticator) ExplainProfile(ctx context.Context, id webid.ID) (*webid
 	}
 	checks, readable := list[0].checkDocument()
 	if !readable {
-		return nil, a.withDelay(id, checks), nil
+		return nil, a.noteCacheDelay(id, checks), nil
 	}
 	return list[0].profile, checks, nil
 }
@@ -121,14 +125,15 @@ func (a *Authenticator) explain(key didresolver.Key, c *candidate, claims didres
 	if readable {
 		checks = append(checks, c.checkKey(key, now)...)
 	}
-	link.Checks = append(a.withDelay(c.id, checks), a.checkClaim(c, claims))
+	link.Checks = append(a.noteCacheDelay(c.id, checks), a.checkClaim(c, claims))
 	if link.Holds = link.Proof != ""; link.Holds {
 		return link
 	}
 	for _, check := range link.Checks {
-		// A two-way link does without a sound entry, as long as none is withdrawn.
-		spared := check.Step == StepKey && link.Backlink && c.profile.Withdrawn(key, now) == nil
-		if !check.Passed && !spared {
+		// A two-way link needs no valid entry for the key, as long as no entry is revoked
+		// or expired.
+		optional := check.Step == StepKey && link.Backlink && c.profile.Withdrawn(key, now) == nil
+		if !check.Passed && !optional {
 			link.Failed, link.Reason, link.Mend = check.Step, check.Reason, check.Mend
 			break
 		}
@@ -138,9 +143,13 @@ func (a *Authenticator) explain(key didresolver.Key, c *candidate, claims didres
 
 func pass(step Step) Check { return Check{Step: step, Passed: true} }
 
-func fail(step Step, reason, mend string) Check { return Check{Step: step, Reason: reason, Mend: mend} }
+func fail(step Step, reason, advice string) Check {
+	return Check{Step: step, Reason: reason, Mend: advice}
+}
 
-func (a *Authenticator) withDelay(id webid.ID, checks []Check) []Check {
+// noteCacheDelay adds to the advice for a remote profile that a fix takes time to
+// show, because such profiles are cached.
+func (a *Authenticator) noteCacheDelay(id webid.ID, checks []Check) []Check {
 	for i := range checks {
 		if !checks[i].Passed && !a.options.Profiles.IsLocal(id) {
 			checks[i].Mend += " This server notices a change on another host within five minutes."
@@ -162,22 +171,23 @@ func (c *candidate) checkDocument() (checks []Check, readable bool) {
 // checkKey leaves StepKey out if the profile has no entry for the key.
 func (c *candidate) checkKey(key didresolver.Key, now time.Time) (checks []Check) {
 	withdrawn, declared := c.profile.Withdrawn(key, now), c.profile.Declares(key, now)
-	lacking := "the profile lists the key, but is not sameAs its DID"
+	reason := "the profile lists the key, but is not sameAs its DID"
 	switch {
 	case declared == nil:
 		checks = append(checks, pass(StepKey))
 	case withdrawn != nil:
-		// Nobody should be told to link to a key that was given up.
+		// Skip the backlink check, whose advice would be to link to a revoked or expired
+		// key.
 		return []Check{fail(StepKey, withdrawn.Error(), "Use another key; or, if this one is still safe, remove that date from its entry in the profile.")}
 	case errors.Is(declared, webid.ErrNotListed):
-		lacking = "the profile neither lists the key nor is sameAs its DID"
+		reason = "the profile neither lists the key nor is sameAs its DID"
 	default:
 		checks = append(checks, fail(StepKey, declared.Error(), "Correct that entry in the profile."))
 	}
 	if c.profile.SameAs(key) {
 		return append(checks, pass(StepBacklink))
 	}
-	return append(checks, fail(StepBacklink, lacking,
+	return append(checks, fail(StepBacklink, reason,
 		fmt.Sprintf("Add this to the profile: <%s> <http://www.w3.org/2002/07/owl#sameAs> <%s> .", c.id, key.DID())))
 }
 

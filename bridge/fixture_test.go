@@ -30,8 +30,8 @@ const (
 	target = server + "/alice/file?version=2"
 )
 
-// world is an authenticator, one Nostr key, and another host that serves profiles.
-type world struct {
+// fixture is an authenticator, one Nostr key, and another host that serves profiles.
+type fixture struct {
 	*testing.T
 	auth *bridge.Authenticator
 	key  testkit.Key
@@ -47,9 +47,9 @@ type world struct {
 	kind0   *nostr.Event
 }
 
-func newWorld(t *testing.T, adjust ...func(*bridge.Options)) *world {
+func newFixture(t *testing.T, adjust ...func(*bridge.Options)) *fixture {
 	t.Helper()
-	w := &world{T: t, key: testkit.NewKey(t), now: time.Now()}
+	w := &fixture{T: t, key: testkit.NewKey(t), now: time.Now()}
 	host := httptest.NewServer(http.HandlerFunc(func(response http.ResponseWriter, r *http.Request) {
 		w.fetches.Add(1)
 		w.mu.Lock()
@@ -76,26 +76,26 @@ func newWorld(t *testing.T, adjust ...func(*bridge.Options)) *world {
 	return w
 }
 
-func (w *world) Latest(_ context.Context, key didresolver.Key, kind int) (*nostr.Event, error) {
+func (w *fixture) Latest(_ context.Context, key didresolver.Key, kind int) (*nostr.Event, error) {
 	if key != w.key.Public || kind != nostr.KindProfileMetadata {
 		return nil, nil
 	}
 	return w.kind0, nil
 }
 
-func (w *world) fill(text string) string {
+func (w *fixture) fill(text string) string {
 	return strings.NewReplacer("$ME", string(w.id), "$DID", w.key.DID(),
 		"$MULTIKEY", `"type": "Multikey", "controller": "#me", "publicKeyMultibase": "fe70102`+w.key.Hex()+`"`).Replace(text)
 }
 
-func (w *world) setProfile(document string) {
+func (w *fixture) setProfile(document string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.profile = w.fill(document)
 }
 
 // signed returns a NIP-98 header.
-func (w *world) signed(method string, more ...nostr.Tag) string {
+func (w *fixture) signed(method string, more ...nostr.Tag) string {
 	event := w.key.Sign(w, nostr.Event{
 		Kind: nostr.KindHTTPAuth, CreatedAt: nostr.Timestamp(w.now.Unix()), Tags: append(nostr.Tags{{"u", target}, {"method", method}}, more...),
 	})
@@ -103,7 +103,7 @@ func (w *world) signed(method string, more ...nostr.Tag) string {
 }
 
 // send authenticates a request and reads its body, as a pod does.
-func (w *world) send(method, body string, headers ...string) (bridge.Agent, error) {
+func (w *fixture) send(method, body string, headers ...string) (bridge.Agent, error) {
 	r := httptest.NewRequestWithContext(w.Context(), method, target, strings.NewReader(body))
 	r.Header["Authorization"], r.Header["Dpop"] = headers, w.proofs
 	agent, err := w.auth.Authenticate(r, target)
@@ -116,7 +116,7 @@ func (w *world) send(method, body string, headers ...string) (bridge.Agent, erro
 	return agent, err
 }
 
-func (w *world) wantIDs(agent bridge.Agent, err error, want ...string) {
+func (w *fixture) wantIDs(agent bridge.Agent, err error, want ...string) {
 	w.Helper()
 	if got := agent.Complete(w.Context()).IDs(); err != nil || !slices.Equal(got, want) {
 		w.Errorf("the agent is %v (%v), want %v", got, err, want)
@@ -124,12 +124,12 @@ func (w *world) wantIDs(agent bridge.Agent, err error, want ...string) {
 }
 
 // wantRefusal checks what the client would be sent.
-func (w *world) wantRefusal(err error, reason string) {
+func (w *fixture) wantRefusal(err error, reason string) {
 	w.Helper()
 	w.wantError(err, "invalid_token", reason)
 }
 
-func (w *world) wantError(err error, code, reason string) {
+func (w *fixture) wantError(err error, code, reason string) {
 	w.Helper()
 	if err == nil {
 		w.Errorf("accepted, want a refusal with %q", reason)

@@ -12,11 +12,12 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// maxHolders bounds the keys that one profile can have looked into by one call.
+// maxHolders bounds how many of a profile's keys one call of Holders looks up.
 const maxHolders = 5
 
-// Signer returns the agent of a key whose signature the caller has verified. It
-// is that of a NIP-98 request, and is refused where those are.
+// Signer returns the agent for a Nostr key whose signature the caller has verified.
+// It is the agent that a NIP-98 request by that key would have, so Signer fails if
+// the NIP98 scheme is turned off.
 func (a *Authenticator) Signer(ctx context.Context, key didresolver.Key) (Agent, error) {
 	if !slices.Contains(a.options.Schemes, NIP98) {
 		return Agent{}, problem.New(http.StatusForbidden, "This server takes no requests signed with a Nostr key (--auth lacks %s).", NIP98)
@@ -24,28 +25,30 @@ func (a *Authenticator) Signer(ctx context.Context, key didresolver.Key) (Agent,
 	return a.agentOf(ctx, key, "")
 }
 
-// Holders returns those of the wanted keys for which id is proven and whose kind
-// 0 names it. A profile's own word is not enough, since it can list any key.
-// Other hosts are waited for while wait lasts. A limit that keeps this server
-// from asking them is an error.
+// Holders returns the Nostr keys, among those that wanted accepts, that are linked to
+// id in both directions: the profile proves the key, and the key's kind 0 event names
+// id. The profile alone is not enough, because it can list anyone's key. Holders
+// waits for other hosts until wait ends, and takes no answer by then as no link. A
+// storage failure is an error. So is a fetch limit, unless some key was found in
+// spite of it.
 func (a *Authenticator) Holders(ctx, wait context.Context, id webid.ID, wanted func(didresolver.Key) bool) (holders []didresolver.Key, err error) {
 	loading := wait
 	if a.options.Profiles.IsLocal(id) {
 		loading = ctx
 	}
 	c := candidate{id: id, claimed: true}
-	if c.profile, c.err = a.load(loading, id); errors.Is(c.err, fetch.ErrBusy) {
+	if c.profile, c.err = a.loadProfile(loading, id); errors.Is(c.err, fetch.ErrBusy) {
 		return nil, c.err
 	} else if c.err != nil {
-		own, _ := errors.AsType[serverFault](c.err)
+		own, _ := errors.AsType[serverError](c.err)
 		return nil, own.error
 	}
-	asked := 0
+	lookups := 0
 	for _, key := range c.profile.NostrKeys() {
 		if !wanted(key) || c.proof(key, a.options.Now()) == "" {
 			continue
 		}
-		if asked++; asked > maxHolders {
+		if lookups++; lookups > maxHolders {
 			break
 		}
 		claims, err := a.options.Resolver.StoredClaims(ctx, key)

@@ -18,8 +18,9 @@ const (
 	cachedIssuers = 256
 	maxIssuerKeys = 16
 	maxKeyID      = 512
-	// rotationPause is how often an unknown kid may cause a new fetch.
-	rotationPause = 5 * time.Second
+	// minRefetchInterval is the least time between two fetches caused by an unknown
+	// kid.
+	minRefetchInterval = 5 * time.Second
 )
 
 type issuerKey struct {
@@ -30,19 +31,20 @@ type issuerKey struct {
 // issuerKeys finds the signing keys of other OpenID providers.
 type issuerKeys struct {
 	fetcher *fetch.Client
-	// recent is asked when settled lacks a key, which may have been rotated in.
-	settled, recent *fetch.Cache[[]issuerKey]
+	// The issuer may have a new key since longLived was filled, so a token that fails
+	// with those keys is tried again with shortLived.
+	longLived, shortLived *fetch.Cache[[]issuerKey]
 }
 
 func newIssuerKeys(fetcher *fetch.Client, cacheFor time.Duration, now func() time.Time) *issuerKeys {
-	k := &issuerKeys{fetcher, fetch.NewCache[[]issuerKey](cachedIssuers, cacheFor), fetch.NewCache[[]issuerKey](cachedIssuers, min(cacheFor, rotationPause))}
-	k.settled.Now, k.recent.Now = now, now
+	k := &issuerKeys{fetcher, fetch.NewCache[[]issuerKey](cachedIssuers, cacheFor), fetch.NewCache[[]issuerKey](cachedIssuers, min(cacheFor, minRefetchInterval))}
+	k.longLived.Now, k.shortLived.Now = now, now
 	return k
 }
 
 func (k *issuerKeys) verify(ctx context.Context, token *jose.Token) (err error) {
 	issuer := token.Claims.Issuer
-	for _, cache := range []*fetch.Cache[[]issuerKey]{k.settled, k.recent} {
+	for _, cache := range []*fetch.Cache[[]issuerKey]{k.longLived, k.shortLived} {
 		var keys []issuerKey
 		keys, err = cache.Get(ctx, issuer, func(ctx context.Context) ([]issuerKey, error) { return k.load(ctx, issuer) })
 		if err != nil {
@@ -62,7 +64,8 @@ func (k *issuerKeys) verify(ctx context.Context, token *jose.Token) (err error) 
 }
 
 func (k *issuerKeys) load(ctx context.Context, issuer string) ([]issuerKey, error) {
-	// Or the issuer could be any JSON file on a host that the WebID trusts.
+	// A query or fragment would swallow the well-known path that is appended below, so
+	// any JSON file on the issuer's host could pose as its configuration.
 	if strings.ContainsAny(issuer, "?#") {
 		return nil, errors.New("an issuer's URL has no query or fragment")
 	}
@@ -82,7 +85,7 @@ func (k *issuerKeys) load(ctx context.Context, issuer string) ([]issuerKey, erro
 	}
 	var keys []issuerKey
 	for _, jwk := range set.Keys {
-		// RFC 7517, 5: a key that is not understood is passed over.
+		// A key that is not understood is skipped (RFC 7517, 5).
 		key, err := jose.ParseJWK(jwk)
 		if err != nil {
 			continue

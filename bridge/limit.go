@@ -1,12 +1,12 @@
 package bridge
 
-// Limit narrows what an agent may do with its identifiers: the user gave an app
-// less than everything. The zero Limit narrows nothing.
+// Limit restricts an agent whose user gave an app only part of their access. The zero
+// Limit restricts nothing.
 type Limit struct {
 	// Folder is the URL of the one container that may be used, or "".
 	Folder   string
 	ReadOnly bool
 }
 
-// Limit must be honoured by whoever decides on access.
+// Limit returns the agent's restriction. Every access decision must honour it.
 func (a Agent) Limit() Limit { return a.limit }

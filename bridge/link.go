@@ -29,12 +29,13 @@ type candidate struct {
 	// claimed reports whether the key's kind 0 names it.
 	claimed bool
 
-	// Loading sets one of these.
+	// loadAll sets one of these two.
 	profile *webid.Profile
 	err     error
 }
 
-// proof is the rule. It returns "" if the WebID is not the key's.
+// proof returns how the WebID is proven for key, or "" if it is not. This is the only
+// place that decides whether a link holds.
 func (c *candidate) proof(key didresolver.Key, now time.Time) Proof {
 	switch {
 	case c.err != nil:
@@ -47,8 +48,9 @@ func (c *candidate) proof(key didresolver.Key, now time.Time) Proof {
 	return ""
 }
 
-// candidates joins the claimed WebIDs, the hint and the local ones that list key.
-// Those last come with their profiles.
+// candidates lists the WebIDs that may belong to key: those that it claims, the hint,
+// and the local ones whose profiles list it. The last kind come with their profiles
+// loaded.
 func (a *Authenticator) candidates(ctx context.Context, key didresolver.Key, claims didresolver.Claims, hint webid.ID) ([]candidate, error) {
 	var list []candidate
 	add := func(id webid.ID) *candidate {
@@ -76,7 +78,9 @@ func (a *Authenticator) candidates(ctx context.Context, key didresolver.Key, cla
 	return list, err
 }
 
-// loadAll fetches side by side, so that slow hosts do not add up.
+// loadAll loads the missing profiles, the remote ones concurrently so that the delays
+// of slow hosts do not add up. It returns only a failure of this server. Other errors
+// stay in the candidates.
 func (a *Authenticator) loadAll(ctx context.Context, list []candidate) error {
 	if !slices.ContainsFunc(list, func(c candidate) bool { return c.profile == nil }) {
 		return nil
@@ -86,14 +90,14 @@ func (a *Authenticator) loadAll(ctx context.Context, list []candidate) error {
 		switch c := &list[i]; {
 		case c.profile != nil:
 		case a.options.Profiles.IsLocal(c.id):
-			c.profile, c.err = a.load(ctx, c.id)
+			c.profile, c.err = a.loadProfile(ctx, c.id)
 		default:
-			fetches.Go(func() { c.profile, c.err = a.load(ctx, c.id) })
+			fetches.Go(func() { c.profile, c.err = a.loadProfile(ctx, c.id) })
 		}
 	}
 	fetches.Wait()
 	for _, c := range list {
-		if own, ok := errors.AsType[serverFault](c.err); ok {
+		if own, ok := errors.AsType[serverError](c.err); ok {
 			return own.error
 		}
 	}
@@ -105,8 +109,9 @@ func (a *Authenticator) isRemote(c candidate) bool {
 	return c.profile == nil && !a.options.Profiles.IsLocal(c.id)
 }
 
-// prove returns the WebIDs that hold among the candidates, with room for a DID.
-func (a *Authenticator) prove(ctx context.Context, key didresolver.Key, list []candidate) ([]string, error) {
+// provenWebIDs returns the candidates that are proven for key. The slice has spare
+// capacity for the caller to append the key's DID.
+func (a *Authenticator) provenWebIDs(ctx context.Context, key didresolver.Key, list []candidate) ([]string, error) {
 	if err := a.loadAll(ctx, list); err != nil {
 		return nil, err
 	}
@@ -119,12 +124,13 @@ func (a *Authenticator) prove(ctx context.Context, key didresolver.Key, list []c
 	return proven, nil
 }
 
-// reach is how far the search for a key's WebIDs has gone. Each costs more.
-type reach int
+// searchScope is how far a search for a key's WebIDs goes. Each scope includes the
+// one before it, and costs more.
+type searchScope int
 
 const (
 	// localProfiles finds the keys that this server's profiles declare.
-	localProfiles reach = iota
+	localProfiles searchScope = iota
 	// localEvents adds the links that the key's stored kind 0 completes.
 	localEvents
 	// otherHosts adds other relays' events and other hosts' profiles.
@@ -136,16 +142,17 @@ type signer struct {
 	auth *Authenticator
 	key  didresolver.Key
 	hint webid.ID
-	// proven are the WebIDs that it had at first.
+	// proven are the WebIDs that were proven when the key was authenticated.
 	proven []string
 }
 
-// search returns the WebIDs within reach that hold and are not known, and
-// whether any of the candidates failed.
-func (s *signer) search(ctx context.Context, within reach, known []string) (proven []string, failed bool, err error) {
+// search returns the WebIDs in scope that are proven and not yet in known. failed
+// reports whether some candidate was not proven. After a fetch limit it returns both
+// the error and the WebIDs that it could prove.
+func (s *signer) search(ctx context.Context, scope searchScope, known []string) (proven []string, failed bool, err error) {
 	a := s.auth
 	var claims didresolver.Claims
-	switch within {
+	switch scope {
 	case localProfiles:
 	case localEvents:
 		claims, err = a.options.Resolver.StoredClaims(ctx, s.key)
@@ -160,35 +167,38 @@ func (s *signer) search(ctx context.Context, within reach, known []string) (prov
 		return nil, false, err
 	}
 	list = slices.DeleteFunc(list, func(c candidate) bool {
-		return (within < otherHosts && a.isRemote(c)) || slices.Contains(known, string(c.id))
+		return (scope < otherHosts && a.isRemote(c)) || slices.Contains(known, string(c.id))
 	})
-	proven, err = a.prove(ctx, s.key, list)
+	proven, err = a.provenWebIDs(ctx, s.key, list)
 	if i := slices.IndexFunc(list, func(c candidate) bool { return errors.Is(c.err, fetch.ErrBusy) }); i >= 0 && err == nil {
 		err = list[i].err
 	}
 	return proven, len(proven) < len(list), err
 }
 
-func (s *signer) stands(ctx context.Context) (bool, error) {
+// stillProven reports whether every WebID in s.proven can still be proven.
+func (s *signer) stillProven(ctx context.Context) (bool, error) {
 	now, _, err := s.search(ctx, localEvents, nil)
 	return !slices.ContainsFunc(s.proven, func(id string) bool { return !slices.Contains(now, id) }), err
 }
 
-// agentOf proves what this server knows of key, and leaves other hosts for later.
+// agentOf returns the agent for key, with the WebIDs that this server can prove from
+// its own data. Agent.Widen asks other hosts later, if need be.
 func (a *Authenticator) agentOf(ctx context.Context, key didresolver.Key, hint webid.ID) (Agent, error) {
-	// Most requests are an owner's, whose profile declares the key. Reading the
-	// kind 0 would cost them a fifth of their time, and rarely adds anything.
-	s, reached := &signer{auth: a, key: key, hint: hint}, localProfiles
-	proven, failed, err := s.search(ctx, reached, nil)
+	// Most requests come from a pod's owner, whose profile declares the key. Reading
+	// the kind 0 event would take a fifth of such a request's time and rarely adds a
+	// WebID, so it is read only if the profiles leave a doubt.
+	s, searched := &signer{auth: a, key: key, hint: hint}, localProfiles
+	proven, failed, err := s.search(ctx, searched, nil)
 	if err == nil && (len(proven) == 0 || failed) {
-		reached = localEvents
-		proven, _, err = s.search(ctx, reached, nil)
+		searched = localEvents
+		proven, _, err = s.search(ctx, searched, nil)
 	}
 	if err != nil {
 		return Agent{}, err
 	}
 	s.proven = proven
-	return Agent{ids: slices.Clip(append(proven, key.DID())), signer: s, reached: reached}, nil
+	return Agent{ids: slices.Clip(append(proven, key.DID())), signer: s, searched: searched}, nil
 }
 
 // ClaimedWebIDs returns this server's WebIDs that are proven for key and that
@@ -202,5 +212,5 @@ func (a *Authenticator) ClaimedWebIDs(ctx context.Context, key didresolver.Key) 
 	if err != nil {
 		return nil, err
 	}
-	return a.prove(ctx, key, slices.DeleteFunc(list, func(c candidate) bool { return !c.claimed || a.isRemote(c) }))
+	return a.provenWebIDs(ctx, key, slices.DeleteFunc(list, func(c candidate) bool { return !c.claimed || a.isRemote(c) }))
 }

@@ -54,7 +54,7 @@ func TestLinks(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			w := newWorld(t)
+			w := newFixture(t)
 			w.setProfile(c.profile)
 			if c.kind0 != "" {
 				w.kind0 = &nostr.Event{Content: w.fill(c.kind0)}

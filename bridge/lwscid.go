@@ -16,7 +16,7 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// A self-signed JWT is a Bearer token, so whoever sees it can use it this long.
+// Anyone who sees a self-signed JWT can use it, so its age and lifetime are bounded.
 const (
 	maxSelfSignedAge      = 10 * time.Minute
 	maxSelfSignedLifetime = time.Hour
@@ -34,7 +34,7 @@ func (a *Authenticator) verifyCID(ctx context.Context, compact, target string) (
 	return NewAgent(id).Via(id, id), nil
 }
 
-// checkSelfSigned follows LWS10-CID and LWS10-did:key. The claims come first, so
+// checkSelfSigned follows LWS10-CID and LWS10-did:key. It checks the claims first, so
 // that a token that could never pass causes no fetch.
 func (a *Authenticator) checkSelfSigned(ctx context.Context, token *jose.Token, target string) error {
 	if err := checkSelfSignedClaims(token, a.options.Now(), a.audiences(target)); err != nil {
@@ -77,14 +77,15 @@ func (a *Authenticator) profileOf(ctx context.Context, claim, value string) (*we
 	if err != nil {
 		return nil, fmt.Errorf("%q: %w", claim, err)
 	}
-	profile, err := a.load(ctx, id)
+	profile, err := a.loadProfile(ctx, id)
 	if err != nil {
 		return nil, fmt.Errorf("the profile of %s: %w", id, err)
 	}
 	return profile, profile.Err()
 }
 
-// audiences are the server's origin and the target's, which may be a pod's own.
+// audiences returns the server's origin and, if it differs, the target's. A pod may
+// have an origin of its own.
 func (a *Authenticator) audiences(target string) []string {
 	audiences := []string{a.options.URL}
 	if u, err := url.Parse(target); err == nil && origin.Of(u).String() != a.options.URL {

@@ -17,7 +17,7 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-func (w *world) selfSigned(key testkit.Key, change func(*jose.Header, *jose.Claims)) string {
+func (w *fixture) selfSigned(key testkit.Key, change func(*jose.Header, *jose.Claims)) string {
 	me, now := string(w.id), jose.DateOf(w.now)
 	header := jose.Header{Type: "JWT", KeyID: w.id.Document() + "#k"}
 	claims := jose.Claims{Subject: me, Issuer: me, ClientID: me, Audience: jose.Audience{server}, IssuedAt: now, Expires: now + 300}
@@ -26,7 +26,7 @@ func (w *world) selfSigned(key testkit.Key, change func(*jose.Header, *jose.Clai
 }
 
 func TestSelfSignedJWT(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	w.setProfile(`{"id": "$ME", "authentication": {"id": "#k", $MULTIKEY}, "verificationMethod": {"id": "#idle", $MULTIKEY}}`)
 	type (
 		header = jose.Header
@@ -105,7 +105,7 @@ func TestTheLWSDraftsExample(t *testing.T) {
 	testkit.ReadVector(t, "lws-cid-example-jwt-resigned.json", &resigned)
 	testkit.ReadVector(t, "lws-cid-example-jwt.json", &example)
 	host := exampleHost{testkit.Must(os.ReadFile(testkit.Vectors(t, "lws-cid-example-document.json")))}
-	w := newWorld(t, func(o *bridge.Options) {
+	w := newFixture(t, func(o *bridge.Options) {
 		o.URL, o.Profiles = resigned.Audience, webid.NewLoader(webid.LoaderOptions{Local: host})
 	})
 	w.now = time.Unix(resigned.ValidAt, 0)

@@ -5,22 +5,24 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// memoFormat changes with the fields, since nodes of two releases may meet.
+// memoFormat must change whenever the fields do, because nodes of two releases may
+// exchange memos.
 const memoFormat = 1
 
-// AppendMemo writes the agent down for Recall, in this process or another. A memo
-// is as good as the credential and may hold it, so seal it before it leaves memory.
+// AppendMemo appends a serialized form of the agent, a memo, which Recall reads back
+// in this process or another. A memo gives the same access as the credential and may
+// contain it, so encrypt and authenticate it before it leaves memory.
 func (a Agent) AppendMemo(to []byte) []byte {
 	memo := packed.Record(to).Int(memoFormat).List(a.ids).Text(a.client, a.issuer, a.grant, a.token, a.limit.Folder).
 		Bool(a.limit.ReadOnly).Bool(a.signer != nil)
 	if s := a.signer; s != nil {
-		memo = memo.Text(string(s.key[:]), string(s.hint)).Int(int64(len(s.proven))).Int(int64(a.reached))
+		memo = memo.Text(string(s.key[:]), string(s.hint)).Int(int64(len(s.proven))).Int(int64(a.searched))
 	}
 	return memo
 }
 
-// Recall returns the agent of a memo. It checks no credential: Agent.Stands tells
-// whether that has been withdrawn since.
+// Recall returns the agent that AppendMemo serialized. It checks no credential: use
+// Agent.Stands to learn whether the credential has been withdrawn since.
 func (a *Authenticator) Recall(memo []byte) (Agent, error) {
 	r := packed.Read(memo)
 	if r.Int() != memoFormat {
@@ -34,12 +36,12 @@ func (a *Authenticator) Recall(memo []byte) (Agent, error) {
 		agent.signer = &signer{auth: a}
 		copy(agent.signer.key[:], r.Text())
 		agent.signer.hint = webid.ID(r.Text())
-		// What was proven at first leads the identifiers.
+		// The memo holds only the length of signer.proven, which is a prefix of ids.
 		proven := r.Int()
 		if proven < 0 || proven > int64(len(agent.ids)) {
 			return Agent{}, packed.ErrDamaged
 		}
-		agent.signer.proven, agent.reached = agent.ids[:proven], reach(r.Int())
+		agent.signer.proven, agent.searched = agent.ids[:proven], searchScope(r.Int())
 	}
 	if r.Err() != nil {
 		return Agent{}, r.Err()

@@ -11,7 +11,7 @@ func TestAMemoKeepsEveryField(t *testing.T) {
 	ids := []string{"https://a.example/#me", "did:nostr:00", "https://b.example/#me"}
 	agent := Agent{
 		ids: ids, client: "client", issuer: "issuer", grant: "grant", token: "token", limit: Limit{"folder", true}, auth: auth,
-		signer: &signer{auth: auth, key: [32]byte{1, 31: 2}, hint: "hint", proven: ids[:1]}, reached: otherHosts,
+		signer: &signer{auth: auth, key: [32]byte{1, 31: 2}, hint: "hint", proven: ids[:1]}, searched: otherHosts,
 	}
 	for _, whole := range []reflect.Value{reflect.ValueOf(agent), reflect.ValueOf(agent.limit), reflect.ValueOf(*agent.signer)} {
 		for field, value := range whole.Fields() {

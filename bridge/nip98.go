@@ -24,28 +24,28 @@ func (a *Authenticator) verifyNIP98(r *http.Request, header, url string) (Agent,
 	if err := a.bindBody(r, url, token.Payload); err != nil {
 		return Agent{}, err
 	}
-	if err := a.spend(r, token); err != nil {
+	if err := a.rejectReplay(r, token); err != nil {
 		return Agent{}, err
 	}
 	var hint webid.ID
 	if token.WebID != "" {
-		hint, _ = webid.ParseID(token.WebID) // A hint that is no WebID is no hint.
+		hint, _ = webid.ParseID(token.WebID) // A malformed hint is ignored.
 	}
 	agent, err := a.agentOf(r.Context(), token.Key, hint)
 	if err != nil {
-		return Agent{}, serverFault{err}
+		return Agent{}, serverError{err}
 	}
 	return agent, nil
 }
 
-// spend lets a write's token pass once. Reads may repeat.
-func (a *Authenticator) spend(r *http.Request, token *nip98.Token) error {
+// rejectReplay lets the token of a write be used only once. Reads may be repeated.
+func (a *Authenticator) rejectReplay(r *http.Request, token *nip98.Token) error {
 	if r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions {
 		return nil
 	}
 	fresh, err := a.options.Spent.Spend(r.Context(), token.Signature[:], token.CreatedAt.Add(nip98.Window+time.Second))
 	if err != nil {
-		return serverFault{err}
+		return serverError{err}
 	}
 	if !fresh {
 		return errors.New(`this token was used before, and a write's token is good once; to send the same write twice in a second, add a tag such as ["nonce", <random text>]`)
@@ -53,7 +53,8 @@ func (a *Authenticator) spend(r *http.Request, token *nip98.Token) error {
 	return nil
 }
 
-// bindBody makes sure that no body but the signed one can be read to its end.
+// bindBody ties the request's body to the token's payload tag. It wraps r.Body so
+// that reading any other body ends in an error instead of io.EOF.
 func (a *Authenticator) bindBody(r *http.Request, url string, signed *nip98.Sum) error {
 	empty := r.ContentLength == 0
 	switch {
@@ -66,7 +67,7 @@ func (a *Authenticator) bindBody(r *http.Request, url string, signed *nip98.Sum)
 	}
 	r.Body = &signedBody{r.Body, sha256.New(), func(received nip98.Sum) error {
 		if err := comparePayload(*signed, received); err != nil {
-			return a.refuse(NIP98, url, err)
+			return a.unauthorized(NIP98, url, err)
 		}
 		return io.EOF
 	}}
@@ -80,6 +81,7 @@ func comparePayload(signed, received nip98.Sum) error {
 	return nil
 }
 
+// signedBody hashes a body as it is read, and lets atEnd choose the final error.
 type signedBody struct {
 	io.ReadCloser
 	hash  hash.Hash
@@ -90,7 +92,8 @@ func (b *signedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	b.hash.Write(p[:n])
 	if errors.Is(err, io.EOF) {
-		// With no bytes, or io.ReadFull would drop the refusal.
+		// Return no bytes with the error. io.ReadFull drops an error that comes with the
+		// last bytes that it needs.
 		if err = b.atEnd(nip98.Sum(b.hash.Sum(nil))); !errors.Is(err, io.EOF) {
 			return 0, err
 		}

@@ -20,7 +20,7 @@ func payloadOf(body string) nostr.Tag {
 }
 
 func TestOnlyNoCredentialsMeansAnonymous(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	agent, err := w.send(http.MethodGet, "")
 	w.wantIDs(agent, err)
 	for header, reason := range map[string]string{
@@ -33,11 +33,11 @@ func TestOnlyNoCredentialsMeansAnonymous(t *testing.T) {
 }
 
 func TestAFailedSchemeDoesNotFallThrough(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	_, err := w.send(http.MethodGet, "", w.signed("GET"), "Bearer a.b.c")
 	w.wantRefusal(err, "JWT")
 
-	w = newWorld(t, func(o *bridge.Options) { o.Schemes = []bridge.Scheme{bridge.NIP98} })
+	w = newFixture(t, func(o *bridge.Options) { o.Schemes = []bridge.Scheme{bridge.NIP98} })
 	agent, err := w.send(http.MethodGet, "", "Bearer a.b.c, "+w.signed("GET"))
 	w.wantIDs(agent, err, w.key.DID())
 	_, err = w.send(http.MethodGet, "", "Bearer a.b.c")
@@ -45,7 +45,7 @@ func TestAFailedSchemeDoesNotFallThrough(t *testing.T) {
 }
 
 func TestTheReasonStaysTextInTheHeader(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	_, err := w.send(http.MethodGet, "", w.signed("\", realm=\"evil\r\nSet-Cookie: é\\"+strings.Repeat("x", 9000)))
 	w.wantRefusal(err, `', realm='evil??Set-Cookie: ??xxx`)
 	if _, ok := err.(*problem.Error); !ok { //nolint:errorlint // Callers pass it on as it is.
@@ -54,7 +54,7 @@ func TestTheReasonStaysTextInTheHeader(t *testing.T) {
 }
 
 func TestThePayloadIsTheRawBytes(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	const indented = "{\r\n  \"a\": \"\xff\"\r\n}"
 	agent, err := w.send(http.MethodPut, indented, w.signed("PUT", payloadOf(indented)))
 	w.wantIDs(agent, err, w.key.DID())
@@ -67,7 +67,7 @@ func TestThePayloadIsTheRawBytes(t *testing.T) {
 }
 
 func TestRequirePayload(t *testing.T) {
-	w := newWorld(t, func(o *bridge.Options) { o.RequirePayload = true })
+	w := newFixture(t, func(o *bridge.Options) { o.RequirePayload = true })
 	_, err := w.send(http.MethodPut, "unsigned", w.signed("PUT"))
 	w.wantRefusal(err, "--require-payload")
 	_, err = w.send(http.MethodDelete, "", w.signed("DELETE"))
@@ -75,7 +75,7 @@ func TestRequirePayload(t *testing.T) {
 }
 
 func TestAWritesTokenIsGoodOnce(t *testing.T) {
-	w := newWorld(t)
+	w := newFixture(t)
 	read, write := w.signed("GET"), w.signed("POST")
 	_, err := w.send(http.MethodPost, "", write)
 	testkit.WantError(t, err, "")

@@ -11,27 +11,28 @@ import (
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
-// Rehearse is Authenticate as of a given time, for telling someone why a
-// credential fails. It spends nothing, and so misses that one was used before.
-// A DPoP token without a proof is judged as if a good one came with it.
+// Rehearse is a dry run of Authenticate at a given time, for telling someone why a
+// credential fails. It does not use the ledger, so it neither marks the credential as
+// used nor notices a replay. A DPoP token that comes without a proof is checked as if
+// it had a valid one.
 //
-// It returns mere names: what passes here has not been authenticated.
+// It returns identifiers and not an Agent, because nobody has been authenticated.
 func (a *Authenticator) Rehearse(r *http.Request, url string, at time.Time) (ids []string, err error) {
-	dry := *a
-	dry.options.Spent, dry.options.Now = unspent{}, func() time.Time { return at }
-	if offered := credentials(nil, r.Header); len(offered) == 1 && offered[0].scheme == SolidOIDC && r.Header.Get("DPoP") == "" {
+	dryRun := *a
+	dryRun.options.Spent, dryRun.options.Now = noopLedger{}, func() time.Time { return at }
+	if offered := parseCredentials(nil, r.Header); len(offered) == 1 && offered[0].scheme == SolidOIDC && r.Header.Get("DPoP") == "" {
 		if token, err := jose.Parse(offered[0].token); err == nil && token.Claims.Confirmation != nil {
-			if err := dry.rehearseUnproven(r.Context(), token); err != nil {
-				return nil, dry.classify(SolidOIDC, url, err)
+			if err := dryRun.checkWithoutProof(r.Context(), token); err != nil {
+				return nil, dryRun.classify(SolidOIDC, url, err)
 			}
 			return []string{token.Claims.WebID}, nil
 		}
 	}
-	agent, err := dry.Authenticate(r, url)
+	agent, err := dryRun.Authenticate(r, url)
 	return agent.Complete(r.Context()).IDs(), err
 }
 
-func (a *Authenticator) rehearseUnproven(ctx context.Context, token *jose.Token) error {
+func (a *Authenticator) checkWithoutProof(ctx context.Context, token *jose.Token) error {
 	claims := &token.Claims
 	if !isAccessToken(token, claims.Issuer == a.options.URL) || !slices.Contains(claims.Audience, solidAudience) {
 		return errors.New(`that is not an access token with "solid" in its "aud"`)
@@ -43,13 +44,14 @@ func (a *Authenticator) rehearseUnproven(ctx context.Context, token *jose.Token)
 	if !profile.NamesIssuer(claims.Issuer) {
 		return fmt.Errorf("the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
 	}
-	if err := a.checkIssued(ctx, token); err != nil {
+	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return err
 	}
-	_, err = a.under(ctx, token, Agent{})
+	_, err = a.attachGrant(ctx, token, Agent{})
 	return err
 }
 
-type unspent struct{}
+// noopLedger treats every credential as unused, and records nothing.
+type noopLedger struct{}
 
-func (unspent) Spend(context.Context, []byte, time.Time) (bool, error) { return true, nil }
+func (noopLedger) Spend(context.Context, []byte, time.Time) (bool, error) { return true, nil }

@@ -15,7 +15,8 @@ func sameURL(a, b string) bool {
 	return a != "" && a == normalURL(b)
 }
 
-// normalURL returns "" for what is no URL, or holds a user name.
+// normalURL normalizes a URL. It returns "" if address is not one, or has a user
+// name.
 func normalURL(address string) string {
 	scheme, rest, _ := strings.Cut(address, "://")
 	host, path, _ := strings.Cut(rest, "/")
@@ -26,7 +27,8 @@ func normalURL(address string) string {
 	return origin.Of(u).String() + u.ResolveReference(u).EscapedPath()
 }
 
-// normalEscapes leaves each reserved character as it is spelled, escaped or not.
+// normalEscapes decodes unreserved characters and writes escapes in upper case. A
+// reserved character stays as it is, because escaping it changes its meaning.
 func normalEscapes(path string) string {
 	const unreserved, reserved = "-._~", "/:@!$&'()*+,;=%"
 	var out []byte

@@ -18,7 +18,7 @@ const (
 	LWSCID Scheme = "lws-cid"
 	// NIP98 is a Nostr event that signs one request.
 	NIP98 Scheme = "nip98"
-	// Bearer is a token that this server gave for a password or in a token exchange.
+	// Bearer is a token that this server issued for a password or in a token exchange.
 	Bearer Scheme = "bearer"
 	// WebIDTLS is a client certificate. It counts only without an Authorization header.
 	WebIDTLS Scheme = "webid-tls"
@@ -46,7 +46,8 @@ func (s Scheme) httpName() string {
 	}
 }
 
-// schemeOf goes by form alone, so that a failure in one scheme is never tried in another.
+// schemeOf picks the scheme from the credential's form alone, so that a credential
+// that fails in one scheme is never tried in another.
 func schemeOf(name, token string) Scheme {
 	switch {
 	case name == "nostr":

@@ -16,7 +16,8 @@ const (
 	solidAudience   = "solid"
 )
 
-// verifySolidOIDC takes the issuer's access token directly, as every client sends it.
+// verifySolidOIDC accepts the issuer's access token without a token exchange, because
+// that is what every client sends.
 func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target string) (Agent, error) {
 	token, err := jose.Parse(c.token)
 	if err != nil {
@@ -32,10 +33,10 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 	case bound && c.name != "dpop":
 		return Agent{}, errors.New("the token is bound to a key, so it is no Bearer token; send it as DPoP, with a proof")
 	case !bound && (c.name == "dpop" || !own):
-		// Any server that such a token was shown to could use it here.
+		// An unbound token could be replayed here by any server that had received it.
 		return Agent{}, errors.New(`the access token has no "cnf"; ask the issuer for one that is bound by DPoP`)
 	}
-	spend, err := a.checkProof(r, target, token, c.token)
+	markUsed, err := a.checkProof(r, target, token, c.token)
 	if err != nil {
 		return Agent{}, err
 	}
@@ -49,18 +50,19 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 	if !profile.NamesIssuer(claims.Issuer) {
 		return Agent{}, fmt.Errorf("the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
 	}
-	if err := a.checkIssued(r.Context(), token); err != nil {
+	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return Agent{}, err
 	}
-	agent, err := a.under(r.Context(), token, NewAgent(claims.WebID).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer))
+	agent, err := a.attachGrant(r.Context(), token, NewAgent(claims.WebID).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer))
 	if err != nil {
 		return Agent{}, err
 	}
-	return agent, spend()
+	return agent, markUsed()
 }
 
-// isAccessToken allows for issuers that give their tokens no type. An ID token
-// is then known by being addressed to its client.
+// isAccessToken tells an access token from an ID token. Some other issuers give their
+// tokens no type; then a token whose audience includes its own client is taken to be
+// an ID token.
 func isAccessToken(token *jose.Token, own bool) bool {
 	if token.Header.Is(accessTokenType) || own {
 		return token.Header.Is(accessTokenType)
@@ -70,9 +72,9 @@ func isAccessToken(token *jose.Token, own bool) bool {
 		!slices.Contains(claims.Audience, cmp.Or(claims.AuthorizedParty, claims.ClientID))
 }
 
-// checkIssued checks a token's dates and its issuer's signature. The caller has
-// made sure that this issuer may speak for the subject.
-func (a *Authenticator) checkIssued(ctx context.Context, token *jose.Token) error {
+// checkDatesAndSignature checks a token's dates and its issuer's signature. The
+// caller must have checked that the subject trusts this issuer.
+func (a *Authenticator) checkDatesAndSignature(ctx context.Context, token *jose.Token) error {
 	claims := &token.Claims
 	if err := claims.CheckTime(a.options.Now()); err != nil {
 		return err
@@ -83,13 +85,13 @@ func (a *Authenticator) checkIssued(ctx context.Context, token *jose.Token) erro
 	if a.options.Issuer == nil {
 		return errors.New("this server is no issuer")
 	}
-	// Our own clock needs no allowance.
+	// This server dated the token itself, so no clock skew is allowed for.
 	if !a.options.Now().Before(claims.Expires.Time()) {
 		return fmt.Errorf("the token expired at %d; get a new one", claims.Expires)
 	}
 	key, err := a.options.Issuer.Key(ctx, token.Header.KeyID)
 	if err != nil {
-		return serverFault{err}
+		return serverError{err}
 	}
 	if key == nil {
 		return errors.New("the token is signed with a key that this server does not have, or has retired; sign in again")
@@ -97,16 +99,16 @@ func (a *Authenticator) checkIssued(ctx context.Context, token *jose.Token) erro
 	return token.Verify(key)
 }
 
-// under ties an agent to the sign-in at this server that a verified token came
-// from, if it did, and refuses one that has ended.
-func (a *Authenticator) under(ctx context.Context, token *jose.Token, agent Agent) (Agent, error) {
+// attachGrant ties agent to the sign-in at this server that a verified token came
+// from, and fails if that sign-in has ended. Other tokens leave agent as it is.
+func (a *Authenticator) attachGrant(ctx context.Context, token *jose.Token, agent Agent) (Agent, error) {
 	grant := token.Claims.Grant
 	if grant == "" || token.Claims.Issuer != a.options.URL {
 		return agent, nil
 	}
 	limit, err := a.options.Issuer.LimitOf(ctx, grant)
 	if err != nil {
-		return Agent{}, serverFault{err}
+		return Agent{}, serverError{err}
 	}
 	if limit == nil {
 		return Agent{}, errors.New("the sign-in that this token came from has ended; sign in again")

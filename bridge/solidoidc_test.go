@@ -26,26 +26,26 @@ type change = func(*jose.Header, *jose.Claims)
 
 func unchanged(*jose.Header, *jose.Claims) {}
 
-// issuer is another host's OpenID provider, which the world's WebID names.
+// issuer is another host's OpenID provider, which the fixture's WebID names.
 type issuer struct {
-	*world
-	url    string
-	signer atomic.Pointer[josetest.Holder]
-	asked  atomic.Int64
-	holder josetest.Holder
+	*fixture
+	url      string
+	signer   atomic.Pointer[josetest.Holder]
+	requests atomic.Int64
+	holder   josetest.Holder
 	// keyMembers are added to its JWK.
 	keyMembers atomic.Pointer[string]
 }
 
 func newIssuer(t *testing.T) *issuer {
 	t.Helper()
-	i := &issuer{holder: josetest.NewHolder(), world: newWorld(t, func(o *bridge.Options) {
+	i := &issuer{holder: josetest.NewHolder(), fixture: newFixture(t, func(o *bridge.Options) {
 		o.Fetcher, o.CacheFor = fetch.New(fetch.Options{Loopback: true}), fetch.DefaultTTL
 	})}
 	i.signer.Store(new(josetest.NewHolder()))
 	i.keyMembers.Store(new(""))
 	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		i.asked.Add(1)
+		i.requests.Add(1)
 		if key := i.signer.Load().Key.Public(); r.URL.Path == "/keys" {
 			fmt.Fprintf(w, `{"keys": [{"kty": "unknown"}, {"kid": %q, %s %s]}`, jose.Thumbprint(key), *i.keyMembers.Load(), jose.EncodeJWK(key)[1:])
 		} else {
@@ -110,7 +110,7 @@ func TestAnIssuerThatTheWebIDDoesNotNameIsNotEvenAsked(t *testing.T) {
 	i := newIssuer(t)
 	i.setProfile(`[{"id": "$ME", "oidcIssuer": "https://issuer.example/"}, {"id": "#other", "oidcIssuer": "` + i.url + `"}]`)
 	_, err := i.get(i.token(unchanged), unchanged)
-	if i.wantRefusal(err, "does not name"); i.asked.Load() > 0 {
+	if i.wantRefusal(err, "does not name"); i.requests.Load() > 0 {
 		t.Error("the issuer was asked")
 	}
 }
@@ -210,8 +210,8 @@ func TestAnIssuerMayRotateItsKey(t *testing.T) {
 		_, err = i.get(i.token(func(h *jose.Header, _ *jose.Claims) { h.KeyID = "guess" }), now)
 		i.wantRefusal(err, "has no key")
 	}
-	if asked := i.asked.Load(); asked != 4 {
-		t.Errorf("the issuer was asked %d times, want twice for its configuration and twice for its keys", asked)
+	if requests := i.requests.Load(); requests != 4 {
+		t.Errorf("the issuer was asked %d times, want twice for its configuration and twice for its keys", requests)
 	}
 	i.now = i.now.Add(fetch.DefaultTTL + time.Second)
 	_, err = i.get(old, now)

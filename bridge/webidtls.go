@@ -9,8 +9,8 @@ import (
 
 const maxCertificateWebIDs = 3
 
-// certificateWebIDs returns the claims in the client's certificate. TLS has
-// proven that the client holds its key; who signed it does not matter.
+// certificateWebIDs returns the WebIDs that the client's certificate claims. TLS has
+// proven that the client holds the certificate's key, so its signer does not matter.
 func certificateWebIDs(r *http.Request) (ids []string) {
 	if r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
 		return nil
@@ -23,8 +23,9 @@ func certificateWebIDs(r *http.Request) (ids []string) {
 	return ids
 }
 
-// causedByAnotherSite matters because a browser sends its certificate by itself,
-// as it would a cookie. Following a link is the user's own doing.
+// causedByAnotherSite reports whether another site's page made the browser send r. A
+// browser attaches its certificate unprompted, as it does a cookie, so such a request
+// could be forged. Following a link counts as the user's own action.
 func (a *Authenticator) causedByAnotherSite(r *http.Request) bool {
 	from, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
 	embedded := (site == "cross-site" || site == "same-site") && r.Header.Get("Sec-Fetch-Dest") != "document"
@@ -42,7 +43,7 @@ func (a *Authenticator) verifyCertificate(r *http.Request) (Agent, error) {
 	var refusal error
 	for _, id := range certificateWebIDs(r) {
 		profile, err := a.profileOf(r.Context(), "subjectAltName", id)
-		if errors.As(err, new(serverFault)) {
+		if errors.As(err, new(serverError)) {
 			return Agent{}, err
 		}
 		if refusal = err; err != nil {

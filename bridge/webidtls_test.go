@@ -33,7 +33,7 @@ func (failingHost) Profile(_ context.Context, id webid.ID) (*webid.Profile, erro
 }
 
 func TestACertificateIsNotBlamedForTheServersFault(t *testing.T) {
-	w := newWorld(t, func(o *bridge.Options) {
+	w := newFixture(t, func(o *bridge.Options) {
 		o.Schemes, o.Profiles = []bridge.Scheme{bridge.WebIDTLS}, webid.NewLoader(webid.LoaderOptions{Local: failingHost{}})
 	})
 	present := func(bits uint, names ...string) error {

@@ -12,7 +12,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// Bounds on a document. The events hold the whole lists.
+// These bound the lists in a document. The complete lists remain in the events.
 const (
 	maxFollows = 500
 	maxRelays  = 100
@@ -90,13 +90,13 @@ func NewDocument(key Key, events ...*nostr.Event) *Document {
 		default:
 			continue
 		}
-		d.touch(event.CreatedAt.Time())
+		d.updateModified(event.CreatedAt.Time())
 	}
 	return d
 }
 
-// touch ignores a date that JSON cannot write.
-func (d *Document) touch(at time.Time) {
+// updateModified moves Modified forward to at, unless JSON cannot encode that date.
+func (d *Document) updateModified(at time.Time) {
 	if at = at.UTC(); at.After(d.Modified) && at.Year() <= 9999 {
 		d.Modified = at
 	}
@@ -110,7 +110,8 @@ func (d *Document) addAliases(uris ...string) {
 	}
 }
 
-// addFollow leaves out the curve check, which the method allows an encoder.
+// addFollow does not check that the key is on the curve. The did:nostr method lets an
+// encoder skip that check.
 func (d *Document) addFollow(hex string) {
 	if len(d.Follows) >= maxFollows {
 		return

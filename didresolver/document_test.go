@@ -73,8 +73,8 @@ func FuzzAnyContentResolves(f *testing.F) {
 	key := Key(testkit.NewKey(f).Public)
 	f.Add(`{"id": "` + key.DID() + `", "name": "a", "alsoKnownAs": ["https://a"], "profile": {}, "service": [{}], "modified": "9999-12-31T23:59:59-23:00"}`)
 	f.Fuzz(func(t *testing.T, content string) {
-		adopted, _ := adopt(key, []byte(content))
-		for _, d := range []*Document{NewDocument(key, &nostr.Event{Content: content}), adopted} {
+		remote, _ := parseRemoteDocument(key, []byte(content))
+		for _, d := range []*Document{NewDocument(key, &nostr.Event{Content: content}), remote} {
 			if _, err := json.Marshal(d); err != nil || (d != nil && len(d.VerificationMethod) != 1) {
 				t.Errorf("got %+v, %v", d, err)
 			}

@@ -37,11 +37,11 @@ func (r *Resolver) get(w http.ResponseWriter, request *http.Request) error {
 	if err != nil {
 		return problem.New(http.StatusBadRequest, "Ask for %s<public key in hex>.json: %v.", Path, err)
 	}
-	others := r.options.Resolvers
+	resolvers := r.options.Resolvers
 	if request.UserAgent() == fetch.UserAgent {
-		others = nil // Two servers that name each other would wait for each other.
+		resolvers = nil // Two servers that use each other as resolvers would deadlock.
 	}
-	doc, err := r.resolve(request.Context(), key, others)
+	doc, err := r.resolve(request.Context(), key, resolvers)
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (r *Resolver) get(w http.ResponseWriter, request *http.Request) error {
 	w.Header().Set("Content-Type", mediaType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("ETag", fmt.Sprintf(`"%x"`, sum[:16]))
-	// A link is withdrawn by a new event, so caches must ask each time.
+	// A new event can withdraw a link at any time, so caches must always revalidate.
 	w.Header().Set("Cache-Control", "no-cache")
 	// A deletion or a back-dated event changes the document but not its date,
 	// so only the ETag can say that a copy is current.

@@ -17,7 +17,7 @@ const didPrefix = "did:nostr:"
 // Key is a Nostr public key: the x coordinate of a secp256k1 point (BIP-340).
 type Key [32]byte
 
-// Faults in a key. None repeats the input, which may be a secret.
+// These errors never quote the input, which may be a secret key.
 var (
 	errHexLength    = errors.New("a public key is 64 hex digits, an npub or a did:nostr identifier")
 	errHexCharacter = errors.New("the key has a character that is not a hex digit")
@@ -56,7 +56,7 @@ func parseHexKey(text string) (Key, error) {
 	return key, nil
 }
 
-// decodeHexKey leaves out the curve check, which costs more than the rest.
+// decodeHexKey is parseHexKey without the curve check, which is the costly part.
 func decodeHexKey(text string) (key Key, err error) {
 	if len(text) != hex.EncodedLen(len(key)) {
 		return Key{}, fmt.Errorf("%w; this has %d characters", errHexLength, len(text))

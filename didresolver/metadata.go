@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// maxClaims bounds the profiles that one key can have this server fetch.
+// maxClaims bounds how many profiles one key can make this server fetch.
 const maxClaims = 5
 
 var absoluteURI = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"]+$`)
@@ -29,7 +29,7 @@ func (m metadata) text(name string) (text string) {
 	return text
 }
 
-// list takes a single value for a list of one.
+// list returns a member's items. A single value counts as a list of one.
 func (m metadata) list(name string) (items []json.RawMessage) {
 	if value, ok := m[name]; ok && json.Unmarshal(value, &items) != nil {
 		return []json.RawMessage{value}
@@ -55,7 +55,8 @@ func (m metadata) profile(createdAt int64) *Profile {
 	}
 }
 
-// aliases is alsoKnownAs, and the older members if that names no WebID.
+// aliases returns alsoKnownAs. If that has no http or https URL, it falls back on the
+// older members webid and sameAs.
 func (m metadata) aliases() []string {
 	aliases := m.uris("alsoKnownAs")
 	for _, older := range []string{"webid", "sameAs"} {

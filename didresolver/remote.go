@@ -13,33 +13,34 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
-// ask returns a copy of the first answer that says more than the key does.
-func (r *Resolver) ask(ctx context.Context, key Key, others []string) *Document {
-	for _, other := range others {
-		url := strings.TrimSuffix(strings.TrimRight(other, "/")+"/", Path) // With or without the well-known path.
+// askResolvers returns a copy of the first answer that says more than the key does.
+func (r *Resolver) askResolvers(ctx context.Context, key Key, resolvers []string) *Document {
+	for _, resolver := range resolvers {
+		url := strings.TrimSuffix(strings.TrimRight(resolver, "/")+"/", Path) // With or without the well-known path.
 		url = strings.TrimRight(url, "/") + Path + key.Hex() + ".json"
 		doc, err := r.remote.Get(ctx, url, func(ctx context.Context) (*Document, error) {
 			answer, err := r.options.Fetcher.Get(ctx, url, mediaTypeJSON+", application/json;q=0.9, */*;q=0.1")
 			if err != nil {
 				return nil, err
 			}
-			return adopt(key, answer.Body)
+			return parseRemoteDocument(key, answer.Body)
 		})
 		if err != nil && !errors.Is(err, fetch.ErrNotFound) {
 			slog.DebugContext(ctx, "a resolver gave no answer", "url", url, "error", err)
 		}
 		if doc != nil {
-			own := *doc
-			own.AlsoKnownAs = slices.Clone(doc.AlsoKnownAs)
-			return &own
+			clone := *doc
+			clone.AlsoKnownAs = slices.Clone(doc.AlsoKnownAs)
+			return &clone
 		}
 	}
 	return nil
 }
 
-// adopt builds our own document around what another resolver says, so that it
-// can never add a key. It returns nil for a minimal document.
-func adopt(key Key, body []byte) (*Document, error) {
+// parseRemoteDocument builds a new document from the descriptive parts of another
+// resolver's answer, so that the resolver can never add a key. It returns nil if the
+// answer says no more than the minimal document.
+func parseRemoteDocument(key Key, body []byte) (*Document, error) {
 	answer := readMetadata(string(body))
 	if answer.text("id") != key.DID() {
 		return nil, fmt.Errorf("the answer is not the document of %s", key.DID())
@@ -59,7 +60,7 @@ func adopt(key Key, body []byte) (*Document, error) {
 		doc.addRelay(readMetadata(string(service)).text("serviceEndpoint"))
 	}
 	if modified, err := time.Parse(time.RFC3339, answer.text("modified")); err == nil {
-		doc.touch(modified)
+		doc.updateModified(modified)
 	}
 	if doc.Profile == nil && len(doc.AlsoKnownAs)+len(doc.Follows)+len(doc.Service) == 0 {
 		return nil, nil

@@ -21,13 +21,14 @@ type Events interface {
 // Options configure a Resolver. Only Events is required.
 type Options struct {
 	Events Events
-	// Refresh lets Events catch up on a key from other relays.
+	// Refresh fetches a key's events from other relays into Events.
 	Refresh func(context.Context, Key) error
-	// Linked returns WebIDs that the key's holder signed for outside a kind 0.
+	// Linked returns WebIDs that the key's holder chose by some signature other than
+	// that of a kind 0 event, such as a signed sign-up.
 	Linked func(context.Context, Key) ([]string, error)
 
-	// Resolvers are the origins of others to ask about a key without events.
-	// They are believed, since their answers carry no signature.
+	// Resolvers are the origins of other resolvers to ask about a key that has no
+	// events here. Their answers carry no signature, so they must be trusted.
 	Resolvers []string
 	// Fetcher, if nil, goes only over https to public addresses.
 	Fetcher *fetch.Client
@@ -35,7 +36,8 @@ type Options struct {
 	CacheFor time.Duration
 }
 
-// Resolver answers from the events as they are now.
+// Resolver builds each document from the current events. It caches only the answers
+// of other resolvers.
 type Resolver struct {
 	options Options
 	remote  *fetch.Cache[*Document]
@@ -49,12 +51,14 @@ func New(o Options) *Resolver {
 	return &Resolver{o, fetch.NewCache[*Document](cachedDocuments, o.CacheFor)}
 }
 
-// Resolve returns key's document. Every key has one, so only storage can fail.
+// Resolve returns key's document. Every key has at least the minimal one, so only a
+// storage failure is an error. If other hosts cannot be asked, the document is made
+// from what is stored here.
 func (r *Resolver) Resolve(ctx context.Context, key Key) (*Document, error) {
 	return r.resolve(ctx, key, r.options.Resolvers)
 }
 
-func (r *Resolver) resolve(ctx context.Context, key Key, others []string) (*Document, error) {
+func (r *Resolver) resolve(ctx context.Context, key Key, resolvers []string) (*Document, error) {
 	r.refresh(ctx, key)
 	var events []*nostr.Event
 	for _, kind := range []int{nostr.KindProfileMetadata, nostr.KindFollowList, nostr.KindRelayListMetadata} {
@@ -68,7 +72,7 @@ func (r *Resolver) resolve(ctx context.Context, key Key, others []string) (*Docu
 	}
 	doc := NewDocument(key, events...)
 	if len(events) == 0 {
-		if remote := r.ask(ctx, key, others); remote != nil {
+		if remote := r.askResolvers(ctx, key, resolvers); remote != nil {
 			doc = remote
 		}
 	}
@@ -119,7 +123,7 @@ func (r *Resolver) Claims(ctx context.Context, key Key) (Claims, error) {
 	if claims.Found || err != nil {
 		return claims, err
 	}
-	if remote := r.ask(ctx, key, r.options.Resolvers); remote != nil {
+	if remote := r.askResolvers(ctx, key, r.options.Resolvers); remote != nil {
 		return Claims{remote.Profile != nil || len(remote.AlsoKnownAs) > 0, claimsAmong(remote.AlsoKnownAs)}, nil
 	}
 	return claims, nil

@@ -30,7 +30,8 @@ func readAbout(g *rdf.Graph, subject rdf.Term) About {
 	return About{text(personName), text(personNote), text(personPicture), text(storage)}
 }
 
-// About leaves out any text of over 2,048 bytes.
+// About returns the profile's descriptive fields. It leaves out any text of over
+// 2,048 bytes.
 func (p *Profile) About() About { return p.about }
 
 // Issuers lists each solid:oidcIssuer, without a final slash.

@@ -29,7 +29,7 @@ type Details struct {
 	Name string
 	// Storage is the pod's URL, with its final slash.
 	Storage string
-	// Issuer is the OpenID provider that may vouch for the owner, if any.
+	// Issuer is the OpenID provider that may authenticate the owner, if any.
 	Issuer string
 	Keys   []Key
 }

@@ -37,10 +37,10 @@ func AddKey(g *rdf.Graph, id ID, key Key, now time.Time) error {
 	return nil
 }
 
-// addEntry describes the key under an id that nothing in the document has.
-// Revoked entries stay, so their ids are never given out again.
+// addEntry describes the key under an id that the document does not use yet. Revoked
+// entries stay in the document, so their ids are never reused.
 func addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
-	me, entry := rdf.IRI(string(id)), unusedID(g, id, key.purpose)
+	me, entry := rdf.IRI(string(id)), unusedID(g, id, key.idPrefix)
 	if key.multibase != "" {
 		rdfType.add(g, entry, rdf.IRI(ns.Sec+"Multikey"))
 		publicKeyMultibase.add(g, entry, rdf.Typed(key.multibase, ns.Sec+"multibase"))
@@ -54,16 +54,17 @@ func addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
 	return entry
 }
 
-func unusedID(g *rdf.Graph, id ID, purpose string) rdf.Term {
+func unusedID(g *rdf.Graph, id ID, idPrefix string) rdf.Term {
 	for n := 1; ; n++ {
-		if entry := rdf.IRI(fmt.Sprintf("%s#%s-%d", id.Document(), purpose, n)); len(g.About(entry)) == 0 {
+		if entry := rdf.IRI(fmt.Sprintf("%s#%s-%d", id.Document(), idPrefix, n)); len(g.About(entry)) == 0 {
 			return entry
 		}
 	}
 }
 
-// RevokeKey takes every entry of a key out of authentication and its DIDs out
-// of the links. The entries stay listed, with the date.
+// RevokeKey removes every entry of a key from authentication, and removes the key's
+// DIDs from sameAs and alsoKnownAs. The entries stay in the profile, with the date of
+// the revocation.
 func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 	me := rdf.IRI(string(id))
 	var entries []rdf.Term
@@ -81,7 +82,7 @@ func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 		if !slices.Contains(verificationMethod.of(g, me), entry) {
 			verificationMethod.add(g, me, entry)
 		}
-		if !reached(earliest(revoked.of(g, entry)), now) {
+		if !hasPassed(earliest(revoked.of(g, entry)), now) {
 			revoked.remove(g, entry, revoked.of(g, entry)...)
 			revoked.add(g, entry, rdf.Typed(now.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
 		}
@@ -100,8 +101,8 @@ func (k Key) isNamedBy(did string) bool {
 	return ok && err == nil && sameKey(named, k.public)
 }
 
-// NameIssuer lets an OpenID provider vouch for id, to Solid-OIDC and to LWS. It
-// only adds, and a second call adds nothing.
+// NameIssuer names an OpenID provider as an issuer for id, in the forms of both
+// Solid-OIDC and LWS. It only adds, and a second call adds nothing.
 func NameIssuer(g *rdf.Graph, id ID, issuer string) {
 	me, profile := rdf.IRI(string(id)), FromGraph(id, g)
 	if !profile.NamesIssuer(issuer) {

@@ -13,7 +13,8 @@ import (
 	"strings"
 )
 
-// maxIRI bounds every identifier that is kept from a stranger's document.
+// maxIRI bounds the length of every identifier that is kept from an untrusted
+// document.
 const maxIRI = 2048
 
 // ErrNotFound means that there is no public document at a WebID's URL.

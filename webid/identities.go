@@ -10,8 +10,9 @@ import (
 // maxIdentities bounds the work that one document can cause.
 const maxIdentities = 16
 
-// Identities returns the first 16 WebIDs of the document at url that somebody
-// could prove: each has a key, an issuer or a link to a Nostr key.
+// Identities returns the profiles of the first 16 WebIDs in the document at url that
+// somebody could authenticate as, because they have a key, an issuer or a link to a
+// Nostr key.
 func Identities(url, mediaType string, body []byte) (profiles []*Profile) {
 	g, err := graphOf(url, mediaType, body)
 	if err != nil {
@@ -25,7 +26,7 @@ func Identities(url, mediaType string, body []byte) (profiles []*Profile) {
 		if !proves || id.Document() != url || slices.ContainsFunc(profiles, func(p *Profile) bool { return p.id == id }) {
 			continue
 		}
-		if profiles = append(profiles, read(id, url, g)); len(profiles) == maxIdentities {
+		if profiles = append(profiles, readProfile(id, url, g)); len(profiles) == maxIdentities {
 			break
 		}
 	}

@@ -17,9 +17,10 @@ const didKey = "did:key:"
 // Key is a public key that can be put in a profile.
 type Key struct {
 	public crypto.PublicKey
-	// purpose begins the fragment of its entry's id.
-	purpose string
-	// A Multikey has both of these, and a JsonWebKey neither.
+	// idPrefix begins the fragment of the id that the key's entry gets, as in
+	// #passkey-1.
+	idPrefix string
+	// These are both set for a Multikey, and both empty for a JsonWebKey.
 	multibase, did string
 }
 
@@ -42,7 +43,7 @@ func ParseKey(text string) (Key, error) {
 		if err == nil {
 			_, err = jose.ReadPurpose([]byte(text), public)
 		}
-		return Key{public: public, purpose: "key"}, err
+		return Key{public: public, idPrefix: "key"}, err
 	}
 	return Key{}, errors.New("not a did:key identifier or a JWK")
 }
@@ -50,7 +51,7 @@ func ParseKey(text string) (Key, error) {
 // Passkey returns the public key of a WebAuthn credential, given as a JWK.
 func Passkey(jwk []byte) (Key, error) {
 	public, err := jose.ParseJWK(jwk)
-	return Key{public: public, purpose: "passkey"}, err
+	return Key{public: public, idPrefix: "passkey"}, err
 }
 
 // Nostr returns the x coordinate of a secp256k1 key.

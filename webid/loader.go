@@ -14,9 +14,9 @@ const (
 	accept         = "text/turtle, application/ld+json;q=0.9, application/cid;q=0.9, application/json;q=0.8, text/html;q=0.5"
 )
 
-// Local is the host of this server's own profiles.
+// Local gives access to the profiles that this server hosts.
 type Local interface {
-	// Hosts reports whether a URL is this server's to answer.
+	// Hosts reports whether this server serves url.
 	Hosts(url string) bool
 	// Profile returns the profile as it is now, or ErrNotFound.
 	Profile(ctx context.Context, id ID) (*Profile, error)
@@ -27,7 +27,7 @@ type Local interface {
 type LoaderOptions struct {
 	Local   Local
 	Fetcher *fetch.Client
-	// CacheFor is how long another host's answer is believed.
+	// CacheFor is how long a profile from another host is cached.
 	CacheFor time.Duration
 }
 
@@ -47,7 +47,8 @@ func NewLoader(o LoaderOptions) *Loader {
 	return &Loader{
 		local: o.Local, fetcher: o.Fetcher,
 		profiles: fetch.NewCache[*Profile](cachedProfiles, o.CacheFor),
-		// It keeps nothing: WebIDs that share a document share its one fetch.
+		// This cache stores nothing. It only lets concurrent loads of WebIDs in the same
+		// document share one fetch.
 		documents: fetch.NewCache[fetch.Document](1, 0),
 	}
 }
@@ -55,8 +56,8 @@ func NewLoader(o LoaderOptions) *Loader {
 // IsLocal reports whether Load answers without asking another host.
 func (l *Loader) IsLocal(id ID) bool { return l.local != nil && l.local.Hosts(id.Document()) }
 
-// Load returns the profile of id. A document that does not describe id is no
-// error here: Profile.Err tells, and such a profile proves nothing.
+// Load returns the profile of id. A document that does not describe id is not an
+// error here. It gives a profile that proves nothing, and Profile.Err says why.
 func (l *Loader) Load(ctx context.Context, id ID) (*Profile, error) {
 	if l.IsLocal(id) {
 		return l.local.Profile(ctx, id)

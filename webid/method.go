@@ -18,38 +18,39 @@ type method struct {
 	id    string
 	key   crypto.PublicKey
 	nostr *[32]byte
-	// purpose is what a JWK says of itself.
+	// purpose is what a JWK says its key may be used for.
 	purpose jose.Purpose
 	// A zero time means never.
 	expires, revoked time.Time
-	// fault is why it cannot authenticate, whatever the time.
-	fault error
+	// err, unless nil, is why the entry cannot authenticate at any time.
+	err error
 }
 
 var errTooManyKeys = fmt.Errorf("the profile lists more than %d keys", maxEntries)
 
-// readMethods also takes the keys for other uses that have an end, since that
-// holds for the key wherever it is listed.
+// readMethods reads the subject's entries for keys. It includes a key that is listed
+// only for another use if that entry is revoked, expires or exposes its secret,
+// because those affect the key wherever it is listed.
 func (p *Profile) readMethods(g *rdf.Graph, subject rdf.Term) (methods []method, err error) {
 	authenticators := authentication.of(g, subject)
 	listed := slices.Concat(authenticators, verificationMethod.of(g, subject))
 	for _, use := range otherUses {
 		for _, node := range use.of(g, subject) {
-			if len(revoked.of(g, node))+len(expires.of(g, node)) > 0 || showsSecret(g, node) {
+			if len(revoked.of(g, node))+len(expires.of(g, node)) > 0 || exposesSecret(g, node) {
 				listed = append(listed, node)
 			}
 		}
 	}
-	var read []rdf.Term
+	var seen []rdf.Term
 	for i, node := range listed {
-		if slices.Contains(read, node) {
+		if slices.Contains(seen, node) {
 			continue
 		}
-		if read = append(read, node); len(read) > maxEntries {
+		if seen = append(seen, node); len(seen) > maxEntries {
 			return nil, errTooManyKeys
 		}
 		m := p.readMethod(g, node, i < len(authenticators))
-		if showsSecret(g, node) {
+		if exposesSecret(g, node) {
 			return nil, fmt.Errorf("the key %s is given with its secret, so anyone could sign with it; list only the public part of a key whose secret nobody has seen", m.id)
 		}
 		methods = append(methods, m)
@@ -57,17 +58,18 @@ func (p *Profile) readMethods(g *rdf.Graph, subject rdf.Term) (methods []method,
 	return methods, nil
 }
 
-func showsSecret(g *rdf.Graph, node rdf.Term) bool {
+func exposesSecret(g *rdf.Graph, node rdf.Term) bool {
 	return len(secretKeyMultibase.of(g, node))+len(secretKeyJwk.of(g, node)) > 0 ||
 		slices.ContainsFunc(publicKeyJwk.of(g, node), func(jwk rdf.Term) bool { return jose.HoldsSecret([]byte(jwk.Value)) })
 }
 
-// readMethod applies CID 1.0, 3.3, with the WebID in place of the document's URL.
+// readMethod checks one entry by CID 1.0, 3.3, except that the controller must be the
+// WebID and not the document's URL.
 func (p *Profile) readMethod(g *rdf.Graph, node rdf.Term, authenticates bool) method {
 	m := method{id: "without an id", expires: earliest(expires.of(g, node)), revoked: earliest(revoked.of(g, node))}
 	named := node.Kind == rdf.KindIRI && len(node.Value) <= maxIRI
 	if named {
-		m.id = strings.Clone(node.Value) // Or the cache would keep the whole document.
+		m.id = strings.Clone(node.Value) // A substring would keep the whole document in memory.
 	}
 	var err error
 	if m.key, err = keyMaterial(g, node); err == nil {
@@ -76,7 +78,7 @@ func (p *Profile) readMethod(g *rdf.Graph, node rdf.Term, authenticates bool) me
 		}
 		if jwks := publicKeyJwk.of(g, node); len(jwks) > 0 {
 			m.purpose, err = jose.ReadPurpose([]byte(jwks[0].Value), m.key)
-			m.purpose.KeyID = "" // The entry's id names it, and this may be of any length.
+			m.purpose.KeyID = "" // The entry's id names the key, and a kid may be of any length.
 		}
 	}
 	switch home := withoutFragment(m.id); {
@@ -93,13 +95,13 @@ func (p *Profile) readMethod(g *rdf.Graph, node rdf.Term, authenticates bool) me
 		err = errors.New("it is not listed under authentication")
 	}
 	if err != nil {
-		m.fault = fmt.Errorf("the key %s cannot be used: %w", m.id, err)
+		m.err = fmt.Errorf("the key %s cannot be used: %w", m.id, err)
 	}
 	return m
 }
 
-// keyMaterial tolerates one key given in both forms, which CID forbids and
-// JavaScriptSolidServer writes.
+// keyMaterial returns an entry's public key. It accepts the same key given as both
+// multibase and JWK, which CID forbids but JavaScriptSolidServer writes.
 func keyMaterial(g *rdf.Graph, node rdf.Term) (crypto.PublicKey, error) {
 	multibases, jwks := publicKeyMultibase.of(g, node), publicKeyJwk.of(g, node)
 	if len(multibases) > 1 || len(jwks) > 1 {
@@ -138,8 +140,8 @@ func sameKey(a, b crypto.PublicKey) bool {
 	return ok && key.Equal(b)
 }
 
-// earliest reads a date that it cannot parse as long past, so that a mistyped
-// revocation still revokes.
+// earliest returns the earliest of dates. One that cannot be parsed counts as long
+// past, so that a mistyped revocation still revokes.
 func earliest(dates []rdf.Term) (first time.Time) {
 	for _, date := range dates {
 		at, err := time.Parse(time.RFC3339, strings.TrimSpace(date.Value))
@@ -153,19 +155,19 @@ func earliest(dates []rdf.Term) (first time.Time) {
 	return first
 }
 
-func (m *method) holds(key [32]byte) bool { return m.nostr != nil && *m.nostr == key }
+func (m *method) isNostrKey(key [32]byte) bool { return m.nostr != nil && *m.nostr == key }
 
 func (m *method) sameKey(other *method) bool { return sameKey(m.key, other.key) }
 
-func (m *method) isRevoked(now time.Time) bool { return reached(m.revoked, now) }
+func (m *method) isRevoked(now time.Time) bool { return hasPassed(m.revoked, now) }
 
-func reached(date, now time.Time) bool { return !date.IsZero() && !now.Before(date) }
+func hasPassed(date, now time.Time) bool { return !date.IsZero() && !now.Before(date) }
 
 func (m *method) withdrawn(now time.Time) error {
 	switch {
 	case m.isRevoked(now):
 		return fmt.Errorf("the key %s is revoked since %s", m.id, m.revoked.UTC().Format(time.RFC3339))
-	case reached(m.expires, now):
+	case hasPassed(m.expires, now):
 		return fmt.Errorf("the key %s expired at %s", m.id, m.expires.UTC().Format(time.RFC3339))
 	}
 	return nil

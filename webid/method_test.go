@@ -17,10 +17,10 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-const sound = `"sameAs": "did:nostr:$HEX", "authentication": {"id": "#k", $MULTIKEY}`
+const validMembers = `"sameAs": "did:nostr:$HEX", "authentication": {"id": "#k", $MULTIKEY}`
 
-// modular is no usable key, but of a usable size.
-var modular = &rsa.PublicKey{N: new(big.Int).Lsh(big.NewInt(0xab), 2040), E: 65537}
+// dummyRSAKey has a valid size, but is not a real key.
+var dummyRSAKey = &rsa.PublicKey{N: new(big.Int).Lsh(big.NewInt(0xab), 2040), E: 65537}
 
 // jwkWith is the point's JWK with more members.
 func jwkWith(members string) string { return "{" + members + ", " + fill("$JWK")[1:] }
@@ -50,7 +50,7 @@ func TestAProfileThatShowsASecretProvesNothing(t *testing.T) {
 		`"type": "JsonWebKey", "publicKeyJwk": ` + jwkWith(`"d": "Bg"`),
 	} {
 		for _, list := range []string{"verificationMethod", "assertionMethod", "keyAgreement"} {
-			profile := cid(t, sound+`, "`+list+`": {"id": "#leak", `+entry+`}`)
+			profile := cid(t, validMembers+`, "`+list+`": {"id": "#leak", `+entry+`}`)
 			if testkit.WantError(t, profile.Err(), "with its secret"); profile.Declares(key, now) == nil || profile.SameAs(key) {
 				t.Errorf("%s under %s: the key is still proven", entry, list)
 			}
@@ -60,10 +60,10 @@ func TestAProfileThatShowsASecretProvesNothing(t *testing.T) {
 
 func TestARevocationCountsUnderEveryUse(t *testing.T) {
 	for list := range strings.FieldsSeq("verificationMethod assertionMethod capabilityInvocation capabilityDelegation keyAgreement") {
-		profile := cid(t, sound+`, "`+list+`": {"id": "#old", $MULTIKEY, "revoked": "2020-01-01T00:00:00Z"}`)
+		profile := cid(t, validMembers+`, "`+list+`": {"id": "#old", $MULTIKEY, "revoked": "2020-01-01T00:00:00Z"}`)
 		testkit.WantError(t, profile.Declares(key, now), "revoked")
 		testkit.WantError(t, profile.Withdrawn(key, now), "revoked")
-		if profile.SameIdentity(cid(t, sound)) {
+		if profile.SameIdentity(cid(t, validMembers)) {
 			t.Errorf("an entry under %s is no change of identity", list)
 		}
 	}
@@ -82,7 +82,7 @@ func TestAJWKIsOnlyForWhatItSays(t *testing.T) {
 		_, err := webid.ParseKey(jwk)
 		testkit.WantError(t, err, want)
 	}
-	profile := cid(t, entry(`{"alg": "PS256", `+string(jose.EncodeJWK(modular)[1:]))+"}")
+	profile := cid(t, entry(`{"alg": "PS256", `+string(jose.EncodeJWK(dummyRSAKey)[1:]))+"}")
 	for alg, want := range map[string]string{"PS256": "", "RS256": "the key is for PS256"} {
 		_, err := profile.AuthenticationKey("k", alg, now)
 		testkit.WantError(t, err, want)
@@ -90,7 +90,7 @@ func TestAJWKIsOnlyForWhatItSays(t *testing.T) {
 }
 
 func TestPlainJSONHasTheTypesOfTheCIDContext(t *testing.T) {
-	g := testkit.Must(webid.ParseGraph(me, "application/json", []byte(fill(`{"id": "$ME", `+sound+`}`))))
+	g := testkit.Must(webid.ParseGraph(me, "application/json", []byte(fill(`{"id": "$ME", `+validMembers+`}`))))
 	if !g.Has(rdf.Triple{S: rdf.IRI(me.Document() + "#k"), P: rdf.IRI(ns.RDF + "type"), O: rdf.IRI(ns.Sec + "Multikey")}) {
 		t.Errorf("the key is %v", g.About(rdf.IRI(me.Document()+"#k")))
 	}
@@ -98,8 +98,8 @@ func TestPlainJSONHasTheTypesOfTheCIDContext(t *testing.T) {
 
 func TestACertificateKeyIsComparedByValue(t *testing.T) {
 	for exponent, want := range map[string]bool{`65537`: true, `+65537`: true, `" 065537 "`: true, `3`: false, `-65537`: false, `"x"`: false} {
-		profile := parse(t, "text/turtle", fmt.Sprintf(`@prefix : <%s>. <#me> :key [:modulus " 00%X "; :exponent %s].`, ns.Cert, modular.N, exponent))
-		if profile.HasCertificateKey(modular) != want {
+		profile := parse(t, "text/turtle", fmt.Sprintf(`@prefix : <%s>. <#me> :key [:modulus " 00%X "; :exponent %s].`, ns.Cert, dummyRSAKey.N, exponent))
+		if profile.HasCertificateKey(dummyRSAKey) != want {
 			t.Errorf("the exponent %s: want %v", exponent, want)
 		}
 	}

@@ -7,14 +7,14 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// ParseGraph returns the statements that Parse goes by.
+// ParseGraph is like Parse, but returns the document's triples for editing.
 func ParseGraph(id ID, mediaType string, body []byte) (*rdf.Graph, error) {
 	return graphOf(id.Document(), mediaType, body)
 }
 
-// Move passes each term of g, the profile of id, through rename, except for the
-// issuers: those stay as they are or, where keep says no, lose their say. It
-// returns the ones that did.
+// Move rewrites g, the profile of id, for a new location by passing each term through
+// rename. Issuer URLs are not renamed: each stays as it is if keep accepts it, and is
+// removed otherwise. Move returns the removed issuers.
 func Move(g *rdf.Graph, id ID, rename func(rdf.Term) rdf.Term, keep func(issuer string) bool) (dropped []string) {
 	me := rdf.IRI(string(id))
 	providers := slices.DeleteFunc(service.of(g, me), func(entry rdf.Term) bool { return !slices.Contains(rdfType.of(g, entry), openIDProvider) })

@@ -16,13 +16,15 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
-const maxIslands = 8
+const maxScripts = 8
 
-// reader never fetches a context: whoever served it could rewrite the keys.
+// reader never fetches a JSON-LD context, because whoever serves a context could
+// change which keys the profile lists.
 var reader = rdf.Reader{SkipUnknownContexts: true}
 
-// fallbackContext defines the terms that a document's own context leaves out.
-// Profiles are edited as plain JSON, and a "revoked" must count even so.
+// fallbackContext defines the terms that a document's own context leaves out. People
+// edit profiles as plain JSON, and a "revoked" that they add must count even if their
+// context does not define it.
 const fallbackContext = `{
 	"id": "@id", "type": "@type", "sec": "` + ns.Sec + `", "owl": "` + ns.OWL + `", "schema": "` + ns.Schema + `", "solid": "` + ns.Solid + `", "lws": "` + ns.LWS + `",
 	"sameAs": {"@id": "owl:sameAs", "@type": "@id"},
@@ -43,12 +45,14 @@ const fallbackContext = `{
 	"publicKeyMultibase": "sec:publicKeyMultibase", "expires": "sec:expiration", "revoked": "sec:revoked"
 }`
 
+// readJSON parses JSON-LD or plain JSON, with fallbackContext beneath its own
+// context.
 func readJSON(url string, body []byte) (*rdf.Graph, error) {
 	var root map[string]json.RawMessage
 	text := bytes.TrimSpace(bytes.TrimLeft(body, "\ufeff"))
 	switch {
 	case !json.Valid(text) || !utf8.Valid(text):
-		return reader.Parse(context.Background(), body, rdf.JSONLD, url) // For its account of the fault.
+		return reader.Parse(context.Background(), body, rdf.JSONLD, url) // Its error says what is wrong and where.
 	case json.Unmarshal(text, &root) != nil || root == nil:
 		root = map[string]json.RawMessage{"@graph": text}
 	}
@@ -62,8 +66,8 @@ func readJSON(url string, body []byte) (*rdf.Graph, error) {
 	return reader.Parse(context.Background(), body, rdf.JSONLD, url)
 }
 
-// Parse reads the document at id's URL: JSON-LD, plain CID JSON, Turtle, or
-// HTML with JSON-LD islands.
+// Parse reads the document at id's URL: JSON-LD, plain CID JSON, Turtle, or HTML with
+// JSON-LD in script elements.
 func Parse(id ID, mediaType string, body []byte) (*Profile, error) {
 	return parse(id, id.Document(), mediaType, body)
 }
@@ -73,7 +77,7 @@ func parse(id ID, url, mediaType string, body []byte) (*Profile, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read %s: %w", url, err)
 	}
-	return read(id, url, g), nil
+	return readProfile(id, url, g), nil
 }
 
 func graphOf(url, mediaType string, body []byte) (*rdf.Graph, error) {
@@ -83,7 +87,7 @@ func graphOf(url, mediaType string, body []byte) (*rdf.Graph, error) {
 	essence, _, _ := strings.Cut(strings.ToLower(mediaType), ";")
 	switch essence = strings.TrimSpace(essence); {
 	case essence == "text/html", essence == "application/xhtml+xml":
-		return islandsOf(url, body)
+		return readHTML(url, body)
 	case essence == "application/json", essence == "application/cid", strings.HasSuffix(essence, "+json"):
 		return readJSON(url, body)
 	case essence == "text/n3":
@@ -92,29 +96,29 @@ func graphOf(url, mediaType string, body []byte) (*rdf.Graph, error) {
 	return nil, fmt.Errorf("it is served as %.100q; serve it as text/turtle or application/ld+json", essence)
 }
 
-// islandsOf merges a page's JSON-LD scripts. A broken one is an error, since it
+// readHTML merges a page's JSON-LD scripts. A broken one is an error, because it
 // might have held a revocation.
-func islandsOf(url string, page []byte) (*rdf.Graph, error) {
+func readHTML(url string, page []byte) (*rdf.Graph, error) {
 	merged, found := rdf.NewGraph(), 0
 	for tokens := html.NewTokenizer(bytes.NewReader(page)); tokens.Next() != html.ErrorToken; {
-		if !isIsland(tokens.Token()) || tokens.Next() != html.TextToken {
+		if !isJSONLDScript(tokens.Token()) || tokens.Next() != html.TextToken {
 			continue
 		}
-		if found++; found > maxIslands {
-			return nil, fmt.Errorf("the page has more than %d JSON-LD scripts", maxIslands)
+		if found++; found > maxScripts {
+			return nil, fmt.Errorf("the page has more than %d JSON-LD scripts", maxScripts)
 		}
 		g, err := readJSON(url, tokens.Text())
 		if err != nil {
 			return nil, fmt.Errorf("JSON-LD script %d: %w", found, err)
 		}
-		apart := func(t rdf.Term) rdf.Term {
+		relabel := func(t rdf.Term) rdf.Term {
 			if t.Kind == rdf.KindBlank {
 				return rdf.Blank(strconv.Itoa(found) + "-" + t.Value)
 			}
 			return t
 		}
 		for t := range g.All() {
-			merged.Add(rdf.Triple{S: apart(t.S), P: t.P, O: apart(t.O)})
+			merged.Add(rdf.Triple{S: relabel(t.S), P: t.P, O: relabel(t.O)})
 		}
 	}
 	if found == 0 {
@@ -123,7 +127,7 @@ func islandsOf(url string, page []byte) (*rdf.Graph, error) {
 	return merged, nil
 }
 
-func isIsland(tag html.Token) bool {
+func isJSONLDScript(tag html.Token) bool {
 	if tag.Type != html.StartTagToken || tag.Data != "script" {
 		return false
 	}

@@ -14,8 +14,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// maxEntries bounds each list that is kept of a profile. A profile with more
-// keys proves nothing, since cutting the list could drop a revocation.
+// maxEntries bounds each list that is read from a profile. A profile with more keys
+// than this proves nothing, because cutting the list could drop a revocation.
 const maxEntries = 100
 
 // ErrNotListed means that a profile has no entry for a key.
@@ -25,32 +25,34 @@ var ErrNotListed = errors.New("the profile does not list the key")
 type Profile struct {
 	id       ID
 	document string
-	// fault is why the profile proves nothing.
-	fault    error
+	// err, unless nil, is why the profile proves nothing.
+	err      error
 	methods  []method
 	sameAs   [][32]byte
 	identity [sha256.Size]byte
 	about    About
-	vouchers
+	trusted
 }
 
 // FromGraph reads what g, the document at id's URL, says of id.
-func FromGraph(id ID, g *rdf.Graph) *Profile { return read(id, id.Document(), g) }
+func FromGraph(id ID, g *rdf.Graph) *Profile { return readProfile(id, id.Document(), g) }
 
-// read takes the URL at which g was found, after redirects.
-func read(id ID, document string, g *rdf.Graph) *Profile {
+// readProfile reads what g says of id. document is the URL at which g was found,
+// after redirects.
+func readProfile(id ID, document string, g *rdf.Graph) *Profile {
 	subject := rdf.IRI(string(id))
 	p := &Profile{id: id, document: document, identity: fingerprint(g, subject)}
 	if len(g.About(subject)) == 0 {
-		p.fault = fmt.Errorf("the document says nothing of %s; its id must be exactly that", id)
+		p.err = fmt.Errorf("the document says nothing of %s; its id must be exactly that", id)
 		return p
 	}
-	if p.methods, p.fault = p.readMethods(g, subject); p.fault != nil {
+	if p.methods, p.err = p.readMethods(g, subject); p.err != nil {
 		return p
 	}
-	p.vouchers, p.about = readVouchers(g, subject), readAbout(g, subject)
+	p.trusted, p.about = readTrusted(g, subject), readAbout(g, subject)
 	for _, other := range sameAs.of(g, subject) {
-		// A context without "@type": "@id" makes the DID a string. Its meaning is as plain.
+		// A context without "@type": "@id" makes the DID a string and not an IRI. It
+		// clearly means the same, so both are accepted.
 		digits, isNostr := strings.CutPrefix(other.Value, didNostr)
 		if key, err := hex.DecodeString(digits); isNostr && err == nil && len(key) == 32 && len(p.sameAs) < maxEntries {
 			p.sameAs = append(p.sameAs, [32]byte(key))
@@ -59,7 +61,8 @@ func read(id ID, document string, g *rdf.Graph) *Profile {
 	return p
 }
 
-// fingerprint covers each identity property, and all that is said of its value.
+// fingerprint hashes the subject's identityProperties, together with all triples
+// about their values.
 func fingerprint(g *rdf.Graph, subject rdf.Term) [sha256.Size]byte {
 	label := func(t rdf.Term) string {
 		if t.Kind == rdf.KindBlank {
@@ -87,17 +90,19 @@ func fingerprint(g *rdf.Graph, subject rdf.Term) [sha256.Size]byte {
 // ID is the WebID that was asked about.
 func (p *Profile) ID() ID { return p.id }
 
-// Err says why the document is no profile of its WebID, if it is not.
-func (p *Profile) Err() error { return p.fault }
+// Err says why the document is not a usable profile of its WebID, or is nil if it is.
+func (p *Profile) Err() error { return p.err }
 
 // Identity is a hash of all that SameIdentity compares.
 type Identity [sha256.Size]byte
 
-// Identity lets a profile be compared with a later one, without being kept.
+// Identity returns a hash with which to compare the profile to a later version,
+// without keeping the whole profile.
 func (p *Profile) Identity() Identity { return p.identity }
 
 // SameIdentity reports whether both have the same keys, controller, links and
-// issuers, so that a change from one to the other hands the WebID to nobody.
+// issuers. If so, replacing one by the other does not change who can act as the
+// WebID.
 func (p *Profile) SameIdentity(other *Profile) bool { return p.identity == other.identity }
 
 // NostrKeys returns every Nostr key that is listed, usable or not, or named by sameAs.
@@ -119,7 +124,7 @@ func (p *Profile) NostrKeys() [][32]byte {
 // Declares returns nil if the Nostr key may authenticate as the WebID at that
 // time, ErrNotListed if it has no entry, and otherwise what is wrong with one.
 func (p *Profile) Declares(key [32]byte, now time.Time) error {
-	return p.declares(func(m *method) bool { return m.holds(key) }, now)
+	return p.declares(func(m *method) bool { return m.isNostrKey(key) }, now)
 }
 
 // DeclaresKey is Declares for a key of any kind.
@@ -145,7 +150,7 @@ func (p *Profile) SameAs(key [32]byte) bool { return slices.Contains(p.sameAs, k
 // Withdrawn returns an error if an entry for the Nostr key is revoked or expired.
 func (p *Profile) Withdrawn(key [32]byte, now time.Time) error {
 	for i := range p.methods {
-		if m := &p.methods[i]; m.holds(key) {
+		if m := &p.methods[i]; m.isNostrKey(key) {
 			if err := m.withdrawn(now); err != nil {
 				return err
 			}
@@ -158,8 +163,8 @@ func (p *Profile) Withdrawn(key [32]byte, now time.Time) error {
 // with the JWT's alg at that time. The kid is a URL, a #fragment or a bare fragment.
 // Where no signature is to be checked, alg is "".
 func (p *Profile) AuthenticationKey(kid, alg string, now time.Time) (crypto.PublicKey, error) {
-	if p.fault != nil {
-		return nil, p.fault
+	if p.err != nil {
+		return nil, p.err
 	}
 	fragment := "#" + strings.TrimPrefix(kid, "#")
 	for i := range p.methods {
@@ -177,8 +182,8 @@ func (p *Profile) AuthenticationKey(kid, alg string, now time.Time) (crypto.Publ
 	return nil, fmt.Errorf("%w %q; the kid must be the id of an entry under authentication", ErrNotListed, kid)
 }
 
-// usable lets a revocation hold for every entry of that key: it is the secret
-// that leaked, however it is spelled.
+// usable returns why m cannot authenticate at that time, or nil. Revoking any entry
+// of a key revokes them all, because they share the secret that leaked.
 func (p *Profile) usable(m *method, now time.Time) error {
 	for i := range p.methods {
 		if other := &p.methods[i]; other.isRevoked(now) && other.sameKey(m) {
@@ -188,5 +193,5 @@ func (p *Profile) usable(m *method, now time.Time) error {
 	if err := m.withdrawn(now); err != nil {
 		return err
 	}
-	return m.fault
+	return m.err
 }

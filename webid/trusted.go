@@ -11,37 +11,40 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// vouchers are those, besides its keys, that a profile lets speak for it.
-type vouchers struct {
+// trusted lists the OpenID providers and TLS certificates that a profile trusts to
+// authenticate its WebID.
+type trusted struct {
 	issuers, providers []string
 	// certificates holds digests, since a modulus may be of any length.
 	certificates [][sha256.Size]byte
 }
 
-func readVouchers(g *rdf.Graph, subject rdf.Term) (v vouchers) {
-	v.issuers = addIssuers(nil, oidcIssuer.of(g, subject))
-	for _, entry := range first(service.of(g, subject)) {
+func readTrusted(g *rdf.Graph, subject rdf.Term) (t trusted) {
+	t.issuers = addIssuers(nil, oidcIssuer.of(g, subject))
+	for _, entry := range capEntries(service.of(g, subject)) {
 		if slices.Contains(rdfType.of(g, entry), openIDProvider) {
-			v.providers = addIssuers(v.providers, serviceEndpoint.of(g, entry))
+			t.providers = addIssuers(t.providers, serviceEndpoint.of(g, entry))
 		}
 	}
-	for _, key := range first(certKey.of(g, subject)) {
+	for _, key := range capEntries(certKey.of(g, subject)) {
 		moduli, exponents := certModulus.of(g, key), certExponent.of(g, key)
 		if len(moduli) != 1 || len(exponents) != 1 {
 			continue
 		}
-		if n, e := number(moduli[0], 16), number(exponents[0], 10); n != nil && e != nil {
-			v.certificates = append(v.certificates, rsaDigest(n, e))
+		if n, e := parseNumber(moduli[0], 16), parseNumber(exponents[0], 10); n != nil && e != nil {
+			t.certificates = append(t.certificates, rsaDigest(n, e))
 		}
 	}
-	return v
+	return t
 }
 
-// maxDigits is ample for any key that TLS takes, and reading takes quadratic time.
+// maxDigits bounds a number, because parsing one takes quadratic time. It is ample
+// for any key that TLS accepts.
 const maxDigits = 4096
 
-// number reads a literal by its value, as WebID-TLS asks. It returns nil for none.
-func number(literal rdf.Term, base int) *big.Int {
+// parseNumber reads a literal as a number, because WebID-TLS compares values and not
+// spellings. It returns nil if the literal is not a number.
+func parseNumber(literal rdf.Term, base int) *big.Int {
 	digits := strings.Join(strings.Fields(literal.Value), "")
 	if len(digits) > maxDigits {
 		return nil
@@ -50,9 +53,10 @@ func number(literal rdf.Term, base int) *big.Int {
 	return n
 }
 
-func first(terms []rdf.Term) []rdf.Term { return terms[:min(len(terms), maxEntries)] }
+func capEntries(terms []rdf.Term) []rdf.Term { return terms[:min(len(terms), maxEntries)] }
 
-// addIssuers drops a final slash, on which profiles and tokens often disagree.
+// addIssuers appends values to list without their final slash, on which profiles and
+// tokens often disagree.
 func addIssuers(list []string, values []rdf.Term) []string {
 	for _, value := range values {
 		if len(list) < maxEntries && len(value.Value) <= maxIRI {

@@ -10,11 +10,12 @@ const (
 	didNostr   = "did:nostr:"
 )
 
-// property lists the IRIs that one property goes by. The first is written.
+// property lists the alternative IRIs of one property. All are read, and the first is
+// the one that is written.
 type property []rdf.Term
 
-// cidTerm also has the IRI that JavaScriptSolidServer's inline context gives a
-// term, which is not the one that the real context gives it.
+// cidTerm returns a property of the CID context. Besides the real IRI, it has the
+// different one that JavaScriptSolidServer's inline context gives the term.
 func cidTerm(term, iri string) property {
 	return property{rdf.IRI(iri), rdf.IRI(cidContext + "#" + term)}
 }
@@ -44,7 +45,7 @@ var (
 
 var openIDProvider = rdf.IRI(ns.LWS + "OpenIdProvider")
 
-// otherUses list keys that cannot authenticate.
+// otherUses are the properties that list keys for purposes other than authentication.
 var otherUses = []property{
 	assertionMethod,
 	cidTerm("capabilityInvocation", ns.Sec+"capabilityInvocationMethod"),

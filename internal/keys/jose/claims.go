@@ -20,19 +20,20 @@ type Claims struct {
 	Expires   Date     `json:"exp,omitempty"`
 	ID        string   `json:"jti,omitempty"`
 	ClientID  string   `json:"client_id,omitempty"`
-	// Confirmation binds the token to a key, which must then prove itself.
+	// Confirmation binds the token to a key, which the client must prove that it holds.
 	Confirmation *Confirmation `json:"cnf,omitempty"`
 
-	// These are Solid-OIDC's.
+	// These come from Solid-OIDC.
 	WebID           string `json:"webid,omitempty"`
 	AuthorizedParty string `json:"azp,omitempty"`
 
-	// These are a DPoP proof's.
+	// These occur in a DPoP proof.
 	Method    string `json:"htm,omitempty"`
 	URL       string `json:"htu,omitempty"`
 	TokenHash string `json:"ath,omitempty"`
 
-	// In a token of ours, these name the sign-in or the key that it rests on.
+	// In a token that this server issued, these name the sign-in or the profile key
+	// that the token depends on.
 	Grant string `json:"grant_id,omitempty"`
 	Key   string `json:"key_id,omitempty"`
 	// SubjectIssuer issued the credential that a token of ours was exchanged for.

@@ -17,7 +17,7 @@ import (
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 )
 
-// RSA keys below the first are weak; above the second they are slow to verify.
+// A shorter RSA key is weak, and a longer one is slow to verify.
 const minRSABits, maxRSABits = 2048, 8192
 
 var curveK256 elliptic.Curve = secp256k1.S256() //nolint:staticcheck // jwx verifies ES256K through this interface.
@@ -39,12 +39,12 @@ type jwk struct {
 // HoldsSecret reports whether a JWK has a private member (RFC 7518, 6.2.2 to 6.4).
 func HoldsSecret(data []byte) bool {
 	var members map[string]json.RawMessage
-	_ = json.Unmarshal(data, &members) // What is no object has no members.
+	_ = json.Unmarshal(data, &members) // Anything but an object has no members.
 	return slices.ContainsFunc([]string{"d", "p", "q", "dp", "dq", "qi", "oth", "k"}, func(name string) bool { return members[name] != nil })
 }
 
 // ParseJWK returns an *ecdsa.PublicKey, ed25519.PublicKey or *rsa.PublicKey.
-// For a key that was published, and not just shown by its holder, see ReadPurpose.
+// For a key from a key set or a profile, check ReadPurpose too.
 func ParseJWK(data []byte) (crypto.PublicKey, error) {
 	var k jwk
 	err := decodeMembers(data, map[string]any{"kty": &k.Type, "crv": &k.Curve, "x": &k.X, "y": &k.Y, "n": &k.N, "e": &k.E})
@@ -141,7 +141,7 @@ func NostrKey(key crypto.PublicKey) (x [32]byte, ok bool) {
 	return x, true
 }
 
-// The standard library has no other way to reach a secp256k1 point.
+// Only the deprecated fields X and Y give access to a secp256k1 point.
 
 func coordinates(key *ecdsa.PublicKey) (x, y *big.Int) {
 	return key.X, key.Y //nolint:staticcheck // See above.

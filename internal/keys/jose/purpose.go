@@ -14,7 +14,8 @@ type Purpose struct {
 	Algorithm Algorithm
 }
 
-// ReadPurpose refuses a JWK that does not offer its key for verifying signatures.
+// ReadPurpose returns a JWK's purpose. It fails if the JWK does not allow its key to
+// verify signatures.
 func ReadPurpose(jwk []byte, key crypto.PublicKey) (p Purpose, err error) {
 	use, operations := "sig", []string{"verify"}
 	err = decodeMembers(jwk, map[string]any{"kid": &p.KeyID, "alg": &p.Algorithm, "use": &use, "key_ops": &operations})
@@ -34,7 +35,8 @@ func ReadPurpose(jwk []byte, key crypto.PublicKey) (p Purpose, err error) {
 	return p, nil
 }
 
-// Allows keeps an RSA key, which suits two algorithms, to the one it is for (RFC 8725, 3.1).
+// Allows fails if the JWK names another algorithm. This matters for an RSA key, which
+// could be used with two (RFC 8725, 3.1).
 func (p Purpose) Allows(algorithm Algorithm) error {
 	if p.Algorithm != "" && p.Algorithm != algorithm {
 		return fmt.Errorf("the JWT's alg is %s, but the key is for %s", algorithm, p.Algorithm)

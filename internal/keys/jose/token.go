@@ -57,7 +57,7 @@ func (h Header) Is(mediaType string) bool {
 	return strings.TrimPrefix(strings.ToLower(h.Type), "application/") == mediaType
 }
 
-// Token is a JWT. Nothing in it is to be believed until Verify has passed.
+// Token is a JWT. Trust nothing in it until Verify has succeeded.
 type Token struct {
 	Header Header
 	Claims Claims
@@ -79,7 +79,8 @@ func Parse(compact string) (*Token, error) {
 	var parts [3][]byte
 	for i, part := range strings.Split(compact, ".") {
 		var err error
-		// The decoder skips line breaks, which would give a token many spellings.
+		// The decoder skips line breaks. They are refused, so that a token has only one
+		// encoding.
 		if parts[i], err = base64url.Strict().DecodeString(part); err != nil || strings.ContainsAny(part, "\r\n") {
 			return nil, fmt.Errorf("the JWT's %s is not base64url", [...]string{"header", "payload", "signature"}[i])
 		}
@@ -103,7 +104,8 @@ func Parse(compact string) (*Token, error) {
 	return t, nil
 }
 
-// decodeMembers matches names exactly, which decoding into a struct does not.
+// decodeMembers decodes the named members of a JSON object into targets. It matches
+// names exactly, whereas decoding into a struct ignores letter case.
 func decodeMembers(data []byte, targets map[string]any) error {
 	if !utf8.Valid(data) {
 		return errors.New("not UTF-8")
@@ -122,8 +124,9 @@ func decodeMembers(data []byte, targets map[string]any) error {
 
 // Verify checks that key signed t, with an algorithm that is meant for it.
 //
-// A secp256k1 key is tried in both parities: a Nostr key is x alone, and who
-// knows the secret of one parity knows the other's.
+// A secp256k1 key is tried with both parities of y, because a Nostr key is only the x
+// coordinate. This is safe: whoever knows the secret for one parity can compute the
+// other's.
 func (t *Token) Verify(key crypto.PublicKey) error {
 	algorithm := t.Header.Algorithm
 	if !algorithm.suits(key) {
@@ -189,7 +192,8 @@ func Sign(key crypto.Signer, header Header, claims Claims) (string, error) {
 	return signed + "." + base64url.EncodeToString(signature), nil
 }
 
-// lowerS picks the one of two valid values that Bitcoin's verifiers demand.
+// lowerS replaces a signature's s by the lower of its two valid values, which is the
+// only one that Bitcoin's verifiers accept.
 func lowerS(encoded []byte) {
 	s := new(big.Int).SetBytes(encoded)
 	if other := new(big.Int).Sub(curveK256.Params().N, s); other.Cmp(s) < 0 {

@@ -17,7 +17,7 @@ import (
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 )
 
-// Faults in a value, by the layer that has them.
+// The errors of Decode, from the outermost encoding inwards.
 var (
 	ErrMultibase  = errors.New("not multibase in the form f (lower-case hex), z (base58) or u (base64url)")
 	ErrMulticodec = errors.New("not a secp256k1, Ed25519, P-256 or P-384 public key")
@@ -25,7 +25,8 @@ var (
 	ErrPoint      = errors.New("the key is not a point on its curve")
 )
 
-// maxText is ample for every key type, and base58 takes quadratic time.
+// maxText bounds the input, because decoding base58 takes quadratic time. It is ample
+// for every key type.
 const maxText = 256
 
 // EncodeNostr writes an x-only key as did:nostr does, with even parity.

@@ -1,4 +1,4 @@
-// Package josetest signs as an app does.
+// Package josetest makes DPoP keys and proofs for tests.
 package josetest
 
 import (
