@@ -1,6 +1,10 @@
 package rdf
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+)
 
 // The work of one patch, counted in triples looked at, may reach workFloor plus workPerTriple for
 // each triple of the document and of the patch.
@@ -128,7 +132,7 @@ func (e *edit) add(templates []pattern, matches []binding) {
 				e.changed = append(e.changed, r)
 			}
 			if e.g.weight > e.maxWeight {
-				e.fail(ErrTooLarge, "with every IRI written out, the patched document would pass the limit of %d bytes", e.maxWeight)
+				e.fail(ErrTooLarge, "with every IRI written out, the patched document would pass the limit of %s", bytesize.Readable(e.maxWeight))
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
@@ -45,7 +46,7 @@ func Compact(g *Graph, root Term, base string, context json.RawMessage) ([]byte,
 		return nil, err
 	}
 	if g.weight > maxCompacted {
-		return nil, failure(ErrFixedLimit, "compact JSON-LD may have %d triples, or %d bytes with every IRI written out", maxCompacted/minWeight, maxCompacted)
+		return nil, failure(ErrFixedLimit, "compact JSON-LD may have %d triples, or %s with every IRI written out", maxCompacted/minWeight, bytesize.Readable(maxCompacted))
 	}
 	if root.Kind == KindIRI {
 		root.Value = iri.NewBase(base).Resolve(root.Value)

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/nostrpod/nostrpod/internal/rdf"
@@ -116,21 +117,24 @@ func TestAllowancesOfWorkFollowMaxBytes(t *testing.T) {
 
 func TestWaitingForAContextHoldsUpNoOtherDocument(t *testing.T) {
 	text := fmt.Appendf(nil, "%10000s", `{"@context": "https://c.example/"}`)
-	var waiting, done sync.WaitGroup
+	documents := 2 * (runtime.GOMAXPROCS(0) + 1)
+	var waiting atomic.Int64
+	var done sync.WaitGroup
+	release := make(chan struct{})
 	reader := rdf.Reader{Contexts: func(context.Context, string) ([]byte, error) {
-		waiting.Done()
-		waiting.Wait()
+		waiting.Add(1)
+		<-release
 		return []byte(`{"@context": {}}`), nil
 	}}
-	documents := 2 * (runtime.GOMAXPROCS(0) + 1)
-	waiting.Add(documents)
+	defer done.Wait()
+	defer close(release)
 	for range documents {
 		done.Go(func() {
 			_, err := reader.Parse(t.Context(), text, rdf.JSONLD, base)
 			testkit.WantError(t, err, "")
 		})
 	}
-	done.Wait()
+	testkit.Eventually(t, "every document waits for its context", func() bool { return waiting.Load() == int64(documents) })
 }
 
 func TestRemoteContextsAreBounded(t *testing.T) {
@@ -167,7 +171,7 @@ func TestCompactIsBounded(t *testing.T) {
 		`{"T": {"@id": "x:T", "@context": {}}, ` + terms + `}`: "steps",
 		`{"p": {"@id": "x:p", "@context": {}}, ` + terms + `}`: "steps",
 		`{` + each(2000, `"t$": "t$+:aaaa/"`, ",") + `}`:       "written out",
-		`{"t": "x:` + strings.Repeat("x", 1<<16) + `"}`:        "limit of 65536 bytes",
+		`{"t": "x:` + strings.Repeat("x", 1<<16) + `"}`:        "limit of 64 KiB",
 	} {
 		_, err := rdf.Compact(g, local("me"), base, []byte(context))
 		wantError(t, err, rdf.ErrTooLarge, says)

@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
@@ -226,7 +227,7 @@ func (p *parser) emit(s, verb, o Term) {
 
 func (p *parser) charge(total *int64, n int64) {
 	if *total += n; *total > p.maxWeight {
-		p.fail(ErrTooLarge, tooMuchExpansion, p.maxWeight)
+		p.fail(ErrTooLarge, tooMuchExpansion, bytesize.Readable(p.maxWeight))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
 )
@@ -73,7 +74,7 @@ func (f *flattener) fail(format string, args ...any) {
 
 func (f *flattener) charge(n int64) {
 	if f.weight += n; f.weight > f.maxWeight {
-		panic(bailout{failure(ErrTooLarge, tooMuchExpansion, f.maxWeight)})
+		panic(bailout{failure(ErrTooLarge, tooMuchExpansion, bytesize.Readable(f.maxWeight))})
 	}
 }
 

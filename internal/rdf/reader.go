@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/rdf/jsonld"
 )
 
@@ -103,7 +104,7 @@ func (r Reader) ParsePatch(data []byte, f PatchFormat, base string) (*Patch, err
 // byte-order mark.
 func (r Reader) decodeText(data []byte) (string, error) {
 	if int64(len(data)) > r.maxBytes() {
-		return "", failure(ErrTooLarge, "%d bytes of RDF, and the limit is %d", len(data), r.maxBytes())
+		return "", failure(ErrTooLarge, "the RDF is too long; the limit is %s", bytesize.Readable(r.maxBytes()))
 	}
 	src := strings.TrimLeft(string(data), "\ufeff")
 	if looksLikeUTF16(src) {
@@ -151,4 +152,4 @@ func (r Reader) maxWeight(size int64) int64 {
 	return r.scaled(expansionFloor) + min(expansionOfInput*min(size, noOverflow), expansionOfMaxSize*min(r.maxBytes(), noOverflow))
 }
 
-const tooMuchExpansion = "held in memory with every IRI written out, the triples pass the limit of %d bytes for an input of this size"
+const tooMuchExpansion = "held in memory with every IRI written out, the triples pass the limit of %s for an input of this size"

@@ -19,6 +19,8 @@ import (
 
 	"github.com/lestrrat-go/jwx/v2/jwa"
 	"github.com/lestrrat-go/jwx/v2/jws"
+
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
 const maxToken = 16 << 10
@@ -71,7 +73,7 @@ func LooksLikeJWT(text string) bool { return strings.Count(text, ".") == 2 }
 // Parse reads a JWT in compact form.
 func Parse(compact string) (*Token, error) {
 	if len(compact) > maxToken {
-		return nil, fmt.Errorf("the JWT is over %d bytes", maxToken)
+		return nil, fmt.Errorf("the JWT is over %s", bytesize.Readable(maxToken))
 	}
 	if !LooksLikeJWT(compact) {
 		return nil, errors.New("the token is not a JWT of three parts")

@@ -9,6 +9,7 @@ import (
 
 	"github.com/piprate/json-gold/ld"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 )
 
@@ -18,7 +19,7 @@ import (
 // an Object. Every failure is an *Error.
 func Compact(node Object, included []Object, base string, context json.RawMessage, sets []string) ([]byte, error) {
 	if len(context) > maxCompactContext {
-		return nil, refuse(TooLarge, "the context is longer than the limit of %d bytes", maxCompactContext)
+		return nil, refuse(TooLarge, "the context is longer than the limit of %s", bytesize.Readable(maxCompactContext))
 	}
 	limits := Limits{Depth: 100, Values: maxCompactContext, Expansion: 64 * maxCompactContext, Steps: 24 * maxCompactContext}
 	parsed, err := Decode(string(context), limits)

@@ -3,6 +3,7 @@ package jsonld
 import (
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
 )
 
@@ -77,7 +78,7 @@ func analyze(document any, l *contextLoader) (*analysis, error) {
 	}
 	longest := float64(a.longest+max(a.longest, len(l.Base))) + a.total.growth
 	if max(0, longest-2*usualIRI)*(a.strings+a.total.defines)+a.keys > float64(l.Expansion) {
-		return nil, refuse(TooLarge, "with every IRI written out, the document could pass the limit of %d bytes for its size", l.Expansion)
+		return nil, refuse(TooLarge, "with every IRI written out, the document could pass the limit of %s for its size", bytesize.Readable(l.Expansion))
 	}
 	return a, nil
 }
