@@ -26,14 +26,16 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
+// selfIssued is the Authorization header of a self-signed JWT.
 func selfIssued(key *testkit.Key, id webid.ID, audience string) string {
 	me, now := string(id), jose.DateOf(time.Now())
 	claims := jose.Claims{Subject: me, Issuer: me, ClientID: me, Audience: jose.Audience{audience}, IssuedAt: now, Expires: now + 60}
 	return "Bearer " + testkit.Must(jose.Sign(key.ECDSA(), jose.Header{KeyID: "nostr-key-1"}, claims))
 }
 
-// vouchedFor is a GET with a sound proof, and a token that no issuer has signed.
-func vouchedFor(id webid.ID, issuer, target string) request {
+// withUnverifiedToken is a GET with a valid DPoP proof, and an access token that
+// names issuer but is not signed by it.
+func withUnverifiedToken(id webid.ID, issuer, target string) request {
 	holder, now := josetest.NewHolder(), jose.DateOf(time.Now())
 	token := testkit.Must(jose.Sign(holder.Key, jose.Header{Type: "at+jwt"}, jose.Claims{
 		Issuer: issuer, WebID: string(id), Audience: jose.Audience{"solid"}, IssuedAt: now, Expires: now + 60,
@@ -42,16 +44,17 @@ func vouchedFor(id webid.ID, issuer, target string) request {
 	return request{URL: target, Auth: "DPoP " + token, Header: http.Header{"Dpop": {holder.Proof(http.MethodGet, target)}}}
 }
 
-func hinting(t *testing.T, target, id string) request {
+// withWebIDHint is a GET signed by a new key, with id in its "webid" tag.
+func withWebIDHint(t *testing.T, target, id string) request {
 	t.Helper()
 	return request{URL: target, Auth: testkit.Must(nip98.Sign(newKey(t).Secret, http.MethodGet, target, nil, nostr.Tag{"webid", id}))}
 }
 
-// publicWith lets everyone read a folder, and whom it names write there.
-func publicWith(folder string, key *testkit.Key, whom string) request {
+// putPublicACL lets everyone read a folder, and lets those that writers names write there.
+func putPublicACL(folder string, key *testkit.Key, writers string) request {
 	return request{Method: http.MethodPut, URL: folder + ".acl", Type: "text/turtle", Key: key, Body: `@prefix : <http://www.w3.org/ns/auth/acl#>.
 		[] a :Authorization; :accessTo <./>; :mode :Read; :agentClass <http://xmlns.com/foaf/0.1/Agent>.
-		[] a :Authorization; :accessTo <./>; :mode :Write; ` + whom + "."}
+		[] a :Authorization; :accessTo <./>; :mode :Write; ` + writers + "."}
 }
 
 func TestAJWTForAnotherSiteIsRefusedUnderItsHost(t *testing.T) {
@@ -61,7 +64,7 @@ func TestAJWTForAnotherSiteIsRefusedUnderItsHost(t *testing.T) {
 	s.Do(t, request{URL: alice.Pod + "private/", Auth: selfIssued(key, alice.WebID, s.URL)}).Want(http.StatusOK)
 	for _, r := range []request{
 		{URL: elsewhere, Auth: selfIssued(key, alice.WebID, "https://other.example"), Header: http.Header{}},
-		vouchedFor(alice.WebID, s.URL, elsewhere),
+		withUnverifiedToken(alice.WebID, s.URL, elsewhere),
 	} {
 		r.Header.Set("X-Forwarded-Host", "other.example")
 		r.Header.Set("Forwarded", "host=other.example;proto=https")
@@ -102,14 +105,14 @@ func TestEveryURLInACredentialGoesThroughTheGuard(t *testing.T) {
 	private := alice.Pod + "private/"
 
 	s.Do(t, request{URL: private, Auth: selfIssued(key, hidden, s.URL)}).Want(http.StatusUnauthorized, refusal)
-	s.Do(t, vouchedFor(hidden, s.URL, private)).Want(http.StatusUnauthorized, refusal)
+	s.Do(t, withUnverifiedToken(hidden, s.URL, private)).Want(http.StatusUnauthorized, refusal)
 	s.Do(t, patchProfile(alice, key, "INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <"+inside.URL+"> }")).Want(http.StatusOK)
-	s.Do(t, vouchedFor(alice.WebID, inside.URL, private)).Want(http.StatusUnauthorized, refusal)
-	s.Do(t, hinting(t, private, inside.URL+"/hint#me")).Want(http.StatusForbidden)
+	s.Do(t, withUnverifiedToken(alice.WebID, inside.URL, private)).Want(http.StatusUnauthorized, refusal)
+	s.Do(t, withWebIDHint(t, private, inside.URL+"/hint#me")).Want(http.StatusForbidden)
 	s.Publish(t, claim(t, key, webid.ID(inside.URL+"/claim#me")))
 	s.Do(t, request{URL: "/.links/" + key.Hex()}).Want(http.StatusOK, refusal)
 	s.Do(t, request{URL: "/idp/auth?response_type=code&client_id=" + url.QueryEscape(inside.URL+"/app")}).Want(http.StatusBadRequest, refusal)
-	s.Do(t, publicWith(private, key, ":agentGroup <"+inside.URL+"/group#it>")).Want(http.StatusNoContent)
+	s.Do(t, putPublicACL(private, key, ":agentGroup <"+inside.URL+"/group#it>")).Want(http.StatusNoContent)
 	s.Do(t, request{Method: http.MethodPost, URL: private, Type: "text/plain", Key: newKey(t)}).Want(http.StatusForbidden)
 
 	auth := bridge.New(bridge.Options{URL: s.URL, Profiles: webid.NewLoader(webid.LoaderOptions{}), Schemes: []bridge.Scheme{bridge.WebIDTLS}})
@@ -125,12 +128,12 @@ func TestFreshKeysCauseOnlySoManyFetches(t *testing.T) {
 	defer host.Close()
 	s, key := servertest.Start(t, "--rate-limit", "on", "--fetches-per-minute", "1", "--resolver", host.URL), newKey(t)
 	alice := s.SignUp(t, "alice", key)
-	s.Do(t, publicWith(alice.Pod+"public/", key, ":agent <"+host.URL+"/friend#me>")).Want(http.StatusNoContent)
+	s.Do(t, putPublicACL(alice.Pod+"public/", key, ":agent <"+host.URL+"/friend#me>")).Want(http.StatusNoContent)
 	for n := range 8 {
-		// The first answer leaves other hosts for later, and the second waits for them.
+		// The public folder is served without waiting for the hinted profile. The private one needs it.
 		id := fmt.Sprintf("%s/%d#me", host.URL, n)
-		s.Do(t, hinting(t, alice.Pod+"public/", id)).Want(http.StatusOK)
-		s.Do(t, hinting(t, alice.Pod+"private/", id)).Want(http.StatusServiceUnavailable, "--fetches-per-minute")
+		s.Do(t, withWebIDHint(t, alice.Pod+"public/", id)).Want(http.StatusOK)
+		s.Do(t, withWebIDHint(t, alice.Pod+"private/", id)).Want(http.StatusServiceUnavailable, "--fetches-per-minute")
 	}
 	if got := fetches.Load(); got != 1 {
 		t.Errorf("%d fetches, want the one that the limit allows", got)

@@ -19,6 +19,7 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
+// claim is a kind 0 event that names the WebIDs.
 func claim(t *testing.T, key *testkit.Key, ids ...webid.ID) *nostr.Event {
 	t.Helper()
 	content := `{"alsoKnownAs": ["at://elsewhere"`
@@ -63,7 +64,7 @@ func TestRemovingOrRevokingAKeyHoldsFromTheNextRequest(t *testing.T) {
 			t.Errorf("%s: the DID document still names %v", name, got)
 		}
 
-		// The profile's sameAs is still there, and only a revocation outweighs it.
+		// The profile's sameAs is still there, so a claim restores the link unless the key is revoked.
 		s.Publish(t, claim(t, key, owner.WebID))
 		s.Do(t, private).Want(map[string]int{"removed": http.StatusOK, "revoked": http.StatusForbidden}[name])
 	}
@@ -129,7 +130,7 @@ func TestOnlyTheConfiguredURLIsCompared(t *testing.T) {
 	s.Do(t, request{URL: "https://other.example/alice/private/", Key: key, Header: forwarded}).
 		Want(http.StatusUnauthorized, "https://other.example/alice/private/", "https://pods.example/alice/private/", "--url")
 
-	// A signature for git's loose rules opens nothing.
+	// Some servers accept a wildcard method or a URL prefix for git requests. This one must not.
 	for _, loose := range [][2]string{{"*", s.URL + "/alice/private/"}, {"GET", s.URL + "/alice/"}} {
 		s.Do(t, request{URL: "/alice/private/?/info/refs", Auth: testkit.Must(nip98.Sign(key.Secret, loose[0], loose[1], nil))}).Want(http.StatusUnauthorized)
 	}

@@ -72,7 +72,7 @@ func TestAnotherResolverIsAskedOnlyAboutUnknownKeys(t *testing.T) {
 		t.Errorf("the other resolver was asked %d times, want once", asked.Load())
 	}
 
-	// An answer about another key counts for nothing, and a stored kind 0 outranks any answer.
+	// An answer about another key is ignored, and a stored kind 0 overrides any answer.
 	s.Do(t, request{URL: "/alice/private/", Key: impersonated}).Want(http.StatusForbidden)
 	s.Publish(t, claim(t, key))
 	s.Do(t, request{URL: "/alice/private/", Key: key}).Want(http.StatusForbidden)
