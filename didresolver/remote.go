@@ -13,8 +13,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
-// askResolvers returns a copy of the first answer that says more than the key does.
-func (r *Resolver) askResolvers(ctx context.Context, key Key, resolvers []string) *Document {
+// askResolvers returns a copy of the first answer that says more than the minimal
+// document. If there is none and a fetch limit kept a resolver from being asked, it
+// returns that error. A resolver that fails counts as knowing nothing.
+func (r *Resolver) askResolvers(ctx context.Context, key Key, resolvers []string) (_ *Document, limitErr error) {
 	for _, resolver := range resolvers {
 		url := strings.TrimSuffix(strings.TrimRight(resolver, "/")+"/", Path) // With or without the well-known path.
 		url = strings.TrimRight(url, "/") + Path + key.Hex() + ".json"
@@ -28,13 +30,16 @@ func (r *Resolver) askResolvers(ctx context.Context, key Key, resolvers []string
 		if err != nil && !errors.Is(err, fetch.ErrNotFound) {
 			slog.DebugContext(ctx, "a resolver gave no answer", "url", url, "error", err)
 		}
+		if limitErr == nil && errors.Is(err, fetch.ErrBusy) {
+			limitErr = err
+		}
 		if doc != nil {
 			clone := *doc
 			clone.AlsoKnownAs = slices.Clone(doc.AlsoKnownAs)
-			return &clone
+			return &clone, nil
 		}
 	}
-	return nil
+	return nil, limitErr
 }
 
 // parseRemoteDocument builds a new document from the descriptive parts of another

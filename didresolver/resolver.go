@@ -1,12 +1,15 @@
 package didresolver
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
@@ -59,7 +62,7 @@ func (r *Resolver) Resolve(ctx context.Context, key Key) (*Document, error) {
 }
 
 func (r *Resolver) resolve(ctx context.Context, key Key, resolvers []string) (*Document, error) {
-	r.refresh(ctx, key)
+	_ = r.refresh(ctx, key) // What is stored still makes a valid document.
 	var events []*nostr.Event
 	for _, kind := range []int{nostr.KindProfileMetadata, nostr.KindFollowList, nostr.KindRelayListMetadata} {
 		event, err := r.options.Events.Latest(ctx, key, kind)
@@ -72,7 +75,7 @@ func (r *Resolver) resolve(ctx context.Context, key Key, resolvers []string) (*D
 	}
 	doc := NewDocument(key, events...)
 	if len(events) == 0 {
-		if remote := r.askResolvers(ctx, key, resolvers); remote != nil {
+		if remote, _ := r.askResolvers(ctx, key, resolvers); remote != nil {
 			doc = remote
 		}
 	}
@@ -84,14 +87,20 @@ func (r *Resolver) resolve(ctx context.Context, key Key, resolvers []string) (*D
 	return doc, err
 }
 
-// refresh treats silent upstream relays as knowing nothing.
-func (r *Resolver) refresh(ctx context.Context, key Key) {
+// refresh asks the upstream relays for key's events. It returns only an error of this
+// server's own limits or storage. Relays that do not answer count as knowing nothing.
+func (r *Resolver) refresh(ctx context.Context, key Key) error {
 	if r.options.Refresh == nil {
-		return
+		return nil
 	}
-	if err := r.options.Refresh(ctx, key); err != nil {
+	err := r.options.Refresh(ctx, key)
+	if err != nil {
 		slog.DebugContext(ctx, "upstream relays gave no answer", "key", key, "error", err)
 	}
+	if errors.Is(err, fetch.ErrBusy) || errors.Is(err, fault.ErrUnavailable) {
+		return err
+	}
+	return nil
 }
 
 // Claims is what a key's kind 0 event says of WebIDs.
@@ -116,15 +125,29 @@ func (r *Resolver) StoredClaims(ctx context.Context, key Key) (Claims, error) {
 	return ClaimsOf(event), nil
 }
 
-// Claims is StoredClaims, with upstream relays and other resolvers asked too.
+// Claims is like StoredClaims, but also asks upstream relays and other resolvers.
+// A host that fails counts as knowing nothing. But if no claims were found and this
+// server's own limits or storage kept it from asking, Claims returns an error,
+// because the key may have some.
 func (r *Resolver) Claims(ctx context.Context, key Key) (Claims, error) {
-	r.refresh(ctx, key)
+	refreshErr := r.refresh(ctx, key)
 	claims, err := r.StoredClaims(ctx, key)
 	if claims.Found || err != nil {
 		return claims, err
 	}
-	if remote := r.askResolvers(ctx, key, r.options.Resolvers); remote != nil {
-		return Claims{remote.Profile != nil || len(remote.AlsoKnownAs) > 0, claimsAmong(remote.AlsoKnownAs)}, nil
+	remote, limitErr := r.askResolvers(ctx, key, r.options.Resolvers)
+	if remote != nil && (remote.Profile != nil || len(remote.AlsoKnownAs) > 0) {
+		return Claims{true, claimsAmong(remote.AlsoKnownAs)}, nil
 	}
-	return claims, nil
+	if err = cmp.Or(refreshErr, limitErr); errors.Is(err, fetch.ErrBusy) {
+		return Claims{}, busyError{err}
+	}
+	return Claims{}, err
+}
+
+// busyError wraps a fetch.ErrBusy, so that a handler that returns it answers 503.
+type busyError struct{ error }
+
+func (e busyError) Unwrap() []error {
+	return []error{e.error, fault.New(fault.Unavailable, "fetch-busy", "The key cannot be looked up now: %v.", e.error)}
 }
