@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -81,28 +82,39 @@ func (a Agent) Stands(ctx context.Context) (bool, error) {
 // Partial reports whether Widen may find more identifiers.
 func (a Agent) Partial() bool { return a.signer != nil && a.searched < otherHosts }
 
-// Widen looks for more WebIDs, and stops at the first source that has any: this
-// server's events, then other hosts. Those may take seconds, so call it only
-// while IDs do not suffice. The error names a limit that kept this server from
-// asking a host, so the agent may lack a WebID until it tries again.
-func (a Agent) Widen(ctx context.Context) (_ Agent, unasked error) {
+// Widen looks for more WebIDs, first in this server's events and then on other
+// hosts, and stops at the first source that has any. Other hosts may take seconds,
+// so call it only while IDs do not suffice.
+//
+// The error is the first that kept it from looking: a fetch limit, a storage failure
+// or the end of ctx. The agent may then lack a WebID that it has a right to, so a
+// denial is not final. The returned agent is valid even with an error, and has moved
+// past the source that failed, so a loop on Partial always ends.
+func (a Agent) Widen(ctx context.Context) (_ Agent, lookupErr error) {
 	for known := len(a.ids); a.Partial() && len(a.ids) == known; {
 		a.searched++
 		more, _, err := a.signer.search(ctx, a.searched, a.ids)
-		if errors.Is(err, fetch.ErrBusy) {
-			unasked = err
-		} else if err != nil && ctx.Err() == nil {
-			slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", a.signer.key, "error", err)
-		}
-		a.ids = slices.Concat(a.ids, more)
+		a.ids, lookupErr = slices.Concat(a.ids, more), cmp.Or(lookupErr, err)
 	}
-	return a, unasked
+	return a, lookupErr
 }
 
-// Complete adds every WebID that can be proven.
+// Complete adds every WebID that can be proven now. It leaves out those that could
+// not be checked, so use Widen where a missing WebID leads to a denial.
 func (a Agent) Complete(ctx context.Context) Agent {
-	for a.Partial() {
-		a, _ = a.Widen(ctx) // What was not asked is not proven.
+	a, err := a.widenFully(ctx)
+	if err != nil && !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
+		slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", a.signer.key, "error", err)
 	}
 	return a
+}
+
+// widenFully calls Widen until no source is left, and returns its first error.
+func (a Agent) widenFully(ctx context.Context) (_ Agent, lookupErr error) {
+	for a.Partial() {
+		var err error
+		a, err = a.Widen(ctx)
+		lookupErr = cmp.Or(lookupErr, err)
+	}
+	return a, lookupErr
 }

@@ -7,13 +7,13 @@ import (
 	"context"
 	"crypto"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/webid"
@@ -117,9 +117,10 @@ func (a *Authenticator) Authenticate(r *http.Request, url string) (Agent, error)
 		}
 	}
 	if scheme := offered[0].scheme; scheme != "" {
-		return Agent{}, a.unauthorized(scheme, url, fmt.Errorf("this server does not take %s credentials (--auth)", scheme))
+		reason := fault.New(fault.Unauthenticated, "scheme-disabled", "this server does not take %s credentials", scheme).WithSetting("--auth")
+		return Agent{}, a.unauthorized(scheme, url, reason)
 	}
-	return Agent{}, a.unauthorized("", url, errors.New("the Authorization header is in no scheme that this server takes"))
+	return Agent{}, a.unauthorized("", url, fault.New(fault.Unauthenticated, "scheme-unknown", "the Authorization header is in no scheme that this server takes"))
 }
 
 // parseCredentials appends the entries of the Authorization header to offered. It
@@ -170,9 +171,13 @@ func (a *Authenticator) classify(scheme Scheme, url string, err error) error {
 		return own.error
 	}
 	if errors.Is(err, fetch.ErrBusy) {
-		return problem.New(http.StatusServiceUnavailable, "The credentials cannot be checked now: %v.", err).With("Retry-After", "5")
+		return fetchBusy(err)
 	}
 	return a.unauthorized(scheme, url, err)
+}
+
+func fetchBusy(limitErr error) error {
+	return problem.Coded(http.StatusServiceUnavailable, "fetch-busy", "The credentials cannot be checked now: %v.", limitErr).With("Retry-After", "5")
 }
 
 // serverError marks a failure of this server, such as a database error. The

@@ -2,10 +2,10 @@ package bridge
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -15,14 +15,15 @@ func (a *Authenticator) verifyBearer(ctx context.Context, token, target string) 
 		return a.verifyExchanged(ctx, token, target)
 	}
 	if a.options.Tokens == nil {
-		return Agent{}, errors.New("this server issues no Bearer tokens")
+		return Agent{}, fault.New(fault.Unauthenticated, "scheme-disabled", "this server issues no Bearer tokens")
 	}
 	owner, err := a.options.Tokens.Owner(ctx, token)
 	if err != nil {
 		return Agent{}, serverError{err}
 	}
 	if owner == "" {
-		return Agent{}, errors.New("the Bearer token is unknown or has expired (--token-lifetime); sign in again")
+		unknown := fault.New(fault.Unauthenticated, "token-unknown", "the Bearer token is unknown or has expired").WithSetting("--token-lifetime")
+		return Agent{}, fmt.Errorf("%w; sign in again", unknown)
 	}
 	return Agent{ids: []string{string(owner)}, issuer: a.options.URL, token: token, auth: a}, nil
 }
@@ -37,11 +38,11 @@ func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target str
 	claims := &token.Claims
 	switch {
 	case claims.Issuer != a.options.URL:
-		return Agent{}, fmt.Errorf("the access token's issuer is not %s; exchange your credential there", a.options.URL)
+		return Agent{}, fault.New(fault.Unauthenticated, "issuer-not-trusted", "the access token's issuer is not %s; exchange your credential there", a.options.URL)
 	case claims.Confirmation != nil:
-		return Agent{}, errors.New("the token is bound to a key, so it is no Bearer token; send it as DPoP, with a proof")
+		return Agent{}, fault.New(fault.Unauthenticated, "proof-required", "the token is bound to a key, so it is no Bearer token; send it as DPoP, with a proof")
 	case len(claims.Audience) != 1 || !strings.HasSuffix(claims.Audience[0], "/") || !strings.HasPrefix(target, claims.Audience[0]):
-		return Agent{}, fmt.Errorf(`the access token's "aud" is %q, which does not contain %s`, claims.Audience, target)
+		return Agent{}, fault.New(fault.Unauthenticated, "wrong-audience", `the access token's "aud" is %q, which does not contain %s`, claims.Audience, target)
 	}
 	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return Agent{}, err

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -18,11 +17,6 @@ const maxReason = 600
 // Challenge adds the ways to sign in to the header of a 401 response for url.
 func (a *Authenticator) Challenge(header http.Header, url string) {
 	header.Set("WWW-Authenticate", a.challenges("", url, nil))
-}
-
-func (a *Authenticator) unauthorized(scheme Scheme, url string, reason error) *problem.Error {
-	return problem.New(http.StatusUnauthorized, "The credentials are refused: %v.", reason).
-		With("WWW-Authenticate", a.challenges(scheme, url, reason))
 }
 
 // challenges returns the value of WWW-Authenticate. The scheme that failed comes

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -18,6 +19,8 @@ const proofWindow = 2 * time.Minute
 // not fix.
 type badProof struct{ error }
 
+func (e badProof) Unwrap() error { return e.error }
+
 // checkProof verifies r's DPoP proof, if token is bound to a key (RFC 9449, 4.3). The
 // returned function marks the proof as used. Call it only once the token is verified
 // too, so that a caller without a valid token cannot fill the ledger.
@@ -27,7 +30,7 @@ func (a *Authenticator) checkProof(r *http.Request, target string, token *jose.T
 	}
 	proofs := r.Header.Values("DPoP")
 	if len(proofs) != 1 {
-		return nil, badProof{errors.New("the token is bound to a key, so the request needs one DPoP header with a proof")}
+		return nil, badProof{fault.New(fault.Unauthenticated, "proof-required", "the token is bound to a key, so the request needs one DPoP header with a proof")}
 	}
 	proof, err := jose.Parse(proofs[0])
 	if err == nil {
@@ -38,7 +41,7 @@ func (a *Authenticator) checkProof(r *http.Request, target string, token *jose.T
 		key, err = jose.ParseJWK(proof.Header.JWK)
 	}
 	if err == nil && jose.Thumbprint(key) != token.Claims.Confirmation.Thumbprint {
-		return nil, errors.New("the DPoP proof's key is not the one that the token is bound to")
+		return nil, fault.New(fault.Unauthenticated, "wrong-proof-key", "the DPoP proof's key is not the one that the token is bound to")
 	}
 	if err == nil {
 		err = proof.Verify(key)
@@ -53,7 +56,7 @@ func (a *Authenticator) checkProof(r *http.Request, target string, token *jose.T
 			return serverError{err}
 		}
 		if !fresh {
-			return badProof{errors.New("the DPoP proof was used before; make one for each request")}
+			return badProof{fault.New(fault.Unauthenticated, "token-replayed", "the DPoP proof was used before; make one for each request")}
 		}
 		return nil
 	}, nil
@@ -70,11 +73,12 @@ func checkProofClaims(proof *jose.Token, method, target, token string, now time.
 	case claims.ID == "":
 		return errors.New(`it needs a "jti"`)
 	case claims.Method != method:
-		return fmt.Errorf("it is for the method %s, but the request is %s", claims.Method, method)
+		return fault.New(fault.Unauthenticated, "wrong-method", "it is for the method %s, but the request is %s", claims.Method, method)
 	case !sameURL(signed, target):
-		return fmt.Errorf("it is for %s, but this server knows the request as %s; use that URL, or have the operator correct --url", claims.URL, target)
+		return fault.New(fault.Unauthenticated, "wrong-url", "it is for %s, but this server knows the request as %s; use that URL, or have the operator correct --url", claims.URL, target)
 	case now.Sub(claims.IssuedAt.Time()).Abs() > proofWindow:
-		return fmt.Errorf("it is dated %d and the server's clock says %d; they may differ by %s", claims.IssuedAt, now.Unix(), proofWindow)
+		return wrongDate(claims.IssuedAt.Time(), now,
+			fmt.Errorf("it is dated %d and the server's clock says %d; they may differ by %s", claims.IssuedAt, now.Unix(), proofWindow))
 	case claims.TokenHash != "" && claims.TokenHash != jose.Hash([]byte(token)):
 		// Inrupt's clients send none, so it cannot be required.
 		return errors.New(`its "ath" is the hash of another token`)

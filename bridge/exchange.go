@@ -1,12 +1,11 @@
 package bridge
 
 import (
-	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -46,7 +45,7 @@ func (a *Authenticator) VerifySubject(r *http.Request, url, compact string, kind
 		}
 		err = a.checkIDToken(r, url, token, compact)
 	default:
-		err = fmt.Errorf("this server does not take a subject token of type %q", kind)
+		err = fault.New(fault.Unauthenticated, "wrong-token-type", "this server does not take a subject token of type %q", kind)
 	}
 	if err != nil {
 		return Subject{}, a.classify(Bearer, url, err)
@@ -65,9 +64,9 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 	}
 	switch {
 	case token.Header.Type != "" && !token.Header.Is("jwt"), claims.AuthorizedParty == "":
-		return errors.New(`that is not an ID token with the client in "azp"`)
+		return fault.New(fault.Unauthenticated, "wrong-token-type", `that is not an ID token with the client in "azp"`)
 	case !slices.ContainsFunc(claims.Audience, forUs):
-		return fmt.Errorf(`the ID token's "aud" must hold %s, or hold "solid" in a token that is bound by DPoP`, a.options.URL)
+		return fault.New(fault.Unauthenticated, "wrong-audience", `the ID token's "aud" must hold %s, or hold "solid" in a token that is bound by DPoP`, a.options.URL)
 	}
 	markUsed, err := a.checkProof(r, url, token, compact)
 	if err != nil {
@@ -78,7 +77,7 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 		return err
 	}
 	if !profile.NamesProvider(claims.Issuer) {
-		return fmt.Errorf("the profile of %s has no lws:OpenIdProvider service at %s", claims.Subject, claims.Issuer)
+		return fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s has no lws:OpenIdProvider service at %s", claims.Subject, claims.Issuer)
 	}
 	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return err

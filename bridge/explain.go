@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -69,14 +70,31 @@ type Check struct {
 	Mend   string `json:"mend,omitempty"`
 }
 
+const adviceToRetry = "Nothing may be wrong. Try again in a moment."
+
+// claimsLookup is a key's claims. limitErr is set if a fetch limit kept them from
+// being looked up, which a report explains like any other failed step.
+type claimsLookup struct {
+	didresolver.Claims
+	limitErr error
+}
+
+func (a *Authenticator) lookUpClaims(ctx context.Context, key didresolver.Key) (claimsLookup, error) {
+	claims, err := a.options.Resolver.Claims(ctx, key)
+	if errors.Is(err, fetch.ErrBusy) {
+		return claimsLookup{limitErr: err}, nil
+	}
+	return claimsLookup{Claims: claims}, err
+}
+
 // Explain checks each WebID that key claims or is listed by, exactly as a signed
 // request would be checked now. Unless also is "", it checks that WebID too.
 func (a *Authenticator) Explain(ctx context.Context, key didresolver.Key, also webid.ID) (*Report, error) {
-	claims, err := a.options.Resolver.Claims(ctx, key)
+	claims, err := a.lookUpClaims(ctx, key)
 	if err != nil {
 		return nil, err
 	}
-	list, err := a.candidates(ctx, key, claims, also)
+	list, err := a.candidates(ctx, key, claims.Claims, also)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +105,11 @@ func (a *Authenticator) Explain(ctx context.Context, key didresolver.Key, also w
 	for i := range list {
 		report.Links = append(report.Links, a.explain(key, &list[i], claims, a.options.Now()))
 	}
-	if len(list) == 0 {
+	switch {
+	case len(list) > 0:
+	case claims.limitErr != nil:
+		report.Mend = fmt.Sprintf("The key's kind 0 event could not be looked up: %v.", claims.limitErr)
+	default:
 		report.Mend = "The key names no WebID and no profile here lists it. `nostrpod signup` makes a pod for it, and `nostrpod link` joins it to a WebID that you have."
 	}
 	return report, nil
@@ -95,7 +117,7 @@ func (a *Authenticator) Explain(ctx context.Context, key didresolver.Key, also w
 
 // ExplainLink is Explain for one WebID.
 func (a *Authenticator) ExplainLink(ctx context.Context, key didresolver.Key, id webid.ID) (Link, error) {
-	claims, err := a.options.Resolver.Claims(ctx, key)
+	claims, err := a.lookUpClaims(ctx, key)
 	if err != nil {
 		return Link{}, err
 	}
@@ -119,7 +141,7 @@ func (a *Authenticator) ExplainProfile(ctx context.Context, id webid.ID) (*webid
 	return list[0].profile, checks, nil
 }
 
-func (a *Authenticator) explain(key didresolver.Key, c *candidate, claims didresolver.Claims, now time.Time) Link {
+func (a *Authenticator) explain(key didresolver.Key, c *candidate, claims claimsLookup, now time.Time) Link {
 	link := Link{WebID: c.id, Claimed: c.claimed, Proof: c.proof(key, now), Backlink: c.err == nil && c.profile.SameAs(key)}
 	checks, readable := c.checkDocument()
 	if readable {
@@ -151,7 +173,7 @@ func fail(step Step, reason, advice string) Check {
 // show, because such profiles are cached.
 func (a *Authenticator) noteCacheDelay(id webid.ID, checks []Check) []Check {
 	for i := range checks {
-		if !checks[i].Passed && !a.options.Profiles.IsLocal(id) {
+		if !checks[i].Passed && checks[i].Mend != adviceToRetry && !a.options.Profiles.IsLocal(id) {
 			checks[i].Mend += " This server notices a change on another host within five minutes."
 		}
 	}
@@ -159,6 +181,9 @@ func (a *Authenticator) noteCacheDelay(id webid.ID, checks []Check) []Check {
 }
 
 func (c *candidate) checkDocument() (checks []Check, readable bool) {
+	if errors.Is(c.err, fetch.ErrBusy) {
+		return []Check{fail(StepProfile, c.err.Error(), adviceToRetry)}, false
+	}
 	if c.err != nil {
 		return []Check{fail(StepProfile, c.err.Error(), "Check the WebID's spelling, and let everyone read its document as Turtle or JSON-LD.")}, false
 	}
@@ -191,11 +216,13 @@ func (c *candidate) checkKey(key didresolver.Key, now time.Time) (checks []Check
 		fmt.Sprintf("Add this to the profile: <%s> <http://www.w3.org/2002/07/owl#sameAs> <%s> .", c.id, key.DID())))
 }
 
-func (a *Authenticator) checkClaim(c *candidate, claims didresolver.Claims) Check {
+func (a *Authenticator) checkClaim(c *candidate, claims claimsLookup) Check {
 	publish := fmt.Sprintf(" Publish it to this server's relay, %s.", "ws"+a.options.URL[len("http"):])
 	switch {
 	case c.claimed:
 		return pass(StepClaim)
+	case claims.limitErr != nil:
+		return fail(StepClaim, "the key's kind 0 event could not be looked up: "+claims.limitErr.Error(), adviceToRetry)
 	case !claims.Found:
 		return fail(StepClaim, "the key has no kind 0 event here",
 			fmt.Sprintf(`Sign a kind 0 event whose content has "alsoKnownAs": [%q].`, c.id)+publish)

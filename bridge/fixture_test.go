@@ -45,6 +45,8 @@ type fixture struct {
 	mu      sync.Mutex
 	profile string
 	kind0   *nostr.Event
+	// eventErrs are the results of the next reads of the event store.
+	eventErrs []error
 }
 
 func newFixture(t *testing.T, adjust ...func(*bridge.Options)) *fixture {
@@ -77,6 +79,12 @@ func newFixture(t *testing.T, adjust ...func(*bridge.Options)) *fixture {
 }
 
 func (w *fixture) Latest(_ context.Context, key didresolver.Key, kind int) (*nostr.Event, error) {
+	if len(w.eventErrs) > 0 {
+		err := w.eventErrs[0]
+		if w.eventErrs = w.eventErrs[1:]; err != nil {
+			return nil, err
+		}
+	}
 	if key != w.key.Public || kind != nostr.KindProfileMetadata {
 		return nil, nil
 	}

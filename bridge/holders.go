@@ -1,14 +1,14 @@
 package bridge
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -20,7 +20,8 @@ const maxHolders = 5
 // the NIP98 scheme is turned off.
 func (a *Authenticator) Signer(ctx context.Context, key didresolver.Key) (Agent, error) {
 	if !slices.Contains(a.options.Schemes, NIP98) {
-		return Agent{}, problem.New(http.StatusForbidden, "This server takes no requests signed with a Nostr key (--auth lacks %s).", NIP98)
+		return Agent{}, fault.New(fault.Denied, "nostr-auth-disabled", "This server takes no requests signed with a Nostr key, because its operator has turned %s off.", NIP98).
+			WithSetting("--auth")
 	}
 	return a.agentOf(ctx, key, "")
 }
@@ -43,6 +44,7 @@ func (a *Authenticator) Holders(ctx, wait context.Context, id webid.ID, wanted f
 		own, _ := errors.AsType[serverError](c.err)
 		return nil, own.error
 	}
+	var limitErr error
 	lookups := 0
 	for _, key := range c.profile.NostrKeys() {
 		if !wanted(key) || c.proof(key, a.options.Now()) == "" {
@@ -51,16 +53,32 @@ func (a *Authenticator) Holders(ctx, wait context.Context, id webid.ID, wanted f
 		if lookups++; lookups > maxHolders {
 			break
 		}
-		claims, err := a.options.Resolver.StoredClaims(ctx, key)
-		if err != nil {
+		claims, err := a.claimsWithin(ctx, wait, key)
+		if errors.Is(err, fetch.ErrBusy) {
+			limitErr = cmp.Or(limitErr, err)
+		} else if err != nil {
 			return nil, err
-		}
-		if !claims.Found && wait.Err() == nil {
-			claims, _ = a.options.Resolver.Claims(wait, key) // No answer in time is no claim.
 		}
 		if slices.ContainsFunc(claims.WebIDs, func(claim string) bool { named, _ := webid.ParseID(claim); return named == id }) {
 			holders = append(holders, key)
 		}
 	}
+	if len(holders) == 0 {
+		return nil, limitErr
+	}
 	return holders, nil
+}
+
+// claimsWithin returns key's stored claims, or else those that other hosts give
+// before wait ends.
+func (a *Authenticator) claimsWithin(ctx, wait context.Context, key didresolver.Key) (didresolver.Claims, error) {
+	claims, err := a.options.Resolver.StoredClaims(ctx, key)
+	if claims.Found || err != nil || wait.Err() != nil {
+		return claims, err
+	}
+	claims, err = a.options.Resolver.Claims(wait, key)
+	if wait.Err() != nil && !errors.Is(err, fetch.ErrBusy) {
+		return claims, nil // No answer in time counts as no claim.
+	}
+	return claims, err
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
@@ -50,7 +51,7 @@ func (k *issuerKeys) verify(ctx context.Context, token *jose.Token) (err error) 
 		if err != nil {
 			return fmt.Errorf("the keys of the issuer %s: %w", issuer, err)
 		}
-		err = fmt.Errorf("the issuer %s has no key %q", issuer, token.Header.KeyID)
+		err = fault.New(fault.Unauthenticated, "issuer-key-unknown", "the issuer %s has no key %q", issuer, token.Header.KeyID)
 		for _, candidate := range keys {
 			if token.Header.KeyID != "" && candidate.KeyID != token.Header.KeyID {
 				continue

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -159,7 +160,9 @@ func (s *signer) search(ctx context.Context, scope searchScope, known []string) 
 	case otherHosts:
 		claims, err = a.options.Resolver.Claims(ctx, s.key)
 	}
-	if err != nil {
+	// Without the claims, the hint may still prove a WebID.
+	lookupErr := err
+	if err != nil && !errors.Is(err, fetch.ErrBusy) {
 		return nil, false, err
 	}
 	list, err := a.candidates(ctx, s.key, claims, s.hint)
@@ -170,10 +173,12 @@ func (s *signer) search(ctx context.Context, scope searchScope, known []string) 
 		return (scope < otherHosts && a.isRemote(c)) || slices.Contains(known, string(c.id))
 	})
 	proven, err = a.provenWebIDs(ctx, s.key, list)
-	if i := slices.IndexFunc(list, func(c candidate) bool { return errors.Is(c.err, fetch.ErrBusy) }); i >= 0 && err == nil {
-		err = list[i].err
+	for _, c := range list {
+		if lookupErr == nil && c.err != nil && (errors.Is(c.err, fetch.ErrBusy) || ctx.Err() != nil) {
+			lookupErr = c.err
+		}
 	}
-	return proven, len(proven) < len(list), err
+	return proven, len(proven) < len(list), cmp.Or(err, lookupErr)
 }
 
 // stillProven reports whether every WebID in s.proven can still be proven.

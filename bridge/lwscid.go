@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/keys/multikey"
@@ -65,7 +66,14 @@ func (a *Authenticator) subjectKey(ctx context.Context, subject, kid string, alg
 	if err != nil {
 		return nil, err
 	}
-	return profile.AuthenticationKey(kid, string(alg), a.options.Now())
+	key, err := profile.AuthenticationKey(kid, string(alg), a.options.Now())
+	switch {
+	case errors.Is(err, webid.ErrNotListed):
+		return nil, fault.New(fault.Unauthenticated, "key-not-listed", "%v", err)
+	case err != nil:
+		return nil, fault.New(fault.Unauthenticated, "key-unusable", "%v", err)
+	}
+	return key, nil
 }
 
 // profileOf loads the profile of the WebID in a claim.
@@ -99,20 +107,20 @@ func checkSelfSignedClaims(token *jose.Token, now time.Time, audiences []string)
 	forUs := func(audience string) bool { return slices.Contains(audiences, strings.TrimSuffix(audience, "/")) }
 	switch {
 	case claims.Confirmation != nil:
-		return errors.New("the JWT is bound to a key, so it is no Bearer token; send it with a DPoP proof")
+		return fault.New(fault.Unauthenticated, "proof-required", "the JWT is bound to a key, so it is no Bearer token; send it with a DPoP proof")
 	case token.Header.Type != "" && !token.Header.Is("jwt"):
-		return fmt.Errorf("a JWT of type %q is no self-signed credential", token.Header.Type)
+		return fault.New(fault.Unauthenticated, "wrong-token-type", "a JWT of type %q is no self-signed credential", token.Header.Type)
 	case claims.Subject == "" || claims.Issuer != claims.Subject || claims.ClientID != claims.Subject:
 		return errors.New(`"sub", "iss" and "client_id" must all be the WebID`)
 	case !slices.ContainsFunc(claims.Audience, forUs):
-		return fmt.Errorf(`the JWT's "aud" is %q, but this server is %s; name that, or have the operator correct --url`,
+		return fault.New(fault.Unauthenticated, "wrong-audience", `the JWT's "aud" is %q, but this server is %s; name that, or have the operator correct --url`,
 			claims.Audience, strings.Join(audiences, " or "))
 	}
 	if err := claims.CheckTime(now); err != nil {
 		return err
 	}
 	if now.Sub(claims.IssuedAt.Time()) > maxSelfSignedAge+jose.Skew {
-		return fmt.Errorf(`the JWT's "iat" is more than %s ago; sign a new one`, maxSelfSignedAge)
+		return fault.New(fault.Unauthenticated, "token-expired", `the JWT's "iat" is more than %s ago; sign a new one`, maxSelfSignedAge)
 	}
 	if claims.Expires.Time().Sub(claims.IssuedAt.Time()) > maxSelfSignedLifetime {
 		return fmt.Errorf(`the JWT's "exp" is more than %s after its "iat"`, maxSelfSignedLifetime)

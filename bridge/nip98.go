@@ -3,12 +3,12 @@ package bridge
 import (
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"hash"
 	"io"
 	"net/http"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -18,7 +18,7 @@ func (a *Authenticator) verifyNIP98(r *http.Request, header, url string) (Agent,
 	if err != nil {
 		return Agent{}, err
 	}
-	if err := token.Check(a.options.Now(), r.Method, url); err != nil {
+	if err := checkNIP98(token, a.options.Now(), r.Method, url); err != nil {
 		return Agent{}, err
 	}
 	if err := a.bindBody(r, url, token.Payload); err != nil {
@@ -38,6 +38,21 @@ func (a *Authenticator) verifyNIP98(r *http.Request, header, url string) (Agent,
 	return agent, nil
 }
 
+// checkNIP98 is token.Check with a code for its error. Those errors have no types,
+// so it finds the cause by checking again with the token's own method and URL.
+func checkNIP98(token *nip98.Token, now time.Time, method, url string) error {
+	switch err := token.Check(now, method, url); {
+	case err == nil:
+		return nil
+	case token.Check(now, token.Method, token.URL) != nil:
+		return wrongDate(token.CreatedAt, now, err)
+	case token.Check(now, method, token.URL) != nil:
+		return fault.New(fault.Unauthenticated, "wrong-method", "%v", err)
+	default:
+		return fault.New(fault.Unauthenticated, "wrong-url", "%v", err)
+	}
+}
+
 // rejectReplay lets the token of a write be used only once. Reads may be repeated.
 func (a *Authenticator) rejectReplay(r *http.Request, token *nip98.Token) error {
 	if r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions {
@@ -48,7 +63,7 @@ func (a *Authenticator) rejectReplay(r *http.Request, token *nip98.Token) error 
 		return serverError{err}
 	}
 	if !fresh {
-		return errors.New(`this token was used before, and a write's token is good once; to send the same write twice in a second, add a tag such as ["nonce", <random text>]`)
+		return fault.New(fault.Unauthenticated, "token-replayed", `this token was used before, and a write's token is good once; to send the same write twice in a second, add a tag such as ["nonce", <random text>]`)
 	}
 	return nil
 }
@@ -59,7 +74,8 @@ func (a *Authenticator) bindBody(r *http.Request, url string, signed *nip98.Sum)
 	empty := r.ContentLength == 0
 	switch {
 	case signed == nil && !empty && a.options.RequirePayload:
-		return errors.New(`the body is not signed; add a "payload" tag with its SHA-256 in hex (--require-payload)`)
+		return fault.New(fault.Unauthenticated, "payload-required", `the body is not signed; add a "payload" tag with its SHA-256 in hex`).
+			WithSetting("--require-payload")
 	case signed == nil:
 		return nil
 	case empty:
@@ -76,7 +92,7 @@ func (a *Authenticator) bindBody(r *http.Request, url string, signed *nip98.Sum)
 
 func comparePayload(signed, received nip98.Sum) error {
 	if signed != received {
-		return fmt.Errorf("the payload tag is %x, but the body's SHA-256 is %x; hash the bytes that are sent, not a JSON encoding of them", signed, received)
+		return fault.New(fault.Unauthenticated, "payload-mismatch", "the payload tag is %x, but the body's SHA-256 is %x; hash the bytes that are sent, not a JSON encoding of them", signed, received)
 	}
 	return nil
 }

@@ -3,11 +3,12 @@ package bridge
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -17,6 +18,7 @@ import (
 // it had a valid one.
 //
 // It returns identifiers and not an Agent, because nobody has been authenticated.
+// If some WebID could not be checked, it returns the others along with the error.
 func (a *Authenticator) Rehearse(r *http.Request, url string, at time.Time) (ids []string, err error) {
 	dryRun := *a
 	dryRun.options.Spent, dryRun.options.Now = noopLedger{}, func() time.Time { return at }
@@ -29,20 +31,26 @@ func (a *Authenticator) Rehearse(r *http.Request, url string, at time.Time) (ids
 		}
 	}
 	agent, err := dryRun.Authenticate(r, url)
-	return agent.Complete(r.Context()).IDs(), err
+	if err != nil {
+		return nil, err
+	}
+	if agent, err = agent.widenFully(r.Context()); errors.Is(err, fetch.ErrBusy) {
+		err = fetchBusy(err)
+	}
+	return agent.IDs(), err
 }
 
 func (a *Authenticator) checkWithoutProof(ctx context.Context, token *jose.Token) error {
 	claims := &token.Claims
 	if !isAccessToken(token, claims.Issuer == a.options.URL) || !slices.Contains(claims.Audience, solidAudience) {
-		return errors.New(`that is not an access token with "solid" in its "aud"`)
+		return fault.New(fault.Unauthenticated, "wrong-token-type", `that is not an access token with "solid" in its "aud"`)
 	}
 	profile, err := a.profileOf(ctx, "webid", claims.WebID)
 	if err != nil {
 		return err
 	}
 	if !profile.NamesIssuer(claims.Issuer) {
-		return fmt.Errorf("the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
+		return fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
 	}
 	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return err

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -27,14 +27,14 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 	own, bound := claims.Issuer == a.options.URL, claims.Confirmation != nil
 	switch {
 	case !isAccessToken(token, own):
-		return Agent{}, errors.New("that is not an access token; an ID token or a proof opens nothing")
+		return Agent{}, fault.New(fault.Unauthenticated, "wrong-token-type", "that is not an access token; an ID token or a proof opens nothing")
 	case !slices.Contains(claims.Audience, solidAudience):
-		return Agent{}, errors.New(`the access token's "aud" lacks "solid"`)
+		return Agent{}, fault.New(fault.Unauthenticated, "wrong-audience", `the access token's "aud" lacks "solid"`)
 	case bound && c.name != "dpop":
-		return Agent{}, errors.New("the token is bound to a key, so it is no Bearer token; send it as DPoP, with a proof")
+		return Agent{}, fault.New(fault.Unauthenticated, "proof-required", "the token is bound to a key, so it is no Bearer token; send it as DPoP, with a proof")
 	case !bound && (c.name == "dpop" || !own):
 		// An unbound token could be replayed here by any server that had received it.
-		return Agent{}, errors.New(`the access token has no "cnf"; ask the issuer for one that is bound by DPoP`)
+		return Agent{}, fault.New(fault.Unauthenticated, "token-not-bound", `the access token has no "cnf"; ask the issuer for one that is bound by DPoP`)
 	}
 	markUsed, err := a.checkProof(r, target, token, c.token)
 	if err != nil {
@@ -48,7 +48,7 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 		return Agent{}, err
 	}
 	if !profile.NamesIssuer(claims.Issuer) {
-		return Agent{}, fmt.Errorf("the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
+		return Agent{}, fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
 	}
 	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return Agent{}, err
@@ -87,14 +87,14 @@ func (a *Authenticator) checkDatesAndSignature(ctx context.Context, token *jose.
 	}
 	// This server dated the token itself, so no clock skew is allowed for.
 	if !a.options.Now().Before(claims.Expires.Time()) {
-		return fmt.Errorf("the token expired at %d; get a new one", claims.Expires)
+		return fault.New(fault.Unauthenticated, "token-expired", "the token expired at %d; get a new one", claims.Expires)
 	}
 	key, err := a.options.Issuer.Key(ctx, token.Header.KeyID)
 	if err != nil {
 		return serverError{err}
 	}
 	if key == nil {
-		return errors.New("the token is signed with a key that this server does not have, or has retired; sign in again")
+		return fault.New(fault.Unauthenticated, "issuer-key-unknown", "the token is signed with a key that this server does not have, or has retired; sign in again")
 	}
 	return token.Verify(key)
 }
@@ -111,7 +111,7 @@ func (a *Authenticator) attachGrant(ctx context.Context, token *jose.Token, agen
 		return Agent{}, serverError{err}
 	}
 	if limit == nil {
-		return Agent{}, errors.New("the sign-in that this token came from has ended; sign in again")
+		return Agent{}, fault.New(fault.Unauthenticated, "sign-in-ended", "the sign-in that this token came from has ended; sign in again")
 	}
 	agent.grant, agent.limit, agent.auth = grant, *limit, a
 	return agent, nil

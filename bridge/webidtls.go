@@ -1,10 +1,13 @@
 package bridge
 
 import (
+	"cmp"
 	"crypto/rsa"
 	"errors"
-	"fmt"
 	"net/http"
+
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
 const maxCertificateWebIDs = 3
@@ -38,13 +41,16 @@ func (a *Authenticator) verifyCertificate(r *http.Request) (Agent, error) {
 	}
 	key, ok := r.TLS.PeerCertificates[0].PublicKey.(*rsa.PublicKey)
 	if !ok || key.N.BitLen() < 2048 {
-		return Agent{}, errors.New("WebID-TLS needs an RSA key of 2048 bits or more")
+		return Agent{}, fault.New(fault.Unauthenticated, "key-unusable", "WebID-TLS needs an RSA key of 2048 bits or more")
 	}
-	var refusal error
+	var refusal, limitErr error
 	for _, id := range certificateWebIDs(r) {
 		profile, err := a.profileOf(r.Context(), "subjectAltName", id)
 		if errors.As(err, new(serverError)) {
 			return Agent{}, err
+		}
+		if errors.Is(err, fetch.ErrBusy) {
+			limitErr = err
 		}
 		if refusal = err; err != nil {
 			continue
@@ -52,7 +58,8 @@ func (a *Authenticator) verifyCertificate(r *http.Request) (Agent, error) {
 		if profile.HasCertificateKey(key) {
 			return NewAgent(id), nil
 		}
-		refusal = fmt.Errorf("the profile of %s has no cert:key with the certificate's modulus and exponent", id)
+		refusal = fault.New(fault.Unauthenticated, "key-not-listed", "the profile of %s has no cert:key with the certificate's modulus and exponent", id)
 	}
-	return Agent{}, refusal
+	// A profile that could not be fetched may be the one that lists the key.
+	return Agent{}, cmp.Or(limitErr, refusal)
 }

@@ -10,6 +10,12 @@ import (
 // Skew is how far another machine's clock may be from ours.
 const Skew = time.Minute
 
+// CheckTime wraps these errors, and adds the dates.
+var (
+	ErrExpired     = errors.New("the JWT expired")
+	ErrNotYetValid = errors.New("the JWT is not valid")
+)
+
 // Claims are the members of a JWT's payload that this server reads or writes.
 type Claims struct {
 	Issuer    string   `json:"iss,omitempty"`
@@ -60,9 +66,9 @@ func (c *Claims) CheckTime(now time.Time) error {
 	case c.IssuedAt == 0 || c.Expires == 0:
 		return errors.New(`the JWT needs "iat" and "exp"`)
 	case !now.Before(c.Expires.Time().Add(Skew)):
-		return fmt.Errorf("the JWT expired at %d and the server's clock says %d; get a new one", c.Expires, now.Unix())
+		return fmt.Errorf("%w at %d and the server's clock says %d; get a new one", ErrExpired, c.Expires, now.Unix())
 	case start.Time().After(now.Add(Skew)):
-		return fmt.Errorf("the JWT is not valid before %d and the server's clock says %d; set your clock", start, now.Unix())
+		return fmt.Errorf("%w before %d and the server's clock says %d; set your clock", ErrNotYetValid, start, now.Unix())
 	}
 	return nil
 }
