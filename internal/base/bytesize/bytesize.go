@@ -1,4 +1,4 @@
-// Package bytesize reads and writes sizes as people do.
+// Package bytesize parses and formats sizes such as "512KiB".
 package bytesize
 
 import (

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// Read puts the word into target, in any letter case.
+// Read sets target to the choice that text names, ignoring letter case and outer spaces.
 func Read[T ~string](target *T, text []byte, choices ...T) error {
 	word := T(strings.ToLower(strings.TrimSpace(string(text))))
 	if !slices.Contains(choices, word) {

@@ -1,9 +1,9 @@
-// Package epoch lets a cache tell, without a query, that what it read is still as stored.
+// Package epoch lets a cache check, without a query, that its data is still current.
 package epoch
 
-// Epoch is the time between two commits, by any process, that change some data.
-// The zero Epoch is none.
+// Epoch identifies the period between two commits, by any process, that change some data. The
+// zero Epoch means "unknown", and never matches.
 type Epoch int64
 
-// Lasts reports whether what was read after e was taken is still as stored.
+// Lasts reports whether data that was read after e was taken is still current.
 func (e Epoch) Lasts(now Epoch) bool { return e != 0 && e == now }

@@ -1,5 +1,5 @@
-// Package packed lays values end to end, for what one node writes and another
-// reads back. It takes a fraction of the time and the room of JSON.
+// Package packed is a compact binary encoding for messages between nodes. Values follow each
+// other without names, which takes a fraction of the time and space of JSON.
 package packed
 
 import (
@@ -7,16 +7,17 @@ import (
 	"errors"
 )
 
-// ErrDamaged is for bytes that are not what the Reader was asked for.
+// ErrDamaged means that a record does not hold the values that the Reader was asked for.
 var ErrDamaged = errors.New("the record is damaged, or of another release")
 
-// Record grows with each call.
+// Record is an encoded sequence of values. Like append, each method returns the extended
+// record.
 type Record []byte
 
 // Int adds a number.
 func (r Record) Int(n int64) Record { return binary.AppendVarint(r, n) }
 
-// Bool adds a truth value.
+// Bool adds a boolean.
 func (r Record) Bool(b bool) Record {
 	if b {
 		return r.Int(1)
@@ -35,7 +36,8 @@ func (r Record) Text(texts ...string) Record {
 // List adds any number of strings.
 func (r Record) List(texts []string) Record { return r.Int(int64(len(texts))).Text(texts...) }
 
-// Reader reads a Record in the order of writing. After a fault it yields zero values.
+// Reader decodes a Record's values in the order in which they were added. After an error it
+// returns zero values.
 type Reader struct {
 	rest []byte
 	err  error
@@ -57,10 +59,11 @@ func (r *Reader) Int() int64 {
 	return n
 }
 
-// Bool reads a truth value.
+// Bool reads a boolean.
 func (r *Reader) Bool() bool { return r.Int() != 0 }
 
-// Count reads how many things follow, each of at least one byte.
+// Count reads the number of items that follow. Each item takes at least one byte, so a number
+// larger than the rest of the record is an error.
 func (r *Reader) Count() int {
 	n := r.Int()
 	if n < 0 || n > int64(len(r.rest)) {
@@ -86,5 +89,5 @@ func (r *Reader) List() (texts []string) {
 	return texts
 }
 
-// Err tells whether all that was asked for was there.
+// Err returns ErrDamaged if any read so far has failed.
 func (r *Reader) Err() error { return r.err }

@@ -2,7 +2,7 @@ package ratelimit
 
 import "time"
 
-// Refund gives back a token that Allow took for something that did not count.
+// Refund returns the token that Allow took, for an action that turned out not to count.
 func (l *Limiter[K]) Refund(key K) {
 	if l == nil {
 		return
@@ -14,8 +14,8 @@ func (l *Limiter[K]) Refund(key K) {
 	}
 }
 
-// AllowCost is Allow for something worth several tokens. It never asks for more
-// than a full bucket.
+// AllowCost is Allow for an action that costs several tokens. The cost is capped at the burst
+// size, so that a full bucket always allows it.
 func (l *Limiter[K]) AllowCost(key K, cost int) bool {
 	if !l.Allow(key) {
 		return false

@@ -11,10 +11,10 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// maxCallers bounds memory. A caller that is forgotten starts afresh.
+// maxCallers bounds memory. A caller that is evicted starts again with a full bucket.
 const maxCallers = 1 << 16
 
-// Limiter limits each key apart. A nil Limiter allows everything.
+// Limiter limits the rate of each key separately. A nil Limiter allows everything.
 type Limiter[K comparable] struct {
 	perSecond rate.Limit
 	burst     int
@@ -23,7 +23,7 @@ type Limiter[K comparable] struct {
 	buckets *simplelru.LRU[K, *rate.Limiter]
 }
 
-// New allows each key a burst, refilled at perSecond.
+// New returns a Limiter whose buckets hold burst tokens and gain perSecond tokens a second.
 func New[K comparable](perSecond float64, burst int) *Limiter[K] {
 	buckets, _ := simplelru.NewLRU[K, *rate.Limiter](maxCallers, nil) // Fails only for a size below one.
 	return &Limiter[K]{perSecond: rate.Limit(perSecond), burst: burst, buckets: buckets}
@@ -47,8 +47,8 @@ func (l *Limiter[K]) AllowAt(now time.Time, key K) bool {
 	return bucket.AllowN(now, 1)
 }
 
-// Addr is the client of r as limits count it: an IPv6 client is its /64,
-// since one subscriber holds all of that.
+// Addr returns the address that r counts against. An IPv6 address is reduced to its /64
+// prefix, because a single subscriber controls the whole prefix.
 func Addr(r *http.Request) netip.Addr {
 	remote, _ := netip.ParseAddrPort(r.RemoteAddr) // Clients without an address share the zero one.
 	return Client(remote.Addr())

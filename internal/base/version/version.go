@@ -9,7 +9,7 @@ import (
 // release is set by `make dist`, through the linker.
 var release string
 
-// String is the release, or else what Go recorded of the checkout.
+// String returns the release number, or else the version that Go recorded for the checkout.
 func String() string {
 	if release != "" {
 		return release
