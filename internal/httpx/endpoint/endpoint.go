@@ -7,26 +7,29 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/nostrpod/nostrpod/internal/httpx/cors"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 // Func answers a request, or returns an error before it has written anything.
 type Func func(http.ResponseWriter, *http.Request) error
 
-// Page is a route that other origins cannot read, by method. GET covers HEAD.
+// Page maps methods to the handlers of a route that other origins cannot read. The GET handler
+// also answers HEAD.
 type Page map[string]Func
 
 func (p Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	answer := p[r.Method]
+	handler := p[r.Method]
 	if r.Method == http.MethodHead {
-		answer = p[http.MethodGet]
+		handler = p[http.MethodGet]
 	}
 	var err error
-	if answer == nil {
-		err = problem.New(http.StatusMethodNotAllowed, "This route takes only %s.", p.allowed()).With("Allow", p.allowed())
+	if handler == nil {
+		err = problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "This route takes only %s.", p.allowed()).With("Allow", p.allowed())
 	} else {
-		err = answer(w, r)
+		err = handler(w, r)
 	}
 	if err != nil {
 		problem.Write(w, r, err)
@@ -45,27 +48,20 @@ func (p Page) allowed() string {
 type API Page
 
 func (a API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	AllowOrigin(w, r)
 	if r.Method != http.MethodOptions {
+		AllowOrigin(w, r)
 		Page(a).ServeHTTP(w, r)
 		return
 	}
-	w.Header().Set("Allow", Page(a).allowed())
-	w.Header().Set("Access-Control-Allow-Methods", Page(a).allowed())
-	w.Header().Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
-	w.Header().Set("Access-Control-Max-Age", "7200")
+	policy := anyOrigin
+	policy.Methods = Page(a).allowed()
+	policy.Preflight(w.Header(), r)
+	w.Header().Set("Allow", policy.Methods)
 	w.WriteHeader(http.StatusNoContent)
 }
 
-// AllowOrigin lets the script that made r read the response. Some Solid
-// libraries always ask with credentials, for which "*" is not enough.
-func AllowOrigin(w http.ResponseWriter, r *http.Request) {
-	header := w.Header()
-	header.Add("Vary", "Origin")
-	header.Set("Access-Control-Allow-Origin", "*")
-	header.Set("Access-Control-Expose-Headers", "ETag, Location, Retry-After, WWW-Authenticate")
-	if origin := r.Header.Get("Origin"); origin != "" {
-		header.Set("Access-Control-Allow-Origin", origin)
-		header.Set("Access-Control-Allow-Credentials", "true")
-	}
-}
+// anyOrigin is the CORS policy of every API route.
+var anyOrigin = cors.Policy{Credentials: true, Expose: "ETag, Location, Retry-After, WWW-Authenticate", MaxAge: 2 * time.Hour}
+
+// AllowOrigin lets the script that made r read the response, whatever its origin.
+func AllowOrigin(w http.ResponseWriter, r *http.Request) { anyOrigin.Allow(w.Header(), r) }

@@ -10,14 +10,14 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
-// How long another host's answer is believed. A failure is forgotten sooner,
-// so that someone who has just mended it is not kept waiting.
+// These say how long a result is cached. A failure expires sooner, so that someone who has
+// just fixed their document is not kept waiting.
 const (
 	DefaultTTL = 5 * time.Minute
 	failureTTL = 30 * time.Second
 )
 
-// Cache remembers what was made of remote documents, failures included.
+// Cache holds values that were derived from remote documents, and failures to load them.
 type Cache[V any] struct {
 	// Now is the clock. Set it before first use.
 	Now func() time.Time
@@ -35,14 +35,14 @@ type entry[V any] struct {
 	ready   chan struct{}
 }
 
-// NewCache holds at most size answers, each for at most ttl.
+// NewCache returns a Cache that holds at most size results, each for at most ttl.
 func NewCache[V any](size int, ttl time.Duration) *Cache[V] {
 	entries, _ := simplelru.NewLRU[string, *entry[V]](max(size, 1), nil) // Fails only for a size below one.
 	return &Cache[V]{Now: time.Now, ttl: ttl, entries: entries, loading: map[string]*entry[V]{}}
 }
 
-// Get returns the answer for key, calling load if there is none. Callers of
-// one key share one load, which outlives any of them and must end by itself.
+// Get returns the result for key, calling load if none is cached. Concurrent callers of one
+// key share one load. It is not canceled when they give up, so it needs its own timeout.
 func (c *Cache[V]) Get(ctx context.Context, key string, load func(context.Context) (V, error)) (V, error) {
 	c.mu.Lock()
 	e, cached := c.entries.Get(key)
@@ -66,7 +66,7 @@ func (c *Cache[V]) Get(ctx context.Context, key string, load func(context.Contex
 func (c *Cache[V]) fill(ctx context.Context, key string, e *entry[V], load func(context.Context) (V, error)) {
 	started := c.Now()
 	defer func() {
-		// No request's recovery covers this goroutine.
+		// This goroutine belongs to no request, so nothing else would recover a panic.
 		if cause := recover(); cause != nil {
 			e.err = fmt.Errorf("reading %s failed: %v", key, cause)
 		}

@@ -1,4 +1,5 @@
-// Package fetch is the one HTTP client for URLs that strangers choose.
+// Package fetch is the one HTTP client for URLs that come from untrusted input. It refuses
+// private addresses, and limits each fetch's size and duration.
 package fetch
 
 import (
@@ -14,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/gate"
@@ -32,7 +34,8 @@ const UserAgent = "nostrpod"
 
 const (
 	maxRedirects = 5
-	maxCause     = 300
+	// maxErrorBytes is how many bytes of an error's text are kept.
+	maxErrorBytes = 300
 )
 
 // ErrNotFound is returned for a 404 or 410 answer.
@@ -50,7 +53,8 @@ type Options struct {
 	Timeout time.Duration
 	// PerCaller limits the fetches that one client address can cause.
 	PerCaller *ratelimit.Limiter[netip.Addr]
-	// AtOnce bounds the fetches under way. Share is one caller's part of them, or zero for all.
+	// AtOnce limits the fetches in progress. Share is how many of them one client address may
+	// cause; zero means no separate limit.
 	AtOnce, Share int
 }
 
@@ -76,7 +80,8 @@ type Document struct {
 	Body        []byte
 }
 
-// New returns a Client. It uses no proxy, which would hide the address dialled.
+// New returns a Client. It never uses a proxy, because the guard must see the address that is
+// really dialled.
 func New(options Options) *Client {
 	if options.MaxBytes == 0 {
 		options.MaxBytes = DefaultMaxBytes
@@ -104,9 +109,9 @@ func New(options Options) *Client {
 	}}
 }
 
-// Get fetches the document at rawURL. Its errors are fit to show to strangers.
+// Get fetches the document at rawURL. Its errors are safe to show to any client.
 func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, error) {
-	if err := c.charge(ctx); err != nil {
+	if err := c.checkRate(ctx); err != nil {
 		return Document{}, err
 	}
 	caller, _ := ctx.Value(callerKey{}).(netip.Addr)
@@ -118,7 +123,7 @@ func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, erro
 	defer cancel()
 	doc, err := c.get(ctx, rawURL, accept)
 	if errors.Is(err, context.DeadlineExceeded) {
-		err = fmt.Errorf("no whole answer within %s (--fetch-timeout)", c.options.Timeout)
+		err = fault.FromSetting("--fetch-timeout", fmt.Errorf("no whole answer within %s", c.options.Timeout))
 	}
 	if err != nil {
 		return Document{}, fmt.Errorf("fetch %s: %w", rawURL, err)
@@ -126,15 +131,15 @@ func (c *Client) Get(ctx context.Context, rawURL, accept string) (Document, erro
 	return doc, nil
 }
 
-func (c *Client) charge(ctx context.Context) error {
+func (c *Client) checkRate(ctx context.Context) error {
 	if caller, ok := ctx.Value(callerKey{}).(netip.Addr); ok && !c.options.PerCaller.Allow(caller) {
 		return fault.FromSetting("--fetches-per-minute", ErrBusy)
 	}
 	return nil
 }
 
-// ForSocket returns the transport with which to open one ws or wss URL. The
-// caller follows no redirect, and bounds the socket's life.
+// ForSocket returns a guarded transport with which to open one ws or wss URL. The caller must
+// follow no redirects, and must limit how long the socket stays open.
 func (c *Client) ForSocket(ctx context.Context, rawURL string) (http.RoundTripper, error) {
 	u, err := url.Parse(rawURL)
 	if err == nil {
@@ -143,7 +148,7 @@ func (c *Client) ForSocket(ctx context.Context, rawURL string) (http.RoundTrippe
 	if err != nil || (guard{c.options.Loopback}).checkURL(u) != nil {
 		return nil, errors.New("only wss URLs are opened")
 	}
-	return c.http.Transport, c.charge(ctx)
+	return c.http.Transport, c.checkRate(ctx)
 }
 
 func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, error) {
@@ -158,7 +163,7 @@ func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, erro
 	request.Header.Set("User-Agent", UserAgent)
 	response, err := c.http.Do(request)
 	if err != nil {
-		return Document{}, publicCause(err)
+		return Document{}, sanitizeError(err)
 	}
 	defer response.Body.Close()
 	switch response.StatusCode {
@@ -170,10 +175,10 @@ func (c *Client) get(ctx context.Context, rawURL, accept string) (Document, erro
 	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, c.options.MaxBytes+1))
 	if err != nil {
-		return Document{}, publicCause(err)
+		return Document{}, sanitizeError(err)
 	}
 	if int64(len(body)) > c.options.MaxBytes {
-		return Document{}, fmt.Errorf("the document is over %d bytes (--max-fetch)", c.options.MaxBytes)
+		return Document{}, fault.FromSetting("--max-fetch", fmt.Errorf("the document is over %s", bytesize.Readable(c.options.MaxBytes)))
 	}
 	found, _, _ := strings.Cut(response.Request.URL.String(), "#")
 	return Document{found, response.Header.Get("Content-Type"), body}, nil
@@ -192,9 +197,9 @@ func checkRedirect(next *http.Request, earlier []*http.Request) error {
 	return nil
 }
 
-// publicCause drops the resolver's and the sockets' addresses, and whether a name
-// is unknown or private, all of which would map the operator's network.
-func publicCause(err error) error {
+// sanitizeError removes from an error whatever would help to map the operator's network: the
+// addresses of the resolver and the sockets, and whether a name is unknown or private.
+func sanitizeError(err error) error {
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
 		return errNotPublic
 	}
@@ -204,9 +209,10 @@ func publicCause(err error) error {
 	if request, ok := errors.AsType[*url.Error](err); ok {
 		err = request.Err
 	}
-	// net/http quotes the host's answer at any length, and failures are cached.
-	if text := err.Error(); len(text) > maxCause {
-		return errors.New(strings.ToValidUTF8(text[:maxCause], "") + "…")
+	// net/http quotes the host's answer in full, and failures are cached, so long ones are
+	// cut.
+	if text := err.Error(); len(text) > maxErrorBytes {
+		return errors.New(strings.ToValidUTF8(text[:maxErrorBytes], "") + "…")
 	}
 	return err
 }

@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
@@ -66,7 +67,7 @@ func TestBothEndsOfEachSpecialBlockAreRefused(t *testing.T) {
 
 func TestAnUnknownNameFailsAsAPrivateOneDoes(t *testing.T) {
 	for _, cause := range []error{&net.DNSError{Err: "no such host", Name: "db.internal", Server: "10.0.0.2:53"}, errNotPublic} {
-		err := publicCause(&url.Error{Op: "Get", Err: &net.OpError{Op: "dial", Addr: &net.TCPAddr{IP: net.IPv4(10, 0, 0, 3)}, Err: cause}})
+		err := sanitizeError(&url.Error{Op: "Get", Err: &net.OpError{Op: "dial", Addr: &net.TCPAddr{IP: net.IPv4(10, 0, 0, 3)}, Err: cause}})
 		if err.Error() != errNotPublic.Error() {
 			t.Errorf("a stranger is told %q", err)
 		}
@@ -135,9 +136,9 @@ func TestGet(t *testing.T) {
 			w.WriteHeader(http.StatusFound)
 		case "/packed":
 			w.Header().Set("Content-Encoding", "gzip")
-			packer := gzip.NewWriter(w)
-			fmt.Fprint(packer, strings.Repeat(" ", 1<<20))
-			packer.Close()
+			zipper := gzip.NewWriter(w)
+			fmt.Fprint(zipper, strings.Repeat(" ", 1<<20))
+			zipper.Close()
 		case "/private":
 			w.WriteHeader(http.StatusUnauthorized)
 		default:
@@ -151,7 +152,7 @@ func TestGet(t *testing.T) {
 	} {
 		doc, err := client.Get(t.Context(), address+path, "*/*")
 		testkit.WantError(t, err, want)
-		if err != nil && len(err.Error()) > 2*maxCause {
+		if err != nil && len(err.Error()) > 2*maxErrorBytes {
 			t.Errorf("%s: the error has %d bytes", path, len(err.Error()))
 		}
 		if want == "" && (doc.URL != address+"/full" || string(doc.Body) != "0123456789") {
@@ -160,6 +161,27 @@ func TestGet(t *testing.T) {
 	}
 	_, err := New(Options{Loopback: true, Timeout: 50 * time.Millisecond}).Get(t.Context(), address+"/trickle", "*/*")
 	testkit.WantError(t, err, "--fetch-timeout")
+}
+
+func TestALimitIsNamedAsTheSettingOfARefusal(t *testing.T) {
+	address := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/silent" {
+			<-r.Context().Done()
+		}
+		fmt.Fprint(w, strings.Repeat("x", 3<<10))
+	})
+	for _, c := range []struct {
+		options               Options
+		path, setting, detail string
+	}{
+		{Options{Loopback: true, MaxBytes: 2 << 10}, "/large", "--max-fetch", "is over 2 KiB"},
+		{Options{Loopback: true, Timeout: 50 * time.Millisecond}, "/silent", "--fetch-timeout", "within 50ms"},
+	} {
+		_, err := New(c.options).Get(t.Context(), address+c.path, "*/*")
+		if detail, setting := fault.Format("%v", err); setting != c.setting || !strings.HasSuffix(detail, c.detail) {
+			t.Errorf("%s: the detail is %q, and the setting %q", c.path, detail, setting)
+		}
+	}
 }
 
 func TestOneCallerCannotCauseEndlessFetches(t *testing.T) {
@@ -200,9 +222,9 @@ func TestCacheSharesOneLoadAndIsBounded(t *testing.T) {
 	var loads atomic.Int64
 	load := func(ctx context.Context) (int64, error) { <-release; return loads.Add(1), ctx.Err() }
 
-	impatient, cancel := context.WithCancel(t.Context())
+	canceled, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err := cache.Get(impatient, "a", load)
+	_, err := cache.Get(canceled, "a", load)
 	testkit.WantError(t, err, "canceled")
 	var callers sync.WaitGroup
 	for range 20 {

@@ -14,8 +14,8 @@ import (
 
 var errNotPublic = errors.New("the host name does not resolve to a public address")
 
-// Ranges from IANA's special-purpose registries that netip does not classify.
-// The IPv6 ones that embed an IPv4 address could embed a private one.
+// reserved holds the ranges of IANA's special-purpose registries that netip does not classify.
+// IPv6 ranges that embed an IPv4 address are included, because that address could be private.
 var reserved = prefixes(
 	"0.0.0.0/8", "100.64.0.0/10", "192.0.0.0/24", "192.0.2.0/24", "192.88.99.0/24",
 	"198.18.0.0/15", "198.51.100.0/24", "203.0.113.0/24", "240.0.0.0/4",
@@ -48,8 +48,8 @@ func (g guard) checkURL(u *url.URL) error {
 	return errors.New("only https URLs are fetched")
 }
 
-// control sees the address that is about to be dialled, so no DNS answer,
-// first or later, can get around it.
+// control checks the address that is about to be dialled. The check comes after name
+// resolution, so no DNS answer can get around it, not even one that changes.
 func (g guard) control(_, address string, _ syscall.RawConn) error {
 	target, err := netip.ParseAddrPort(address)
 	if err != nil {
@@ -72,7 +72,8 @@ func isPublic(addr netip.Addr) bool {
 	return !slices.ContainsFunc(reserved, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
-// pinLocalhost treats names below localhost as browsers do (RFC 6761).
+// pinLocalhost resolves every subdomain of localhost to this machine, as browsers do (RFC
+// 6761).
 func pinLocalhost(address string) string {
 	if host, port, err := net.SplitHostPort(address); err == nil && strings.HasSuffix(strings.ToLower(host), ".localhost") {
 		return net.JoinHostPort("localhost", port)

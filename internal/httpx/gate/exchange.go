@@ -11,71 +11,73 @@ import (
 	"time"
 )
 
-// A client must send readStep of a body, and take writeStep of a response,
-// within the time allowed for a stall. A handler may set other deadlines.
+// A client counts as stalled unless it sends readStep bytes of a body, or receives writeStep
+// bytes of a response, within the stall timeout. A handler may set other deadlines.
 const (
 	readStep  = 128 << 10
 	writeStep = 256 << 10
 )
 
-// Exchange is the http.ResponseWriter of one request. It gives up on a client
-// that stalls, whichever handler answers.
+// Exchange is the http.ResponseWriter of one request. It keeps deadlines on the connection, so
+// that a client that stalls is dropped whichever handler answers it.
 type Exchange struct {
 	http.ResponseWriter
-	stall  time.Duration
-	status int
-	places *Limiter // nil unless it holds one
-	client netip.Addr
+	stallTimeout time.Duration
+	status       int
+	limiter      *Limiter // nil unless the request holds a slot of it
+	client       netip.Addr
 }
 
-// Begin returns the writer and the request to hand on. End must follow.
-func Begin(w http.ResponseWriter, r *http.Request, stall time.Duration) (*Exchange, *http.Request) {
-	x := &Exchange{ResponseWriter: w, stall: stall}
+// Begin returns the writer and the request to pass to the handler. The caller must call End
+// afterwards.
+func Begin(w http.ResponseWriter, r *http.Request, stallTimeout time.Duration) (*Exchange, *http.Request) {
+	x := &Exchange{ResponseWriter: w, stallTimeout: stallTimeout}
 	if r.ContentLength == 0 {
 		return x, r
 	}
 	// This also bounds net/http's wait for a body that the handler leaves unread.
-	x.allowRead()
-	// net/http looks at the type of its own request's body, so that one stays.
-	paced := *r
-	paced.Body = &body{ReadCloser: r.Body, exchange: x}
-	return x, &paced
+	x.extendReadDeadline()
+	// net/http inspects the type of the original request's body, so only a copy gets the
+	// wrapper.
+	wrapped := *r
+	wrapped.Body = &body{ReadCloser: r.Body, exchange: x}
+	return x, &wrapped
 }
 
-// Acquire holds one of places until the request ends or becomes a WebSocket.
-func (x *Exchange) Acquire(places *Limiter, client netip.Addr) error {
-	err := places.Acquire(client)
+// Acquire counts the request against limiter until it ends or becomes a WebSocket.
+func (x *Exchange) Acquire(limiter *Limiter, client netip.Addr) error {
+	err := limiter.Acquire(client)
 	if err == nil {
-		x.places, x.client = places, client
+		x.limiter, x.client = limiter, client
 	}
 	return err
 }
 
-// End returns the status that was sent.
+// End releases what Acquire took, and returns the status that was sent.
 func (x *Exchange) End() int {
-	x.give()
+	x.release()
 	if x.status == 0 {
-		x.willWrite()
+		x.beforeWrite()
 	}
 	return x.status
 }
 
-func (x *Exchange) give() {
-	if x.places != nil {
-		x.places.Release(x.client)
-		x.places = nil
+func (x *Exchange) release() {
+	if x.limiter != nil {
+		x.limiter.Release(x.client)
+		x.limiter = nil
 	}
 }
 
-func (x *Exchange) allowRead() {
-	_ = http.NewResponseController(x.ResponseWriter).SetReadDeadline(time.Now().Add(x.stall)) // Fails only if closed.
+func (x *Exchange) extendReadDeadline() {
+	_ = http.NewResponseController(x.ResponseWriter).SetReadDeadline(time.Now().Add(x.stallTimeout)) // Fails only if closed.
 }
 
-func (x *Exchange) willWrite() {
+func (x *Exchange) beforeWrite() {
 	if x.status == 0 {
 		x.status = http.StatusOK
 	}
-	_ = http.NewResponseController(x.ResponseWriter).SetWriteDeadline(time.Now().Add(x.stall)) // Fails only if closed.
+	_ = http.NewResponseController(x.ResponseWriter).SetWriteDeadline(time.Now().Add(x.stallTimeout)) // Fails only if closed.
 }
 
 // Unwrap is for http.ResponseController.
@@ -84,14 +86,14 @@ func (x *Exchange) Unwrap() http.ResponseWriter { return x.ResponseWriter }
 // WriteHeader implements http.ResponseWriter.
 func (x *Exchange) WriteHeader(status int) {
 	x.status = status
-	x.willWrite()
+	x.beforeWrite()
 	x.ResponseWriter.WriteHeader(status)
 }
 
 // Write implements http.ResponseWriter.
 func (x *Exchange) Write(data []byte) (written int, err error) {
 	for {
-		x.willWrite()
+		x.beforeWrite()
 		n, err := x.ResponseWriter.Write(data[written:min(written+writeStep, len(data))])
 		if written += n; err != nil || written == len(data) {
 			return written, err
@@ -99,7 +101,8 @@ func (x *Exchange) Write(data []byte) (written int, err error) {
 	}
 }
 
-// ReadFrom keeps sendfile, which sees through one io.LimitedReader and no more.
+// ReadFrom copies in steps without losing sendfile. The net package unwraps only one
+// io.LimitedReader to find the file, so two must not be nested.
 func (x *Exchange) ReadFrom(r io.Reader) (written int64, err error) {
 	rest, limited := r.(*io.LimitedReader)
 	if !limited {
@@ -107,7 +110,7 @@ func (x *Exchange) ReadFrom(r io.Reader) (written int64, err error) {
 	}
 	for rest.N > 0 && err == nil {
 		var n int64
-		x.willWrite()
+		x.beforeWrite()
 		n, err = io.CopyN(x.ResponseWriter, rest.R, min(rest.N, writeStep))
 		written, rest.N = written+n, rest.N-n
 	}
@@ -117,27 +120,29 @@ func (x *Exchange) ReadFrom(r io.Reader) (written int64, err error) {
 	return written, err
 }
 
-// Hijack implements http.Hijacker. A WebSocket has limits of its own.
+// Hijack implements http.Hijacker. It releases the request's slot, because WebSockets have
+// limits of their own.
 func (x *Exchange) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	socket, buffers, err := http.NewResponseController(x.ResponseWriter).Hijack()
 	if err == nil {
 		x.status = http.StatusSwitchingProtocols
-		x.give()
+		x.release()
 	}
 	return socket, buffers, err
 }
 
+// body extends the read deadline after every readStep bytes.
 type body struct {
 	io.ReadCloser
-	exchange *Exchange
-	step     int
+	exchange      *Exchange
+	sinceDeadline int
 }
 
 func (b *body) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if b.step += n; b.step >= readStep && err == nil {
-		b.step = 0
-		b.exchange.allowRead()
+	if b.sinceDeadline += n; b.sinceDeadline >= readStep && err == nil {
+		b.sinceDeadline = 0
+		b.exchange.extendReadDeadline()
 	}
 	return n, err
 }

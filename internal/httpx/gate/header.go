@@ -7,48 +7,50 @@ import (
 	"time"
 )
 
-// Short header lines take about twenty times their length in memory, before any
-// handler sees them. So beyond shortHeader bytes, only longHeaders connections of
-// one address are read at a time. The others wait, for as long as their deadline allows.
+// A request with many short header lines takes about twenty times its length in memory before
+// any handler sees it. So once a header passes shortHeader bytes, its connection needs one of
+// the longHeaders slots of its address. Without one, it waits until its read deadline.
 const (
 	shortHeader = 8 << 10
 	longHeaders = 16
 	headerPoll  = 50 * time.Millisecond
 )
 
-// header is the progress of a connection towards its next HTTP/1 request. Only
+// headerState tracks how much of its next HTTP/1 request header a connection has read. Only
 // the goroutine that serves the connection changes it.
-type header struct {
-	awaited, long bool
-	read          int
-	// multiplexed is HTTP/2, which counts each line's memory against the limit.
-	multiplexed, negotiated bool
+type headerState struct {
+	// expected is set until the header is complete, and long while it holds a slot.
+	expected, long bool
+	read           int
+	// http2 connections are exempt, because net/http counts each line's memory against the
+	// header limit there. negotiated is set once the protocol is known.
+	http2, negotiated bool
 }
 
-// ConnState is for the http.Server that serves a Listener.
+// ConnState must be the ConnState hook of the http.Server that serves a Listener.
 func ConnState(accepted net.Conn, state http.ConnState) {
 	c := connOf(accepted)
-	if c == nil || c.header.multiplexed {
+	if c == nil || c.header.http2 {
 		return
 	}
 	h := &c.header
-	if secured, ok := accepted.(*tls.Conn); ok && state == http.StateActive && !h.negotiated {
-		h.negotiated, h.multiplexed = true, secured.ConnectionState().NegotiatedProtocol == "h2"
+	if tlsConn, ok := accepted.(*tls.Conn); ok && state == http.StateActive && !h.negotiated {
+		h.negotiated, h.http2 = true, tlsConn.ConnectionState().NegotiatedProtocol == "h2"
 	}
 	switch {
 	case state == http.StateNew || state == http.StateIdle:
-		h.awaited, h.read = true, 0
-	case h.awaited:
+		h.expected, h.read = true, 0
+	case h.expected:
 		if h.long {
 			c.longHeaders.Release(c.client)
 		}
-		h.awaited, h.long = false, false
+		h.expected, h.long = false, false
 	}
 }
 
 func (c *conn) Read(p []byte) (int, error) {
 	h := &c.header
-	if !h.awaited || h.long {
+	if !h.expected || h.long {
 		return c.TCPConn.Read(p)
 	}
 	if h.read < shortHeader {
@@ -59,7 +61,7 @@ func (c *conn) Read(p []byte) (int, error) {
 	socket, err := c.SyscallConn()
 	for err == nil && c.longHeaders.Acquire(c.client) != nil {
 		time.Sleep(headerPoll)
-		err = socket.Read(func(uintptr) bool { return true }) // It fails once closed, or past the deadline.
+		err = socket.Read(func(uintptr) bool { return true }) // This reads nothing, but fails after Close or the deadline.
 	}
 	if err != nil {
 		return 0, err

@@ -10,32 +10,33 @@ import (
 	"time"
 )
 
-// A connection that finds no place is kept briefly, so that it can be told why.
-// Beyond maxUnwelcome of those, it is closed at once.
+// A connection over the limit is kept for refusedLifetime, so that it can be told why it is
+// refused. If maxRefused such connections are already open, it is closed at once.
 const (
-	maxUnwelcome  = 256
-	unwelcomeLife = 3 * time.Second
+	maxRefused      = 256
+	refusedLifetime = 3 * time.Second
 )
 
-// Listener gives each connection a place until it is closed, also after it has
+// Listener counts each connection against a Limiter until it is closed, even after it has
 // become a WebSocket.
 type Listener struct {
 	*net.TCPListener
-	places      *Limiter
+	limiter     *Limiter
 	clientOf    func(netip.Addr) netip.Addr
-	unwelcome   chan struct{}
+	refused     chan struct{}
 	longHeaders *Limiter
 }
 
-// Listen opens a TCP port. clientOf says whose share a peer's connection is in.
-func Listen(address string, places *Limiter, clientOf func(peer netip.Addr) netip.Addr) (*Listener, error) {
+// Listen opens a TCP port. clientOf maps a peer to the address that its connections count
+// against.
+func Listen(address string, limiter *Limiter, clientOf func(peer netip.Addr) netip.Addr) (*Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	// With no limit on all together, a few addresses cannot hold up the others.
-	long := &Limiter{Max: math.MaxInt, PerAddress: min(places.PerAddress, longHeaders), ErrPerAddress: places.ErrPerAddress}
-	return &Listener{listener.(*net.TCPListener), places, clientOf, make(chan struct{}, maxUnwelcome), long}, nil
+	// There is no total limit, so that a few addresses cannot use up everyone else's slots.
+	long := &Limiter{Max: math.MaxInt, PerAddress: min(limiter.PerAddress, longHeaders), ErrPerAddress: limiter.ErrPerAddress}
+	return &Listener{listener.(*net.TCPListener), limiter, clientOf, make(chan struct{}, maxRefused), long}, nil
 }
 
 // Accept implements net.Listener.
@@ -47,15 +48,15 @@ func (l *Listener) Accept() (net.Conn, error) {
 		}
 		peer, _ := socket.RemoteAddr().(*net.TCPAddr)
 		client := l.clientOf(peer.AddrPort().Addr().Unmap())
-		c := &conn{TCPConn: socket, client: client, longHeaders: l.longHeaders, refusal: l.places.Acquire(client)}
+		c := &conn{TCPConn: socket, client: client, longHeaders: l.longHeaders, refusal: l.limiter.Acquire(client)}
 		if c.refusal == nil {
-			c.leave = func() { l.places.Release(client) }
+			c.release = func() { l.limiter.Release(client) }
 			return c, nil
 		}
 		select {
-		case l.unwelcome <- struct{}{}:
-			end := time.AfterFunc(unwelcomeLife, func() { _ = socket.Close() })
-			c.leave = func() { end.Stop(); <-l.unwelcome }
+		case l.refused <- struct{}{}:
+			end := time.AfterFunc(refusedLifetime, func() { _ = socket.Close() })
+			c.release = func() { end.Stop(); <-l.refused }
 			return c, nil
 		default:
 			_ = socket.Close()
@@ -63,35 +64,35 @@ func (l *Listener) Accept() (net.Conn, error) {
 	}
 }
 
-// conn embeds the concrete type, which keeps sendfile and writev.
+// conn embeds *net.TCPConn and not net.Conn, so that sendfile and writev still work.
 type conn struct {
 	*net.TCPConn
-	refusal error
-	leave   func()
-	left    sync.Once
+	refusal     error
+	release     func()
+	releaseOnce sync.Once
 
 	client      netip.Addr
 	longHeaders *Limiter
-	header      header
+	header      headerState
 }
 
-// connOf is nil for a connection that no Listener accepted.
+// connOf returns nil for a connection that no Listener accepted.
 func connOf(accepted net.Conn) *conn {
-	if secured, ok := accepted.(*tls.Conn); ok {
-		accepted = secured.NetConn()
+	if tlsConn, ok := accepted.(*tls.Conn); ok {
+		accepted = tlsConn.NetConn()
 	}
 	c, _ := accepted.(*conn)
 	return c
 }
 
 func (c *conn) Close() error {
-	c.left.Do(c.leave)
+	c.releaseOnce.Do(c.release)
 	return c.TCPConn.Close()
 }
 
 type refusalKey struct{}
 
-// ConnContext is for the http.Server that serves a Listener.
+// ConnContext must be the ConnContext hook of the http.Server that serves a Listener.
 func ConnContext(ctx context.Context, accepted net.Conn) context.Context {
 	if c := connOf(accepted); c != nil && c.refusal != nil {
 		return context.WithValue(ctx, refusalKey{}, c.refusal)
@@ -99,7 +100,8 @@ func ConnContext(ctx context.Context, accepted net.Conn) context.Context {
 	return ctx
 }
 
-// Refusal returns why a request's connection has no place, or nil if it has one.
+// Refusal returns the Limiter's error if a request's connection is over the limit, and
+// otherwise nil.
 func Refusal(ctx context.Context) error {
 	refusal, _ := ctx.Value(refusalKey{}).(error)
 	return refusal

@@ -12,6 +12,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
@@ -28,15 +29,15 @@ func Read(w http.ResponseWriter, r *http.Request, target any) error {
 	decoder.DisallowUnknownFields()
 	err = decoder.Decode(target)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return problem.New(http.StatusBadRequest, "%q cannot be a JSON %s.", wrong.Field, wrong.Value)
+		return problem.Coded(http.StatusBadRequest, "bad-json", "%q cannot be a JSON %s.", wrong.Field, wrong.Value)
 	} else if ok {
-		return problem.New(http.StatusBadRequest, "The body must be a JSON object, not a JSON %s.", wrong.Value)
+		return problem.Coded(http.StatusBadRequest, "bad-json", "The body must be a JSON object, not a JSON %s.", wrong.Value)
 	}
 	if err != nil {
-		return problem.New(http.StatusBadRequest, "The body is not the JSON expected: %s.", strings.TrimPrefix(err.Error(), "json: "))
+		return problem.Coded(http.StatusBadRequest, "bad-json", "The body is not the JSON expected: %s.", strings.TrimPrefix(err.Error(), "json: "))
 	}
 	if decoder.InputOffset() < int64(len(body)) {
-		return problem.New(http.StatusBadRequest, "The body goes on after its JSON object, at byte %d.", decoder.InputOffset())
+		return problem.Coded(http.StatusBadRequest, "bad-json", "The body goes on after its JSON object, at byte %d.", decoder.InputOffset())
 	}
 	return nil
 }
@@ -45,26 +46,28 @@ func Read(w http.ResponseWriter, r *http.Request, target any) error {
 func Bytes(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	body, err := io.ReadAll(io.LimitReader(r.Body, maxBytes+1))
 	if err == nil && len(body) <= maxBytes {
-		_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // Or the server's would end the request's context.
+		// The body is complete. A read deadline that expired later would cancel the request's context.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
 	}
 	if refusal, ok := problem.From(err); ok {
 		return nil, refusal
 	}
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, problem.New(http.StatusRequestTimeout, "The body did not arrive in time (--transfer-stall). Send the request again.")
+		return nil, problem.Coded(http.StatusRequestTimeout, "body-timeout", "The body did not arrive in time. Send the request again.").
+			WithSetting("--transfer-stall")
 	case err != nil:
-		return nil, problem.New(http.StatusBadRequest, "The body was cut off. Send the request again.")
+		return nil, problem.Coded(http.StatusBadRequest, "body-cut-off", "The body was cut off. Send the request again.")
 	case len(body) > maxBytes:
-		return nil, problem.New(http.StatusRequestEntityTooLarge, "The body is over %d bytes.", maxBytes)
+		return nil, problem.Coded(http.StatusRequestEntityTooLarge, "body-too-large", "The body is over %s. Send a smaller one.", bytesize.Readable(maxBytes))
 	case !utf8.Valid(body) || bytes.IndexByte(body, 0) >= 0:
-		// The decoder would quietly put U+FFFD in a password.
-		return nil, problem.New(http.StatusBadRequest, "The body is not UTF-8. Save it as UTF-8 and send it again.")
+		// The decoder would silently replace bad bytes with U+FFFD, even in a password.
+		return nil, problem.Coded(http.StatusBadRequest, "body-not-utf8", "The body is not UTF-8. Save it as UTF-8 and send it again.")
 	}
 	return bytes.TrimSpace(bytes.TrimLeft(body, "\ufeff")), nil
 }
 
-// Write answers with value, which no cache may keep.
+// Write sends value as JSON, and forbids caching it.
 func Write(w http.ResponseWriter, status int, value any) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
@@ -73,5 +76,5 @@ func Write(w http.ResponseWriter, status int, value any) {
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // The client has gone.
+	_ = encoder.Encode(value) // This fails only if the client has gone.
 }

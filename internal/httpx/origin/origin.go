@@ -61,7 +61,7 @@ func (o *Origin) UnmarshalText(text []byte) (err error) {
 // IsZero reports whether o was never set.
 func (o Origin) IsZero() bool { return o == Origin{} }
 
-// String has no final slash.
+// String returns the origin as a URL without a final slash.
 func (o Origin) String() string { return o.scheme + "://" + o.host }
 
 // WebSocket is String with the scheme ws or wss.
@@ -82,10 +82,10 @@ func (o Origin) Loopback() bool {
 	return name == "localhost" || strings.HasSuffix(name, ".localhost")
 }
 
-// Sub is the origin one DNS label below o.
+// Sub returns the origin of the subdomain label of o.
 func (o Origin) Sub(label string) Origin { return Origin{o.scheme, label + "." + o.host} }
 
-// Label returns the one DNS label by which host lies below o.
+// Label is the reverse of Sub. It reports false unless host is a direct subdomain of o.
 func (o Origin) Label(host string) (label string, ok bool) {
 	label, parent, _ := strings.Cut(normalHost(o.scheme, host), ".")
 	if label == "" || parent != o.host {
@@ -94,7 +94,8 @@ func (o Origin) Label(host string) (label string, ok bool) {
 	return label, true
 }
 
-// RequestURL is the public URL of r under o, with its target as it was sent.
+// RequestURL returns the public URL of r under o, with the path and query exactly as they were
+// sent.
 func (o Origin) RequestURL(r *http.Request) string {
 	if strings.HasPrefix(r.RequestURI, "/") {
 		return o.String() + r.RequestURI
