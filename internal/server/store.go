@@ -18,14 +18,16 @@ func OpenStore(ctx context.Context, s config.Storage) (*store.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	if arriving, err := db.Fact(ctx, store.FactArriving); err != nil || arriving != "" {
-		return nil, errors.Join(cmp.Or(err, store.ErrArriving), db.Close())
+	if incomplete, err := db.Fact(ctx, store.FactIncomplete); err != nil || incomplete != "" {
+		return nil, errors.Join(cmp.Or(err, store.ErrIncomplete), db.Close())
 	}
 	return db, nil
 }
 
+// holdURL takes the lock that keeps `nostrpod migrate` (Exclusive) apart from servers and
+// imports (Shared), and holds it until release is called.
 func holdURL(ctx context.Context, db *store.DB, mode store.Mode) (release func(), err error) {
-	release, err = db.Keep(ctx, store.LockInUse, mode)
+	release, err = db.HoldAndRetake(ctx, store.LockInUse, mode)
 	switch {
 	case !errors.Is(err, store.ErrHeld):
 		return release, err

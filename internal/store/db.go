@@ -10,14 +10,14 @@ import (
 )
 
 // DB is an open database. It is safe for concurrent use, also beside other
-// processes that have the same one open: their writes take turns.
+// processes that have the same database open: only one of them writes at a time.
 type DB struct {
-	dir       string
-	pools     pools
-	readers   *statements
-	scans     *statements // on the readers' connections
-	snapshots *snapshotPool
-	writer    *writer
+	dir           string
+	pools         pools
+	readers       *statements
+	interruptible *statements // for QueryInterruptibly, on the same connections as readers
+	snapshots     *snapshotPool
+	writer        *writer
 
 	epochs  epochs   // nil on PostgreSQL
 	cluster *cluster // nil on SQLite
@@ -29,20 +29,22 @@ func (p pools) close() error {
 	return errors.Join(p.reads.Close(), p.snapshots.Close(), p.writes.Close())
 }
 
-func (db *DB) start(ctx context.Context, turns turns, readers, snapshots int) error {
+// start sizes the pools and starts the writer's goroutine, which runs until Close.
+func (db *DB) start(ctx context.Context, transactor transactor, readers, snapshots int) error {
 	session, err := openSession(ctx, db.pools.writes)
 	if err != nil {
 		return err
 	}
 	db.pools.reads.SetMaxOpenConns(readers)
 	db.pools.reads.SetMaxIdleConns(readers)
-	db.readers, db.scans = newStatements(db.pools.reads), newStatements(db.pools.reads)
+	db.readers, db.interruptible = newStatements(db.pools.reads), newStatements(db.pools.reads)
 	db.snapshots = newSnapshotPool(db.pools.snapshots, snapshots)
-	db.writer = startWriter(session, turns)
+	db.writer = newWriter(session, transactor)
+	go db.writer.run()
 	return nil
 }
 
-// Dir is the data folder's absolute path. With PostgreSQL, nothing that lasts is there.
+// Dir is the data folder's absolute path. With PostgreSQL, it holds no database.
 func (db *DB) Dir() string { return db.dir }
 
 // Shared reports whether the database is PostgreSQL, which other nodes may be using.
@@ -56,11 +58,11 @@ func (db *DB) Pick(sqlite, postgres string) string {
 	return sqlite
 }
 
-// Using follows a table's name, to make SQLite use an index. PostgreSQL has
-// statistics to go by.
+// Using returns the clause that, placed after a table's name, makes SQLite use an index.
+// PostgreSQL gets none, because its planner has statistics.
 func (db *DB) Using(index string) string { return db.Pick(` INDEXED BY `+index+` `, ` `) }
 
-// Holds is the condition that part occurs in text.
+// Holds returns the SQL condition that part is a substring of text.
 func (db *DB) Holds(text, part string) string {
 	return db.Pick(`instr(`, `strpos(`) + text + `, ` + part + `) > 0`
 }
@@ -72,7 +74,7 @@ const NoLimit = ` LIMIT 9223372036854775807 `
 func (db *DB) Readers() int { return db.pools.reads.Stats().MaxOpenConnections }
 
 // Ping reports whether the database answers and, if it is shared, whether this
-// node can write and hears the others.
+// node can write and receives the other nodes' messages.
 func (db *DB) Ping(ctx context.Context) error {
 	if db.Shared() {
 		return db.cluster.ping(ctx)
@@ -85,7 +87,7 @@ func (db *DB) Ping(ctx context.Context) error {
 func (db *DB) Close() error {
 	err := db.writer.stop()
 	if db.Shared() {
-		db.cluster.news.stop()
+		db.cluster.notifier.stop()
 	}
 	return errors.Join(err, db.snapshots.close(), db.pools.close())
 }

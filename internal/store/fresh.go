@@ -2,30 +2,31 @@ package store
 
 import "sync"
 
-// Fresh lets concurrent callers share a question to the database, without any of
-// them getting an answer that was sought before it asked.
+// Fresh lets concurrent callers share one database query. Unlike with singleflight, a caller
+// never joins a query that is already running, so its result is never older than its call.
 type Fresh[T any] struct {
+	// Ask runs the query. Calls never overlap.
 	Ask func() (T, error)
 
-	asking sync.Mutex
-	mu     sync.Mutex
-	next   func() (T, error) // not begun yet
+	running sync.Mutex
+	mu      sync.Mutex
+	next    func() (T, error) // the query that new callers join; it has not started yet
 }
 
-// Get waits for the answer under way, if there is one, and then for the next.
+// Get waits for the running query, if there is one, and returns the result of the next.
 func (f *Fresh[T]) Get() (T, error) {
 	f.mu.Lock()
 	if f.next == nil {
-		f.next = sync.OnceValues(f.round)
+		f.next = sync.OnceValues(f.query)
 	}
-	round := f.next
+	query := f.next
 	f.mu.Unlock()
-	return round()
+	return query()
 }
 
-func (f *Fresh[T]) round() (T, error) {
-	f.asking.Lock()
-	defer f.asking.Unlock()
+func (f *Fresh[T]) query() (T, error) {
+	f.running.Lock()
+	defer f.running.Unlock()
 	f.mu.Lock()
 	f.next = nil
 	f.mu.Unlock()

@@ -13,10 +13,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
-// Health is how the database is doing in this process.
+// Health holds this process's statistics about the database.
 type Health struct {
-	// Commits and Failed count transactions, and Writes what those that were
-	// committed held. Waiting is the writes in the queue.
+	// Commits and Failed count transactions. Writes counts the writes in committed
+	// transactions, and Waiting those in the queue.
 	Commits, Failed, Writes, Waiting int64
 	// Bytes is the size of a SQLite database with its log.
 	Bytes int64
@@ -47,27 +47,29 @@ func (w *writer) count(batch []*job, err error) {
 	w.writes.Add(int64(len(batch)))
 }
 
-// markFault puts a full disk and a lost connection in words that callers know.
-func markFault(err error) error {
+// classifyError wraps a full disk as syscall.ENOSPC and a lost connection as
+// fault.ErrUnavailable, which callers test for.
+func classifyError(err error) error {
 	if err == nil {
 		return nil
 	}
 	if errors.Is(err, sql.ErrConnDone) {
 		return fmt.Errorf("%w: %w", fault.ErrUnavailable, err)
 	}
-	fault, ok := errors.AsType[sqlite3.Error](err)
-	if ok && (fault.Code == sqlite3.ErrFull || fault.SystemErrno == syscall.ENOSPC || fault.SystemErrno == syscall.EDQUOT) {
+	cause, ok := errors.AsType[sqlite3.Error](err)
+	if ok && (cause.Code == sqlite3.ErrFull || cause.SystemErrno == syscall.ENOSPC || cause.SystemErrno == syscall.EDQUOT) {
 		return fmt.Errorf("%w: %w", err, syscall.ENOSPC)
 	}
 	return err
 }
 
-// impersonal is one job's error for its neighbours, whom a typed refusal must not reach.
-func impersonal(err error) error {
-	if fault, ok := errors.AsType[sqlite3.Error](err); ok {
-		return fault
+// errorForBatch turns one job's error into one for its whole batch. It drops the error's type,
+// so that one client's refusal is never shown to another.
+func errorForBatch(err error) error {
+	if cause, ok := errors.AsType[sqlite3.Error](err); ok {
+		return cause
 	}
-	if errors.Is(markFault(err), fault.ErrUnavailable) {
+	if errors.Is(classifyError(err), fault.ErrUnavailable) {
 		return fmt.Errorf("%w: %s", fault.ErrUnavailable, err.Error())
 	}
 	return errors.New(err.Error())

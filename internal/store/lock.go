@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// Lock names something that the processes on a database must agree about.
+// Lock names a lock that is shared by all processes on a database.
 type Lock string
 
 const (
@@ -18,16 +18,19 @@ const (
 	lockMigrations Lock = "migrations"
 )
 
+// LockInUse is held Shared by every server and import, and Exclusive by a migration.
+const LockInUse Lock = "url"
+
 // Mode is how a Lock is held.
 type Mode uint8
 
-// Any number hold a Lock Shared, or one holds it Exclusive.
+// Any number of processes can hold a Lock Shared, or a single one can hold it Exclusive.
 const (
 	Shared Mode = iota
 	Exclusive
 )
 
-// ErrHeld means that somebody else is in the way of a Lock.
+// ErrHeld means that a Lock cannot be taken because of another holder.
 var ErrHeld = errors.New("another process holds the lock")
 
 // lockRetry is how often a lock is tried while somebody waits for it.
@@ -55,7 +58,7 @@ func (db *DB) Hold(ctx context.Context, lock Lock, mode Mode) (*Hold, error) {
 // Await is Hold, waiting for others until ctx ends.
 func (db *DB) Await(ctx context.Context, lock Lock, mode Mode) (*Hold, error) {
 	wait := func() error {
-		pause(ctx, lockRetry)
+		sleep(ctx, lockRetry)
 		return context.Cause(ctx)
 	}
 	if db.Shared() {
@@ -71,15 +74,16 @@ func (db *DB) Await(ctx context.Context, lock Lock, mode Mode) (*Hold, error) {
 	}
 }
 
-// Keep is Hold for a long time: a lock that is lost is taken again.
-func (db *DB) Keep(ctx context.Context, lock Lock, mode Mode) (release func(), err error) {
+// HoldAndRetake is Hold for a long time: if the lock is lost with its connection, it is taken
+// again in the background.
+func (db *DB) HoldAndRetake(ctx context.Context, lock Lock, mode Mode) (release func(), err error) {
 	hold, err := db.Hold(ctx, lock, mode)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var keeping sync.WaitGroup
-	keeping.Go(func() {
+	var running sync.WaitGroup
+	running.Go(func() {
 		for {
 			if hold != nil {
 				select {
@@ -88,17 +92,17 @@ func (db *DB) Keep(ctx context.Context, lock Lock, mode Mode) (release func(), e
 				}
 				hold.Release()
 			}
-			if !pause(ctx, lockRetry) {
+			if !sleep(ctx, lockRetry) {
 				return
 			}
-			hold, _ = db.Await(ctx, lock, mode) // The database is away, as /readyz tells.
+			hold, _ = db.Await(ctx, lock, mode) // On failure the database is unreachable, which /readyz reports.
 		}
 	})
-	return func() { stop(); keeping.Wait() }, nil
+	return func() { stop(); running.Wait() }, nil
 }
 
-// Alone runs a job, unless another process is at it: then it returns nil at once.
-// The job's context ends if the lock is lost.
+// Alone runs job while holding lock exclusively. If another process holds the lock, it returns
+// nil at once without running job.  The job's context ends if the lock is lost.
 func (db *DB) Alone(ctx context.Context, lock Lock, job func(context.Context) error) error {
 	hold, err := db.Hold(ctx, lock, Exclusive)
 	if errors.Is(err, ErrHeld) {
@@ -125,37 +129,38 @@ func (c *cluster) lockCall(function string, lock Lock, mode Mode) string {
 	if mode == Shared {
 		function += `_shared`
 	}
-	return fmt.Sprintf(`%s(%d, %d)`, function, c.space, crc32.ChecksumIEEE([]byte(lock))>>1)
+	return fmt.Sprintf(`%s(%d, %d)`, function, c.namespace, crc32.ChecksumIEEE([]byte(lock))>>1)
 }
 
-// hold tries until refused returns an error. A statement that waited for the lock
-// would keep PostgreSQL from clearing away old rows for as long.
-func (c *cluster) hold(ctx context.Context, lock Lock, mode Mode, refused func() error) (*Hold, error) {
-	line, err := c.direct.Dial(ctx, nil)
+// hold takes an advisory lock on a dedicated connection, trying until onBusy returns an error.
+// It polls, because a statement that blocked on the lock would keep PostgreSQL from vacuuming
+// old rows meanwhile.
+func (c *cluster) hold(ctx context.Context, lock Lock, mode Mode, onBusy func() error) (*Hold, error) {
+	conn, err := c.direct.Dial(ctx, nil)
 	if err != nil {
 		return nil, err
 	}
 	for taken := false; !taken && err == nil; {
-		if taken, err = line.Ask(ctx, `SELECT `+c.lockCall(`pg_try_advisory_lock`, lock, mode)); !taken && err == nil {
-			err = refused()
+		if taken, err = conn.QueryBool(ctx, `SELECT `+c.lockCall(`pg_try_advisory_lock`, lock, mode)); !taken && err == nil {
+			err = onBusy()
 		}
 	}
 	if err != nil {
-		line.Close()
+		conn.Close()
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	lost := make(chan struct{})
 	go func() {
 		defer close(lost)
-		defer line.Close()
-		_ = line.Wait(ctx) // Whatever the cause, the lock is gone.
+		defer conn.Close()
+		_ = conn.Wait(ctx) // Whatever the cause, the lock is gone.
 	}()
 	return &Hold{Lost: lost, Release: func() { stop(); <-lost }}, nil
 }
 
-// pause reports whether ctx has lasted.
-func pause(ctx context.Context, d time.Duration) bool {
+// sleep waits for d or until ctx ends, and reports whether ctx is still live.
+func sleep(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-ctx.Done():
 	case <-time.After(d):

@@ -2,5 +2,5 @@
 
 package store
 
-// lockFile leaves it to the operator to keep processes apart.
+// lockFile does nothing on this system, so the operator must keep processes apart.
 func lockFile(string, Mode) (release func(), err error) { return func() {}, nil }

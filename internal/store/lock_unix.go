@@ -17,7 +17,7 @@ func lockFile(path string, mode Mode) (release func(), err error) {
 	if mode == Exclusive {
 		how = syscall.LOCK_EX
 	}
-	release = func() { _ = file.Close() } // It is empty.
+	release = func() { _ = file.Close() } // Nothing was written to it.
 	if err = syscall.Flock(int(file.Fd()), how|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
 		err = ErrHeld
 	}

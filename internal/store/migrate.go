@@ -17,7 +17,8 @@ var migrationFiles embed.FS
 // ErrTooNew means that a later release has written the database.
 var ErrTooNew = errors.New("the database is newer than this program")
 
-// migrationFolders hold twins: the same numbers make the same tables and columns.
+// migrationFolders are kept in step: migrations with the same number make the same tables and
+// columns.
 var migrationFolders = map[goose.Dialect]string{goose.DialectSQLite3: "migrations/sqlite", goose.DialectPostgres: "migrations/postgres"}
 
 func migrate(ctx context.Context, pool *sql.DB, dialect goose.Dialect) error {

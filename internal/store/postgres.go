@@ -32,9 +32,9 @@ const pingTimeout = 2 * time.Second
 type cluster struct {
 	direct postgres.Config
 	reads  *sql.DB
-	// space keeps the locks and the news of schemas in one database apart.
-	space uint32
-	news  *news
+	// namespace separates the locks and notifications of different schemas in one database.
+	namespace uint32
+	notifier  *notifier
 }
 
 // OpenPostgres uses the first schema of the connection's search path, and
@@ -59,15 +59,16 @@ func OpenPostgres(ctx context.Context, dir string, p Postgres) (db *DB, err erro
 	}
 	db = &DB{dir: dir, cluster: c, pools: pools{pooled.Pool(), pooled.Pool(), pooled.Pool()}}
 	c.reads = db.pools.reads
-	if err := db.join(ctx, max(p.Connections, 4)); err != nil {
+	if err := db.connect(ctx, max(p.Connections, 4)); err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", pooled, err), db.pools.close())
 	}
 	return db, nil
 }
 
-func (db *DB) join(ctx context.Context, connections int) (err error) {
+// connect migrates the schema, and starts the notifier and the writer.
+func (db *DB) connect(ctx context.Context, connections int) (err error) {
 	c := db.cluster
-	if err := c.survey(ctx); err != nil {
+	if err := c.checkSchema(ctx); err != nil {
 		return err
 	}
 	migrating, err := db.Await(ctx, lockMigrations, Exclusive)
@@ -78,17 +79,20 @@ func (db *DB) join(ctx context.Context, connections int) (err error) {
 	if migrating.Release(); err != nil {
 		return err
 	}
-	if c.news, err = listen(ctx, c); err != nil {
+	c.notifier = newNotifier(c)
+	if err := c.notifier.start(ctx); err != nil {
 		return err
 	}
 	snapshots := connections / 3
 	if err = db.start(ctx, c, connections-snapshots, snapshots); err != nil {
-		c.news.stop()
+		c.notifier.stop()
 	}
 	return err
 }
 
-func (c *cluster) survey(ctx context.Context) error {
+// checkSchema checks that the database can be used, and derives the namespace from the
+// schema's name.
+func (c *cluster) checkSchema(ctx context.Context) error {
 	var schema, encoding string
 	err := c.reads.QueryRowContext(ctx, `SELECT coalesce(current_schema(), ''), current_setting('server_encoding')`).Scan(&schema, &encoding)
 	switch {
@@ -99,7 +103,7 @@ func (c *cluster) survey(ctx context.Context) error {
 	case encoding != "UTF8":
 		return fmt.Errorf("its encoding is %s; create it with ENCODING 'UTF8'", encoding)
 	}
-	c.space = crc32.ChecksumIEEE([]byte(schema)) >> 1
+	c.namespace = crc32.ChecksumIEEE([]byte(schema)) >> 1
 	return nil
 }
 
@@ -113,10 +117,11 @@ func (c *cluster) ping(ctx context.Context) error {
 	if readOnly {
 		return errors.New("the database takes no writes; it may be a standby")
 	}
-	return c.news.fault()
+	return c.notifier.listenErr()
 }
 
-// The timeouts keep a node that has frozen from holding up the others for long.
+// writeSettings makes commits synchronous even if the operator has turned that off. Its
+// timeouts keep a frozen node from blocking the others for long.
 const writeSettings = `SELECT set_config('lock_timeout', '30s', true), set_config('idle_in_transaction_session_timeout', '20s', true),
 	set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)`
 
@@ -127,8 +132,8 @@ func (s *session) postgres(use func(*postgres.Conn) error) error {
 	})
 }
 
-// begin takes the lock that makes writes serial, as they are on SQLite. Every
-// rule can then read, decide and write, and ids rise in the order of commits.
+// begin takes the lock that serializes writes, as they are on SQLite. Every write can then
+// read, decide and change without races, and ids rise in commit order.
 func (c *cluster) begin(s *session, mode isolation) error {
 	err := s.begin(func() error {
 		return s.postgres(func(pg *postgres.Conn) error {
@@ -141,8 +146,8 @@ func (c *cluster) begin(s *session, mode isolation) error {
 		return err
 	}
 	return s.postgres(func(pg *postgres.Conn) error {
-		if mode == bare {
-			pg.HoldBack()
+		if mode == noSavepoints {
+			pg.Pipeline()
 		}
 		return nil
 	})
@@ -157,30 +162,31 @@ func (c *cluster) commit(s *session, batch []*job, mode isolation) error {
 	var messages []byte
 	for _, j := range batch {
 		if j.err == nil {
-			messages = append(messages, j.tx.news...)
+			messages = append(messages, j.tx.messages...)
 		}
 	}
-	undone, err := true, c.news.send(s.statements, messages)
+	rolledBack, err := true, c.notifier.send(s.statements, messages)
 	if err == nil {
 		err = s.postgres(func(pg *postgres.Conn) (err error) {
-			undone, err = pg.Commit(context.Background())
+			rolledBack, err = pg.Commit(context.Background())
 			return err
 		})
 	}
-	if undone && mode == bare {
-		return errUndo // The fault of a statement that was held back could be any job's.
+	if rolledBack && mode == noSavepoints {
+		return errRetryIsolated // The statement that failed was pipelined, and could be any job's.
 	}
 	return err
 }
 
-// A connection that cannot roll back is lost, which comes to the same.
+// rollback ignores errors: a connection that cannot roll back is lost, which also undoes the
+// transaction.
 func (*cluster) rollback(s *session) {
 	_ = s.postgres(func(pg *postgres.Conn) error { return pg.Rollback(context.Background()) })
 }
 
-// ExecUnlocked changes a Shared database outside the writers' turns, and returns the
-// number of rows before they are synced. It is for a table that no Write touches.
-// The statement is run again if its connection breaks.
+// ExecUnlocked changes a Shared database without taking the write lock, and returns the number
+// of rows changed without waiting for them to be synced. Use it only for a table that no Write
+// touches. The statement is run again if its connection breaks.
 func (db *DB) ExecUnlocked(statement string, args ...any) (rows int64, err error) {
 	err = db.readers.queryRow(`WITH changed AS (`+statement+` RETURNING 1)
 		SELECT count(*), set_config('synchronous_commit', 'off', true) FROM changed`, args...).Scan(&rows, new(string))

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -50,18 +51,19 @@ func TestNodesThatStartTogetherMigrateOnce(t *testing.T) {
 	}
 }
 
-func TestOnlyWhatIsCommittedIsHeardAndInOrder(t *testing.T) {
+func TestOnlyCommittedMessagesAreDeliveredAndInOrder(t *testing.T) {
 	dir := t.TempDir()
-	speaker, hearer, stranger := startNode(t, dir), startNode(t, dir), startNode(t, t.TempDir())
-	var heard [][]byte
-	for _, n := range []node{hearer, stranger} {
+	sender, receiver, unrelated := startNode(t, dir), startNode(t, dir), startNode(t, t.TempDir())
+	var received [][]byte
+	for _, n := range []node{receiver, unrelated} {
 		defer n.Listen(store.ChannelEvents, store.Listener{Hear: func(message []byte, own bool) {
-			if heard = append(heard, message); own {
+			if received = append(received, message); own {
 				t.Error("another node's message counts as own")
 			}
 		}})()
 	}
-	// Pieces that are alike, which PostgreSQL would fold into one.
+	// These include identical chunks, which PostgreSQL would deliver only once if they were
+	// not numbered.
 	want := [][]byte{[]byte("twin"), []byte("twin"), make([]byte, 100_000), {}, []byte("unstored")}
 	var writes []store.WriteFunc
 	for _, message := range want[:4] {
@@ -73,10 +75,10 @@ func TestOnlyWhatIsCommittedIsHeardAndInOrder(t *testing.T) {
 				return errors.New("no")
 			})
 	}
-	inOneBatch(t, speaker.DB, writes)
-	testkit.WantError(t, errors.Join(speaker.Announce(t.Context(), store.ChannelEvents, want[4]), hearer.CatchUp(t.Context()), stranger.CatchUp(t.Context())), "")
-	if !slices.EqualFunc(heard, want, bytes.Equal) {
-		t.Errorf("heard %.20q", heard)
+	inOneBatch(t, sender.DB, writes)
+	testkit.WantError(t, errors.Join(sender.Announce(t.Context(), store.ChannelEvents, want[4]), receiver.CatchUp(t.Context()), unrelated.CatchUp(t.Context())), "")
+	if !slices.EqualFunc(received, want, bytes.Equal) {
+		t.Errorf("received %.20q", received)
 	}
 }
 
@@ -93,25 +95,28 @@ func TestANodeGoesOnAfterItsConnectionsAreCut(t *testing.T) {
 	}
 	snapshot()
 
-	// In the middle of a write, which is then run again.
+	// Cut the connections in the middle of a write, which is then run again.
 	cut := sync.OnceFunc(n.cut)
 	testkit.WantError(t, n.Atomically(t.Context(), func(ctx context.Context) error {
 		err := n.Exec(ctx, `INSERT INTO numbers VALUES (1)`)
 		cut()
 		return errors.Join(err, n.Exec(ctx, `INSERT INTO numbers VALUES (2)`))
 	}), "")
-	<-hold.Lost
-	<-gaps
-	<-gaps
+	select {
+	case <-hold.Lost:
+	case <-time.After(30 * time.Second):
+		t.Fatal("the lock was not reported as lost")
+	}
+	testkit.Eventually(t, "the listener has disconnected and reconnected", func() bool { return len(gaps) >= 2 })
 	if pooled, inSnapshot := numbers(t.Context(), t, n.DB), snapshot(); pooled != "1,2" || inSnapshot != "1,2" {
 		t.Errorf("read %q and %q", pooled, inSnapshot)
 	}
 
-	// Between writes.
+	// Cut them between writes.
 	n.cut()
 	testkit.WantError(t, n.Exec(t.Context(), `INSERT INTO numbers VALUES (3)`), "")
 
-	// Each time that a write is run.
+	// Cut them every time that a write is run.
 	err := n.Atomically(t.Context(), func(ctx context.Context) error {
 		n.cut()
 		return n.Exec(ctx, `INSERT INTO numbers VALUES (4)`)
@@ -121,13 +126,13 @@ func TestANodeGoesOnAfterItsConnectionsAreCut(t *testing.T) {
 	}
 }
 
-func TestAConnectionCutInASnapshotOrAWriteIsAFaultThatMayPass(t *testing.T) {
+func TestAConnectionCutInASnapshotOrAWriteIsErrUnavailable(t *testing.T) {
 	n := startNode(t, t.TempDir())
-	ask := func(ctx context.Context) error { return n.QueryRow(ctx, `SELECT 1`).Scan(new(int)) }
+	query := func(ctx context.Context) error { return n.QueryRow(ctx, `SELECT 1`).Scan(new(int)) }
 	for name, err := range map[string]error{
-		"a snapshot":                    n.Read(t.Context(), func(ctx context.Context) error { n.cut(); _ = ask(ctx); return ask(ctx) }),
-		"a snapshot that ignores it":    n.Read(t.Context(), func(ctx context.Context) error { n.cut(); _ = ask(ctx); return nil }),
-		"a write that ignores it twice": n.Atomically(t.Context(), func(ctx context.Context) error { n.cut(); _ = ask(ctx); return nil }),
+		"a snapshot":                    n.Read(t.Context(), func(ctx context.Context) error { n.cut(); _ = query(ctx); return query(ctx) }),
+		"a snapshot that ignores it":    n.Read(t.Context(), func(ctx context.Context) error { n.cut(); _ = query(ctx); return nil }),
+		"a write that ignores it twice": n.Atomically(t.Context(), func(ctx context.Context) error { n.cut(); _ = query(ctx); return nil }),
 	} {
 		if !errors.Is(err, fault.ErrUnavailable) {
 			t.Errorf("%s: the error is %v", name, err)
@@ -156,7 +161,10 @@ func TestANameTooLongToIndexIsARefusal(t *testing.T) {
 	}
 	testkit.WantError(t, n.Record(t.Context(), store.Fact(name.String()[:2500]), ""), "")
 	for _, length := range []int{3000, 9000} {
-		testkit.WantError(t, n.Record(t.Context(), store.Fact(name.String()[:length]), ""), "too long for PostgreSQL")
+		err := n.Record(t.Context(), store.Fact(name.String()[:length]), "")
+		if testkit.WantError(t, err, "too long for PostgreSQL"); fault.KindOf(err) != fault.Invalid {
+			t.Errorf("%d bytes: %v is not a refusal of the input", length, err)
+		}
 	}
 }
 

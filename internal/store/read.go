@@ -30,19 +30,19 @@ func (db *DB) reader(ctx context.Context) *statements {
 	return db.readers
 }
 
-// Read gives read a context in which every query sees the same state. The log
-// cannot be recycled meanwhile, so it should not wait on a client for long.
+// Read calls read with a context in which every query sees the same snapshot. The write-ahead
+// log cannot be recycled meanwhile, so read should not wait on a client for long.
 func (db *DB) Read(ctx context.Context, read func(context.Context) error) (err error) {
 	if db.reader(ctx) != db.readers {
 		return read(ctx)
 	}
-	snapshot, err := db.snapshots.take(ctx)
+	snapshot, err := db.snapshots.acquire(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() {
-		db.snapshots.give(snapshot)
-		err = markFault(err)
+		db.snapshots.release(snapshot)
+		err = classifyError(err)
 	}()
 	begin := db.Pick(`BEGIN`, `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`)
 	if err := snapshot.begin(func() error { return snapshot.run(begin) }); err != nil {
@@ -56,7 +56,8 @@ func (db *DB) Read(ctx context.Context, read func(context.Context) error) (err e
 	return read(context.WithValue(ctx, snapshotKey{}, snapshot))
 }
 
-// snapshotPool keeps long reads from starving short ones.
+// snapshotPool gives snapshots their own connections, so that long reads cannot starve short
+// ones.
 type snapshotPool struct {
 	pool  *sql.DB
 	slots chan struct{}
@@ -67,7 +68,7 @@ func newSnapshotPool(pool *sql.DB, size int) *snapshotPool {
 	return &snapshotPool{pool, make(chan struct{}, size), make(chan *session, size)}
 }
 
-func (p *snapshotPool) take(ctx context.Context) (*session, error) {
+func (p *snapshotPool) acquire(ctx context.Context) (*session, error) {
 	select {
 	case p.slots <- struct{}{}:
 	case <-ctx.Done():
@@ -85,7 +86,7 @@ func (p *snapshotPool) take(ctx context.Context) (*session, error) {
 	return s, err
 }
 
-func (p *snapshotPool) give(s *session) {
+func (p *snapshotPool) release(s *session) {
 	p.idle <- s
 	<-p.slots
 }

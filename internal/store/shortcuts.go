@@ -19,13 +19,13 @@ func (db *DB) Change(ctx context.Context, statement string, args ...any) (change
 	return changed && err == nil, err
 }
 
-// Exec is Change for a caller who does not mind whether a row was touched.
+// Exec is Change for a caller that does not need to know whether a row was touched.
 func (db *DB) Exec(ctx context.Context, statement string, args ...any) error {
 	_, err := db.Change(ctx, statement, args...)
 	return err
 }
 
-// All returns a query's rows. fields gives the places in a T for one row's columns.
+// All returns a query's rows. fields returns pointers into a T, one for each column.
 func All[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (list []T, err error) {
 	var rows *sql.Rows
 	if rows, err = db.Query(ctx, query, args...); err != nil {

@@ -14,14 +14,14 @@ import (
 	"github.com/mattn/go-sqlite3"
 	"github.com/pressly/goose/v3"
 
-	"github.com/nostrpod/nostrpod/internal/store/beacon"
+	"github.com/nostrpod/nostrpod/internal/store/sharedmem"
 )
 
 // FileName is the database's name inside the data folder.
 const FileName = "nostrpod.db"
 
 const (
-	// FULL syncs the log at every commit: acknowledged means on disk.
+	// FULL syncs the log at every commit, so an acknowledged write is on disk.
 	writerPragmas = `PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -32768;
 		PRAGMA temp_store = MEMORY; PRAGMA wal_autocheckpoint = 8192; PRAGMA journal_size_limit = 67108864`
 	readerPragmas   = `PRAGMA query_only = ON; PRAGMA cache_size = -8192`
@@ -38,7 +38,7 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	epochs, err := beacon.Open(filepath.Join(filepath.Dir(path), epochFile), topics)
+	epochs, err := sharedmem.Open(filepath.Join(filepath.Dir(path), epochFile), topics)
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +47,7 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	}}
 	err = migrate(ctx, db.pools.writes, goose.DialectSQLite3)
 	if err == nil {
-		err = db.start(ctx, sqliteTurns{epochs}, max(4, 2*runtime.GOMAXPROCS(0)), maxSnapshots)
+		err = db.start(ctx, sqliteTransactor{epochs}, max(4, 2*runtime.GOMAXPROCS(0)), maxSnapshots)
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", path, err), db.pools.close())
@@ -55,7 +55,8 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	return db, nil
 }
 
-// createFile makes the file ahead of SQLite, which copies its mode to the log.
+// createFile creates the database file with a private mode before SQLite would. SQLite gives
+// its log the same mode.
 func createFile(dir string) (string, error) {
 	path, err := filepath.Abs(filepath.Join(dir, FileName))
 	if err != nil {
@@ -64,7 +65,8 @@ func createFile(dir string) (string, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return "", fmt.Errorf("create the data folder: %w", err)
 	}
-	// Closing a file that SQLite has open would drop this process's locks on it.
+	// O_EXCL avoids opening an existing file: closing it would drop the locks that SQLite
+	// holds on it in this process.
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
 	if errors.Is(err, os.ErrExist) {
 		return path, nil
@@ -76,7 +78,7 @@ func createFile(dir string) (string, error) {
 }
 
 func openPool(path, pragmas string) *sql.DB {
-	// database/sql never shares a connection, so SQLite's own mutex is waste.
+	// database/sql never uses a connection concurrently, so SQLite's own mutex is not needed.
 	name := url.URL{Scheme: "file", Path: path, RawQuery: "_busy_timeout=30000&_mutex=no&_txlock=immediate"}
 	return sql.OpenDB(connector{name.String(), &sqlite3.SQLiteDriver{
 		ConnectHook: func(conn *sqlite3.SQLiteConn) error {
@@ -94,20 +96,20 @@ type connector struct {
 func (c connector) Connect(context.Context) (driver.Conn, error) { return c.driver.Open(c.name) }
 func (c connector) Driver() driver.Driver                        { return c.driver }
 
-// sqliteTurns leaves it to SQLite's own lock.
-type sqliteTurns struct{ epochs epochs }
+// sqliteTransactor relies on SQLite's own lock to serialize writers.
+type sqliteTransactor struct{ epochs epochs }
 
-func (sqliteTurns) begin(s *session, _ isolation) error { return s.run(`BEGIN IMMEDIATE`) }
+func (sqliteTransactor) begin(s *session, _ isolation) error { return s.run(`BEGIN IMMEDIATE`) }
 
-// After some faults SQLite has rolled back already, and says so.
-func (sqliteTurns) rollback(s *session) { _ = s.run(`ROLLBACK`) }
+// rollback ignores errors, because after some failures SQLite has already rolled back.
+func (sqliteTransactor) rollback(s *session) { _ = s.run(`ROLLBACK`) }
 
-func (t sqliteTurns) commit(s *session, batch []*job, _ isolation) error {
+func (t sqliteTransactor) commit(s *session, batch []*job, _ isolation) error {
 	defer t.epochs.end(batch)()
 	return s.run(`COMMIT`)
 }
 
-func (sqliteTurns) canCommit(s *session) (open bool) {
+func (sqliteTransactor) canCommit(s *session) (open bool) {
 	_ = s.conn.Raw(func(conn any) error {
 		sqlite, ok := conn.(*sqlite3.SQLiteConn)
 		open = ok && !sqlite.AutoCommit()

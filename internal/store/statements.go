@@ -8,7 +8,7 @@ import (
 	"sync"
 )
 
-// maxStatements bounds a cache whose SQL may be shaped by a stranger's query.
+// maxStatements bounds each cache, because a client's query may shape the SQL.
 const maxStatements = 512
 
 // querier is a pool or one connection.
@@ -31,8 +31,8 @@ func newStatements(on querier) *statements {
 	return &statements{on: on, prepared: map[string]*sql.Stmt{}}
 }
 
-// lookup returns nil when the cache is full or the SQL is faulty. The caller
-// then runs it unprepared, which reports the fault.
+// lookup returns nil when the cache is full or the SQL does not compile. The caller then runs
+// it unprepared, which reports any error.
 func (s *statements) lookup(query string) *sql.Stmt {
 	s.mu.RLock()
 	stmt, full := s.prepared[query], len(s.prepared) >= maxStatements
@@ -96,7 +96,7 @@ func (s *session) begin(open func() error) error {
 	if !errors.Is(err, driver.ErrBadConn) && !errors.Is(err, sql.ErrConnDone) {
 		return err
 	}
-	_ = s.close() // It is lost.
+	_ = s.close() // The connection is already broken.
 	renewed, err := openSession(context.Background(), s.pool)
 	if err != nil {
 		return err
@@ -114,7 +114,7 @@ func (s *session) close() error {
 	for _, stmt := range s.prepared {
 		_ = stmt.Close()
 	}
-	clear(s.prepared) // Its next use must find the connection gone, and not a statement closed.
+	clear(s.prepared) // A later use must fail with "connection gone", which begin retries, and not "statement closed".
 	if err := s.conn.Close(); !errors.Is(err, sql.ErrConnDone) {
 		return err
 	}

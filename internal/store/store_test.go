@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -33,7 +34,7 @@ func numbers(ctx context.Context, t *testing.T, db *store.DB) (list string) {
 func TestBadWritesDoNotFailTheirNeighbours(t *testing.T) {
 	db := withNumbers(t, testkit.OpenStore(t))
 	const writes = 200
-	var committed []int // Appended to on the writer alone.
+	var committed []int // Only the writer's goroutine appends to this.
 	results := make([]error, writes)
 	var all sync.WaitGroup
 	for n := range writes {
@@ -187,19 +188,26 @@ func TestAFaultyStatementFailsOnlyItsOwnWrite(t *testing.T) {
 	}
 }
 
-// inOneBatch queues writes in order while the writer is busy.
+// inOneBatch queues writes in order while the writer is blocked, so that they share a transaction.
 func inOneBatch(t *testing.T, db *store.DB, writes []store.WriteFunc) []error {
 	var all sync.WaitGroup
+	var blocked atomic.Bool
+	queuing, unblock := context.WithCancel(t.Context())
+	defer unblock()
+	all.Go(func() {
+		testkit.WantError(t, db.Atomically(t.Context(), func(context.Context) error {
+			blocked.Store(true)
+			<-queuing.Done()
+			return nil
+		}), "")
+	})
+	testkit.Eventually(t, "the writer is blocked", blocked.Load)
 	results := make([]error, len(writes))
-	testkit.WantError(t, db.Atomically(t.Context(), func(context.Context) error {
-		for i, write := range writes {
-			all.Go(func() { results[i] = db.Write(t.Context(), write) })
-			for db.Health().Waiting <= int64(i) {
-				runtime.Gosched()
-			}
-		}
-		return nil
-	}), "")
+	for i, write := range writes {
+		all.Go(func() { results[i] = db.Write(t.Context(), write) })
+		testkit.Eventually(t, "the write is queued", func() bool { return db.Health().Waiting > int64(i) })
+	}
+	unblock()
 	all.Wait()
 	return results
 }
@@ -217,7 +225,7 @@ func TestAnyStringIsStoredAndFound(t *testing.T) {
 	}
 }
 
-func TestWritesOfSeveralProcessesTakeTurns(t *testing.T) {
+func TestWritesOfSeveralProcessesAreSerialized(t *testing.T) {
 	first := withNumbers(t, testkit.OpenStore(t))
 	var all sync.WaitGroup
 	for _, db := range []*store.DB{first, testkit.OpenStoreIn(t, first.Dir()), testkit.OpenStoreIn(t, first.Dir())} {
@@ -239,26 +247,28 @@ func TestWritesOfSeveralProcessesTakeTurns(t *testing.T) {
 func TestLocks(t *testing.T) {
 	const lock store.Lock = "test"
 	db := testkit.OpenStore(t)
-	other, stranger := testkit.OpenStoreIn(t, db.Dir()), testkit.OpenStore(t)
+	other, unrelated := testkit.OpenStoreIn(t, db.Dir()), testkit.OpenStore(t)
 	ran := func(db *store.DB) (ran bool) {
 		testkit.WantError(t, db.Alone(t.Context(), lock, func(context.Context) error { ran = true; return nil }), "")
 		return ran
 	}
 	first, second := testkit.Must(db.Hold(t.Context(), lock, store.Shared)), testkit.Must(other.Hold(t.Context(), lock, store.Shared))
-	if first.Release(); ran(db) || !ran(stranger) {
+	if first.Release(); ran(db) || !ran(unrelated) {
 		t.Error("a lock must bar a job on its own database, and on no other")
 	}
 	go second.Release()
-	alone := testkit.Must(db.Await(t.Context(), lock, store.Exclusive))
+	waiting, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	exclusive := testkit.Must(db.Await(waiting, lock, store.Exclusive))
 	if _, err := other.Hold(t.Context(), lock, store.Shared); !errors.Is(err, store.ErrHeld) {
 		t.Errorf("beside an exclusive hold: %v", err)
 	}
-	if alone.Release(); !ran(other) {
+	if exclusive.Release(); !ran(other) {
 		t.Error("the lock was not released")
 	}
 }
 
-func TestFreshNeverGivesAnAnswerFromBeforeTheQuestion(t *testing.T) {
+func TestFreshNeverReturnsAResultFromBeforeTheCall(t *testing.T) {
 	var clock atomic.Int64
 	fresh := store.Fresh[int64]{Ask: func() (int64, error) {
 		defer runtime.Gosched()

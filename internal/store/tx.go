@@ -7,19 +7,19 @@ import (
 
 type txKey struct{}
 
-// Tx is one write's share of a transaction. It is valid until that write's
-// function returns.
+// Tx is one write's handle on a transaction that it shares with other writes. It is valid
+// until that write's function returns.
 type Tx struct {
-	session *session
-	shared  bool
-	changed bool
-	after   []func()
-	ends    []Topic
-	news    []byte
+	session       *session
+	shared        bool
+	changed       bool
+	after         []func()
+	changedTopics []Topic
+	messages      []byte
 }
 
-// Exec runs a statement that changes data. A fault in it may only show later,
-// when it fails the whole write.
+// Exec runs a statement that changes data. On PostgreSQL the statement may be pipelined, so
+// its error may only surface later, and then fails the whole write.
 func (tx *Tx) Exec(query string, args ...any) (sql.Result, error) {
 	tx.changed = true
 	return tx.session.exec(query, args...)
@@ -58,16 +58,16 @@ func (tx *Tx) QueryRow(query string, args ...any) *sql.Row {
 // functions run in commit order on the writer, so they must not block.
 func (tx *Tx) AfterCommit(f func()) { tx.after = append(tx.after, f) }
 
-// WriteFunc is the body of a write. It is run again when a neighbour in its
-// transaction has to be undone, so its other effects belong in AfterCommit.
-// It is cheapest to refuse before the first Exec.
+// WriteFunc is the body of a write. It is run again when another write in the same transaction
+// has to be rolled back, so any effects outside the database belong in AfterCommit. Failing
+// before the first Exec is cheapest, because nothing is then run again.
 type WriteFunc func(ctx context.Context, tx *Tx) error
 
 // Write runs write atomically and returns once it is on disk. A write that has
 // been queued is carried out even if ctx ends.
 //
-// Given the context of an enclosing write, it becomes part of that one, which
-// must then fail if it does.
+// Given the context of an enclosing write, it becomes part of that write, which must then
+// return any error that this one returns.
 func (db *DB) Write(ctx context.Context, write WriteFunc) error {
 	if tx, ok := ctx.Value(txKey{}).(*Tx); ok {
 		return write(ctx, tx)
@@ -75,7 +75,10 @@ func (db *DB) Write(ctx context.Context, write WriteFunc) error {
 	return db.writer.submit(ctx, write)
 }
 
-// Atomically makes every Write with the context given to f one write.
+// InWrite reports whether ctx belongs to a running write.
+func InWrite(ctx context.Context) bool { return ctx.Value(txKey{}) != nil }
+
+// Atomically joins every Write that uses f's context into a single write.
 func (db *DB) Atomically(ctx context.Context, f func(context.Context) error) error {
 	return db.Write(ctx, func(ctx context.Context, _ *Tx) error { return f(ctx) })
 }
@@ -83,4 +86,4 @@ func (db *DB) Atomically(ctx context.Context, f func(context.Context) error) err
 // WithEveryCommit adds write to the end of each transaction that changes data,
 // for records that must be durable no later than the next write but are not
 // worth a sync of their own.
-func (db *DB) WithEveryCommit(write WriteFunc) { db.writer.addRider(write) }
+func (db *DB) WithEveryCommit(write WriteFunc) { db.writer.addBeforeCommit(write) }

@@ -17,14 +17,14 @@ import (
 
 const viewPragmas = `PRAGMA cache_size = -32768`
 
-// FactArriving is set while a database is being filled from another.
-const FactArriving Fact = "arriving"
+// FactIncomplete is set while a move or a restore is filling the database.
+const FactIncomplete Fact = "arriving"
 
-// ErrArriving refuses such a database.
-var ErrArriving = errors.New("this database is only half filled; run the `nostrpod migrate store` or `nostrpod restore` that began it again")
+// ErrIncomplete is returned on opening a database that has FactIncomplete set.
+var ErrIncomplete = errors.New("this database is only half filled; run the `nostrpod migrate store` or `nostrpod restore` that began it again")
 
-// View is a database that is only read, also while servers write to it. It is
-// not migrated, and until Close none of its blobs is removed.
+// View is a read-only handle on a database that servers may be writing to. Opening it runs no
+// migrations, and no blob is removed until it is closed.
 type View struct {
 	// Conn is for SQL that changes nothing.
 	Conn *sql.Conn
@@ -36,8 +36,8 @@ type View struct {
 	release func() error
 }
 
-// OpenView reads PostgreSQL if p has a URL, or else the data folder. It refuses
-// a place that has no database, or one from a later release.
+// OpenView opens PostgreSQL if p has a URL, and otherwise the data folder. It fails if there
+// is no database there, or if a later release has written it.
 func OpenView(ctx context.Context, dir string, p Postgres) (*View, error) {
 	if p.URL != "" {
 		return openPostgresView(ctx, p)
@@ -50,12 +50,12 @@ func OpenView(ctx context.Context, dir string, p Postgres) (*View, error) {
 		return nil, fmt.Errorf("%w; name the server's data folder with --data", err)
 	}
 	v := &View{dir: filepath.Dir(path)}
-	if v.release, err = holdFolder(dir); err != nil {
+	if v.release, err = pinFolder(dir); err != nil {
 		return nil, err
 	}
 	v.pool = openPool(path, viewPragmas)
 	if v.Conn, err = v.pool.Conn(ctx); err == nil {
-		err = v.survey(ctx)
+		err = v.checkVersion(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", path, err), v.Close())
@@ -69,23 +69,24 @@ func openPostgresView(ctx context.Context, p Postgres) (*View, error) {
 		return nil, fmt.Errorf("--database: %w", err)
 	}
 	v := &View{pool: direct.Pool()}
-	if err := v.join(ctx); err != nil {
+	if err := v.connect(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", direct, err), v.Close())
 	}
 	return v, nil
 }
 
-// join takes the hold on the connection that reads, so neither outlasts the other.
-func (v *View) join(ctx context.Context) (err error) {
+// connect pins the blobs on the same connection that reads, so that reading cannot continue
+// after the pin is lost.
+func (v *View) connect(ctx context.Context) (err error) {
 	c := &cluster{reads: v.pool}
-	if err := c.survey(ctx); err != nil {
+	if err := c.checkSchema(ctx); err != nil {
 		return err
 	}
 	if v.Conn, err = v.pool.Conn(ctx); err != nil {
 		return err
 	}
-	var made bool
-	if err := v.Conn.QueryRowContext(ctx, `SELECT to_regclass('server') IS NOT NULL`).Scan(&made); err != nil || !made {
+	var migrated bool
+	if err := v.Conn.QueryRowContext(ctx, `SELECT to_regclass('server') IS NOT NULL`).Scan(&migrated); err != nil || !migrated {
 		return cmp.Or(err, errors.New("no server has used it; name the server's with --database"))
 	}
 	for _, statement := range []string{`SET enable_seqscan = on`, `SELECT ` + c.lockCall(`pg_advisory_lock`, lockBlobs, Shared)} {
@@ -93,15 +94,17 @@ func (v *View) join(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	// Closing would let go too, but only some time after it has returned.
+	// Closing the connection would release the lock too, but only some time after Close has
+	// returned.
 	v.release = func() error {
 		_, _ = v.Conn.ExecContext(context.WithoutCancel(ctx), `SELECT pg_advisory_unlock_all()`) // A lost session holds nothing.
 		return nil
 	}
-	return v.survey(ctx)
+	return v.checkVersion(ctx)
 }
 
-func (v *View) survey(ctx context.Context) error {
+// checkVersion sets Outdated, and fails if the database is too new or incomplete.
+func (v *View) checkVersion(ctx context.Context) error {
 	var stored int
 	if err := v.Conn.QueryRowContext(ctx, `SELECT max(version_id) FROM migrations`).Scan(&stored); err != nil {
 		return err
@@ -118,9 +121,9 @@ func (v *View) survey(ctx context.Context) error {
 	if v.Outdated = stored < known; stored > known {
 		return fmt.Errorf("%w: it has schema %d and this nostrpod knows up to %d; upgrade nostrpod", ErrTooNew, stored, known)
 	}
-	arriving, err := v.Fact(ctx, FactArriving)
-	if arriving != "" {
-		return ErrArriving
+	incomplete, err := v.Fact(ctx, FactIncomplete)
+	if incomplete != "" {
+		return ErrIncomplete
 	}
 	return err
 }
@@ -134,7 +137,7 @@ func (v *View) Fact(ctx context.Context, name Fact) (value string, err error) {
 	return value, err
 }
 
-// Read makes the queries during read see one state, which the first of them fixes.
+// Read makes all queries during read see one snapshot, taken at the first of them.
 func (v *View) Read(ctx context.Context, read func() error) error {
 	begin := `BEGIN`
 	if v.Shared() {
@@ -144,7 +147,7 @@ func (v *View) Read(ctx context.Context, read func() error) error {
 		return err
 	}
 	err := read()
-	_, _ = v.Conn.ExecContext(context.WithoutCancel(ctx), `ROLLBACK`) // Damage may have ended it already.
+	_, _ = v.Conn.ExecContext(context.WithoutCancel(ctx), `ROLLBACK`) // In a damaged database, the transaction may have ended already.
 	return err
 }
 
@@ -153,7 +156,7 @@ func (v *View) Hold(ctx context.Context, lock Lock, mode Mode) (*Hold, error) {
 	return (&DB{dir: v.dir}).Hold(ctx, lock, mode)
 }
 
-// CopyTo writes a SQLite database as of one moment into dir, without its free pages.
+// CopyTo writes a snapshot of a SQLite database into dir, without its free pages.
 func (v *View) CopyTo(ctx context.Context, dir string) error {
 	path, err := createFile(dir)
 	if err == nil {

@@ -16,27 +16,31 @@ const maxBatch = 2048
 // ErrClosed is returned by writes after Close.
 var ErrClosed = errors.New("the database is closed")
 
-// errUndo asks for a batch to be run again with each job isolated.
-var errUndo = errors.New("a write failed after changing data")
+// errRetryIsolated asks for a batch to be rolled back and run again with a savepoint for each
+// job.
+var errRetryIsolated = errors.New("a write failed after changing data")
 
-// errSwallowed is for a write that went on after its transaction had failed.
-var errSwallowed = errors.New("a statement of the write failed")
+// errIgnoredFailure fails a write that returned nil although one of its statements aborted the
+// transaction.
+var errIgnoredFailure = errors.New("a statement of the write failed")
 
 // isolation says whether each job of a batch has a savepoint.
 type isolation bool
 
-const bare, isolated isolation = false, true
+const noSavepoints, withSavepoints isolation = false, true
 
-// turns is how a database lets one writer at a time, of any process, change it.
-type turns interface {
+// transactor runs transactions in one database's way, and ensures that only one writer in any
+// process has one open at a time.
+type transactor interface {
 	begin(*session, isolation) error
-	// canCommit is false after a fault that has ended or doomed the transaction.
+	// canCommit is false after an error that has ended or aborted the transaction.
 	canCommit(*session) bool
-	// commit may ask for a bare batch to be run again, with errUndo.
+	// commit may return errRetryIsolated for a batch without savepoints.
 	commit(*session, []*job, isolation) error
 	rollback(*session)
 }
 
+// job is one call of Write that is queued or running.
 type job struct {
 	ctx   context.Context
 	write WriteFunc
@@ -45,27 +49,26 @@ type job struct {
 	done  chan struct{}
 }
 
-// writer commits whatever is waiting as one transaction. It has no timer: the
-// next batch gathers while the last one syncs.
+// writer does group commit: it runs all waiting writes in one transaction, with one sync. It
+// needs no timer, because the next batch gathers while the last one syncs.
 type writer struct {
-	session *session
-	turns   turns
-	queue   chan *job
-	stopped chan struct{}
+	session    *session
+	transactor transactor
+	queue      chan *job
+	stopped    chan struct{}
 
-	gate   sync.RWMutex // held to send on queue, and to close it
-	closed bool
+	queueMu sync.RWMutex // held to send on queue, and to close it
+	closed  bool
 
-	ridersMu sync.Mutex
-	riders   []WriteFunc
+	beforeCommitMu sync.Mutex
+	beforeCommit   []WriteFunc // added by WithEveryCommit
 
 	commits, failed, writes atomic.Int64
 }
 
-func startWriter(s *session, turns turns) *writer {
-	w := &writer{session: s, turns: turns, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
-	go w.run()
-	return w
+// newWriter returns a writer whose run method must be started before stop is called.
+func newWriter(s *session, transactor transactor) *writer {
+	return &writer{session: s, transactor: transactor, queue: make(chan *job, maxBatch), stopped: make(chan struct{})}
 }
 
 func (w *writer) submit(ctx context.Context, write WriteFunc) error {
@@ -77,9 +80,10 @@ func (w *writer) submit(ctx context.Context, write WriteFunc) error {
 	return j.err
 }
 
+// enqueue gives up when the job's context ends only if the queue is full.
 func (w *writer) enqueue(j *job) error {
-	w.gate.RLock()
-	defer w.gate.RUnlock()
+	w.queueMu.RLock()
+	defer w.queueMu.RUnlock()
 	if w.closed {
 		return ErrClosed
 	}
@@ -96,18 +100,18 @@ func (w *writer) enqueue(j *job) error {
 	}
 }
 
-func (w *writer) addRider(write WriteFunc) {
-	w.ridersMu.Lock()
-	defer w.ridersMu.Unlock()
-	w.riders = append(w.riders, write)
+func (w *writer) addBeforeCommit(write WriteFunc) {
+	w.beforeCommitMu.Lock()
+	defer w.beforeCommitMu.Unlock()
+	w.beforeCommit = append(w.beforeCommit, write)
 }
 
 func (w *writer) stop() error {
-	w.gate.Lock()
-	again := w.closed
+	w.queueMu.Lock()
+	alreadyClosed := w.closed
 	w.closed = true
-	w.gate.Unlock()
-	if again {
+	w.queueMu.Unlock()
+	if alreadyClosed {
 		return nil
 	}
 	close(w.queue)
@@ -128,12 +132,12 @@ func (w *writer) run() {
 	}
 }
 
-// commit first tries the batch without savepoints, which copy every page they
-// protect and flush the search index.
+// commit first tries the batch without savepoints, because a savepoint copies every page that
+// it protects and flushes the search index.
 func (w *writer) commit(batch []*job) {
-	after, err := w.transact(batch, bare)
-	if errors.Is(err, errUndo) {
-		after, err = w.transact(batch, isolated)
+	after, err := w.transact(batch, noSavepoints)
+	if errors.Is(err, errRetryIsolated) {
+		after, err = w.transact(batch, withSavepoints)
 	}
 	w.count(batch, err)
 	for _, f := range after {
@@ -143,25 +147,25 @@ func (w *writer) commit(batch []*job) {
 		if err != nil {
 			j.err = fmt.Errorf("commit: %w", err)
 		}
-		j.err = markFault(j.err)
+		j.err = classifyError(j.err)
 		close(j.done)
 	}
 }
 
-// transact returns what is to run now that the batch is committed.
+// transact runs the batch in one transaction, and returns its AfterCommit functions.
 func (w *writer) transact(batch []*job, mode isolation) (after []func(), err error) {
-	if err := w.turns.begin(w.session, mode); err != nil {
+	if err := w.transactor.begin(w.session, mode); err != nil {
 		return nil, err
 	}
 	defer func() {
 		if err != nil {
-			w.turns.rollback(w.session)
+			w.transactor.rollback(w.session)
 			after = nil
 		}
 	}()
-	run := w.runBare
-	if mode == isolated {
-		run = w.runIsolated
+	run := w.runWithoutSavepoint
+	if mode == withSavepoints {
+		run = w.runWithSavepoint
 	}
 	for _, j := range batch {
 		if err := run(j); err != nil {
@@ -172,46 +176,46 @@ func (w *writer) transact(batch []*job, mode isolation) (after []func(), err err
 		}
 	}
 	if slices.ContainsFunc(batch, func(j *job) bool { return j.err == nil && j.tx.changed }) {
-		riders := &job{ctx: context.Background(), write: w.runRiders}
-		if w.call(riders); riders.err != nil {
-			return nil, riders.err
+		hooks := &job{ctx: context.Background(), write: w.runBeforeCommit}
+		if w.call(hooks); hooks.err != nil {
+			return nil, hooks.err
 		}
-		after = append(after, riders.tx.after...)
+		after = append(after, hooks.tx.after...)
 	}
-	return after, w.turns.commit(w.session, batch, mode)
+	return after, w.transactor.commit(w.session, batch, mode)
 }
 
-func (w *writer) runBare(j *job) error {
+func (w *writer) runWithoutSavepoint(j *job) error {
 	// A failed read can end the transaction too, as when the disk is full.
-	if w.call(j); j.err != nil && (j.tx.changed || !w.turns.canCommit(w.session)) {
-		return errUndo
+	if w.call(j); j.err != nil && (j.tx.changed || !w.transactor.canCommit(w.session)) {
+		return errRetryIsolated
 	}
 	return nil
 }
 
-func (w *writer) runIsolated(j *job) error {
+func (w *writer) runWithSavepoint(j *job) error {
 	if err := w.session.run(`SAVEPOINT job`); err != nil {
 		return err
 	}
-	if w.call(j); j.err == nil && !w.turns.canCommit(w.session) {
-		j.err = errSwallowed
+	if w.call(j); j.err == nil && !w.transactor.canCommit(w.session) {
+		j.err = errIgnoredFailure
 	}
 	if j.err != nil {
 		if err := w.session.run(`ROLLBACK TO job`); err != nil {
-			if errors.Is(j.err, errSwallowed) {
+			if errors.Is(j.err, errIgnoredFailure) {
 				return err
 			}
-			return impersonal(j.err)
+			return errorForBatch(j.err)
 		}
 	}
 	return w.session.run(`RELEASE job`)
 }
 
-func (w *writer) runRiders(ctx context.Context, tx *Tx) error {
-	w.ridersMu.Lock()
-	riders := w.riders
-	w.ridersMu.Unlock()
-	for _, write := range riders {
+func (w *writer) runBeforeCommit(ctx context.Context, tx *Tx) error {
+	w.beforeCommitMu.Lock()
+	beforeCommit := w.beforeCommit
+	w.beforeCommitMu.Unlock()
+	for _, write := range beforeCommit {
 		if err := write(ctx, tx); err != nil {
 			return err
 		}
@@ -219,14 +223,15 @@ func (w *writer) runRiders(ctx context.Context, tx *Tx) error {
 	return nil
 }
 
-// call turns a panic into that job's error, since the writer serves everyone.
+// call runs a job. It turns a panic into that job's error, so that the writer keeps serving
+// the others.
 func (w *writer) call(j *job) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			j.err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	_, shared := w.turns.(*cluster)
+	_, shared := w.transactor.(*cluster)
 	j.tx = Tx{session: w.session, shared: shared}
 	j.err = j.write(context.WithValue(j.ctx, txKey{}, &j.tx), &j.tx)
 }

@@ -22,16 +22,16 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/transfer"
 )
 
-// A backup is a tar file of the database, always as SQLite, and of the blobs that
-// it uses. It ends with their hashes, as sha256sum writes them.
+// A backup is a tar file that holds the database, always in SQLite's format, and the blobs
+// that it uses. The last entry lists their hashes in the format of sha256sum.
 const (
 	sumsName = "SHA256SUMS"
 	sumsLine = "%x  %s\n"
 )
 
-// Backup writes one moment of an installation, while servers may be running. It
-// needs room for the database under scratch. A blob that is lost or damaged is
-// a fault in the report, and does not cost the rest its backup.
+// Backup writes a consistent snapshot of an installation, even while servers are running. It
+// needs disk space for a copy of the database under scratch. A lost or damaged blob is listed
+// in the report, and everything else is still backed up.
 func Backup(ctx context.Context, at config.Storage, scratch string, to io.Writer) (*Report, error) {
 	live, err := openInstallation(ctx, at)
 	if err != nil {
@@ -47,18 +47,18 @@ func Backup(ctx context.Context, at config.Storage, scratch string, to io.Writer
 	}
 
 	buffered := bufio.NewWriterSize(to, 256<<10)
-	p := &packer{tar: tar.NewWriter(buffered), report: newReport()}
-	if err := p.addFile(ctx, scratch, store.FileName); err != nil {
+	w := &archiveWriter{tar: tar.NewWriter(buffered), report: newReport()}
+	if err := w.addFile(ctx, scratch, store.FileName); err != nil {
 		return nil, err
 	}
-	if err := p.addBlobs(ctx, scratch, live); err != nil {
+	if err := w.addBlobs(ctx, scratch, live); err != nil {
 		return nil, err
 	}
-	sums := bytes.NewReader(p.sums)
-	if _, err := p.add(ctx, sumsName, sums.Size(), sums); err != nil {
+	sums := bytes.NewReader(w.sums)
+	if _, err := w.add(ctx, sumsName, sums.Size(), sums); err != nil {
 		return nil, err
 	}
-	return p.report, errors.Join(p.tar.Close(), buffered.Flush())
+	return w.report, errors.Join(w.tar.Close(), buffered.Flush())
 }
 
 func copyDatabase(ctx context.Context, view *store.View, dir string) error {
@@ -73,7 +73,7 @@ func copyDatabase(ctx context.Context, view *store.View, dir string) error {
 	if err == nil {
 		_, err = tables.Run(ctx, func(int, int) {})
 	}
-	// Closing moves the log into the file.
+	// Closing checkpoints the write-ahead log into the database file.
 	if err := errors.Join(err, db.Close()); err != nil {
 		return err
 	}
@@ -103,48 +103,49 @@ func BackupToFile(ctx context.Context, at config.Storage, name string) (*Report,
 	return report, syncFolder(filepath.Dir(name))
 }
 
-type packer struct {
+// archiveWriter writes the entries of a backup and collects their hashes.
+type archiveWriter struct {
 	tar    *tar.Writer
 	sums   []byte
 	report *Report
 }
 
-func (p *packer) addBlobs(ctx context.Context, copied string, live installation) error {
+func (w *archiveWriter) addBlobs(ctx context.Context, copied string, live installation) error {
 	view, err := store.OpenView(ctx, copied, store.Postgres{})
 	if err != nil {
 		return err
 	}
 	defer view.Close()
 	a := auditdb.Of(view)
-	if p.report.Totals, err = a.Totals(ctx); err != nil {
+	if w.report.Totals, err = a.Totals(ctx); err != nil {
 		return err
 	}
-	deed, err := blob.DeedOf(ctx, view)
+	binding, err := blob.ReadBinding(ctx, view)
 	if err != nil {
 		return err
 	}
-	if marker := strings.NewReader(string(deed.Marker()) + "\n"); deed != "" {
-		if _, err := p.add(ctx, path.Join(blob.FolderName, blob.MarkerName), marker.Size(), marker); err != nil {
+	if marker := strings.NewReader(string(binding.Marker()) + "\n"); binding != "" {
+		if _, err := w.add(ctx, path.Join(blob.FolderName, blob.MarkerName), marker.Size(), marker); err != nil {
 			return err
 		}
 	}
 	return a.Blobs(ctx, func(b auditdb.Blob) error {
 		content, size, err := live.blobs.Get(ctx, b.Hash, 0)
 		if errors.Is(err, resource.ErrNoBlob) {
-			p.report.lost(b, err)
+			w.report.lost(b, err)
 			return nil
 		}
 		if err != nil {
 			return err
 		}
 		defer content.Close()
-		found, err := p.add(ctx, blobPath(b.Hash), size, content)
-		p.report.tally(b, found)
+		found, err := w.add(ctx, blobPath(b.Hash), size, content)
+		w.report.countBlob(b, found)
 		return err
 	})
 }
 
-func (p *packer) addFile(ctx context.Context, dir, name string) error {
+func (w *archiveWriter) addFile(ctx context.Context, dir, name string) error {
 	file, err := os.Open(filepath.Join(dir, name))
 	if err != nil {
 		return err
@@ -152,17 +153,17 @@ func (p *packer) addFile(ctx context.Context, dir, name string) error {
 	defer file.Close()
 	info, err := file.Stat()
 	if err == nil {
-		_, err = p.add(ctx, name, info.Size(), file)
+		_, err = w.add(ctx, name, info.Size(), file)
 	}
 	return err
 }
 
-func (p *packer) add(ctx context.Context, name string, size int64, content io.Reader) (digest, error) {
-	if err := p.tar.WriteHeader(&tar.Header{Name: name, Size: size, Mode: 0o600, ModTime: time.Now().Truncate(time.Second)}); err != nil {
+func (w *archiveWriter) add(ctx context.Context, name string, size int64, content io.Reader) (digest, error) {
+	if err := w.tar.WriteHeader(&tar.Header{Name: name, Size: size, Mode: 0o600, ModTime: time.Now().Truncate(time.Second)}); err != nil {
 		return digest{}, err
 	}
-	found, err := pour(ctx, p.tar, content)
-	p.sums = fmt.Appendf(p.sums, sumsLine, found.hash[:], name)
+	found, err := copyAndHash(ctx, w.tar, content)
+	w.sums = fmt.Appendf(w.sums, sumsLine, found.hash[:], name)
 	return found, err
 }
 

@@ -23,8 +23,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// filled starts a server with a pod, a blob and an event, and backs it up.
-func filled(t *testing.T) (s *servertest.Server, key *testkit.Key, saved []byte) {
+// populatedServer starts a server with a pod, a blob and an event, and backs it up.
+func populatedServer(t *testing.T) (s *servertest.Server, key *testkit.Key, saved []byte) {
 	t.Helper()
 	s, key = servertest.Start(t), new(testkit.NewKey(t))
 	s.SignUp(t, "alice", key)
@@ -37,9 +37,9 @@ func filled(t *testing.T) (s *servertest.Server, key *testkit.Key, saved []byte)
 	return s, key, written.Bytes()
 }
 
-func plain(dir string) config.Storage { return config.Storage{Data: dir} }
+func folderStorage(dir string) config.Storage { return config.Storage{Data: dir} }
 
-// storageOf is what servertest uses with a data folder.
+// storageOf returns the storage that servertest uses with a data folder.
 func storageOf(t *testing.T, dir string) config.Storage {
 	return config.Storage{Data: dir, Database: config.DatabaseURL(testkit.Database(t, dir)), Blobs: testkit.Blobs(t, dir)}
 }
@@ -58,7 +58,7 @@ func blobsOf(at config.Storage) *blob.Store { return testkit.Must(blob.Open(at.B
 func blobsIn(dir string) []string { return testkit.Must(filepath.Glob(dir + "/blobs/??/*")) }
 
 func TestCheckNamesEachKindOfDamage(t *testing.T) {
-	_, _, saved := filled(t)
+	_, _, saved := populatedServer(t)
 	sql := func(statement string) func(string) error {
 		return func(dir string) error {
 			view := testkit.Must(store.OpenView(t.Context(), dir, store.Postgres{}))
@@ -85,19 +85,19 @@ func TestCheckNamesEachKindOfDamage(t *testing.T) {
 			UPDATE sqlite_schema SET sql = 'CREATE INDEX events_by_id ON events (kind)' WHERE name = 'events_by_id'`),
 	} {
 		dir := t.TempDir()
-		wantFault(t, testkit.Must(backup.Restore(t.Context(), bytes.NewReader(saved), plain(dir))), "")
+		wantFault(t, testkit.Must(backup.Restore(t.Context(), bytes.NewReader(saved), folderStorage(dir))), "")
 		testkit.WantError(t, damage(dir), "")
-		wantFault(t, testkit.Must(backup.Check(t.Context(), plain(dir))), phrase)
+		wantFault(t, testkit.Must(backup.Check(t.Context(), folderStorage(dir))), phrase)
 	}
 	dir := t.TempDir()
-	testkit.Must(backup.Restore(t.Context(), bytes.NewReader(saved), plain(dir)))
+	testkit.Must(backup.Restore(t.Context(), bytes.NewReader(saved), folderStorage(dir)))
 	testkit.WantError(t, sql(`UPDATE migrations SET version_id = 999`)(dir), "")
-	_, err := backup.Check(t.Context(), plain(dir))
+	_, err := backup.Check(t.Context(), folderStorage(dir))
 	testkit.WantError(t, err, "upgrade nostrpod")
 }
 
 func TestRestoreTakesOnlyAWholeBackup(t *testing.T) {
-	_, _, saved := filled(t)
+	_, _, saved := populatedServer(t)
 	var zipped, foreign bytes.Buffer
 	zipper, archive := gzip.NewWriter(&zipped), tar.NewWriter(&foreign)
 	testkit.Must(zipper.Write(saved))
@@ -118,7 +118,7 @@ func TestRestoreTakesOnlyAWholeBackup(t *testing.T) {
 		{bytes.Replace(saved, []byte("xxxxxxxxxx"), []byte("xxxxxyxxxx"), 1), "damaged"},
 	} {
 		dir := t.TempDir()
-		_, err := backup.Restore(t.Context(), bytes.NewReader(given.file), plain(dir))
+		_, err := backup.Restore(t.Context(), bytes.NewReader(given.file), folderStorage(dir))
 		testkit.WantError(t, err, given.refusal)
 		if left := testkit.Must(os.ReadDir(dir)); (err == nil) != (len(left) > 0) {
 			t.Errorf("after %v the folder holds %v", err, left)
@@ -126,20 +126,20 @@ func TestRestoreTakesOnlyAWholeBackup(t *testing.T) {
 	}
 }
 
-// meddler calls its function before it takes the first bytes.
-type meddler struct {
+// hookedWriter calls first just before its first write.
+type hookedWriter struct {
 	io.Writer
 	first func()
 }
 
-func (m *meddler) Write(data []byte) (int, error) {
+func (m *hookedWriter) Write(data []byte) (int, error) {
 	m.first()
 	m.first = func() {}
 	return m.Writer.Write(data)
 }
 
 func TestABlobDeletedDuringABackupIsInIt(t *testing.T) {
-	s, key, _ := filled(t)
+	s, key, _ := populatedServer(t)
 	do := func(method, path string, size int) {
 		s.Do(t, servertest.Request{Method: method, URL: "/alice/" + path, Type: "text/plain", Body: strings.Repeat("y", size), Key: key}).Want(http.StatusOK)
 	}
@@ -148,8 +148,8 @@ func TestABlobDeletedDuringABackupIsInIt(t *testing.T) {
 		do(http.MethodPut, name, 120_000)
 	}
 	var written bytes.Buffer
-	wantFault(t, testkit.Must(backup.Backup(t.Context(), storageOf(t, s.Data), t.TempDir(), &meddler{&written, func() { do(http.MethodDelete, "a/b/large", 0) }})), "")
-	if report := testkit.Must(backup.Restore(t.Context(), &written, plain(t.TempDir()))); report.Blobs != 1 || report.FaultCount != 0 {
+	wantFault(t, testkit.Must(backup.Backup(t.Context(), storageOf(t, s.Data), t.TempDir(), &hookedWriter{&written, func() { do(http.MethodDelete, "a/b/large", 0) }})), "")
+	if report := testkit.Must(backup.Restore(t.Context(), &written, folderStorage(t.TempDir()))); report.Blobs != 1 || report.FaultCount != 0 {
 		t.Errorf("restored %+v", report)
 	}
 	do(http.MethodPut, "other", 200_000)
@@ -159,12 +159,12 @@ func TestABlobDeletedDuringABackupIsInIt(t *testing.T) {
 	}
 }
 
-func TestALostBlobDoesNotCostTheRestItsBackup(t *testing.T) {
-	s, _, _ := filled(t)
+func TestABackupContinuesPastALostBlob(t *testing.T) {
+	s, _, _ := populatedServer(t)
 	testkit.WantError(t, blobsOf(storageOf(t, s.Data)).Remove(t.Context(), largeHash), "")
 	var written bytes.Buffer
 	wantFault(t, testkit.Must(backup.Backup(t.Context(), storageOf(t, s.Data), t.TempDir(), &written)), "is lost")
-	report := testkit.Must(backup.Restore(t.Context(), &written, plain(t.TempDir())))
+	report := testkit.Must(backup.Restore(t.Context(), &written, folderStorage(t.TempDir())))
 	if wantFault(t, report, "is lost"); report.Pods != 1 || report.Events != 1 {
 		t.Errorf("restored %+v", report)
 	}

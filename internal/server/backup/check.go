@@ -19,13 +19,13 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 )
 
-// installation is a database and its blobs, to be read.
+// installation is a database and its blobs, opened for reading.
 type installation struct {
 	*store.View
 	blobs *blob.Store
 }
 
-// openInstallation refuses blobs that are not the database's.
+// openInstallation fails if the blob store belongs to another database.
 func openInstallation(ctx context.Context, at config.Storage) (in installation, err error) {
 	if in.blobs, err = blob.Open(at.Blobs, at.Data); err != nil {
 		return in, err
@@ -33,9 +33,9 @@ func openInstallation(ctx context.Context, at config.Storage) (in installation, 
 	if in.View, err = store.OpenView(ctx, at.Data, at.Postgres()); err != nil {
 		return in, err
 	}
-	deed, err := blob.DeedOf(ctx, in.View)
+	binding, err := blob.ReadBinding(ctx, in.View)
 	if err == nil {
-		_, err = in.blobs.Verify(ctx, deed)
+		_, err = in.blobs.Verify(ctx, binding)
 	}
 	if err != nil {
 		return in, errors.Join(err, in.Close())
@@ -62,9 +62,9 @@ func Check(ctx context.Context, at config.Storage) (*Report, error) {
 			a.Events(ctx, r.checkEvent),
 			a.Blobs(ctx, func(b auditdb.Blob) error { return r.checkBlob(ctx, in.blobs, b) }))
 	})
-	err = errors.Join(err, in.blobs.Walk(ctx, func(name string) error { return r.checkPurpose(ctx, a, in.blobs, name) }))
+	err = errors.Join(err, in.blobs.Walk(ctx, func(name string) error { return r.checkOrphan(ctx, a, in.blobs, name) }))
 	if errors.Is(err, fault.ErrUnavailable) {
-		return nil, err // It says nothing about the data.
+		return nil, err // An outage does not mean that the data is damaged.
 	}
 	if err != nil {
 		r.fault("the data cannot be read to its end: %s", strings.ReplaceAll(err.Error(), "\n", "; "))
@@ -72,7 +72,8 @@ func Check(ctx context.Context, at config.Storage) (*Report, error) {
 	return r, context.Cause(ctx)
 }
 
-// checkModes looks no deeper, since what lies there is behind its folder's mode.
+// checkModes checks permissions only at the top of dir, since a folder's mode protects what is
+// inside it.
 func (r *Report) checkModes(dir string) error {
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
@@ -106,7 +107,7 @@ func (r *Report) checkBlob(ctx context.Context, blobs *blob.Store, b auditdb.Blo
 	case err != nil:
 		r.lost(b, err)
 	default:
-		r.tally(b, found)
+		r.countBlob(b, found)
 	}
 	return context.Cause(ctx)
 }
@@ -117,22 +118,23 @@ func digestOf(ctx context.Context, blobs *blob.Store, hash resource.Hash) (diges
 		return digest{}, err
 	}
 	defer content.Close()
-	return pour(ctx, io.Discard, content)
+	return copyAndHash(ctx, io.Discard, content)
 }
 
-// checkPurpose reads the database as it is now. A blob has its row from before it
-// is stored until after it is removed.
-func (r *Report) checkPurpose(ctx context.Context, a auditdb.Audit, blobs *blob.Store, name string) error {
+// checkOrphan reports a stored file that the database does not know. It reads the current
+// state and not a snapshot: a blob has a row from before it is stored until after it is
+// removed, so a concurrent upload or sweep causes no false report.
+func (r *Report) checkOrphan(ctx context.Context, a auditdb.Audit, blobs *blob.Store, name string) error {
 	hash, ok := blob.ParseName(name)
 	if !ok {
 		r.fault("%s is no blob, and can be moved away", path.Join(blob.FolderName, name))
 		return nil
 	}
-	if known, err := a.Knows(ctx, hash); known || err != nil {
+	if known, err := a.KnowsBlob(ctx, hash); known || err != nil {
 		return err
 	}
-	// A sweep from before the check may have ended since the listing, and an
-	// upload of the same content begun.
+	// Since the listing, an earlier sweep may have removed the blob, and an upload of the same
+	// content may have begun. So look at the file and then at the database once more.
 	content, err := blobs.Open(ctx, hash, 0)
 	if errors.Is(err, resource.ErrNoBlob) {
 		return nil
@@ -141,7 +143,7 @@ func (r *Report) checkPurpose(ctx context.Context, a auditdb.Audit, blobs *blob.
 		return err
 	}
 	defer content.Close()
-	known, err := a.Knows(ctx, hash)
+	known, err := a.KnowsBlob(ctx, hash)
 	if !known && err == nil {
 		r.fault("%s belongs to no resource, and can be moved away", blobPath(hash))
 	}

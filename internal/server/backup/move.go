@@ -14,9 +14,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/transfer"
 )
 
-// Move takes the installation in a data folder to another database, another blob
-// store or both. Until its last write the old one is whole and the new one is
-// refused, so it can be cut off and run again.
+// Move copies the installation in a data folder to another database, another blob store or
+// both. Until its last write, the old installation stays complete and servers refuse the new
+// one, so a move can be interrupted and run again.
 type Move struct {
 	// To is the settings with which the server will start.
 	To config.Storage
@@ -25,12 +25,12 @@ type Move struct {
 	// Progress may be nil.
 	Progress func(step string, done, total int)
 
-	// restoring moves all that a backup holds, with its faults, and takes no
-	// target for a part of it that has gone ahead.
+	// restoring is set by Restore. Everything in the backup is then copied, even if some blobs
+	// are damaged, and no target is assumed to hold a part that was moved earlier.
 	restoring bool
 }
 
-// Moved is the outcome. The report counts only the blobs that were copied.
+// Moved is the result of a Move. Its report counts only the blobs that were copied.
 type Moved struct {
 	*Report
 	// Rows is zero if the database stayed.
@@ -46,10 +46,10 @@ type mover struct {
 	from, to *blob.Store
 	toMarker blob.Marker
 	view     *store.View
-	// db is the one that will serve, and tables is nil if that is the old one.
-	db     *store.DB
-	tables *transfer.Transfer
-	undo   []func()
+	// db is the database that will serve after the move. tables is nil if the database stays.
+	db       *store.DB
+	tables   *transfer.Transfer
+	cleanups []func()
 }
 
 // Run fails if a blob is lost or damaged, and then also returns the report.
@@ -59,8 +59,8 @@ func (m Move) Run(ctx context.Context) (_ Moved, err error) {
 		r.Progress = func(string, int, int) {}
 	}
 	defer func() {
-		for i := range r.undo {
-			r.undo[len(r.undo)-1-i]()
+		for i := range r.cleanups {
+			r.cleanups[len(r.cleanups)-1-i]()
 		}
 	}()
 	if err = r.open(ctx); err == nil {
@@ -81,81 +81,84 @@ func (r *mover) open(ctx context.Context) (err error) {
 	}
 	var source store.Postgres
 	if r.To.Database != "" {
-		if err := r.openDatabase(store.OpenPostgres(ctx, r.To.Data, r.To.Postgres())); err != nil {
+		if err := r.useDatabase(store.OpenPostgres(ctx, r.To.Data, r.To.Postgres())); err != nil {
 			return err
 		}
-		if err := r.hold(r.db.Hold(ctx, store.LockInUse, store.Exclusive)); err != nil {
+		if err := r.holdUntilDone(r.db.Hold(ctx, store.LockInUse, store.Exclusive)); err != nil {
 			return err
 		}
-		if ahead, err := r.databaseIsAhead(ctx); err != nil {
+		if moved, err := r.databaseAlreadyMoved(ctx); err != nil {
 			return err
-		} else if ahead {
+		} else if moved {
 			source = r.To.Postgres()
 		}
 	}
 	if r.view, err = store.OpenView(ctx, r.To.Data, source); err != nil {
 		return err
 	}
-	r.undo = append(r.undo, func() { _ = r.view.Close() }) // It has only read.
+	r.cleanups = append(r.cleanups, func() { _ = r.view.Close() }) // Nothing was written through it.
 	if r.view.Shared() {
 		return nil
 	}
-	if err := r.hold(r.view.Hold(ctx, store.LockInUse, store.Exclusive)); err != nil {
+	if err := r.holdUntilDone(r.view.Hold(ctx, store.LockInUse, store.Exclusive)); err != nil {
 		return err
 	}
 	if r.db == nil {
-		return r.openDatabase(store.Open(ctx, r.To.Data))
+		return r.useDatabase(store.Open(ctx, r.To.Data))
 	}
 	r.tables, err = transfer.Plan(ctx, r.view, r.db)
 	return err
 }
 
-func (r *mover) openDatabase(db *store.DB, err error) error {
+func (r *mover) useDatabase(db *store.DB, err error) error {
 	if err == nil {
-		r.db, r.undo = db, append(r.undo, func() { _ = db.Close() }) // Each write has been awaited.
+		r.db, r.cleanups = db, append(r.cleanups, func() { _ = db.Close() }) // Every write has already reported its own error.
 	}
 	return err
 }
 
-func (r *mover) hold(hold *store.Hold, err error) error {
+// holdUntilDone keeps a lock that was just taken until the move ends.
+func (r *mover) holdUntilDone(hold *store.Hold, err error) error {
 	if errors.Is(err, store.ErrHeld) {
 		return errors.New("a server or another command is using this data; stop it first")
 	}
 	if err == nil {
-		r.undo = append(r.undo, hold.Release)
+		r.cleanups = append(r.cleanups, hold.Release)
 	}
 	return err
 }
 
-// databaseIsAhead reports whether PostgreSQL has been serving with the old blobs.
-func (r *mover) databaseIsAhead(ctx context.Context) (bool, error) {
-	arriving, err := r.db.Fact(ctx, store.FactArriving)
-	if err != nil || arriving != "" || r.restoring {
+// databaseAlreadyMoved reports whether an earlier move took the database to PostgreSQL and
+// left the blobs where they were.
+func (r *mover) databaseAlreadyMoved(ctx context.Context) (bool, error) {
+	incomplete, err := r.db.Fact(ctx, store.FactIncomplete)
+	if err != nil || incomplete != "" || r.restoring {
 		return false, err
 	}
-	deed, err := blob.DeedOf(ctx, r.db)
-	if err != nil || deed == "" {
+	binding, err := blob.ReadBinding(ctx, r.db)
+	if err != nil || binding == "" {
 		return false, err
 	}
-	if r.toMarker != "" && deed.Covers(r.toMarker) {
+	if r.toMarker != "" && binding.Accepts(r.toMarker) {
 		return false, fmt.Errorf("%s is not empty: with %s it holds a whole installation, perhaps from a move that has ended", r.To.Database, r.to)
 	}
 	fromMarker, err := r.from.Marker(ctx)
-	return fromMarker == deed.Marker(), err
+	return fromMarker == binding.Marker(), err
 }
 
 func (r *mover) run(ctx context.Context) error {
-	deed, err := blob.DeedOf(ctx, r.view)
+	binding, err := blob.ReadBinding(ctx, r.view)
 	if err != nil {
 		return err
 	}
-	// Both targets carry this while they are filled, so that only this move goes on with them.
-	arriving := "arriving-from-" + deed.Marker()
-	blobsStay := !r.restoring && (r.from.String() == r.to.String() || r.toMarker != "" && deed.Covers(r.toMarker))
+	// Both targets carry this mark while they are filled, so that only the same move can
+	// resume with them.
+	incomplete := "arriving-from-" + binding.Marker()
+	blobsStay := !r.restoring && (r.from.String() == r.to.String() || r.toMarker != "" && binding.Accepts(r.toMarker))
 	if blobsStay {
 		r.from = r.to
 	}
-	if _, err := r.from.Verify(ctx, deed); err != nil {
+	if _, err := r.from.Verify(ctx, binding); err != nil {
 		return fmt.Errorf("%w\n--from-blobs says where they are now", err)
 	}
 	if blobsStay && r.tables == nil {
@@ -165,20 +168,20 @@ func (r *mover) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := r.claimTargets(ctx, arriving, blobsStay); err != nil {
+	if err := r.claimTargets(ctx, incomplete, blobsStay); err != nil {
 		return err
 	}
 	if r.Totals, err = auditdb.Of(r.view).Totals(ctx); err != nil {
 		return err
 	}
 	if !blobsStay {
-		if err := r.copyBlobs(ctx, r.toMarker == arriving); err != nil {
+		if err := r.copyBlobs(ctx, r.toMarker == incomplete); err != nil {
 			return err
 		}
 		if r.FaultCount > 0 && !r.restoring {
 			return errors.New("some large files are lost or damaged; put them back, or delete their resources, and run this again")
 		}
-		r.OldBlobs, r.NewBlobs, r.toMarker = r.from.String(), r.to.String(), arriving
+		r.OldBlobs, r.NewBlobs, r.toMarker = r.from.String(), r.to.String(), incomplete
 	}
 	if r.tables != nil {
 		if err := r.copyTables(ctx); err != nil {
@@ -188,18 +191,19 @@ func (r *mover) run(ctx context.Context) error {
 	if err := cmp.Or(changed(), context.Cause(ctx)); err != nil {
 		return err
 	}
-	// A new deed, so that neither old part can be used with a new one. A store
-	// that stays is taken over at the first start.
+	// A new binding ensures that neither the old database nor the old blob store can be used
+	// with a new one. A blob store that stays gets its new marker at the first start.
 	err = r.db.Atomically(ctx, func(ctx context.Context) error {
-		return errors.Join(r.db.Record(ctx, blob.FactDeed, string(blob.NewDeed(r.toMarker))), r.db.Forget(ctx, store.FactArriving))
+		return errors.Join(r.db.Record(ctx, blob.FactBinding, string(blob.NewBinding(r.toMarker))), r.db.Forget(ctx, store.FactIncomplete))
 	})
 	if err == nil && !blobsStay {
-		_ = r.to.Bind(ctx, r.db) // Else the first start does: the move is made.
+		_ = r.to.Bind(ctx, r.db) // The move is complete. If this fails, the first start binds the store.
 	}
 	return err
 }
 
-// watchSource is for the commands that work beside a server, and take no lock.
+// watchSource returns a function that fails if the source has changed since this call. That
+// catches commands that take no lock because they may run beside a server.
 func (r *mover) watchSource(ctx context.Context) (changed func() error, err error) {
 	query := `SELECT version FROM pod_clock`
 	if r.tables != nil {
@@ -214,9 +218,10 @@ func (r *mover) watchSource(ctx context.Context) (changed func() error, err erro
 	}, r.view.Conn.QueryRowContext(ctx, query).Scan(&before)
 }
 
-// claimTargets marks neither unless both are empty, or left by this same move.
-func (r *mover) claimTargets(ctx context.Context, arriving blob.Marker, blobsStay bool) error {
-	if !blobsStay && r.toMarker != arriving {
+// claimTargets marks the targets as being filled. It marks neither unless each is empty or was
+// left by an interrupted run of this same move.
+func (r *mover) claimTargets(ctx context.Context, incomplete blob.Marker, blobsStay bool) error {
+	if !blobsStay && r.toMarker != incomplete {
 		notEmpty := func(name string) error {
 			return fmt.Errorf("%s is not empty: it holds %s; name an empty --blobs", r.to, name)
 		}
@@ -228,11 +233,11 @@ func (r *mover) claimTargets(ctx context.Context, arriving blob.Marker, blobsSta
 		}
 	}
 	if r.tables != nil {
-		begun, err := r.db.Fact(ctx, store.FactArriving)
+		begun, err := r.db.Fact(ctx, store.FactIncomplete)
 		if err != nil {
 			return err
 		}
-		if begun != string(arriving) {
+		if begun != string(incomplete) {
 			table, err := r.tables.Occupied(ctx)
 			if err != nil {
 				return err
@@ -241,14 +246,14 @@ func (r *mover) claimTargets(ctx context.Context, arriving blob.Marker, blobsSta
 				return fmt.Errorf("%s is not empty: it has rows in %s; name a new --database", r.To.Database, cmp.Or(table, "server"))
 			}
 		}
-		if err := r.db.Record(ctx, store.FactArriving, string(arriving)); err != nil {
+		if err := r.db.Record(ctx, store.FactIncomplete, string(incomplete)); err != nil {
 			return err
 		}
 	}
 	if blobsStay {
 		return nil
 	}
-	return r.to.Mark(ctx, arriving)
+	return r.to.Mark(ctx, incomplete)
 }
 
 func (r *mover) copyTables(ctx context.Context) (err error) {
@@ -257,7 +262,7 @@ func (r *mover) copyTables(ctx context.Context) (err error) {
 	}
 	events := eventdb.New(r.db)
 	for more := true; more; {
-		done, total, err := auditdb.Indexed(ctx, r.db)
+		done, total, err := auditdb.IndexProgress(ctx, r.db)
 		if err != nil {
 			return err
 		}

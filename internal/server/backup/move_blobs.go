@@ -13,10 +13,11 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 )
 
-const blobsAtOnce = 8
+const parallelCopies = 8
 
-// copyBlobs keeps what an earlier run has copied, if it is whole and still in use.
-func (r *mover) copyBlobs(ctx context.Context, again bool) error {
+// copyBlobs copies every blob in use. When resuming, it keeps what the earlier run copied if
+// that is intact and still in use, and removes the rest.
+func (r *mover) copyBlobs(ctx context.Context, resuming bool) error {
 	a := auditdb.Of(r.view)
 	total, err := a.BlobCount(ctx)
 	if err != nil {
@@ -25,19 +26,19 @@ func (r *mover) copyBlobs(ctx context.Context, again bool) error {
 	var mu sync.Mutex
 	var done int
 	copies, copying := errgroup.WithContext(ctx)
-	copies.SetLimit(blobsAtOnce)
+	copies.SetLimit(parallelCopies)
 	err = a.Blobs(copying, func(b auditdb.Blob) error {
 		copies.Go(func() error {
-			found, err := r.copyBlob(copying, b, again)
+			found, err := r.copyBlob(copying, b, resuming)
 			mu.Lock()
 			defer mu.Unlock()
 			switch {
 			case errors.Is(err, resource.ErrNoBlob):
 				r.lost(b, err)
 			case err != nil:
-				return fmt.Errorf("copy %s: %w", b.User, err)
+				return fmt.Errorf("copy %s: %w", b.UsedBy, err)
 			default:
-				r.tally(b, found)
+				r.countBlob(b, found)
 			}
 			done++
 			r.Progress("copying large files", done, total)
@@ -48,22 +49,23 @@ func (r *mover) copyBlobs(ctx context.Context, again bool) error {
 	if failed := copies.Wait(); failed != nil {
 		return failed
 	}
-	if err != nil || !again {
+	if err != nil || !resuming {
 		return err
 	}
 	return r.to.Walk(ctx, func(name string) error {
 		hash, ok := blob.ParseName(name)
-		if known, err := a.Knows(ctx, hash); known || !ok || err != nil {
+		if known, err := a.KnowsBlob(ctx, hash); known || !ok || err != nil {
 			return err
 		}
 		return r.to.Remove(ctx, hash)
 	})
 }
 
-// copyBlob returns what the source holds, and copies it only if that is right.
-func (r *mover) copyBlob(ctx context.Context, b auditdb.Blob, again bool) (digest, error) {
+// copyBlob returns the digest of the source's blob, and stores the copy only if that digest is
+// the expected one.
+func (r *mover) copyBlob(ctx context.Context, b auditdb.Blob, resuming bool) (digest, error) {
 	want := digest{b.Hash, b.Size}
-	if again {
+	if resuming {
 		if found, err := digestOf(ctx, r.to, b.Hash); err == nil && found == want {
 			return found, nil
 		}
@@ -73,7 +75,7 @@ func (r *mover) copyBlob(ctx context.Context, b auditdb.Blob, again bool) (diges
 		return digest{}, err
 	}
 	defer content.Close()
-	staged, err := r.to.Stage(ctx, interruptible{ctx, content})
+	staged, err := r.to.Stage(ctx, contextReader{ctx, content})
 	if err != nil {
 		return digest{}, err
 	}

@@ -32,15 +32,16 @@ type site struct {
 }
 
 func newSite(t *testing.T) *site {
-	s, key, saved := filled(t)
+	s, key, saved := populatedServer(t)
 	s.Stop()
-	at := plain(t.TempDir())
+	at := folderStorage(t.TempDir())
 	testkit.Must(backup.Restore(t.Context(), bytes.NewReader(saved), at))
 	return &site{t, at, s.URL, key, saved}
 }
 
-// farther has a new blob store, and a new database if there is a PostgreSQL.
-func (s *site) farther() config.Storage {
+// newTarget returns storage with a new blob store, and a new database if the tests have
+// PostgreSQL.
+func (s *site) newTarget() config.Storage {
 	to := storageOf(s.T, s.TempDir())
 	if to.Data = s.Data; to.Blobs == "" {
 		to.Blobs = blob.Location(s.TempDir())
@@ -58,7 +59,8 @@ func (s *site) move(to config.Storage, refusal string) {
 	testkit.WantError(s, err, refusal)
 }
 
-// wantWhole also writes, which would collide with an old row's number.
+// wantWhole checks that the installation serves all its data. It also writes, which would fail
+// if a new row got the id of a copied one.
 func (s *site) wantWhole(at config.Storage) {
 	s.Helper()
 	running := s.start(at)
@@ -89,10 +91,10 @@ func (s *site) wantRefused(at config.Storage, phrase string) {
 	testkit.WantError(s, err, phrase)
 }
 
-func TestAMoveThatIsCutOffServesNothingAndGoesOn(t *testing.T) {
+func TestAnInterruptedMoveServesNothingAndCanBeResumed(t *testing.T) {
 	testkit.NeedPostgres(t)
 	s := newSite(t)
-	to := s.farther()
+	to := s.newTarget()
 	for _, cutAt := range []string{"copying large files", "copying rows", "building the search index"} {
 		ctx, cut := context.WithCancel(t.Context())
 		_, err := backup.Move{To: to, Progress: func(step string, _, _ int) {
@@ -131,7 +133,7 @@ func TestAMoveThatIsCutOffServesNothingAndGoesOn(t *testing.T) {
 
 func TestTheBlobsMoveAloneAndThenTheDatabase(t *testing.T) {
 	s := newSite(t)
-	to := s.farther()
+	to := s.newTarget()
 	half := config.Storage{Data: s.Data, Blobs: to.Blobs}
 	s.move(half, "")
 	s.move(half, "nothing to move")
@@ -147,7 +149,7 @@ func TestTheBlobsMoveAloneAndThenTheDatabase(t *testing.T) {
 func TestTheDatabaseMovesAloneAndThenTheBlobs(t *testing.T) {
 	testkit.NeedPostgres(t)
 	s := newSite(t)
-	to := s.farther()
+	to := s.newTarget()
 	half := config.Storage{Data: s.Data, Database: to.Database}
 	s.move(half, "")
 	s.wantWhole(half)
@@ -163,21 +165,21 @@ func TestTheDatabaseMovesAloneAndThenTheBlobs(t *testing.T) {
 func TestAMoveRefusesWhatWouldLoseData(t *testing.T) {
 	s := newSite(t)
 	running := s.start(s.Storage)
-	s.move(s.farther(), "stop it first")
+	s.move(s.newTarget(), "stop it first")
 	running.Stop()
 
 	s.move(config.Storage{Data: s.Data, Blobs: blob.Location(s.Data)}, "not empty")
 	s.move(config.Storage{Data: s.Data, Blobs: blob.Location(newSite(t).Data + "/blobs")}, "not empty")
-	if used := s.farther(); used.Database != "" {
+	if used := s.newTarget(); used.Database != "" {
 		db := testkit.Must(server.OpenStore(t.Context(), used))
 		testkit.Must(db.Secret(t.Context()))
 		testkit.WantError(t, db.Close(), "")
 		s.move(used, "not empty: it has rows in server")
 	}
-	_, err := backup.Move{To: s.farther(), FromBlobs: blob.Location(t.TempDir())}.Run(t.Context())
+	_, err := backup.Move{To: s.newTarget(), FromBlobs: blob.Location(t.TempDir())}.Run(t.Context())
 	testkit.WantError(t, err, "--from-blobs")
 
-	to, beside := s.farther(), testkit.Must(store.Open(t.Context(), s.Data))
+	to, beside := s.newTarget(), testkit.Must(store.Open(t.Context(), s.Data))
 	defer beside.Close()
 	_, err = backup.Move{To: to, Progress: func(string, int, int) {
 		testkit.WantError(t, beside.Exec(t.Context(), `UPDATE pod_clock SET version = version + 1`), "")
@@ -185,14 +187,14 @@ func TestAMoveRefusesWhatWouldLoseData(t *testing.T) {
 	testkit.WantError(t, err, "changed the data meanwhile")
 
 	testkit.WantError(t, os.WriteFile(blobsIn(s.Data)[0], make([]byte, 200_000), 0o600), "")
-	moved, err := backup.Move{To: s.farther()}.Run(t.Context())
+	moved, err := backup.Move{To: s.newTarget()}.Run(t.Context())
 	testkit.WantError(t, err, "lost or damaged")
 	wantFault(t, moved.Report, "alice/a/b/large is damaged")
 }
 
 func TestABackupIsRestoredToAnyEmptyStorage(t *testing.T) {
 	s := newSite(t)
-	both, one, other := s.farther(), s.farther(), s.farther()
+	both, one, other := s.newTarget(), s.newTarget(), s.newTarget()
 	for _, to := range []config.Storage{both, {Database: one.Database}, {Blobs: other.Blobs}} {
 		to.Data = t.TempDir()
 		wantFault(t, testkit.Must(backup.Restore(t.Context(), bytes.NewReader(s.backup), to)), "")

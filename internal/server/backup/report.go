@@ -21,7 +21,7 @@ type Report struct {
 	auditdb.Totals
 	Blobs     int64 `json:"blobs"`
 	BlobBytes int64 `json:"blob_bytes"`
-	// Faults are the first of FaultCount.
+	// Faults describes the first maxFaults faults, and FaultCount counts them all.
 	Faults     []string `json:"faults"`
 	FaultCount int      `json:"fault_count"`
 }
@@ -34,17 +34,18 @@ func (r *Report) fault(format string, args ...any) {
 	}
 }
 
-func (r *Report) lost(b auditdb.Blob, cause error) { r.fault("%s is lost: %v", b.User, cause) }
+func (r *Report) lost(b auditdb.Blob, cause error) { r.fault("%s is lost: %v", b.UsedBy, cause) }
 
-// tally counts a blob that was read, and compares it with its name.
-func (r *Report) tally(b auditdb.Blob, found digest) {
+// countBlob counts a blob that was read, and reports it if its content does not match its hash
+// and size.
+func (r *Report) countBlob(b auditdb.Blob, found digest) {
 	r.Blobs++
 	if r.BlobBytes += found.size; found != (digest{b.Hash, b.Size}) {
-		r.fault("%s is damaged: %s does not match its hash", b.User, blobPath(b.Hash))
+		r.fault("%s is damaged: %s does not match its hash", b.UsedBy, blobPath(b.Hash))
 	}
 }
 
-// blobPath is a blob's place in a data folder and in a backup.
+// blobPath is a blob's path in a data folder and in a backup.
 func blobPath(hash resource.Hash) string { return path.Join(blob.FolderName, blob.Name(hash)) }
 
 type digest struct {
@@ -52,19 +53,20 @@ type digest struct {
 	size int64
 }
 
-// pour copies until from or ctx ends.
-func pour(ctx context.Context, to io.Writer, from io.Reader) (digest, error) {
+// copyAndHash copies until from or ctx ends, and returns the digest of what it copied.
+func copyAndHash(ctx context.Context, to io.Writer, from io.Reader) (digest, error) {
 	sum := sha256.New()
-	size, err := io.Copy(io.MultiWriter(to, sum), interruptible{ctx, from})
+	size, err := io.Copy(io.MultiWriter(to, sum), contextReader{ctx, from})
 	return digest{resource.Hash(sum.Sum(nil)), size}, err
 }
 
-type interruptible struct {
+// contextReader fails once its context has ended.
+type contextReader struct {
 	ctx  context.Context
 	from io.Reader
 }
 
-func (r interruptible) Read(p []byte) (int, error) {
+func (r contextReader) Read(p []byte) (int, error) {
 	if err := context.Cause(r.ctx); err != nil {
 		return 0, err
 	}

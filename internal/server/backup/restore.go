@@ -27,15 +27,16 @@ var (
 	errDamaged  = errors.New("the backup is damaged, and does not match its own hashes; use another copy")
 )
 
-// Restore unpacks a backup into a data folder that is missing or empty, checks
-// it, and moves it on if the settings name other storage, which must be empty
-// too. Unless the backup is whole, all of them are left so.
+// Restore unpacks a backup into a data folder that is missing or empty, and checks it. If the
+// settings name another database or blob store, which must be empty too, it moves the data
+// there. A backup that is cut off or damaged leaves them all empty.
 func Restore(ctx context.Context, from io.Reader, to config.Storage) (*Report, error) {
 	dir := to.Data
-	if err := claim(dir); err != nil {
+	if err := ensureEmptyDir(dir); err != nil {
 		return nil, err
 	}
-	// Inside the folder, which may be a mount point.
+	// Staging is inside the data folder, because that may be a mount point and a rename cannot
+	// cross one.
 	staging, err := os.MkdirTemp(dir, "restoring-")
 	if err != nil {
 		return nil, err
@@ -55,7 +56,7 @@ func Restore(ctx context.Context, from io.Reader, to config.Storage) (*Report, e
 	}
 	// The database goes last, so that a crash leaves nothing that looks whole.
 	if to.Database != "" || to.Blobs != "" {
-		err = moveOn(ctx, staging, to)
+		err = moveToStorage(ctx, staging, to)
 	} else if err = os.Rename(filepath.Join(staging, blob.FolderName), filepath.Join(dir, blob.FolderName)); errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
@@ -74,8 +75,8 @@ func Restore(ctx context.Context, from io.Reader, to config.Storage) (*Report, e
 	return report, syncFolder(dir)
 }
 
-func moveOn(ctx context.Context, staging string, to config.Storage) error {
-	// An earlier release may have made the backup.
+func moveToStorage(ctx context.Context, staging string, to config.Storage) error {
+	// An earlier release may have made the backup, and opening the database migrates it.
 	db, err := store.Open(ctx, staging)
 	if err != nil {
 		return err
@@ -88,7 +89,8 @@ func moveOn(ctx context.Context, staging string, to config.Storage) error {
 	return err
 }
 
-func claim(dir string) error {
+// ensureEmptyDir creates dir if it is missing, and fails if it holds anything.
+func ensureEmptyDir(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
@@ -116,7 +118,7 @@ func unpack(ctx context.Context, from io.Reader, dir string) error {
 		header, err := archive.Next()
 		switch {
 		case first && (err != nil || header.Name != store.FileName):
-			return errors.Join(errNoBackup, readFault(err))
+			return errors.Join(errNoBackup, fileError(err))
 		case errors.Is(err, io.EOF):
 			return errCutOff
 		case errors.Is(err, tar.ErrHeader):
@@ -124,12 +126,12 @@ func unpack(ctx context.Context, from io.Reader, dir string) error {
 		case err != nil:
 			return err
 		case header.Name == sumsName:
-			listed, err := pour(ctx, io.Discard, archive)
+			listed, err := copyAndHash(ctx, io.Discard, archive)
 			if err == nil && listed.hash != resource.Hash(sums.Sum(nil)) {
 				err = errDamaged
 			}
 			return err
-		case header.Typeflag != tar.TypeReg || (!first && !belongs(header.Name)):
+		case header.Typeflag != tar.TypeReg || (!first && !isBlobEntry(header.Name)):
 			return fmt.Errorf("%w: it holds %q", errNoBackup, header.Name)
 		}
 		found, err := extract(ctx, filepath.Join(dir, header.Name), archive)
@@ -140,15 +142,17 @@ func unpack(ctx context.Context, from io.Reader, dir string) error {
 	}
 }
 
-// readFault keeps the system's errors, and drops tar's.
-func readFault(err error) error {
-	if fault, ok := errors.AsType[*fs.PathError](err); ok {
-		return fault
+// fileError returns err if it comes from the file system, and nil if it is about the tar
+// format.
+func fileError(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr
 	}
 	return nil
 }
 
-func belongs(name string) bool {
+// isBlobEntry reports whether an entry's name is a safe path inside the blob folder.
+func isBlobEntry(name string) bool {
 	top, _, deeper := strings.Cut(name, "/")
 	return fs.ValidPath(name) && filepath.IsLocal(name) && deeper && top == blob.FolderName
 }
@@ -161,7 +165,7 @@ func extract(ctx context.Context, path string, content io.Reader) (digest, error
 	if err != nil {
 		return digest{}, err
 	}
-	found, err := pour(ctx, file, content)
+	found, err := copyAndHash(ctx, file, content)
 	return found, errors.Join(err, file.Sync(), file.Close())
 }
 

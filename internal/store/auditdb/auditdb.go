@@ -12,7 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// Audit reads a View. Inside View.Read, it sees one state.
+// Audit runs checks on a View. Inside View.Read, they all see the same snapshot.
 type Audit struct{ view *store.View }
 
 // Of returns the Audit of view.
@@ -21,7 +21,8 @@ func Of(view *store.View) Audit { return Audit{view} }
 // cost is what a resource counts against its pod's quota.
 const cost = `256 + length(container) + length(name) + size`
 
-// sqliteRules are those that PostgreSQL leaves to pg_amcheck, or enforces itself.
+// sqliteRules are needed only on SQLite. PostgreSQL enforces them itself, or leaves them to
+// pg_amcheck.
 var sqliteRules = []string{
 	// The search index keeps no copy of its text, so SQLite cannot compare the two.
 	`SELECT 'the database: ' || integrity_check FROM pragma_integrity_check
@@ -30,7 +31,7 @@ var sqliteRules = []string{
 	`SELECT format('a row of %s refers to a missing row of %s', "table", parent) FROM pragma_foreign_key_check`,
 }
 
-// rules each select a sentence for every row that breaks them.
+// rules are queries that return one message for every row that breaks them.
 var rules = []string{
 	`SELECT format('%s%s%s should have %s bytes, and the database holds %s', p.name, container, r.name, size, coalesce(length(bytes), 0))
 	FROM resources r JOIN pods p ON p.id = pod LEFT JOIN resource_bodies b ON b.id = body
@@ -38,7 +39,8 @@ var rules = []string{
 
 	`SELECT format('body %s belongs to no resource', id) FROM (SELECT id FROM resource_bodies EXCEPT SELECT body FROM resources) unused`,
 
-	// A name with a dot is an import under way. An ACL may precede its subject.
+	// A pod whose name begins with a dot is an import in progress. An ACL may exist before the
+	// resource that it protects.
 	`SELECT format('%s%s has members, and is missing', p.name, container) FROM (
 		SELECT pod, container FROM resources WHERE container != '' AND auxiliary = 0
 		EXCEPT SELECT pod, container || name FROM resources
@@ -71,12 +73,12 @@ func (a Audit) Faults(ctx context.Context, report func(string)) (err error) {
 type Blob struct {
 	Hash resource.Hash
 	Size int64
-	// User is the pod and path of one of them.
-	User string
+	// UsedBy is the pod and path of one resource that uses it.
+	UsedBy string
 }
 
 // Blobs visits each blob in use, in the order of their hashes. It reads them in
-// pages, since PostgreSQL would not wait for a slow visit.
+// pages, because PostgreSQL would drop a query whose rows are read too slowly.
 func (a Audit) Blobs(ctx context.Context, visit func(Blob) error) error {
 	for hash := []byte{0}; ; {
 		var page []Blob
@@ -84,11 +86,11 @@ func (a Audit) Blobs(ctx context.Context, visit func(Blob) error) error {
 		err := a.each(ctx, `SELECT blob, max(size), min(p.name || container || r.name) FROM resources r JOIN pods p ON p.id = pod
 			WHERE blob > ? GROUP BY blob ORDER BY blob LIMIT 1000`, []any{hash}, func() error {
 			if copy(b.Hash[:], hash) != len(b.Hash) {
-				return fmt.Errorf("%s names its file by %x, which is no hash", b.User, hash)
+				return fmt.Errorf("%s names its file by %x, which is no hash", b.UsedBy, hash)
 			}
 			page = append(page, b)
 			return nil
-		}, &hash, &b.Size, &b.User)
+		}, &hash, &b.Size, &b.UsedBy)
 		if err != nil || len(page) == 0 {
 			return err
 		}
@@ -106,14 +108,15 @@ func (a Audit) BlobCount(ctx context.Context) (count int, err error) {
 	return count, err
 }
 
-// Indexed is the last event in the search index, and the last of all.
-func Indexed(ctx context.Context, db *store.DB) (indexed, newest int, err error) {
+// IndexProgress returns the sequence numbers of the last event in the search index and of the
+// newest event.
+func IndexProgress(ctx context.Context, db *store.DB) (indexed, newest int, err error) {
 	err = db.QueryRow(ctx, `SELECT indexed, (SELECT coalesce(max(seq), 0) FROM events) FROM event_progress`).Scan(&indexed, &newest)
 	return indexed, newest, err
 }
 
-// Knows reports whether a blob is in use, or is listed to be looked at by a sweep.
-func (a Audit) Knows(ctx context.Context, blob resource.Hash) (known bool, err error) {
+// KnowsBlob reports whether a blob is in use, or is listed to be looked at by a sweep.
+func (a Audit) KnowsBlob(ctx context.Context, blob resource.Hash) (known bool, err error) {
 	err = a.view.Conn.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM resources WHERE blob = ?1) OR EXISTS (SELECT 1 FROM loose_blobs WHERE blob = ?1)`,
 		blob[:]).Scan(&known)
 	return known, err
@@ -140,7 +143,8 @@ func (a Audit) Totals(ctx context.Context) (t Totals, err error) {
 	return t, err
 }
 
-// each asks ctx itself, since the driver would start a goroutine for every row.
+// each visits a query's rows. It checks ctx itself, because the driver would start a goroutine
+// for every row if it were given a context that can end.
 func (a Audit) each(ctx context.Context, query string, args []any, visit func() error, fields ...any) error {
 	rows, err := a.view.Conn.QueryContext(context.WithoutCancel(ctx), query, args...)
 	if err != nil {

@@ -28,7 +28,7 @@ func onBoth(t *testing.T, test func(t *testing.T, at blob.Location)) {
 	})
 }
 
-func bound(t *testing.T, at blob.Location) *blob.Store {
+func openBound(t *testing.T, at blob.Location) *blob.Store {
 	t.Helper()
 	blobs := testkit.Must(blob.Open(at, t.TempDir()))
 	if err := blobs.Bind(t.Context(), testkit.OpenStore(t)); err != nil {
@@ -37,7 +37,7 @@ func bound(t *testing.T, at blob.Location) *blob.Store {
 	return blobs
 }
 
-func noise(size int) []byte {
+func randomBytes(size int) []byte {
 	content := make([]byte, size)
 	testkit.Must(rand.NewChaCha8([32]byte{1}).Read(content))
 	return content
@@ -68,7 +68,7 @@ func names(t *testing.T, blobs *blob.Store) (all []string) {
 
 func TestABlobExistsFromCommitToRemoval(t *testing.T) {
 	onBoth(t, func(t *testing.T, at blob.Location) {
-		ctx, blobs := t.Context(), bound(t, at)
+		ctx, blobs := t.Context(), openBound(t, at)
 		hash := resource.Hash(sha256.Sum256([]byte("content")))
 		wantMissing := func() {
 			t.Helper()
@@ -93,14 +93,14 @@ func TestABlobExistsFromCommitToRemoval(t *testing.T) {
 	})
 }
 
-// severalParts is more than S3 is sent at once.
+// severalParts is a size that needs a multipart upload to S3.
 const severalParts = 16<<20 + 5
 
 func TestAnyBlobIsReadFromAnyOffset(t *testing.T) {
 	onBoth(t, func(t *testing.T, at blob.Location) {
-		blobs := bound(t, at)
+		blobs := openBound(t, at)
 		for _, size := range []int{1, 200_000, severalParts} {
-			content := noise(size)
+			content := randomBytes(size)
 			testkit.WantError(t, put(t, blobs, content), "")
 			for _, offset := range []int{0, size / 2, size - 1, size} {
 				testkit.WantError(t, read(t, blobs, content, offset), "")
@@ -127,8 +127,8 @@ func TestAStoreServesOneDatabaseAndADatabaseOneStore(t *testing.T) {
 	onBoth(t, func(t *testing.T, at blob.Location) {
 		ctx, db, elsewhere := t.Context(), testkit.OpenStore(t), t.TempDir()
 		open := func(at blob.Location) *blob.Store { return testkit.Must(blob.Open(at, t.TempDir())) }
-		// As after a crash in the first start.
-		testkit.WantError(t, db.Record(ctx, blob.FactDeed, string(blob.NewDeed(""))), "")
+		// This is the state after a crash during the first start.
+		testkit.WantError(t, db.Record(ctx, blob.FactBinding, string(blob.NewBinding(""))), "")
 		testkit.WantError(t, open(at).Bind(ctx, db), "")
 		testkit.WantError(t, open(at).Bind(ctx, db), "")
 		testkit.WantError(t, open(at).Bind(ctx, testkit.OpenStore(t)), "belong to another database")
@@ -146,8 +146,8 @@ func TestAStoreServesOneDatabaseAndADatabaseOneStore(t *testing.T) {
 
 func TestPingNoticesAShareThatIsGone(t *testing.T) {
 	share := t.TempDir()
-	testkit.WantError(t, bound(t, blob.Location(t.TempDir())).Ping(t.Context()), "")
-	blobs := bound(t, blob.Location(share))
+	testkit.WantError(t, openBound(t, blob.Location(t.TempDir())).Ping(t.Context()), "")
+	blobs := openBound(t, blob.Location(share))
 	testkit.WantError(t, os.RemoveAll(share), "")
 	testkit.WantError(t, blobs.Ping(t.Context()), "are not in "+share)
 	_, err := blobs.Stage(t.Context(), strings.NewReader("would be lost"))

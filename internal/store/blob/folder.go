@@ -11,7 +11,8 @@ import (
 	"time"
 )
 
-// folder is a place with its staging folder inside, so that a put is a rename.
+// folder is the backend on a file system. Its staging folder is inside it, so that a put is a
+// rename.
 type folder string
 
 func (f folder) String() string          { return string(f) }
@@ -19,7 +20,7 @@ func (f folder) path(name string) string { return filepath.Join(string(f), filep
 
 func (f folder) prepare(context.Context) error { return syncDir(filepath.Dir(string(f))) }
 
-// The reader is a file, which net/http sends without copying.
+// get returns an *os.File, which net/http can send with sendfile.
 func (f folder) get(_ context.Context, name string, offset int64) (io.ReadCloser, int64, error) {
 	file, err := os.Open(f.path(name))
 	if err != nil {
@@ -49,8 +50,8 @@ func (f folder) put(_ context.Context, name string, content *staged) error {
 }
 
 func (f folder) remove(_ context.Context, name string) error {
-	// Freeing a large file is slow and happens when it is last closed. A
-	// request is waiting, so that is left for afterwards.
+	// Freeing a large file's blocks is slow, and happens when its last descriptor is closed.
+	// Holding it open and closing it in the background keeps that out of the request.
 	if file, err := os.Open(f.path(name)); err == nil {
 		defer func() { go file.Close() }()
 	}

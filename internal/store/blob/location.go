@@ -16,10 +16,11 @@ import (
 
 const defaultTimeout = 10 * time.Second
 
-// Location is a folder, s3://bucket/prefix, or empty for the data folder's own.
+// Location is a folder, s3://bucket/prefix, or empty for the default folder inside the data
+// folder.
 type Location string
 
-// UnmarshalText never repeats a URL that it refuses, which may hold a secret.
+// UnmarshalText checks a location. Its errors never quote the URL, which may hold a secret.
 func (l *Location) UnmarshalText(text []byte) (err error) {
 	given := Location(strings.TrimSpace(string(text)))
 	if given.isURL() {
@@ -95,7 +96,7 @@ func (s *s3Settings) set(name, value string) (valid bool) {
 		}[strings.ToLower(value)]
 		return valid
 	case "timeout":
-		s.timeout, _ = time.ParseDuration(value) // Zero if it is no time.
+		s.timeout, _ = time.ParseDuration(value) // A malformed duration gives zero.
 		return s.timeout > 0
 	case "credentials":
 		s.role = value == "role"

@@ -14,14 +14,15 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 )
 
-// tries is how often a request is sent, and a download taken up again in one spot.
-const tries = 3
+// maxTries limits how often a request is sent, and how often a download is resumed at the same
+// offset.
+const maxTries = 3
 
-// bucket is a place in S3.
+// bucket is the backend on S3.
 type bucket struct {
 	s3Settings
-	client *minio.Core
-	outage outage
+	client  *minio.Core
+	breaker circuitBreaker
 }
 
 func openBucket(at Location) (*bucket, error) {
@@ -35,7 +36,7 @@ func openBucket(at Location) (*bucket, error) {
 	}
 	client, err := minio.NewCore(settings.endpoint.Host, &minio.Options{
 		Creds: keys, Secure: settings.endpoint.Scheme == "https", Region: settings.region, BucketLookup: settings.lookup,
-		Transport: newTransport(settings.timeout), MaxRetries: tries,
+		Transport: newTransport(settings.timeout), MaxRetries: maxTries,
 	})
 	return &bucket{s3Settings: settings, client: client}, err
 }
@@ -57,6 +58,7 @@ func (b *bucket) String() string {
 	return fmt.Sprintf("s3://%s at %s", strings.TrimSuffix(b.bucket+"/"+b.prefix, "/"), b.endpoint.Host)
 }
 
+// prepare writes and removes a small object, to find missing permissions at the start.
 func (b *bucket) prepare(ctx context.Context) error {
 	name := stagingName + "/" + rand.Text()
 	if err := b.putWhole(ctx, name, io.NewSectionReader(strings.NewReader(name), 0, int64(len(name)))); err != nil {
@@ -66,7 +68,7 @@ func (b *bucket) prepare(ctx context.Context) error {
 }
 
 func (b *bucket) remove(ctx context.Context, name string) error {
-	return ignoreMissing(b.ask(ctx, func() error {
+	return ignoreMissing(b.do(ctx, func() error {
 		return b.client.RemoveObject(ctx, b.bucket, b.prefix+name, minio.RemoveObjectOptions{})
 	}))
 }
@@ -74,7 +76,7 @@ func (b *bucket) remove(ctx context.Context, name string) error {
 func (b *bucket) walk(ctx context.Context, visit func(string) error) error {
 	for object := range b.client.ListObjectsIter(ctx, b.bucket, minio.ListObjectsOptions{Prefix: b.prefix, Recursive: true}) {
 		if object.Err != nil {
-			return b.explain(ctx, object.Err)
+			return b.translateError(ctx, object.Err)
 		}
 		// Some tools and servers list folders.
 		if !strings.HasSuffix(object.Key, "/") {
@@ -83,7 +85,7 @@ func (b *bucket) walk(ctx context.Context, visit func(string) error) error {
 			}
 		}
 	}
-	return context.Cause(ctx) // The listing ends without a word.
+	return context.Cause(ctx) // A canceled listing ends without an error of its own.
 }
 
 func (b *bucket) get(ctx context.Context, name string, offset int64) (io.ReadCloser, int64, error) {
@@ -94,8 +96,8 @@ func (b *bucket) get(ctx context.Context, name string, offset int64) (io.ReadClo
 	return d, d.size, nil
 }
 
-// download goes on where it was if its connection breaks, as S3 lets one do
-// behind a slow client.
+// download reads an object, and resumes at the same offset if its connection breaks. S3 may
+// close a connection that is read slowly, as it is when our own client is slow.
 type download struct {
 	ctx          context.Context
 	bucket       *bucket
@@ -106,7 +108,7 @@ type download struct {
 
 func (d *download) open() error {
 	b := d.bucket
-	return b.ask(d.ctx, func() error {
+	return b.do(d.ctx, func() error {
 		var options minio.GetObjectOptions
 		if d.offset > 0 {
 			options.Set("Range", fmt.Sprintf("bytes=%d-", d.offset))
@@ -114,7 +116,7 @@ func (d *download) open() error {
 		body, info, header, err := b.client.GetObject(d.ctx, b.bucket, b.prefix+d.name, options)
 		switch {
 		case minio.ToErrorResponse(err).StatusCode == http.StatusRequestedRangeNotSatisfiable:
-			body, info.Size = http.NoBody, 0 // as a file reads at its end
+			body, info.Size = http.NoBody, 0 // Like a file, a blob is empty from its end onwards.
 		case err != nil:
 			return err
 		case info.Size < 0 || d.offset > 0 && !strings.HasPrefix(header.Get("Content-Range"), fmt.Sprintf("bytes %d-", d.offset)):
@@ -131,11 +133,11 @@ func (d *download) Read(p []byte) (int, error) {
 		d.offset += int64(n)
 		switch {
 		case err == nil || n > 0:
-			return n, nil // A fault shows again at the next read.
+			return n, nil // Any error is returned again by the next read.
 		case d.offset >= d.size:
 			return 0, io.EOF
-		case try == tries:
-			return 0, d.bucket.explain(d.ctx, err)
+		case try == maxTries:
+			return 0, d.bucket.translateError(d.ctx, err)
 		}
 		if err := cmp.Or(d.body.Close(), d.open()); err != nil {
 			return 0, err

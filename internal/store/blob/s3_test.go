@@ -22,25 +22,28 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// mischief stands between a store and the tests' S3 server.
-type mischief func(w http.ResponseWriter, r *http.Request, s3 *httputil.ReverseProxy)
+// interceptor handles the requests between a store and the tests' S3 server, to inject
+// failures.
+type interceptor func(w http.ResponseWriter, r *http.Request, s3 *httputil.ReverseProxy)
 
-func behave(w http.ResponseWriter, r *http.Request, s3 *httputil.ReverseProxy) { s3.ServeHTTP(w, r) }
+func passThrough(w http.ResponseWriter, r *http.Request, s3 *httputil.ReverseProxy) {
+	s3.ServeHTTP(w, r)
+}
 
-func behindProxy(t *testing.T, timeout string) (*blob.Store, func(mischief)) {
+func behindProxy(t *testing.T, timeout string) (*blob.Store, func(interceptor)) {
 	testkit.NeedS3(t)
 	at := testkit.Must(url.Parse(string(testkit.Blobs(t, t.TempDir()))))
 	target := testkit.Must(url.Parse(at.Query().Get("endpoint")))
 	var current atomic.Value
-	current.Store(mischief(behave))
+	current.Store(interceptor(passThrough))
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s3 := httputil.NewSingleHostReverseProxy(target)
 		s3.ErrorLog, s3.FlushInterval = log.New(io.Discard, "", 0), -1
-		current.Load().(mischief)(w, r, s3)
+		current.Load().(interceptor)(w, r, s3)
 	}))
 	t.Cleanup(proxy.Close)
 	at.RawQuery = "endpoint=" + proxy.URL + "&timeout=" + timeout
-	return bound(t, blob.Location(at.String())), func(m mischief) { current.Store(m) }
+	return openBound(t, blob.Location(at.String())), func(m interceptor) { current.Store(m) }
 }
 
 func wantUnavailable(t *testing.T, err error, phrase string) {
@@ -61,7 +64,7 @@ func TestWhatIsDamagedOnTheWayIsNotStored(t *testing.T) {
 		s3.ServeHTTP(w, r)
 	})
 	for _, size := range []int{200_000, severalParts} {
-		wantUnavailable(t, put(t, blobs, noise(size)), "match")
+		wantUnavailable(t, put(t, blobs, randomBytes(size)), "match")
 	}
 	if all := names(t, blobs); all != nil {
 		t.Errorf("the store holds %v", all)
@@ -85,7 +88,7 @@ func TestBrokenRequestsAreRepeatedAndDownloadsResumed(t *testing.T) {
 		}
 		s3.ServeHTTP(w, r)
 	})
-	content := noise(200_000)
+	content := randomBytes(200_000)
 	testkit.WantError(t, errors.Join(put(t, blobs, content), read(t, blobs, content, 7)), "")
 
 	set(func(w http.ResponseWriter, r *http.Request, s3 *httputil.ReverseProxy) {
@@ -101,7 +104,7 @@ func TestBrokenRequestsAreRepeatedAndDownloadsResumed(t *testing.T) {
 
 func TestASilentServerIsGivenUpOnAndTriedAgain(t *testing.T) {
 	blobs, set := behindProxy(t, "500ms")
-	content := noise(1000)
+	content := randomBytes(1000)
 	testkit.WantError(t, put(t, blobs, content), "")
 	set(func(_ http.ResponseWriter, r *http.Request, _ *httputil.ReverseProxy) {
 		_, _ = io.Copy(io.Discard, r.Body)
@@ -115,12 +118,8 @@ func TestASilentServerIsGivenUpOnAndTriedAgain(t *testing.T) {
 	if blobs.Ping(t.Context()) == nil {
 		t.Error("the probe found nothing wrong")
 	}
-	set(behave)
-	for deadline := time.Now().Add(time.Minute); read(t, blobs, content, 0) != nil; time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the store never recovered")
-		}
-	}
+	set(passThrough)
+	testkit.EventuallyWithin(t, time.Minute, "the store recovers", func() bool { return read(t, blobs, content, 0) == nil })
 }
 
 func TestUploadsThatWereCutOffAreAborted(t *testing.T) {
@@ -136,7 +135,7 @@ func TestUploadsThatWereCutOffAreAborted(t *testing.T) {
 		}
 		s3.ServeHTTP(w, r)
 	})
-	wantUnavailable(t, put(t, blobs, noise(severalParts)), "s3://")
+	wantUnavailable(t, put(t, blobs, randomBytes(severalParts)), "s3://")
 	for _, step := range []struct {
 		cutoff time.Duration
 		aborts int32

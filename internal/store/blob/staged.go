@@ -14,12 +14,13 @@ import (
 
 const copyBuffer = 256 << 10
 
+// staged is an upload in a temporary file. It implements resource.Staged.
 type staged struct {
-	place place
-	file  *os.File
-	hash  resource.Hash
-	size  int64
-	moved bool // the file has left the staging folder
+	backend backend
+	file    *os.File
+	hash    resource.Hash
+	size    int64
+	moved   bool // the file has left the staging folder
 }
 
 // Stage implements resource.Blobs.
@@ -36,8 +37,8 @@ func (s *Store) stage(r io.Reader) (*staged, error) {
 	if err != nil {
 		return nil, err
 	}
-	content, sum := &staged{place: s.place, file: file}, sha256.New()
-	// The bare Reader hides a WriteTo, which would bring its own small buffer.
+	content, sum := &staged{backend: s.backend, file: file}, sha256.New()
+	// The wrapper hides any WriteTo method, which would copy with a small buffer of its own.
 	if content.size, err = io.CopyBuffer(io.MultiWriter(file, sum), struct{ io.Reader }{r}, make([]byte, copyBuffer)); err != nil {
 		return nil, errors.Join(err, content.Close())
 	}
@@ -48,7 +49,7 @@ func (s *Store) stage(r io.Reader) (*staged, error) {
 func (s *staged) ReadAt(p []byte, offset int64) (int, error) { return s.file.ReadAt(p, offset) }
 func (s *staged) Hash() resource.Hash                        { return s.hash }
 func (s *staged) Size() int64                                { return s.size }
-func (s *staged) Commit(ctx context.Context) error           { return s.place.put(ctx, Name(s.hash), s) }
+func (s *staged) Commit(ctx context.Context) error           { return s.backend.put(ctx, Name(s.hash), s) }
 
 func (s *staged) Close() error {
 	err := s.file.Close()

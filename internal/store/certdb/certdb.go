@@ -20,13 +20,14 @@ type Storage struct {
 	db *store.DB
 
 	mu   sync.Mutex
-	held map[string]func() error // lets go of the lock of that name; nil once closed
+	held map[string]func() error // releases the lock of that name; the map is nil after Close
 }
 
 // New returns the storage in db.
 func New(db *store.DB) *Storage { return &Storage{db: db, held: map[string]func() error{}} }
 
-// atOrBelow finds a file, or all that is in a folder: 0 is the character after the slash.
+// atOrBelow selects a file, or everything in a folder. The range works because "0" is the
+// character after "/".
 const atOrBelow = ` FROM acme_files WHERE (path = ?1 OR (path > ?1 || '/' AND path < ?1 || '0'))`
 
 // Store implements certmagic.Storage.

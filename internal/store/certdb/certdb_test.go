@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/caddyserver/certmagic"
@@ -51,6 +52,21 @@ func TestItAnswersAsCertmagicsOwnStorageDoes(t *testing.T) {
 	}
 }
 
+func TestAHeldLockIsRenewed(t *testing.T) {
+	testkit.NeedSQLite(t) // A fake clock cannot advance while a goroutine waits on the network.
+	synctest.Test(t, func(t *testing.T) {
+		db := testkit.OpenStore(t)
+		holder, other := certdb.New(db), certdb.New(db)
+		defer holder.Close()
+		defer other.Close()
+		testkit.WantError(t, holder.Lock(t.Context(), "a"), "")
+		time.Sleep(2 * time.Minute)
+		if testkit.Must(other.TryLock(t.Context(), "a")) {
+			t.Error("the lock expired while it was held")
+		}
+	})
+}
+
 func TestALockHasOneHolderUntilItEndsOrExpires(t *testing.T) {
 	ctx, dir := t.Context(), t.TempDir()
 	db := testkit.OpenStoreIn(t, dir)
@@ -69,11 +85,14 @@ func TestALockHasOneHolderUntilItEndsOrExpires(t *testing.T) {
 	defer cancel()
 	testkit.WantError(t, other.Lock(brief, "a"), "deadline")
 
-	waited := make(chan error)
+	waited := make(chan error, 1)
 	go func() { waited <- other.Lock(ctx, "a") }()
-	testkit.WantError(t, errors.Join(one.Unlock(ctx, "a"), <-waited), "")
+	testkit.WantError(t, one.Unlock(ctx, "a"), "")
+	testkit.Eventually(t, "the waiting node gets the lock", func() bool { return len(waited) > 0 })
+	testkit.WantError(t, <-waited, "")
 
-	// As if its holder had frozen, who must not end the next one's turn on waking.
+	// Expire the lock as if its holder had frozen. On waking, that holder must not release the
+	// next one's lock.
 	testkit.WantError(t, db.Exec(ctx, `UPDATE acme_locks SET expires_at = expires_at - 60 WHERE name = 'a'`), "")
 	wantTaken(one, "a", true)
 	testkit.WantError(t, other.Unlock(ctx, "a"), "")

@@ -9,23 +9,23 @@ import (
 )
 
 // PutChannel implements resource.Channels.
-func (d *DB) PutChannel(ctx context.Context, c resource.Channel, most int) error {
+func (d *DB) PutChannel(ctx context.Context, c resource.Channel, limit int) error {
 	return d.db.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-		var turn int64
-		err := tx.QueryRow(`SELECT coalesce(max(turn), 0) + 1 FROM notification_channels WHERE used = ?`, c.Used).Scan(&turn)
+		var position int64
+		err := tx.QueryRow(`SELECT coalesce(max(turn), 0) + 1 FROM notification_channels WHERE used = ?`, c.Used).Scan(&position)
 		if err != nil {
 			return err
 		}
 		if c.Used {
-			_, err = tx.Exec(`UPDATE notification_channels SET used = 1, turn = ? WHERE id = ? AND used = 0`, turn, c.ID[:])
+			_, err = tx.Exec(`UPDATE notification_channels SET used = 1, turn = ? WHERE id = ? AND used = 0`, position, c.ID[:])
 		} else {
-			_, err = tx.Exec(`INSERT INTO notification_channels VALUES (?, 0, ?, ?, ?)`, c.ID[:], turn, c.EndsAt.UnixMilli(), c.Sealed)
+			_, err = tx.Exec(`INSERT INTO notification_channels VALUES (?, 0, ?, ?, ?)`, c.ID[:], position, c.EndsAt.UnixMilli(), c.Sealed)
 		}
 		if err != nil {
 			return err
 		}
 		_, err = tx.Exec(`DELETE FROM notification_channels WHERE (used = ? AND turn <= ?) OR ends_at <= ?`,
-			c.Used, turn-int64(most), time.Now().UnixMilli())
+			c.Used, position-int64(limit), time.Now().UnixMilli())
 		return err
 	})
 }
@@ -44,7 +44,8 @@ func (d *DB) Channel(ctx context.Context, id resource.ChannelID) (*resource.Chan
 // EndChannel implements resource.Channels.
 func (d *DB) EndChannel(ctx context.Context, id resource.ChannelID) (existed bool, err error) {
 	err = d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
-		// Its sockets outlast a row that was pushed out.
+		// Announce it even if the row is gone: a channel that was evicted may still have open
+		// sockets.
 		tx.Announce(store.ChannelEndings, id[:])
 		existed, err = d.db.Change(ctx, `DELETE FROM notification_channels WHERE id = ? AND ends_at > ?`, id[:], time.Now().UnixMilli())
 		return err

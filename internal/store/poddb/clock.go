@@ -7,7 +7,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/store/beacon"
+	"github.com/nostrpod/nostrpod/internal/store/sharedmem"
 )
 
 // clock is a column of pod_clock.
@@ -18,13 +18,13 @@ const (
 	profileWrite
 )
 
-type times [2]resource.Version
+type versions [2]resource.Version
 
-// clocks never show an older value than is committed.
+// clocks reads the versions in pod_clock. It never returns a value older than the last commit.
 type clocks interface {
 	read(clock) (resource.Version, error)
-	// announce comes inside the write that sets a clock.
-	announce(clock, resource.Version)
+	// willSet must be called inside each write that sets a clock.
+	willSet(clock, resource.Version)
 }
 
 // Version implements resource.Store.
@@ -35,70 +35,69 @@ func (d *DB) ProfilesVersion(context.Context) (resource.Version, error) {
 	return d.clocks.read(profileWrite)
 }
 
-func readTimes(ctx context.Context, db *store.DB) (t times, err error) {
-	err = db.QueryRow(ctx, `SELECT version, profiles FROM pod_clock WHERE id = 1`).Scan((*int64)(&t[anyWrite]), (*int64)(&t[profileWrite]))
-	return t, err
+func readVersions(ctx context.Context, db *store.DB) (v versions, err error) {
+	err = db.QueryRow(ctx, `SELECT version, profiles FROM pod_clock WHERE id = 1`).Scan((*int64)(&v[anyWrite]), (*int64)(&v[profileWrite]))
+	return v, err
 }
 
-// committedTimes takes no caller's context, whose transaction may yet be undone.
-func committedTimes(db *store.DB) (times, error) { return readTimes(context.Background(), db) }
+// committedVersions ignores the caller's context, because that may carry a transaction that is
+// later rolled back.
+func committedVersions(db *store.DB) (versions, error) { return readVersions(context.Background(), db) }
 
-// queriedClocks are for several nodes. A notification could still be on its way
-// when a revocation has been acknowledged, so they always ask.
-type queriedClocks struct{ times store.Fresh[times] }
+// queriedClocks is for several nodes, and queries the database every time. Notifications would
+// not do, because one could still be in transit after a revocation has been acknowledged.
+type queriedClocks struct{ versions store.Fresh[versions] }
 
 func newQueriedClocks(db *store.DB) *queriedClocks {
-	return &queriedClocks{store.Fresh[times]{Ask: func() (times, error) { return committedTimes(db) }}}
+	return &queriedClocks{store.Fresh[versions]{Ask: func() (versions, error) { return committedVersions(db) }}}
 }
 
 func (q *queriedClocks) read(c clock) (resource.Version, error) {
-	t, err := q.times.Get()
-	return t[c], err
+	v, err := q.versions.Get()
+	return v[c], err
 }
 
-func (*queriedClocks) announce(clock, resource.Version) {}
+func (*queriedClocks) willSet(clock, resource.Version) {}
 
-// beaconFile holds nothing that needs a backup.
-const beaconFile = store.FileName + "-pods"
+// sharedClocksFile holds the shared counters. It needs no backup.
+const sharedClocksFile = store.FileName + "-pods"
 
-// beaconClocks can mostly be read without a query.
+// sharedClocks is for SQLite, and can mostly be read without a query.
 //
-// A writer, while it holds the database's lock, first shows the value it is
-// about to commit in a beacon: memory that every process on this database
-// shares, as they share SQLite's own index. So while the beacon shows a value
-// once read from the database, nothing has been committed since. A beacon that
-// shows anything else, as after a rollback, only costs the query.
-type beaconClocks struct {
-	db      *store.DB
-	beacons []*beacon.Beacon
-	known   [len(times{})]atomic.Int64
+// While it holds the database's lock, a writer first stores the value that it is about to
+// commit in memory that every process on this database shares. So as long as that memory holds
+// a value that was once read from the database, nothing has been committed since. Any other
+// value, as after a rollback, only causes a query.
+type sharedClocks struct {
+	db     *store.DB
+	shared []*sharedmem.Int64
+	known  [len(versions{})]atomic.Int64
 }
 
-func (d *DB) openBeacons(ctx context.Context) error {
-	beacons, err := beacon.Open(filepath.Join(d.db.Dir(), beaconFile), len(times{}))
+func openSharedClocks(ctx context.Context, db *store.DB) (*sharedClocks, error) {
+	shared, err := sharedmem.Open(filepath.Join(db.Dir(), sharedClocksFile), len(versions{}))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	d.clocks = &beaconClocks{db: d.db, beacons: beacons}
-	return d.db.Atomically(ctx, func(ctx context.Context) error {
-		committed, err := readTimes(ctx, d.db)
+	return &sharedClocks{db: db, shared: shared}, db.Atomically(ctx, func(ctx context.Context) error {
+		committed, err := readVersions(ctx, db)
 		for i := 0; i < len(committed) && err == nil; i++ {
-			beacons[i].Show(int64(committed[i])) // The file is new, or may be from before a crash.
+			shared[i].Store(int64(committed[i])) // The file is new, or may be from before a crash.
 		}
 		return err
 	})
 }
 
-func (b *beaconClocks) read(c clock) (resource.Version, error) {
-	if known := b.known[c].Load(); known != 0 && known == b.beacons[c].Read() {
+func (s *sharedClocks) read(c clock) (resource.Version, error) {
+	if known := s.known[c].Load(); known != 0 && known == s.shared[c].Load() {
 		return resource.Version(known), nil
 	}
-	t, err := committedTimes(b.db)
+	v, err := committedVersions(s.db)
 	if err != nil {
 		return 0, err
 	}
-	b.known[c].Store(int64(t[c]))
-	return t[c], nil
+	s.known[c].Store(int64(v[c]))
+	return v[c], nil
 }
 
-func (b *beaconClocks) announce(c clock, v resource.Version) { b.beacons[c].Show(int64(v)) }
+func (s *sharedClocks) willSet(c clock, v resource.Version) { s.shared[c].Store(int64(v)) }

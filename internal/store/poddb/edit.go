@@ -41,7 +41,8 @@ func (d *DB) Edit(ctx context.Context, pod string, edit func(context.Context, re
 		if err != nil {
 			return err
 		}
-		// With the time in it, no version recurs after a backup is restored.
+		// A version is at least the current time, so that none is reused after a backup is
+		// restored.
 		e.after = e.before
 		e.after.Version = resource.Version(max(latest+1, time.Now().UnixMicro()))
 		if err := edit(ctx, e); err != nil {
@@ -51,6 +52,7 @@ func (d *DB) Edit(ctx context.Context, pod string, edit func(context.Context, re
 	})
 }
 
+// editor implements resource.Editor for one write to one pod.
 type editor struct {
 	d             *DB
 	tx            *store.Tx
@@ -70,7 +72,7 @@ func (e *editor) exec(query string, args ...any) error {
 
 func (e *editor) finish() error {
 	pod := e.after
-	e.d.clocks.announce(anyWrite, pod.Version)
+	e.d.clocks.willSet(anyWrite, pod.Version)
 	if err := e.exec(`UPDATE pod_clock SET version = ? WHERE id = 1`, int64(pod.Version)); err != nil {
 		return err
 	}
@@ -118,8 +120,8 @@ func (e *editor) Remove(path resource.Path) error {
 	return e.exec(`DELETE FROM resources`+atPath, int64(e.before.ID), container.String(), name)
 }
 
-// detachBody leaves a resource's blob to the next sweep, and returns the row of
-// its inline body for the caller to use again or delete.
+// detachBody lists a resource's blob for the next sweep, and returns the row of its inline
+// body, which the caller must reuse or delete.
 func (e *editor) detachBody(path resource.Path) (row sql.NullInt64, err error) {
 	var blob []byte
 	container, name := path.Split()
@@ -130,6 +132,8 @@ func (e *editor) detachBody(path resource.Path) (row sql.NullInt64, err error) {
 	return row, err
 }
 
+// setInline updates, deletes or inserts the row of an inline body, and returns the row that
+// then holds it.
 func (e *editor) setInline(row sql.NullInt64, bytes []byte) (sql.NullInt64, error) {
 	switch {
 	case row.Valid && len(bytes) > 0:
@@ -153,7 +157,7 @@ func (e *editor) Touch(path resource.Path, modified time.Time) error {
 }
 
 func (e *editor) SetKeys(keys [][32]byte) error {
-	e.d.clocks.announce(profileWrite, e.Version())
+	e.d.clocks.willSet(profileWrite, e.Version())
 	if err := e.exec(`UPDATE pod_clock SET profiles = ? WHERE id = 1`, int64(e.Version())); err != nil {
 		return err
 	}

@@ -15,11 +15,11 @@ import (
 const (
 	// sweepBatch bounds how long one sweep holds the writer.
 	sweepBatch = 64
-	// A blob is removed outside the writer, under a lease that keeps claims waiting.
-	// The lease outlasts the attempt by enough for a request that is still on its
-	// way, and for the clocks of two nodes to differ.
-	removalTime, leaseTime = 10 * time.Second, 30 * time.Second
-	leasePoll              = 20 * time.Millisecond
+	// A blob is removed outside the writer, under a lease during which new claims on it wait.
+	// The lease is longer than the removal's timeout, to allow for a request that is still in
+	// transit and for clock skew between nodes.
+	removalTimeout, leaseTime = 10 * time.Second, 30 * time.Second
+	leasePoll                 = 20 * time.Millisecond
 )
 
 // Claim implements resource.Ledger.
@@ -31,14 +31,15 @@ func (d *DB) Claim(ctx context.Context, blob resource.Hash, expires time.Time) (
 	if err != nil {
 		return 0, err
 	}
-	// The new row lets no further lease be taken.
+	// The new row prevents any further lease on the blob, so only an existing one must be
+	// waited for.
 	for pause := leasePoll; ; pause = min(2*pause, time.Second) {
 		var leased bool
 		err := d.db.QueryRow(ctx, `SELECT EXISTS (SELECT 1 FROM loose_blobs WHERE blob = ? AND leased_until > ?)`, blob[:], time.Now().Unix()).Scan(&leased)
 		if err != nil || !leased {
 			return claim, err
 		}
-		if store.Writing(ctx) { // The sweep needs the writer to end its lease.
+		if store.InWrite(ctx) { // Waiting would deadlock: the sweep needs the writer to end its lease.
 			return claim, fmt.Errorf("%w: a file with the same content is being removed", fault.ErrUnavailable)
 		}
 		select {
@@ -65,6 +66,7 @@ func (e *editor) useClaim(claim resource.Claim) error {
 	return err
 }
 
+// looseBlob is a row of loose_blobs: a blob that is being uploaded, or that may be unused.
 type looseBlob struct {
 	id   int64
 	blob []byte
@@ -74,20 +76,22 @@ type looseBlob struct {
 type lease struct {
 	blobs []looseBlob
 	began time.Time
-	// refused means that a backup needs them. A later sweep will find the same rows.
-	refused bool
+	// pinned means that a backup needs the blobs, so none was leased. A later sweep will find
+	// the same rows.
+	pinned bool
 }
 
 func (l *lease) until() int64 { return l.began.Add(leaseTime).Unix() }
 
 // Sweep implements resource.Ledger.
 func (d *DB) Sweep(ctx context.Context, now time.Time, remove func(context.Context, resource.Hash) error) error {
-	if store.Writing(ctx) {
-		return nil // That write may yet be undone.
+	if store.InWrite(ctx) {
+		return nil // The enclosing write may still be rolled back.
 	}
 	for ctx.Err() == nil {
-		// Read outside the write. If a neighbour in the transaction drops a blob's
-		// last use, which a backup may still see, its own row protects the blob.
+		// Read outside the write, so that only committed rows are swept. If another write in
+		// the same transaction drops a blob's last use, which a backup may still see, the row
+		// that it adds protects the blob.
 		due, err := collect(ctx, d, func(rows *sql.Rows, l *looseBlob) error { return rows.Scan(&l.id, &l.blob) },
 			`SELECT id, blob FROM loose_blobs WHERE expires_at <= ?1 AND leased_until <= ?1 LIMIT ?2`, now.Unix(), sweepBatch)
 		if err != nil || len(due) == 0 {
@@ -100,16 +104,16 @@ func (d *DB) Sweep(ctx context.Context, now time.Time, remove func(context.Conte
 		}); err != nil {
 			return err
 		}
-		if all, err := d.useLease(ctx, l, remove); err != nil || l.refused || all && len(due) < sweepBatch {
+		if all, err := d.removeLeased(ctx, l, remove); err != nil || l.pinned || all && len(due) < sweepBatch {
 			return err
 		}
 	}
 	return context.Cause(ctx)
 }
 
-// takeLease drops the rows whose blobs are needed, and marks the others.
+// takeLease deletes the rows whose blobs are still needed, and leases the others.
 func (d *DB) takeLease(tx *store.Tx, due []looseBlob, now time.Time) (l lease, err error) {
-	if l.refused, err = d.db.BlobsHeld(tx); err != nil || l.refused {
+	if l.pinned, err = d.db.BlobsPinned(tx); err != nil || l.pinned {
 		return l, err
 	}
 	l.began = time.Now()
@@ -134,30 +138,30 @@ func (d *DB) takeLease(tx *store.Tx, due []looseBlob, now time.Time) (l lease, e
 	return l, nil
 }
 
-// useLease stops at the first fault. That blob's lease has to run out if its
-// removal may yet happen.
-func (d *DB) useLease(ctx context.Context, l lease, remove func(context.Context, resource.Hash) error) (all bool, fault error) {
+// removeLeased removes the leased blobs, and stops at the first error. If the failed removal
+// might still take effect, that blob keeps its lease until it expires.
+func (d *DB) removeLeased(ctx context.Context, l lease, remove func(context.Context, resource.Hash) error) (all bool, failure error) {
 	if len(l.blobs) == 0 {
 		return true, nil
 	}
-	if time.Since(l.began) > removalTime/2 {
-		fault = errors.New("the database was too slow to leave time for it")
+	if time.Since(l.began) > removalTimeout/2 {
+		failure = errors.New("the database was too slow to leave time for it")
 	}
-	removing, cancel := context.WithDeadline(context.WithoutCancel(ctx), l.began.Add(removalTime))
+	removing, cancel := context.WithDeadline(context.WithoutCancel(ctx), l.began.Add(removalTimeout))
 	defer cancel()
 	var removed, untouched []looseBlob
 	for _, loose := range l.blobs {
-		if fault != nil || ctx.Err() != nil || time.Since(l.began) > removalTime/2 {
+		if failure != nil || ctx.Err() != nil || time.Since(l.began) > removalTimeout/2 {
 			untouched = append(untouched, loose)
-		} else if fault = remove(removing, resource.Hash(loose.blob)); fault == nil {
+		} else if failure = remove(removing, resource.Hash(loose.blob)); failure == nil {
 			removed = append(removed, loose)
-		} else if errors.Is(fault, resource.ErrNotTried) {
+		} else if errors.Is(failure, resource.ErrNotTried) {
 			untouched = append(untouched, loose)
 		}
 	}
-	return len(untouched) == 0, errors.Join(fault, d.db.Write(context.WithoutCancel(ctx), func(_ context.Context, tx *store.Tx) error {
+	return len(untouched) == 0, errors.Join(failure, d.db.Write(context.WithoutCancel(ctx), func(_ context.Context, tx *store.Tx) error {
 		if time.Now().Unix() >= l.until() {
-			return nil // The blobs may be back, and these their only rows.
+			return nil // The lease has expired. The blobs may have been stored again, with these as their only rows.
 		}
 		for statement, rows := range map[string][]looseBlob{`DELETE FROM loose_blobs`: removed, `UPDATE loose_blobs SET leased_until = 0`: untouched} {
 			for _, loose := range rows {

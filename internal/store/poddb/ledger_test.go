@@ -46,16 +46,23 @@ func TestARemovalHoldsUpOnlyClaimsOnItsBlob(t *testing.T) {
 		}); !errors.Is(err, fault.ErrUnavailable) {
 			t.Errorf("a claim inside a write: %v", err)
 		}
+		brief, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
+		defer cancel()
+		if _, err := other.Claim(brief, blob, later); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("a claim did not wait for the removal: %v", err)
+		}
+		rows := func() int {
+			return *testkit.Must(store.One(ctx, db, store.Itself[int], `SELECT count(*) FROM loose_blobs`))
+		}
+		before := rows()
 		go func() {
 			_, err := other.Claim(ctx, blob, later)
 			claimed <- err
 		}()
-		time.Sleep(100 * time.Millisecond)
-		if len(claimed) > 0 {
-			t.Error("the blob was claimed while it was being removed")
-		}
+		testkit.Eventually(t, "the next claim is recorded", func() bool { return rows() > before })
 		return nil
 	}), "")
+	testkit.Eventually(t, "the waiting claim returns", func() bool { return len(claimed) > 0 })
 	testkit.WantError(t, <-claimed, "")
 	wantRemovals(ctx, t, other, time.Now(), 0)
 }

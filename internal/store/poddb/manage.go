@@ -27,6 +27,7 @@ func (e *editor) Destroy() error {
 	return nil
 }
 
+// refuseRetired fails if a deleted pod had the name, so that nobody else inherits its URLs.
 func refuseRetired(tx *store.Tx, pod string) error {
 	var retired bool
 	err := tx.QueryRow(`SELECT EXISTS (SELECT 1 FROM retired_pods WHERE name = ?)`, pod).Scan(&retired)

@@ -56,13 +56,13 @@ func (d *DB) Publish(ctx context.Context, draft, name string) error {
 
 // Discard implements resource.Mover.
 func (d *DB) Discard(ctx context.Context, draft string) error {
-	// Under another name, what is left can no longer be published.
-	doomed := resource.DraftPrefix + draft
-	if err := d.db.Exec(ctx, `UPDATE pods SET name = ? WHERE name = ? AND `+isDraft, doomed, draft); err != nil {
+	// Rename the draft first, so that it cannot be published when it is partly removed.
+	renamed := resource.DraftPrefix + draft
+	if err := d.db.Exec(ctx, `UPDATE pods SET name = ? WHERE name = ? AND `+isDraft, renamed, draft); err != nil {
 		return err
 	}
 	for {
-		err := d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return d.shed(ctx, tx, doomed) })
+		err := d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return d.discardStep(ctx, tx, renamed) })
 		if errors.Is(err, resource.ErrNoPod) {
 			return nil
 		}
@@ -72,21 +72,21 @@ func (d *DB) Discard(ctx context.Context, draft string) error {
 	}
 }
 
-// shed removes some of a pod's resources or, once it has none, the pod.
-func (d *DB) shed(ctx context.Context, tx *store.Tx, name string) error {
+// discardStep removes one batch of a pod's resources or, once it has none, the pod.
+func (d *DB) discardStep(ctx context.Context, tx *store.Tx, name string) error {
 	pod, err := d.Pod(ctx, name)
 	if err != nil {
 		return err
 	}
-	some, err := d.Resources(ctx, pod.ID, resource.Path{}, discardBatch)
+	batch, err := d.Resources(ctx, pod.ID, resource.Path{}, discardBatch)
 	if err != nil {
 		return err
 	}
 	e := &editor{d: d, tx: tx, before: pod}
-	if len(some) == 0 {
+	if len(batch) == 0 {
 		return e.exec(`DELETE FROM pods WHERE id = ?`, int64(pod.ID))
 	}
-	for _, r := range some {
+	for _, r := range batch {
 		if err := e.Remove(r.Path); err != nil {
 			return err
 		}
@@ -94,7 +94,8 @@ func (d *DB) shed(ctx context.Context, tx *store.Tx, name string) error {
 	return nil
 }
 
-// Drafts implements resource.Mover. A version is no less than the time of its write.
+// Drafts implements resource.Mover. A pod's version is at least the time of its last write in
+// microseconds, so it serves as a timestamp.
 func (d *DB) Drafts(ctx context.Context, before time.Time) ([]string, error) {
 	return collect(ctx, d, scanName, `SELECT name FROM pods WHERE `+isDraft+` AND version < ?`, before.UnixMicro())
 }

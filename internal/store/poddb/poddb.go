@@ -20,13 +20,14 @@ type DB struct {
 
 // Open returns the pods in db. Its writes join an enclosing store transaction.
 func Open(ctx context.Context, db *store.DB) (*DB, error) {
-	d := &DB{db: db}
 	if db.Shared() {
-		d.clocks = newQueriedClocks(db)
-	} else if err := d.openBeacons(ctx); err != nil {
+		return &DB{db: db, clocks: newQueriedClocks(db)}, nil
+	}
+	clocks, err := openSharedClocks(ctx, db)
+	if err != nil {
 		return nil, fmt.Errorf("open the pods: %w", err)
 	}
-	return d, nil
+	return &DB{db: db, clocks: clocks}, nil
 }
 
 // Snapshot implements resource.Store.

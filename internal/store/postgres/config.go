@@ -20,13 +20,13 @@ import (
 
 const (
 	connectTimeout = 5 * time.Second
-	// silence is how long either end waits for a peer that has vanished.
-	silence = 20 * time.Second
+	// deadPeerTimeout is how long either end waits for a peer that has vanished.
+	deadPeerTimeout = 20 * time.Second
 )
 
-// Every statement is written to walk an index in order, and stop early. Where
-// statistics are behind, the planner would scan or sort all rows instead. The
-// server must notice a dead node, to free its locks.
+// sessionSettings turns off the plans that we never want. Every statement is written to walk
+// an index in order and stop early, but with stale statistics the planner would scan or sort
+// all rows. The keep-alives make the server notice a dead node and free its locks.
 const sessionSettings = `SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off;
 	SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 3; SET tcp_keepalives_count = 3; SET tcp_user_timeout = 20000`
 
@@ -37,9 +37,9 @@ type Config struct{ pgx *pgx.ConnConfig }
 func Parse(url string) (Config, error) {
 	c, err := pgx.ParseConfig(url)
 	if err != nil {
-		// The error quotes the URL, and cannot always find the password in it.
-		if fault, ok := errors.AsType[*pgconn.ParseConfigError](err); ok {
-			err = pgconn.NewParseConfigError("postgres://…", "it cannot be used", fault.Unwrap())
+		// pgx's error quotes the URL, and does not always manage to hide the password in it.
+		if parseErr, ok := errors.AsType[*pgconn.ParseConfigError](err); ok {
+			err = pgconn.NewParseConfigError("postgres://…", "it cannot be used", parseErr.Unwrap())
 		}
 		return Config{}, err
 	}
@@ -51,8 +51,8 @@ func Parse(url string) (Config, error) {
 	}
 	c.RuntimeParams["client_encoding"] = "UTF8"
 	c.DialFunc = (&net.Dialer{
-		Control:         giveUpOnSilence,
-		KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: silence / 2, Interval: silence / 6, Count: 3},
+		Control:         setUserTimeout,
+		KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: deadPeerTimeout / 2, Interval: deadPeerTimeout / 6, Count: 3},
 	}).DialContext
 	c.BuildContextWatcherHandler = func(conn *pgconn.PgConn) ctxwatch.Handler {
 		// Most statements end sooner than a request to cancel them would arrive.
@@ -61,8 +61,8 @@ func Parse(url string) (Config, error) {
 	return Config{c}, nil
 }
 
-// ForPooler prepares no statements by name, which a pooler may not carry from one
-// transaction to the next, unless the URL has chosen otherwise.
+// ForPooler turns off named prepared statements, unless the URL chooses a mode itself. A
+// transaction pooler may not keep them from one transaction to the next.
 func (c Config) ForPooler() {
 	if !strings.Contains(c.pgx.ConnString(), "default_query_exec_mode") {
 		c.pgx.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
@@ -74,7 +74,7 @@ func (c Config) String() string {
 	return fmt.Sprintf("the PostgreSQL database %q on %s", c.pgx.Database, net.JoinHostPort(c.pgx.Host, fmt.Sprint(c.pgx.Port)))
 }
 
-// Pool connects when it is first used.
+// Pool returns a connection pool, which connects when it is first used.
 func (c Config) Pool() *sql.DB { return sql.OpenDB(connector{c}) }
 
 func dial(ctx context.Context, config *pgx.ConnConfig) (*pgx.Conn, error) {

@@ -10,24 +10,24 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// What is held back is sent once it reaches either of these.
-const maxHeld, maxHeldBytes = 1024, 4 << 20
+// Pipelined statements are sent once they reach either of these limits.
+const maxQueued, maxQueuedBytes = 1024, 4 << 20
 
 var errRolledBack = errors.New("the transaction was rolled back after a fault in it")
 
-// Conn is what sql.Conn.Raw hands out.
+// Conn is the driver's connection, which sql.Conn.Raw exposes.
 type Conn struct {
 	pg *pgx.Conn
 
-	holding   bool
-	held      []*statement
-	heldBytes int
-	// failed is why held statements were not carried out. PostgreSQL may never
-	// have seen them, so it is this that keeps the transaction from committing.
+	pipelining  bool
+	queued      []*statement
+	queuedBytes int
+	// failed is the error of a pipelined statement. PostgreSQL may never have seen that
+	// statement, so this field is what keeps the transaction from committing.
 	failed error
 }
 
-// statement is its own driver.Result.
+// statement is one queued SQL statement. It also serves as its driver.Result.
 type statement struct {
 	conn *Conn
 	sql  string
@@ -40,60 +40,61 @@ type statement struct {
 // Start runs the statements that open a transaction, in one round trip.
 func (c *Conn) Start(ctx context.Context, queries ...string) error {
 	for _, query := range queries {
-		c.held = append(c.held, &statement{conn: c, sql: query})
+		c.queued = append(c.queued, &statement{conn: c, sql: query})
 	}
 	return c.Flush(ctx)
 }
 
-// HoldBack makes each Exec of the open transaction wait for the next query, for
-// Flush, or until its result is asked for, which saves its round trip. A fault
-// then surfaces there, and dooms the transaction.
-func (c *Conn) HoldBack() { c.holding = true }
+// Pipeline saves round trips for the rest of the open transaction. Each Exec is queued until
+// the next query, a Flush, or a request for its result. Its error is returned at that point,
+// and aborts the transaction.
+func (c *Conn) Pipeline() { c.pipelining = true }
 
-// Flush sends what is held back.
+// Flush sends the queued statements.
 func (c *Conn) Flush(ctx context.Context) error {
-	if len(c.held) == 0 {
+	if len(c.queued) == 0 {
 		return c.failed
 	}
 	results, err := c.send(ctx, nil)
 	if err != nil {
 		return err
 	}
-	return c.explain(ctx, results.Close())
+	return c.translateError(ctx, results.Close())
 }
 
-// Commit sends what is held back, and commits. If undone is set, nothing is
-// stored. After any other error that is not known.
-func (c *Conn) Commit(ctx context.Context) (undone bool, err error) {
-	c.holding = false
+// Commit sends the queued statements and commits. If rolledBack is set, nothing was stored.
+// After any other error, it is unknown whether the commit happened.
+func (c *Conn) Commit(ctx context.Context) (rolledBack bool, err error) {
+	c.pipelining = false
 	commit := &statement{conn: c, sql: `COMMIT`}
-	c.held = append(c.held, commit)
+	c.queued = append(c.queued, commit)
 	if err = c.Flush(ctx); err == nil && commit.tag.String() != "COMMIT" {
 		return true, errRolledBack
 	}
 	return err != nil && !c.pg.IsClosed() && c.pg.PgConn().TxStatus() != 'I', err
 }
 
-// Rollback also drops what is held back.
+// Rollback also drops the queued statements.
 func (c *Conn) Rollback(ctx context.Context) error {
-	c.holding, c.held, c.heldBytes, c.failed = false, nil, 0, nil
+	c.pipelining, c.queued, c.queuedBytes, c.failed = false, nil, 0, nil
 	_, err := c.pg.PgConn().Exec(ctx, `ROLLBACK`).ReadAll()
-	return c.explain(ctx, err)
+	return c.translateError(ctx, err)
 }
 
-// CanCommit reports whether a transaction is open and has met no fault so far.
+// CanCommit reports whether a transaction is open and has had no error so far.
 func (c *Conn) CanCommit() bool {
 	return c.failed == nil && !c.pg.IsClosed() && c.pg.PgConn().TxStatus() == 'T'
 }
 
-// send leaves only the result of query, if there is one, to be read.
+// send sends the queued statements and then query, which may be nil. It reads the results of
+// the former, and leaves that of query to the caller.
 func (c *Conn) send(ctx context.Context, query *statement) (pgx.BatchResults, error) {
 	if c.failed != nil {
 		return nil, c.failed
 	}
-	held, batch := c.held, new(pgx.Batch)
-	c.held, c.heldBytes = nil, 0
-	for _, s := range held {
+	queued, batch := c.queued, new(pgx.Batch)
+	c.queued, c.queuedBytes = nil, 0
+	for _, s := range queued {
 		batch.Queue(s.sql, s.args...)
 	}
 	if query != nil {
@@ -101,16 +102,16 @@ func (c *Conn) send(ctx context.Context, query *statement) (pgx.BatchResults, er
 	}
 	results := c.pg.SendBatch(ctx, batch)
 	var err error
-	for _, s := range held {
+	for _, s := range queued {
 		if err == nil {
 			if s.tag, err = results.Exec(); err != nil {
-				_ = results.Close() // It repeats err.
-				err = c.explain(ctx, err)
+				_ = results.Close() // This would return err again.
+				err = c.translateError(ctx, err)
 			}
 		}
 		s.sent, s.err = true, err
 	}
-	if c.holding {
+	if c.pipelining {
 		c.failed = err
 	}
 	return results, err
@@ -123,12 +124,12 @@ func (c *Conn) exec(ctx context.Context, s *statement) (driver.Result, error) {
 	for i, arg := range s.args {
 		switch arg := arg.(type) {
 		case []byte:
-			s.args[i], c.heldBytes = slices.Clone(arg), c.heldBytes+len(arg) // The caller may reuse it.
+			s.args[i], c.queuedBytes = slices.Clone(arg), c.queuedBytes+len(arg) // The caller may reuse it.
 		case string:
-			c.heldBytes += len(arg)
+			c.queuedBytes += len(arg)
 		}
 	}
-	if c.held = append(c.held, s); c.holding && len(c.held) < maxHeld && c.heldBytes < maxHeldBytes {
+	if c.queued = append(c.queued, s); c.pipelining && len(c.queued) < maxQueued && c.queuedBytes < maxQueuedBytes {
 		return s, nil
 	}
 	return s, c.Flush(ctx)

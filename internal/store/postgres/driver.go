@@ -15,14 +15,16 @@ import (
 )
 
 const (
-	// Replan begins a query whose best plan depends on its arguments.
+	// Replan is the prefix for a query whose best plan depends on its arguments.
 	Replan = `/* replan */ `
-	// Bitmaps lets such a query use a GIN index, wherever in it this stands.
+	// Bitmaps, anywhere in a Replan query, allows the bitmap scans that a GIN index needs.
 	Bitmaps = ` /* bitmaps */ `
 )
 
 // Prepare implements driver.Conn. The server first sees the SQL when it is run.
-func (c *Conn) Prepare(query string) (driver.Stmt, error) { return prepared{c, numbered(query)}, nil }
+func (c *Conn) Prepare(query string) (driver.Stmt, error) {
+	return prepared{c, numberPlaceholders(query)}, nil
+}
 
 // Begin implements driver.Conn.
 func (c *Conn) Begin() (driver.Tx, error) {
@@ -31,9 +33,9 @@ func (c *Conn) Begin() (driver.Tx, error) {
 }
 
 // Close implements driver.Conn.
-func (c *Conn) Close() error { return hangUp(c.pg) }
+func (c *Conn) Close() error { return closeConn(c.pg) }
 
-func hangUp(pg *pgx.Conn) error {
+func closeConn(pg *pgx.Conn) error {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	_ = pg.Close(ctx) // The socket is closed whether or not the goodbye arrives.
@@ -54,17 +56,19 @@ func (c *Conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
 	case string:
 		arg.Value = escape(value)
 	case bool:
-		arg.Value = truth(value)
+		arg.Value = boolArg(value)
 	}
 	return err
 }
 
-// truth fits a boolean, and the integer that stands for one in the tables.
-type truth bool
+// boolArg can be bound both to a boolean and to the integer columns that store booleans.
+type boolArg bool
 
-func (t truth) BoolValue() (pgtype.Bool, error) { return pgtype.Bool{Bool: bool(t), Valid: true}, nil }
+func (t boolArg) BoolValue() (pgtype.Bool, error) {
+	return pgtype.Bool{Bool: bool(t), Valid: true}, nil
+}
 
-func (t truth) Int64Value() (pgtype.Int8, error) {
+func (t boolArg) Int64Value() (pgtype.Int8, error) {
 	if t {
 		return pgtype.Int8{Int64: 1, Valid: true}, nil
 	}
@@ -105,7 +109,7 @@ func (p prepared) ExecContext(ctx context.Context, args []driver.NamedValue) (dr
 func (p prepared) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
 	if strings.HasPrefix(p.sql, Replan) {
 		// These last until the query's implicit transaction ends.
-		p.conn.held = append(p.conn.held, &statement{
+		p.conn.queued = append(p.conn.queued, &statement{
 			conn: p.conn, args: []any{strconv.FormatBool(strings.Contains(p.sql, Bitmaps))},
 			sql: `SELECT set_config('plan_cache_mode', 'force_custom_plan', true), set_config('enable_bitmapscan', $1, true)`,
 		})
@@ -115,27 +119,28 @@ func (p prepared) QueryContext(ctx context.Context, args []driver.NamedValue) (d
 		return nil, err
 	}
 	r := &rows{ctx: ctx, conn: p.conn, results: results}
-	r.rows, _ = results.Query() // Its error is that of the rows.
+	r.rows, _ = results.Query() // Any error is also in rows.Err.
 	if r.rows.Err() != nil {
 		return nil, r.Close()
 	}
 	for _, field := range r.rows.FieldDescriptions() {
 		r.columns = append(r.columns, field.Name)
 	}
-	// A lost connection must show now, while a pool can still try another.
-	if r.ahead = r.rows.Next(); !r.ahead {
+	// Read the first row now, so that a lost connection is noticed while the pool can still
+	// try another.
+	if r.prefetched = r.rows.Next(); !r.prefetched {
 		return r, r.Close()
 	}
 	return r, nil
 }
 
 type rows struct {
-	ctx     context.Context
-	conn    *Conn
-	results pgx.BatchResults // nil once closed
-	rows    pgx.Rows
-	columns []string
-	ahead   bool // the first row has been read
+	ctx        context.Context
+	conn       *Conn
+	results    pgx.BatchResults // nil once closed
+	rows       pgx.Rows
+	columns    []string
+	prefetched bool // the first row has been fetched but not yet returned
 }
 
 func (r *rows) Columns() []string { return r.columns }
@@ -147,17 +152,17 @@ func (r *rows) Close() error {
 	if r.results != nil {
 		err, r.results = cmp.Or(r.results.Close(), err), nil
 	}
-	return r.conn.explain(r.ctx, err)
+	return r.conn.translateError(r.ctx, err)
 }
 
 func (r *rows) Next(into []driver.Value) error {
-	if !r.ahead && !r.rows.Next() {
+	if !r.prefetched && !r.rows.Next() {
 		if err := r.Close(); err != nil {
 			return err
 		}
 		return io.EOF
 	}
-	r.ahead = false
+	r.prefetched = false
 	values, err := r.rows.Values()
 	for i, value := range values {
 		switch value := value.(type) {

@@ -7,19 +7,19 @@ import (
 	"unicode/utf8"
 )
 
-// PostgreSQL's text can hold neither a zero byte nor broken UTF-8. Each such
-// byte, and the mark itself, is stored as the mark and two hex digits.
-const mark = "\x01"
+// PostgreSQL's text can hold neither a zero byte nor invalid UTF-8. Each such byte, and
+// escapeByte itself, is stored as escapeByte and two hex digits.
+const escapeByte = "\x01"
 
 func escape(text string) string {
-	if utf8.ValidString(text) && strings.IndexByte(text, 0) < 0 && !strings.Contains(text, mark) {
+	if utf8.ValidString(text) && strings.IndexByte(text, 0) < 0 && !strings.Contains(text, escapeByte) {
 		return text
 	}
 	escaped := make([]byte, 0, len(text)+8)
 	for text != "" {
 		r, size := utf8.DecodeRuneInString(text)
-		if r <= rune(mark[0]) || r == utf8.RuneError && size == 1 {
-			escaped = hex.AppendEncode(append(escaped, mark...), []byte{text[0]})
+		if r <= rune(escapeByte[0]) || r == utf8.RuneError && size == 1 {
+			escaped = hex.AppendEncode(append(escaped, escapeByte...), []byte{text[0]})
 		} else {
 			escaped = append(escaped, text[:size]...)
 		}
@@ -31,7 +31,7 @@ func escape(text string) string {
 func unescape(stored string) string {
 	var text []byte
 	for {
-		before, after, marked := strings.Cut(stored, mark)
+		before, after, marked := strings.Cut(stored, escapeByte)
 		if !marked && text == nil {
 			return stored
 		}
@@ -40,14 +40,14 @@ func unescape(stored string) string {
 		}
 		if b, err := hex.DecodeString(after[:min(2, len(after))]); err == nil && len(b) == 1 {
 			text, stored = append(text, b...), after[2:]
-		} else { // Written by hand.
-			text, stored = append(text, mark...), after
+		} else { // escape did not write this, so it is kept as it is.
+			text, stored = append(text, escapeByte...), after
 		}
 	}
 }
 
-// numbered turns ? and ?N into $N, counting as SQLite does.
-func numbered(query string) string {
+// numberPlaceholders turns ? and ?N into $N, counting as SQLite does.
+func numberPlaceholders(query string) string {
 	out := make([]byte, 0, len(query)+16)
 	quoted, highest := false, 0
 	for i := 0; i < len(query); i++ {

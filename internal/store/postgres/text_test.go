@@ -23,7 +23,7 @@ func FuzzEscape(f *testing.F) {
 
 func TestPlaceholdersAreNumberedAsInSQLite(t *testing.T) {
 	const query, want = `a = ? AND b = '?''?' AND c = ?12 AND d = ?1 AND e = ?`, `a = $1 AND b = '?''?' AND c = $12 AND d = $1 AND e = $13`
-	if got := numbered(query); got != want {
+	if got := numberPlaceholders(query); got != want {
 		t.Errorf("got %s", got)
 	}
 }

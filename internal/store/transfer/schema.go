@@ -11,12 +11,13 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// reader is either end of a copy.
-type reader func(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+// queryFunc runs a query on the source or the target.
+type queryFunc func(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 
-// each visits the rows, whose values are int64, string, []byte or nil. It asks
-// ctx itself, since SQLite's driver would start a goroutine for every row.
-func (r reader) each(ctx context.Context, visit func(row []any) error, query string, args ...any) error {
+// each visits the rows, whose values are int64, string, []byte or nil. It checks ctx itself,
+// because SQLite's driver would start a goroutine for every row if it were given a context
+// that can end.
+func (r queryFunc) each(ctx context.Context, visit func(row []any) error, query string, args ...any) error {
 	rows, err := r(context.WithoutCancel(ctx), query, args...)
 	if err != nil {
 		return err
@@ -35,7 +36,7 @@ func (r reader) each(ctx context.Context, visit func(row []any) error, query str
 	return errors.Join(err, rows.Err())
 }
 
-func column[T any](ctx context.Context, r reader, query string, args ...any) (values []T, err error) {
+func column[T any](ctx context.Context, r queryFunc, query string, args ...any) (values []T, err error) {
 	err = r.each(ctx, func(row []any) error {
 		value, _ := row[0].(T) // Zero for a NULL.
 		values = append(values, value)
@@ -44,7 +45,7 @@ func column[T any](ctx context.Context, r reader, query string, args ...any) (va
 	return values, err
 }
 
-func (r reader) number(ctx context.Context, query string, args ...any) (int64, error) {
+func (r queryFunc) queryInt(ctx context.Context, query string, args ...any) (int64, error) {
 	values, err := column[int64](ctx, r, query, args...)
 	return append(values, 0)[0], err
 }
@@ -54,32 +55,33 @@ type table struct {
 	columns []string
 	// serial is the column that numbers new rows by itself, if there is one.
 	serial string
-	// neverAgain is set if a deleted row's number must not be given out again.
-	neverAgain bool
-	parents    []string
+	// autoIncrement is set if a deleted row's number must not be given out again.
+	autoIncrement bool
+	parents       []string
 }
 
-// copied is SQL on a table's name. The search index is built anew, since each
-// database has its own kind.
-const copied = ` name != 'migrations' AND name NOT LIKE 'sqlite%' AND name NOT LIKE 'event_words%' `
+// isCopied is the SQL condition on the names of the tables to copy. The search index is
+// rebuilt instead, since each database has its own kind.
+const isCopied = ` name != 'migrations' AND name NOT LIKE 'sqlite%' AND name NOT LIKE 'event_words%' `
 
-// seeded tables have their one row from the start.
+// seeded lists the tables that already have one row in a new database.
 var seeded = []string{"event_progress", "pod_clock"}
 
-// rows is what follows FROM. The mark of a half-filled database is no part of its data.
-func (t table) rows() string {
+// fromClause returns the SQL that follows FROM. It leaves out the fact that marks a database
+// as incomplete, which is not part of its data.
+func (t table) fromClause() string {
 	if t.name == "server" {
-		return ` server WHERE name != '` + string(store.FactArriving) + `'`
+		return ` server WHERE name != '` + string(store.FactIncomplete) + `'`
 	}
 	return ` "` + t.name + `"`
 }
 
 func (t table) columnList() string { return `"` + strings.Join(t.columns, `", "`) + `"` }
 
-// tablesOf reads SQLite's schema, which PostgreSQL's is the twin of. A table
-// comes after those that it refers to.
-func tablesOf(ctx context.Context, sqlite reader) (ordered []table, err error) {
-	names, err := column[string](ctx, sqlite, `SELECT name FROM sqlite_schema WHERE type = 'table' AND`+copied+`ORDER BY name`)
+// tablesOf reads SQLite's schema, which PostgreSQL's mirrors. Each table comes after those
+// that it refers to.
+func tablesOf(ctx context.Context, sqlite queryFunc) (ordered []table, err error) {
+	names, err := column[string](ctx, sqlite, `SELECT name FROM sqlite_schema WHERE type = 'table' AND`+isCopied+`ORDER BY name`)
 	if err != nil {
 		return nil, err
 	}
@@ -102,7 +104,7 @@ func tablesOf(ctx context.Context, sqlite reader) (ordered []table, err error) {
 	return ordered, nil
 }
 
-func describe(ctx context.Context, sqlite reader, name string) (t table, err error) {
+func describe(ctx context.Context, sqlite queryFunc, name string) (t table, err error) {
 	t.name = name
 	if t.columns, err = column[string](ctx, sqlite, `SELECT name FROM pragma_table_info(?) ORDER BY cid`, name); err != nil {
 		return t, err
@@ -112,7 +114,7 @@ func describe(ctx context.Context, sqlite reader, name string) (t table, err err
 	}
 	return t, sqlite.each(ctx, func(row []any) error {
 		t.serial, _ = row[0].(string)
-		t.neverAgain = row[1] == int64(1)
+		t.autoIncrement = row[1] == int64(1)
 		return nil
 	}, `SELECT min(name), (SELECT sql LIKE '%AUTOINCREMENT%' FROM sqlite_schema WHERE name = ?1)
 		FROM pragma_table_info(?1) WHERE pk > 0 HAVING count(*) = 1 AND min(type) = 'INTEGER'`, name)

@@ -16,15 +16,15 @@ import (
 // One write takes rows until it has this many, or this many bytes.
 const batchRows, batchBytes = 4096, 4 << 20
 
-// Transfer is a copy that has not begun.
+// Transfer is a planned copy from one database to another.
 type Transfer struct {
 	view     *store.View
 	target   *store.DB
-	from, to reader
+	from, to queryFunc
 	tables   []table
 }
 
-// Plan takes one database of each kind.
+// Plan prepares a copy from view to target. One must be SQLite, and the other PostgreSQL.
 func Plan(ctx context.Context, view *store.View, target *store.DB) (t *Transfer, err error) {
 	if view.Outdated {
 		return nil, errors.New("an earlier release made this database; start this one's server on it once")
@@ -41,7 +41,7 @@ func Plan(ctx context.Context, view *store.View, target *store.DB) (t *Transfer,
 // Occupied names a table of the target that has been written to, if there is one.
 func (t *Transfer) Occupied(ctx context.Context) (string, error) {
 	for _, table := range t.tables {
-		found, err := t.to.number(ctx, `SELECT 1::bigint FROM`+table.rows()+` LIMIT 1`)
+		found, err := t.to.queryInt(ctx, `SELECT 1::bigint FROM`+table.fromClause()+` LIMIT 1`)
 		if err != nil || found > 0 && !slices.Contains(seeded, table.name) {
 			return table.name, err
 		}
@@ -49,8 +49,8 @@ func (t *Transfer) Occupied(ctx context.Context) (string, error) {
 	return "", nil
 }
 
-// Run replaces the target's rows with those of one moment, and reads them back.
-// It leaves the search index empty, and due to be built.
+// Run replaces the target's rows with a snapshot of the source's, and verifies them by reading
+// them back. It leaves the search index empty and marked for rebuilding.
 func (t *Transfer) Run(ctx context.Context, progress func(done, total int)) (rows int, err error) {
 	if err := t.clear(ctx); err != nil {
 		return 0, err
@@ -58,7 +58,7 @@ func (t *Transfer) Run(ctx context.Context, progress func(done, total int)) (row
 	err = t.view.Read(ctx, func() error {
 		var total int
 		for _, table := range t.tables {
-			count, err := t.from.number(ctx, `SELECT count(*) FROM`+table.rows())
+			count, err := t.from.queryInt(ctx, `SELECT count(*) FROM`+table.fromClause())
 			if total += int(count); err != nil {
 				return err
 			}
@@ -82,9 +82,9 @@ func (t *Transfer) clear(ctx context.Context) error {
 			_, err = tx.Exec(`TRUNCATE event_words`)
 		}
 		for _, table := range slices.Backward(t.tables) {
-			statement := `DELETE FROM` + table.rows()
+			statement := `DELETE FROM` + table.fromClause()
 			if t.target.Shared() && table.name != "server" {
-				statement = `TRUNCATE` + table.rows() + ` CASCADE`
+				statement = `TRUNCATE` + table.fromClause() + ` CASCADE`
 			}
 			if err == nil {
 				_, err = tx.Exec(statement)
@@ -95,7 +95,7 @@ func (t *Transfer) clear(ctx context.Context) error {
 }
 
 func (t *Transfer) copy(ctx context.Context, table table, progress func(more int)) error {
-	query := `SELECT ` + table.columnList() + ` FROM` + table.rows()
+	query := `SELECT ` + table.columnList() + ` FROM` + table.fromClause()
 	insert := `INSERT INTO "` + table.name + `" (` + table.columnList() + `) VALUES (?` + strings.Repeat(`, ?`, len(table.columns)-1) + `)`
 	var sent, stored digest
 	var batch [][]any
@@ -131,27 +131,28 @@ func (t *Transfer) copy(ctx context.Context, table table, progress func(more int
 	if stored != sent {
 		return fmt.Errorf("the %d rows read back are not the %d that were written", stored.rows, sent.rows)
 	}
-	return t.finish(ctx, table)
+	return t.copySequence(ctx, table)
 }
 
-// finish lets new rows be numbered from where the source had come to, which is
-// past its highest row if that was deleted.
-func (t *Transfer) finish(ctx context.Context, table table) error {
+// copySequence makes the target number new rows from where the source had got to, which is
+// past its highest row if that was deleted. On PostgreSQL it also updates the table's
+// statistics.
+func (t *Transfer) copySequence(ctx context.Context, table table) error {
 	if t.target.Shared() {
 		if err := t.target.Exec(ctx, `ANALYZE "`+table.name+`"`); err != nil || table.serial == "" {
 			return err
 		}
-		last, err := t.from.number(ctx, `SELECT max(coalesce(max("`+table.serial+`"), 0),
-			coalesce((SELECT seq FROM sqlite_sequence WHERE name = ?), 0)) FROM`+table.rows(), table.name)
+		last, err := t.from.queryInt(ctx, `SELECT max(coalesce(max("`+table.serial+`"), 0),
+			coalesce((SELECT seq FROM sqlite_sequence WHERE name = ?), 0)) FROM`+table.fromClause(), table.name)
 		if err != nil {
 			return err
 		}
 		return t.target.Exec(ctx, `SELECT setval(pg_get_serial_sequence(?, ?), ?, ?)`, table.name, table.serial, max(last, 1), last > 0)
 	}
-	if !table.neverAgain {
+	if !table.autoIncrement {
 		return nil
 	}
-	last, err := t.from.number(ctx, `SELECT pg_sequence_last_value(pg_get_serial_sequence(?, ?))`, table.name, table.serial)
+	last, err := t.from.queryInt(ctx, `SELECT pg_sequence_last_value(pg_get_serial_sequence(?, ?))`, table.name, table.serial)
 	if err != nil {
 		return err
 	}
@@ -168,7 +169,7 @@ type digest struct {
 	sum  [sha256.Size / 8]uint64
 }
 
-// add returns the row's size.
+// add includes a row in the digest, and returns the row's size.
 func (d *digest) add(row []any) int {
 	var encoded []byte
 	for _, value := range row {

@@ -29,7 +29,7 @@ func plan(t *testing.T, from, to *store.DB) *Transfer {
 
 func lines(t *testing.T, db *store.DB, query string) (all []string) {
 	t.Helper()
-	testkit.WantError(t, reader(db.Query).each(t.Context(), func(row []any) error {
+	testkit.WantError(t, queryFunc(db.Query).each(t.Context(), func(row []any) error {
 		all = append(all, fmt.Sprintf("%#v", row))
 		return nil
 	}, query), "")
@@ -37,14 +37,14 @@ func lines(t *testing.T, db *store.DB, query string) (all []string) {
 	return all
 }
 
-func TestTheSchemasAreTwins(t *testing.T) {
+func TestTheSchemasMatch(t *testing.T) {
 	testkit.NeedPostgres(t)
 	sqlite, postgres := openSQLite(t), testkit.OpenStore(t)
 	for _, queries := range [][2]string{{
 		`SELECT t, c.cid + 1, c.name, CASE c.type WHEN 'INTEGER' THEN 'bigint' WHEN 'BLOB' THEN 'bytea' ELSE lower(c.type) END, c."notnull" OR c.pk > 0
-		FROM (SELECT name AS t FROM sqlite_schema WHERE type = 'table' AND` + copied + `), pragma_table_info(t) c`,
+		FROM (SELECT name AS t FROM sqlite_schema WHERE type = 'table' AND` + isCopied + `), pragma_table_info(t) c`,
 		`SELECT name, ordinal_position::int, column_name::text, data_type::text, (is_nullable = 'NO')::int
-		FROM (SELECT table_name::text AS name, * FROM information_schema.columns WHERE table_schema = current_schema()) c WHERE` + copied,
+		FROM (SELECT table_name::text AS name, * FROM information_schema.columns WHERE table_schema = current_schema()) c WHERE` + isCopied,
 	}, {
 		`SELECT DISTINCT t.name, k."table", k.on_delete = 'CASCADE' FROM sqlite_schema t, pragma_foreign_key_list(t.name) k`,
 		`SELECT DISTINCT conrelid::regclass::text, confrelid::regclass::text, (confdeltype = 'c')::int FROM pg_constraint
@@ -115,7 +115,7 @@ func TestAnyValueAndEveryCounterGoesThereAndBack(t *testing.T) {
 	}
 }
 
-func TestARowThatIsStoredOtherwiseIsNoticed(t *testing.T) {
+func TestARowThatIsAlteredInStorageIsNoticed(t *testing.T) {
 	testkit.NeedPostgres(t)
 	ctx, from, to := t.Context(), openSQLite(t), testkit.OpenStore(t)
 	testkit.WantError(t, from.Exec(ctx, `INSERT INTO retired_pods VALUES ('abc   ')`), "")

@@ -8,16 +8,17 @@ import (
 	"syscall"
 )
 
-// The hold is a lock on the data folder itself. It needs no room on a full
-// disk, and ends with its process.
+// On SQLite, a View pins the blobs with a flock on the data folder itself. That needs no space
+// on a full disk, and ends with its process.
 
-// holdFolder waits only for a sweep that is asking.
-func holdFolder(dir string) (release func() error, err error) {
+// pinFolder takes the shared lock. It can only have to wait for a brief call of folderPinned.
+func pinFolder(dir string) (release func() error, err error) {
 	return lockFolder(dir, syscall.LOCK_SH)
 }
 
-// folderHeld must be called inside a write, or two who ask would see each other.
-func folderHeld(dir string) (bool, error) {
+// folderPinned must be called inside a write. Otherwise two callers could mistake each other's
+// test for a View.
+func folderPinned(dir string) (bool, error) {
 	release, err := lockFolder(dir, syscall.LOCK_EX|syscall.LOCK_NB)
 	if errors.Is(err, syscall.EWOULDBLOCK) {
 		return true, nil

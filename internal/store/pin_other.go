@@ -7,8 +7,8 @@ import (
 	"fmt"
 )
 
-func holdFolder(string) (release func() error, err error) {
+func pinFolder(string) (release func() error, err error) {
 	return nil, fmt.Errorf("%w on this system; stop the server and copy its data folder", errors.ErrUnsupported)
 }
 
-func folderHeld(string) (bool, error) { return false, nil }
+func folderPinned(string) (bool, error) { return false, nil }
