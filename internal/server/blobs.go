@@ -7,7 +7,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 )
 
-// openBlobs refuses a blob store that is not the database's.
+// openBlobs opens the blob store, and fails if it belongs to another database.
 func openBlobs(ctx context.Context, db *store.DB, at blob.Location) (*blob.Store, error) {
 	blobs, err := blob.Open(at, db.Dir())
 	if err != nil {

@@ -40,9 +40,9 @@ func TestWithoutS3OnlyLargeFilesAreRefused(t *testing.T) {
 	s.Do(t, put("dropped", 200_000)).Want(http.StatusCreated)
 
 	down.Store(true)
-	for _, needy := range []servertest.Request{get, put("kept", 200_001)} {
-		if answer := s.Do(t, needy).Want(http.StatusServiceUnavailable, "cannot reach its storage"); answer.Header.Get("Retry-After") == "" {
-			t.Errorf("%s has no Retry-After", needy.Method)
+	for _, needsBlob := range []servertest.Request{get, put("kept", 200_001)} {
+		if answer := s.Do(t, needsBlob).Want(http.StatusServiceUnavailable, "cannot reach its storage"); answer.Header.Get("Retry-After") == "" {
+			t.Errorf("%s has no Retry-After", needsBlob.Method)
 		}
 	}
 	s.Do(t, servertest.Request{URL: "/readyz"}).Want(http.StatusOK, "degraded")

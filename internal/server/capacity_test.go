@@ -31,7 +31,8 @@ func rawSend(t *testing.T, s *servertest.Server, text string) net.Conn {
 	return conn
 }
 
-// rawAnswer is the status, the Retry-After and the body.
+// rawAnswer reads a response, and returns its status, whether it has a Retry-After, and its
+// body.
 func rawAnswer(t *testing.T, conn net.Conn) string {
 	t.Helper()
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
@@ -43,7 +44,7 @@ func rawAnswer(t *testing.T, conn net.Conn) string {
 	return fmt.Sprintf("%d retry=%t %s", response.StatusCode, response.Header.Get("Retry-After") != "", body)
 }
 
-func TestSharesAreOfTheTrueClientAndWebSocketsHoldNoRequest(t *testing.T) {
+func TestLimitsCountTheForwardedClientAndAWebSocketIsNoRequest(t *testing.T) {
 	s := servertest.Start(t, "--rate-limit", "on", "--trusted-proxy", "127.0.0.1", "--sockets-per-address", "1", "--requests-per-address", "1")
 	from := func(client, request string) string {
 		return rawAnswer(t, rawSend(t, s, strings.Replace(request, "Host:", "X-Forwarded-For: "+client+"\r\nHost:", 1)))[:3]

@@ -25,7 +25,7 @@ func (s *Server) openTLS() error {
 	}
 	s.tls = &tls.Config{MinVersion: tls.VersionTLS12}
 	if slices.Contains(s.cfg.Auth, bridge.WebIDTLS) {
-		// The profile vouches for the key, so no authority need have signed it.
+		// The WebID profile vouches for the key, so the certificate may be self-signed.
 		s.tls.ClientAuth = tls.RequestClientCert
 	}
 	if s.cfg.ACME {
@@ -42,7 +42,7 @@ func (s *Server) openTLS() error {
 func (s *Server) openACME() error {
 	options := certs.ACMEOptions{
 		Directory: s.cfg.ACMECA, Email: s.cfg.ACMEEmail, Storage: certdb.New(s.db),
-		Host: s.cfg.Hostname(), Allow: s.hostsPod, HTTPS: s.listener.Addr().(*net.TCPAddr), Log: s.log,
+		Host: s.cfg.Hostname(), Allow: s.checkPodHost, HTTPS: s.listener.Addr().(*net.TCPAddr), Log: s.log,
 	}
 	if s.redirects != nil {
 		options.HTTP = s.redirects.Addr().(*net.TCPAddr)
@@ -61,9 +61,9 @@ func (s *Server) openACME() error {
 	return nil
 }
 
-// hostsPod keeps strangers from spending the authority's allowance on names
-// that they make up.
-func (s *Server) hostsPod(ctx context.Context, hostname string) error {
+// checkPodHost allows a certificate only for the subdomain of an existing pod. Otherwise
+// anyone could use up the certificate authority's rate limit with made-up names.
+func (s *Server) checkPodHost(ctx context.Context, hostname string) error {
 	label, below := strings.CutSuffix(hostname, "."+s.cfg.Hostname())
 	name, err := podfs.ParseName(label)
 	if !s.cfg.Subdomains || !below || err != nil || name.String() != label {
@@ -73,7 +73,7 @@ func (s *Server) hostsPod(ctx context.Context, hostname string) error {
 	return err
 }
 
-// redirectRoutes send plain http to the public origin, or to a pod's.
+// redirectRoutes redirects plain http to the public origin, or to a pod's subdomain.
 func (s *Server) redirectRoutes() http.Handler {
 	var redirect http.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		target := s.cfg.URL

@@ -65,7 +65,7 @@ func TestWebIDTLS(t *testing.T) {
 	want(http.StatusUnauthorized, nil, selfSigned(own))
 	want(http.StatusUnauthorized, nil, selfSigned(stranger, me))
 	want(http.StatusForbidden, nil, selfSigned(stranger, alice.WebID.Document()+"#other"))
-	// Another site's script must not ride on the browser's certificate.
+	// Another site's script must not be able to use the browser's certificate.
 	want(http.StatusUnauthorized, http.Header{"Origin": {"https://other.example"}}, selfSigned(own, me))
 	want(http.StatusUnauthorized, http.Header{"Sec-Fetch-Site": {"cross-site"}, "Sec-Fetch-Dest": {"script"}}, selfSigned(own, me))
 }

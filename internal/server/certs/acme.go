@@ -28,7 +28,8 @@ type Storage interface {
 
 // ACMEOptions configure NewACME.
 type ACMEOptions struct {
-	// Directory is the authority's URL. Roots vouch for it, or if nil the system's.
+	// Directory is the certificate authority's URL. Roots verify its TLS certificate; nil
+	// means the system's roots.
 	Directory string
 	Roots     *x509.CertPool
 	Email     string
@@ -61,7 +62,8 @@ func NewACME(o ACMEOptions) *ACME {
 	})
 	issuing := certmagic.ACMEIssuer{
 		CA: o.Directory, TrustedRoots: o.Roots, Email: o.Email, Agreed: true, Logger: log,
-		// certmagic leaves a challenge to whoever already listens at its address.
+		// When these ports are already in use, certmagic leaves the challenges to our own
+		// listeners.
 		AltTLSALPNPort: o.HTTPS.Port, DisableHTTPChallenge: o.HTTP == nil,
 	}
 	if !o.HTTPS.IP.IsUnspecified() {
@@ -105,5 +107,5 @@ func (a *ACME) Challenges(next http.Handler) http.Handler { return a.issuer.HTTP
 // Close ends renewals, and closes the storage.
 func (a *ACME) Close() {
 	a.cache.Stop()
-	_ = a.storage.Close() // A lock that is left expires.
+	_ = a.storage.Close() // A lock that could not be released expires by itself.
 }

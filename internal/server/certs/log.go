@@ -9,8 +9,8 @@ import (
 	"go.uber.org/zap/zapcore"
 )
 
-// zapTo passes certmagic's log on, except its debug records, which hold whole
-// exchanges with the authority.
+// zapTo forwards certmagic's log to log. It drops debug records, which hold whole exchanges
+// with the certificate authority.
 func zapTo(log *slog.Logger) *zap.Logger {
 	return zap.New(slogCore{LevelEnabler: zapcore.InfoLevel, log: log.With("part", "acme")})
 }
@@ -40,7 +40,7 @@ func (c slogCore) Write(entry zapcore.Entry, fields []zapcore.Field) error {
 		field.AddTo(values)
 		attrs = append(attrs, slog.Any(field.Key, values.Fields[field.Key]))
 	}
-	// Both put info at zero; slog's levels are four apart.
+	// zap and slog both number info as zero, but slog's levels are four apart.
 	c.log.LogAttrs(context.Background(), min(slog.Level(entry.Level)*4, slog.LevelError), entry.Message, attrs...)
 	return nil
 }

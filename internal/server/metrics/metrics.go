@@ -44,31 +44,32 @@ func New(version string) *Registry {
 	return m
 }
 
-// Gauge adds a level, which is read at each scrape.
+// Gauge registers a value that may rise and fall. read is called at each scrape.
 func (m *Registry) Gauge(name, help string, read func() int64) {
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help},
 		func() float64 { return float64(read()) }))
 }
 
-// Counter adds a number that only rises, which is read at each scrape.
+// Counter registers a value that only rises. read is called at each scrape.
 func (m *Registry) Counter(name, help string, read func() int64) {
 	m.registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{Namespace: namespace, Name: name, Help: help},
 		func() float64 { return float64(read()) }))
 }
 
-// Request records an answer. A WebSocket's life is not timed.
-func (m *Registry) Request(reads bool, status int, took time.Duration) {
+// Request records an answered request. A WebSocket is counted but not timed.
+func (m *Registry) Request(isRead bool, status int, took time.Duration) {
 	m.requests.WithLabelValues(strconv.Itoa(status)).Inc()
 	switch {
 	case status == http.StatusSwitchingProtocols:
-	case reads:
+	case isRead:
 		m.seconds.WithLabelValues("read").Observe(took.Seconds())
 	default:
 		m.seconds.WithLabelValues("write").Observe(took.Seconds())
 	}
 }
 
-// Routes are /metrics and /debug/pprof/, without the command line.
+// Routes serves /metrics and /debug/pprof/. It leaves out pprof's cmdline, since flags may
+// hold secrets.
 func (m *Registry) Routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}))

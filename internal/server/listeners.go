@@ -16,9 +16,10 @@ import (
 )
 
 const (
-	// monitorSockets are apart from the others, so that an overload can be watched.
+	// monitorSockets is the metrics listener's own connection limit, so that an overloaded
+	// server can still be watched.
 	monitorSockets = 32
-	// maxStreams is the requests at once on one HTTP/2 connection.
+	// maxStreams limits the concurrent requests on one HTTP/2 connection.
 	maxStreams = 100
 	// headerSlack is what net/http reads beyond its MaxHeaderBytes.
 	headerSlack = 4096
@@ -35,9 +36,10 @@ type ports struct {
 func (s *Server) listen() (err error) {
 	s.sockets = &gate.Limiter{
 		Max: s.cfg.MaxSockets,
-		ErrFull: problem.New(http.StatusServiceUnavailable, "The server has %d connections open (--max-sockets). Try again later.", s.cfg.MaxSockets),
-		ErrPerAddress: problem.New(http.StatusTooManyRequests,
-			"Your address has %d connections open (--sockets-per-address). Close some.", s.cfg.SocketsPerAddress),
+		ErrFull: problem.Coded(http.StatusServiceUnavailable, "server-connections-full",
+			"The server has %d connections open. Try again later.", s.cfg.MaxSockets).WithSetting("--max-sockets"),
+		ErrPerAddress: problem.Coded(http.StatusTooManyRequests, "address-connections-full",
+			"Your address has %d connections open. Close some.", s.cfg.SocketsPerAddress).WithSetting("--sockets-per-address"),
 	}
 	if s.cfg.RateLimited() {
 		s.sockets.PerAddress = s.cfg.SocketsPerAddress
@@ -51,15 +53,17 @@ func (s *Server) listen() (err error) {
 		}
 	}
 	if s.cfg.MetricsListen != "" {
-		few := &gate.Limiter{Max: monitorSockets, ErrFull: problem.New(http.StatusServiceUnavailable, "This listener takes %d connections.", monitorSockets)}
-		if s.monitor, err = gate.Listen(s.cfg.MetricsListen, few, s.clientOf); err != nil {
+		monitorLimit := &gate.Limiter{Max: monitorSockets, ErrFull: problem.Coded(http.StatusServiceUnavailable, "metrics-connections-full",
+			"This listener takes %d connections. Close some.", monitorSockets)}
+		if s.monitor, err = gate.Listen(s.cfg.MetricsListen, monitorLimit, s.clientOf); err != nil {
 			return fmt.Errorf("--metrics-listen: %w", err)
 		}
 	}
 	return nil
 }
 
-// clientOf is nobody for a proxy, whose connections are those of many.
+// clientOf returns the address that a connection counts against. A trusted proxy carries many
+// clients, so it gets the zero address, which has no limit of its own.
 func (s *Server) clientOf(peer netip.Addr) netip.Addr {
 	if slices.ContainsFunc(s.cfg.TrustedProxy, func(proxy config.Network) bool { return proxy.Contains(peer) }) {
 		return netip.Addr{}
@@ -70,13 +74,14 @@ func (s *Server) clientOf(peer netip.Addr) netip.Addr {
 func (p *ports) close() {
 	for _, listener := range []*gate.Listener{p.listener, p.redirects, p.monitor} {
 		if listener != nil {
-			_ = listener.Close() // Closed already, if it was served.
+			_ = listener.Close() // Serving has usually closed it already.
 		}
 	}
 }
 
-// httpServer sets no limit on a whole request, since uploads may take hours. It
-// reads headers up to twice their limit, because net/http's own 431 names no cause.
+// httpServer sets no timeout on a whole request, since uploads may take hours. It reads
+// headers up to twice their limit, so that our own 431 can explain the refusal, which
+// net/http's does not.
 func (s *Server) httpServer(handler http.Handler) *http.Server {
 	return &http.Server{
 		Handler: handler, ConnContext: gate.ConnContext, ConnState: gate.ConnState,
@@ -86,7 +91,7 @@ func (s *Server) httpServer(handler http.Handler) *http.Server {
 	}
 }
 
-// serveAside answers on a lesser listener until ctx ends.
+// serveAside serves the metrics or the redirect listener until ctx ends.
 func (s *Server) serveAside(ctx context.Context, listener *gate.Listener, routes http.Handler) {
 	server := s.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := gate.Refusal(r.Context()); err != nil {
@@ -103,7 +108,8 @@ func (s *Server) serveAside(ctx context.Context, listener *gate.Listener, routes
 	}
 }
 
-// quietHandshakes lowers to debug what any port scanner can make net/http log.
+// quietHandshakes logs failed handshakes at debug level, because any port scanner can cause
+// them.
 type quietHandshakes struct{ slog.Handler }
 
 func (q quietHandshakes) Handle(ctx context.Context, record slog.Record) error {
