@@ -17,7 +17,7 @@ import (
 const (
 	// Replan is the prefix for a query whose best plan depends on its arguments.
 	Replan = `/* replan */ `
-	// Bitmaps, anywhere in a Replan query, allows the bitmap scans that a GIN index needs.
+	// Bitmaps allows the bitmap scans that a GIN index needs. It may stand anywhere in a Replan query.
 	Bitmaps = ` /* bitmaps */ `
 )
 
