@@ -56,7 +56,7 @@ func startOn(t testing.TB, db *store.DB, options ...option) *site {
 	url, err := origin.Parse("http://" + s.server.Listener.Addr().String())
 	must(t, err)
 	o := Options{
-		URL: url, Store: s.events, Peers: s.events.Peers(), Spent: testkit.Must(accountdb.OpenLedger(t.Context(), db, time.Now)), Limits: DefaultLimits(),
+		URL: url, Store: s.events, Peers: s.events.Peers(), Spent: testkit.Must(accountdb.OpenLedger(t.Context(), db, time.Now)),
 		Log: slog.New(slog.NewTextHandler(s.log, &slog.HandlerOptions{Level: slog.LevelError})),
 	}
 	for _, change := range options {

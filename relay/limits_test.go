@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -25,6 +26,31 @@ func (c *client) expectEnd() wsutil.ClosedError {
 			closed, _ := errors.AsType[wsutil.ClosedError](err)
 			return closed
 		}
+	}
+}
+
+func TestEachZeroLimitTakesItsDefault(t *testing.T) {
+	for i := range reflect.TypeFor[Limits]().NumField() {
+		given, want := Limits{}, DefaultLimits()
+		reflect.ValueOf(&given).Elem().Field(i).SetInt(7)
+		reflect.ValueOf(&want).Elem().Field(i).SetInt(7)
+		if got := given.withDefaults(); got != want {
+			t.Errorf("%+v became %+v", given, got)
+		}
+	}
+
+	c, note := start(t, func(o *Options) { o.Limits = Limits{Filters: 1} }).connect(), newUser(t).event(1, "", nostr.Tag{"t", "x"})
+	c.publish(note)
+	same(t, c.query(`{"kinds":[1]}`), note)
+	c.write(request("REQ", "s", `{}`, `{}`))
+	c.expect("CLOSED", "s", "invalid: --max-filters")
+}
+
+func TestOneRateLeavesTheOthersUnlimited(t *testing.T) {
+	for _, rates := range []Rates{{ConnectionsPerAddress: 9}, {EventsPerAddress: 9}, {EventsPerKey: 9}, {RequestsPerAddress: 9}} {
+		c, note := start(t, func(o *Options) { o.Rates = rates }).connect(), newUser(t).event(1, "")
+		c.publish(note)
+		same(t, c.query(`{}`), note)
 	}
 }
 

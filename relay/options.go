@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"time"
@@ -52,7 +53,7 @@ type Options struct {
 	Spent  Ledger
 	Info   Info
 	Policy Policy
-	// Limits are DefaultLimits when left zero.
+	// Each field of Limits that is left zero takes its value from DefaultLimits.
 	Limits Limits
 	Rates  Rates
 	// NoSearch and NoSync switch off NIP-50 and NIP-77.
@@ -107,6 +108,27 @@ func DefaultLimits() Limits {
 		Subscriptions: 100, SubscriptionBytes: 4 << 20, Filters: 20, FilterValues: 5000, SearchWords: 32,
 		DefaultLimit: 500, MaxLimit: 5000, QueryTime: 5 * time.Second,
 		UnsentBytes: 8 << 20, AuthKeys: 32, SyncEvents: 1_000_000, Connections: 20_000,
+	}
+}
+
+// withDefaults returns l with each zero field set to its default.
+func (l Limits) withDefaults() Limits {
+	d := DefaultLimits()
+	return Limits{
+		MessageBytes:      cmp.Or(l.MessageBytes, d.MessageBytes),
+		EventTags:         cmp.Or(l.EventTags, d.EventTags),
+		Subscriptions:     cmp.Or(l.Subscriptions, d.Subscriptions),
+		SubscriptionBytes: cmp.Or(l.SubscriptionBytes, d.SubscriptionBytes),
+		Filters:           cmp.Or(l.Filters, d.Filters),
+		FilterValues:      cmp.Or(l.FilterValues, d.FilterValues),
+		SearchWords:       cmp.Or(l.SearchWords, d.SearchWords),
+		DefaultLimit:      cmp.Or(l.DefaultLimit, d.DefaultLimit),
+		MaxLimit:          cmp.Or(l.MaxLimit, d.MaxLimit),
+		QueryTime:         cmp.Or(l.QueryTime, d.QueryTime),
+		UnsentBytes:       cmp.Or(l.UnsentBytes, d.UnsentBytes),
+		AuthKeys:          cmp.Or(l.AuthKeys, d.AuthKeys),
+		SyncEvents:        cmp.Or(l.SyncEvents, d.SyncEvents),
+		Connections:       cmp.Or(l.Connections, d.Connections),
 	}
 }
 

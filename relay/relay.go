@@ -64,7 +64,7 @@ func New(o Options) (*Relay, error) {
 	if o.URL.IsZero() || o.Store == nil || len(o.Admins) > 0 && o.Spent == nil {
 		return nil, errors.New("a relay needs a URL and a store, and a ledger if it has administrators")
 	}
-	o.Limits, o.Log = cmp.Or(o.Limits, DefaultLimits()), cmp.Or(o.Log, slog.Default())
+	o.Limits, o.Log = o.Limits.withDefaults(), cmp.Or(o.Log, slog.Default())
 	r := &Relay{
 		opts: o, hub: hub.New(), indexWords: make(chan struct{}, 1), outage: rate.Sometimes{Interval: 10 * time.Second},
 		eventsByAddress:   perMinute[netip.Addr](o.Rates.EventsPerAddress),

@@ -44,3 +44,19 @@ func TestRelaySettings(t *testing.T) {
 		}
 	}
 }
+
+// The relay replaces a zero limit with its default, so a flag must never pass one on.
+func TestZeroIsRefusedForLimitsAndLiftsPolicyBounds(t *testing.T) {
+	for _, flag := range []string{
+		"--max-message", "--max-event-tags", "--max-subscriptions", "--max-subscribed", "--max-filters", "--max-filter-values", "--max-search-words",
+		"--default-limit", "--max-limit", "--query-timeout", "--max-unsent", "--max-auth-keys", "--max-sync-events", "--max-connections",
+	} {
+		if _, err := relaySettings(flag + "=0"); err == nil || !strings.Contains(err.Error(), flag+": must be") {
+			t.Errorf("%s=0: got %v", flag, err)
+		}
+	}
+	unbounded, err := relaySettings("--max-event-lead=0 --retain-size=0")
+	if got := relayPolicy(unbounded); err != nil || !reflect.DeepEqual(got, relay.Policy{}) {
+		t.Errorf("the policy is %+v (%v)", got, err)
+	}
+}
