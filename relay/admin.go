@@ -11,9 +11,7 @@ type Activity struct {
 
 // Activity is cheap enough to be asked every second.
 func (r *Relay) Activity() Activity {
-	r.sessions.mu.Lock()
-	defer r.sessions.mu.Unlock()
-	return Activity{len(r.sessions.all), r.saved.Load()}
+	return Activity{Connections: int(r.sessions.limiter.Held()), Stored: r.saved.Load()}
 }
 
 // Reload takes in a change to the Store's lists now, and not within 30 seconds.

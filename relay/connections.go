@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"net/http"
@@ -12,6 +13,7 @@ import (
 	"github.com/fiatjaf/khatru"
 
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/relay/internal/guard"
@@ -53,8 +55,8 @@ func (r *Relay) serveSocket(w http.ResponseWriter, req *http.Request) {
 
 func (r *Relay) accept(ctx context.Context, s *session) error {
 	if !r.requestsByAddress.Allow(s.address) {
-		return problem.New(http.StatusTooManyRequests, "Your address has made over %d requests a minute (--requests-per-minute). Try again later.",
-			r.opts.Rates.RequestsPerAddress)
+		return problem.Coded(http.StatusTooManyRequests, "relay-rate-limited", "Your address has made over %d requests a minute. Try again later.",
+			r.opts.Rates.RequestsPerAddress).WithSetting("--requests-per-minute")
 	}
 	// A client that is turned away comes back; one whose REQ is refused may not.
 	if err := r.hearing(); err != nil {
@@ -63,42 +65,52 @@ func (r *Relay) accept(ctx context.Context, s *session) error {
 	if err := r.freshRules(ctx); err != nil {
 		return err
 	}
-	if err := r.sessions.add(s, r.opts.Limits.Connections, r.opts.Rates.ConnectionsPerAddress); err != nil {
+	if err := r.sessions.add(s); err != nil {
 		return err
 	}
 	// Checked once the session is listed, so that a new block cannot miss it.
 	if r.rules.Load().Has(events.BlockedAddresses, s.address.String()) {
 		r.sessions.remove(s)
-		return problem.New(http.StatusForbidden, "The relay's administrator has blocked your address.")
+		return problem.Coded(http.StatusForbidden, "address-blocked", "The relay's administrator has blocked your address.")
 	}
 	return nil
 }
 
-// sessions lists the open connections.
+// sessions lists the open connections, and bounds them in total and for each address.
 type sessions struct {
-	open sync.WaitGroup
+	limiter *gate.Limiter
+	open    sync.WaitGroup
 
-	mu        sync.Mutex
-	all       map[*session]struct{}
-	byAddress map[netip.Addr]int
-	closed    bool
+	mu     sync.Mutex
+	all    map[*session]struct{}
+	closed bool
 }
 
-func (l *sessions) add(s *session, most, mostPerAddress int) error {
+func newSessions(total, perAddress int) *sessions {
+	return &sessions{all: map[*session]struct{}{}, limiter: &gate.Limiter{
+		Max: total,
+		ErrFull: problem.Coded(http.StatusServiceUnavailable, "relay-full",
+			"The relay has %d connections open. Try again later.", total).WithSetting("--max-connections"),
+		PerAddress: max(perAddress, 0),
+		ErrPerAddress: problem.Coded(http.StatusTooManyRequests, "too-many-relay-connections",
+			"Your address has %d connections open. Close one.", perAddress).WithSetting("--connections-per-address"),
+	}}
+}
+
+// limiterKey makes all clients without an address share one count. A Limiter
+// would exempt the zero address from its limit per address.
+func (s *session) limiterKey() netip.Addr { return cmp.Or(s.address, netip.IPv4Unspecified()) }
+
+func (l *sessions) add(s *session) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch {
-	case l.closed:
-		return problem.New(http.StatusServiceUnavailable, "The relay is shutting down.")
-	case len(l.all) >= most:
-		return problem.New(http.StatusServiceUnavailable, "The relay has %d connections open (--max-connections). Try again later.", most)
-	case mostPerAddress > 0 && l.byAddress[s.address] >= mostPerAddress:
-		return problem.New(http.StatusTooManyRequests, "Your address has %d connections open (--connections-per-address). Close one.", mostPerAddress)
-	case l.all == nil:
-		l.all, l.byAddress = map[*session]struct{}{}, map[netip.Addr]int{}
+	if l.closed {
+		return problem.Coded(http.StatusServiceUnavailable, "shutting-down", "The relay is shutting down.")
+	}
+	if err := l.limiter.Acquire(s.limiterKey()); err != nil {
+		return err
 	}
 	l.all[s] = struct{}{}
-	l.byAddress[s.address]++
 	l.open.Add(1)
 	return nil
 }
@@ -107,9 +119,7 @@ func (l *sessions) remove(s *session) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.all, s)
-	if l.byAddress[s.address]--; l.byAddress[s.address] == 0 {
-		delete(l.byAddress, s.address)
-	}
+	l.limiter.Release(s.limiterKey())
 	l.open.Done()
 }
 

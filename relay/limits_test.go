@@ -13,6 +13,8 @@ import (
 	"github.com/gobwas/ws"
 	"github.com/gobwas/ws/wsutil"
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
 // expectEnd reads on until the connection ends, and returns the close frame if
@@ -102,6 +104,17 @@ func TestConnectionLimits(t *testing.T) {
 		eventually(t, "the place was freed", func() bool { return len(s.sessions.list()) == 1 })
 		s.connect().query(`{}`)
 	}
+}
+
+func TestClientsWithoutAnAddressShareOneConnectionLimit(t *testing.T) {
+	open, first := newSessions(10, 1), &session{}
+	must(t, open.add(first))
+	refused, _ := problem.From(open.add(&session{}))
+	if refused == nil || refused.Code != "too-many-relay-connections" || refused.Setting != "--connections-per-address" {
+		t.Fatalf("the second connection got %+v", refused)
+	}
+	open.remove(first)
+	must(t, open.add(&session{}))
 }
 
 func largeEvents(n int) []*nostr.Event {

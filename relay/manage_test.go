@@ -123,6 +123,15 @@ func TestOtherHTTPRequests(t *testing.T) {
 	}
 }
 
+func TestTheInformationDocumentHasTheCORSHeadersOfNIP11(t *testing.T) {
+	res, _ := start(t).http(http.MethodGet, "", "Accept", infoType, "Origin", "https://app.example")
+	for name, want := range map[string]string{"Origin": "*", "Methods": "GET, HEAD, POST", "Headers": "Authorization, Content-Type, *", "Credentials": ""} {
+		if got := res.Header.Get("Access-Control-Allow-" + name); got != want {
+			t.Errorf("Access-Control-Allow-%s is %q, want %q", name, got, want)
+		}
+	}
+}
+
 func TestManagementRefusesAllButAnAdminsExactCall(t *testing.T) {
 	admin, victim := newUser(t), newUser(t)
 	s := start(t, withAdmin(admin))

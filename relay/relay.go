@@ -27,7 +27,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
-	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
+	"github.com/nostrpod/nostrpod/internal/httpx/cors"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/relay/internal/hub"
@@ -47,7 +47,7 @@ type Relay struct {
 	eventsByKey                        *ratelimit.Limiter[string]
 	syncedEvents                       atomic.Int64 // held by all NIP-77 sessions
 
-	sessions  sessions
+	sessions  *sessions
 	listeners listeners
 	outage    rate.Sometimes // of logging that the database is away
 
@@ -67,6 +67,7 @@ func New(o Options) (*Relay, error) {
 	o.Limits, o.Log = o.Limits.withDefaults(), cmp.Or(o.Log, slog.Default())
 	r := &Relay{
 		opts: o, hub: hub.New(), indexWords: make(chan struct{}, 1), outage: rate.Sometimes{Interval: 10 * time.Second},
+		sessions:          newSessions(o.Limits.Connections, o.Rates.ConnectionsPerAddress),
 		eventsByAddress:   perMinute[netip.Addr](o.Rates.EventsPerAddress),
 		requestsByAddress: perMinute[netip.Addr](o.Rates.RequestsPerAddress),
 		eventsByKey:       perMinute[string](o.Rates.EventsPerKey),
@@ -130,10 +131,8 @@ func (r *Relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		http.Error(w, "This is a Nostr relay. Connect a client to "+r.opts.URL.WebSocket(), http.StatusUpgradeRequired)
 		return
 	}
-	header := w.Header()
-	header.Set("Access-Control-Allow-Origin", "*")
-	header.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, *")
-	header.Set("Access-Control-Allow-Methods", "GET, HEAD, POST")
+	// NIP-11 asks for the headers of a preflight on ordinary responses too.
+	relayCORS.Preflight(w.Header(), req)
 	serve(w, req)
 }
 
@@ -158,14 +157,15 @@ func (r *Relay) route(req *http.Request) http.HandlerFunc {
 	return nil
 }
 
-// servePreflight allows whatever is asked. A preflight does not tell whether it
-// is for the relay or for a pod at the same path, and neither trusts cookies.
+var (
+	relayCORS = cors.Policy{Methods: "GET, HEAD, POST", Headers: "Authorization, Content-Type, *"}
+	// preflightCORS allows whatever is asked. A preflight does not say whether it is
+	// for the relay or for a pod at the same path, and neither of them trusts cookies.
+	preflightCORS = cors.Policy{Credentials: true, Expose: "ETag, Location, Retry-After, WWW-Authenticate"}
+)
+
 func servePreflight(w http.ResponseWriter, req *http.Request) {
-	endpoint.AllowOrigin(w, req)
-	w.Header().Set("Access-Control-Allow-Methods", req.Header.Get("Access-Control-Request-Method"))
-	if asked := req.Header.Get("Access-Control-Request-Headers"); asked != "" {
-		w.Header().Set("Access-Control-Allow-Headers", asked)
-	}
+	preflightCORS.Preflight(w.Header(), req)
 	w.WriteHeader(http.StatusNoContent)
 }
 

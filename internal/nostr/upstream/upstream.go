@@ -19,6 +19,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
@@ -204,9 +205,9 @@ func (x *Indexer) followed(ctx context.Context) ([]string, error) {
 // lookUp waits its turn and asks every relay at once.
 func (x *Indexer) lookUp(ctx context.Context, key didresolver.Key) error {
 	if !x.limiter.Allow() {
-		return fmt.Errorf("more unknown keys than --upstream-rate allows: %w", fetch.ErrBusy)
+		return fault.FromSetting("--upstream-rate", fmt.Errorf("too many unknown keys are being looked up: %w", fetch.ErrBusy))
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, x.timeout, fmt.Errorf("no answer within %v (--upstream-timeout)", x.timeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, x.timeout, fault.FromSetting("--upstream-timeout", fmt.Errorf("no answer within %v", x.timeout)))
 	defer cancel()
 	select {
 	case x.slots <- struct{}{}:
