@@ -47,7 +47,7 @@ func (r *Relay) serveSocket(w http.ResponseWriter, req *http.Request) {
 		header[name] = req.Header[name]
 	}
 	bare := (&http.Request{Method: req.Method, Header: header}).WithContext(context.WithValue(context.Background(), sessionKey{}, s))
-	r.khatru.HandleWebsocket(s.Intercept(w), bare)
+	r.khatru().HandleWebsocket(s.Intercept(w), bare)
 	if s.Conn.Conn == nil { // The handshake was refused.
 		r.sessions.remove(s)
 	}

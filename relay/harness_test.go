@@ -52,17 +52,26 @@ func start(t testing.TB, options ...option) *site {
 
 func startOn(t testing.TB, db *store.DB, options ...option) *site {
 	t.Helper()
-	s := &site{t: t, db: db, events: eventdb.New(db), server: httptest.NewUnstartedServer(nil), log: &errorLog{}}
+	s := startWithoutJobs(t, db, options...)
+	go s.Run(context.Background()) // Close ends it and waits for it.
+	return s
+}
+
+// startWithoutJobs serves a relay whose Run has not been called.
+func startWithoutJobs(t testing.TB, db *store.DB, options ...option) *site {
+	t.Helper()
+	var o Options
+	eventStore := eventdb.ForRelay(db, func(named string) bool { return o.URL.HasRelayAt(named) })
+	s := &site{t: t, db: db, events: eventStore, server: httptest.NewUnstartedServer(nil), log: &errorLog{}}
 	url, err := origin.Parse("http://" + s.server.Listener.Addr().String())
 	must(t, err)
-	o := Options{
+	o = Options{
 		URL: url, Store: s.events, Peers: s.events.Peers(), Spent: testkit.Must(accountdb.OpenLedger(t.Context(), db, time.Now)),
 		Log: slog.New(slog.NewTextHandler(s.log, &slog.HandlerOptions{Level: slog.LevelError})),
 	}
 	for _, change := range options {
 		change(&o)
 	}
-	s.events.Here = func(named string) bool { return o.URL.HasRelayAt(named) }
 	s.Relay, err = New(o)
 	must(t, err)
 	s.server.Config.Handler = s.Relay
@@ -102,12 +111,23 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
+// receive fails the test if nothing arrives on the channel in time.
+func receive[T any](t testing.TB, what string, from <-chan T) (value T) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("it never happened that %s", what)
-		}
+	select {
+	case value = <-from:
+	case <-time.After(patience):
+		t.Fatalf("gave up waiting for %s", what)
+	}
+	return value
+}
+
+// awaitResume pauses one of the relay's goroutines until the test closes resume.
+// The deadline lets the relay close after a test that has failed before doing so.
+func awaitResume(resume <-chan struct{}) {
+	select {
+	case <-resume:
+	case <-time.After(2 * patience):
 	}
 }
 

@@ -21,7 +21,7 @@ const (
 func (r *Relay) serveInfo(w http.ResponseWriter, req *http.Request) {
 	w.Header().Add("Vary", "Accept")
 	_ = r.safely(func() error { return r.freshRules(req.Context()) }) // The last name known is better than none.
-	r.khatru.HandleNIP11(w, req)
+	r.khatru().HandleNIP11(w, req)
 }
 
 // information replaces khatru's document (NIP-11), which guesses at the NIPs.

@@ -104,7 +104,7 @@ func (r *Relay) safely(work func() error) (err error) {
 	case errors.Is(err, context.Canceled) || errors.Is(err, net.ErrClosed):
 		return refusal("error: the connection has ended")
 	case errors.Is(err, fault.ErrUnavailable):
-		r.outage.Do(func() { r.opts.Log.Warn("the relay cannot reach its database", "error", err) })
+		r.warnOfOutage(err)
 		return refusal("error: the relay cannot reach its database; try again in a moment")
 	}
 	r.opts.Log.Error("the relay failed", "error", err)
@@ -112,6 +112,10 @@ func (r *Relay) safely(work func() error) (err error) {
 		return refusal("error: the relay's disk is full; reading still works")
 	}
 	return errInternal
+}
+
+func (r *Relay) warnOfOutage(err error) {
+	r.outage.Do(func() { r.opts.Log.Warn("the relay cannot reach its database", "error", err) })
 }
 
 func rejection(err error) (rejected bool, reason string) {

@@ -15,6 +15,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
 // expectEnd reads on until the connection ends, and returns the close frame if
@@ -97,11 +98,11 @@ func TestConnectionLimits(t *testing.T) {
 		if got, _ := s.http(http.MethodGet, "", "Upgrade", "websocket"); got.StatusCode != http.StatusBadRequest {
 			t.Errorf("half a handshake gave %s", got.Status)
 		}
-		eventually(t, "the failed handshake was forgotten", func() bool { return len(s.sessions.list()) == 0 })
+		testkit.Eventually(t, "the failed handshake was forgotten", func() bool { return len(s.sessions.list()) == 0 })
 		first, _ := s.connect(), s.connect()
 		s.refusesConnection(status)
 		first.conn.Close()
-		eventually(t, "the place was freed", func() bool { return len(s.sessions.list()) == 1 })
+		testkit.Eventually(t, "the closed connection was forgotten", func() bool { return len(s.sessions.list()) == 1 })
 		s.connect().query(`{}`)
 	}
 }

@@ -53,7 +53,9 @@ func (h hookedPeers) Listen(l events.Listener) (stop func()) {
 // lagging nodes hear nothing until resume is called, which must happen.
 func lagging() (lag option, resume func()) {
 	resumed := make(chan struct{})
-	return func(o *Options) { o.Peers = hookedPeers{Peers: o.Peers, beforeHearing: func() { <-resumed }} },
+	return func(o *Options) {
+			o.Peers = hookedPeers{Peers: o.Peers, beforeHearing: func() { awaitResume(resumed) }}
+		},
 		sync.OnceFunc(func() { close(resumed) })
 }
 
@@ -143,7 +145,7 @@ func TestASignersAnswerReachesItsListenerThroughAnyNode(t *testing.T) {
 	must(t, one.renewInboxes(t.Context()))
 	c.publish(answer("renewed"))
 	stop()
-	eventually(t, "the wait was over", func() bool {
+	testkit.Eventually(t, "the wait was over", func() bool {
 		c.send("EVENT", answer("late"))
 		return fits(c.expect("OK").text(3), "restricted:")
 	})
@@ -205,5 +207,5 @@ func TestAChoreRunsOnOneNodeAtATime(t *testing.T) {
 	if runs != 0 {
 		t.Error("both nodes were at it")
 	}
-	eventually(t, "the other node had its turn", func() bool { return second(t.Context()) == nil && runs > 0 })
+	testkit.Eventually(t, "the other node ran the job", func() bool { return second(t.Context()) == nil && runs > 0 })
 }

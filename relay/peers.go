@@ -17,16 +17,18 @@ const (
 	statusServiceRestart ws.StatusCode = 1012
 )
 
-// joinPeers makes announcements the only source of live events.
-func (r *Relay) joinPeers(newRules chan<- struct{}) {
-	peers := r.opts.Peers
-	r.hub.Lagging = true
-	stop := peers.Listen(events.Listener{
+// listenToPeers subscribes to the announcements of all nodes, this one included.
+// On a shared database they are the only source of live events.
+func (r *Relay) listenToPeers() (stop func()) {
+	if r.opts.Peers == nil {
+		return func() {}
+	}
+	return r.opts.Peers.Listen(events.Listener{
 		Event: func(record events.Record) { _ = r.safely(func() error { return r.hear(record) }) }, // It has logged the failure.
 		Inbox: r.listeners.note,
-		Rules: func() { hasten(newRules) },
+		Rules: r.rulesChanged.Send,
 		Gap: func() {
-			hasten(newRules)
+			r.rulesChanged.Send()
 			// Clients subscribe again after a lost connection, but not after a CLOSED.
 			for _, client := range r.hub.Clients() {
 				if s, ok := client.(*session); ok {
@@ -35,11 +37,10 @@ func (r *Relay) joinPeers(newRules chan<- struct{}) {
 			}
 		},
 	})
-	r.chores.Go(func() { <-r.life.Done(); stop() })
-	r.repeat(settlePeriod, nil, func(ctx context.Context) error {
-		return r.hub.Settle(func() error { return peers.CatchUp(ctx) })
-	})
-	r.repeat(inboxLease/3, nil, r.renewInboxes)
+}
+
+func (r *Relay) forgetSentEvents(ctx context.Context) error {
+	return r.hub.Settle(func() error { return r.opts.Peers.CatchUp(ctx) })
 }
 
 func (r *Relay) hear(record events.Record) error {

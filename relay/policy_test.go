@@ -62,7 +62,7 @@ func TestListenerOpensTheRelayToItsOwnMessagesOnly(t *testing.T) {
 
 	answer := signer.event(24133, "!", toServer, toServer)
 	c.publish(answer)
-	if got := <-messages; got.String() != answer.String() || len(messages) != 0 {
+	if got := receive(t, "the signer's answer", messages); got.String() != answer.String() || len(messages) != 0 {
 		t.Errorf("got %s, and %d more", got, len(messages))
 	}
 	for range cap(messages) + 1 { // A full channel holds up nobody.

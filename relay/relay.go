@@ -26,6 +26,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 	"golang.org/x/time/rate"
 
+	"github.com/nostrpod/nostrpod/internal/base/jobs"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/cors"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
@@ -35,9 +36,11 @@ import (
 
 // Relay serves WebSocket clients, its information document and its management API.
 type Relay struct {
-	opts   Options
-	khatru *khatru.Relay
-	hub    *hub.Hub
+	opts Options
+	hub  *hub.Hub
+	// khatru is built for the first client, because its constructor starts
+	// goroutines that cannot be stopped. They are idle in this configuration.
+	khatru func() *khatru.Relay
 
 	rules        atomic.Pointer[events.Rules]
 	rulesVersion atomic.Pointer[string] // as Peers told before they were read
@@ -51,22 +54,28 @@ type Relay struct {
 	listeners listeners
 	outage    rate.Sometimes // of logging that the database is away
 
-	saved      atomic.Int64
-	indexWords chan struct{}
-	life       context.Context // ends with Close
-	stop       context.CancelFunc
-	chores     sync.WaitGroup
-	pruneMu    sync.Mutex
+	saved atomic.Int64 // events stored since New
+
+	indexDue, rulesChanged jobs.Signal
+	pruneMu                sync.Mutex
+
+	life          context.Context // ends with Close
+	stop          context.CancelFunc
+	stopListening func()
+	running       sync.RWMutex // read-locked by Run, so that Close can wait for it
 }
 
-// New starts a relay. Close it before its store.
+// New returns a relay that is ready for clients: it has read the administrators'
+// lists and receives the events of other nodes. It starts no goroutine, so call
+// Run for the background work. Close the relay before its store.
 func New(o Options) (*Relay, error) {
 	if o.URL.IsZero() || o.Store == nil || len(o.Admins) > 0 && o.Spent == nil {
 		return nil, errors.New("a relay needs a URL and a store, and a ledger if it has administrators")
 	}
 	o.Limits, o.Log = o.Limits.withDefaults(), cmp.Or(o.Log, slog.Default())
 	r := &Relay{
-		opts: o, hub: hub.New(), indexWords: make(chan struct{}, 1), outage: rate.Sometimes{Interval: 10 * time.Second},
+		opts: o, hub: hub.New(hub.Options{Delayed: o.Peers != nil}), outage: rate.Sometimes{Interval: 10 * time.Second},
+		indexDue: jobs.NewSignal(), rulesChanged: jobs.NewSignal(),
 		sessions:          newSessions(o.Limits.Connections, o.Rates.ConnectionsPerAddress),
 		eventsByAddress:   perMinute[netip.Addr](o.Rates.EventsPerAddress),
 		requestsByAddress: perMinute[netip.Addr](o.Rates.RequestsPerAddress),
@@ -75,8 +84,10 @@ func New(o Options) (*Relay, error) {
 	if err := r.loadRules(context.Background()); err != nil {
 		return nil, fmt.Errorf("read the relay's lists: %w", err)
 	}
-	r.khatru = r.newKhatru()
-	r.startChores()
+	r.khatru = sync.OnceValue(r.newKhatru)
+	r.life, r.stop = context.WithCancel(context.Background())
+	// This cannot wait for Run, or the first subscribers might miss live events.
+	r.stopListening = sync.OnceFunc(r.listenToPeers())
 	return r, nil
 }
 
@@ -87,14 +98,16 @@ func perMinute[K comparable](n int) *ratelimit.Limiter[K] {
 	return ratelimit.New[K](float64(n)/60, n)
 }
 
-// Close says goodbye to every client and stops the background work.
+// Close disconnects every client and ends Run, and returns when both are done.
 func (r *Relay) Close() error {
 	r.stop()
+	r.stopListening()
 	for _, s := range r.sessions.close() {
 		s.End(ws.StatusGoingAway, "the relay is shutting down")
 	}
 	r.sessions.open.Wait()
-	r.chores.Wait()
+	r.running.Lock()
+	defer r.running.Unlock()
 	return nil
 }
 
@@ -115,7 +128,7 @@ func (r *Relay) Add(ctx context.Context, e *nostr.Event) error {
 		err = r.hub.Publish(e, func() error { return r.opts.Store.SaveEvent(ctx, e) })
 	}
 	if err == nil && !ephemeral && r.saved.Add(1)%indexEvery == 0 {
-		hasten(r.indexWords)
+		r.indexDue.Send()
 	}
 	return err
 }

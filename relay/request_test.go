@@ -13,6 +13,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
+	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
 func TestLimitCutsSharedTimestampsByID(t *testing.T) {
@@ -206,10 +207,10 @@ func TestEventsPublishedDuringARequestArriveOnce(t *testing.T) {
 
 func TestEventCommittedButNotYetBroadcastArrivesOnce(t *testing.T) {
 	committed, resume := make(chan struct{}), make(chan struct{})
-	s := start(t, (&hookedStore{afterSave: func() { close(committed); <-resume }}).install)
+	s := start(t, (&hookedStore{afterSave: func() { close(committed); awaitResume(resume) }}).install)
 	c, listener, note := s.connect(), s.connect(), newUser(t).event(1, "")
 	c.send("EVENT", note)
-	<-committed
+	receive(t, "the commit", committed)
 	got := listener.subscribe("s", `{}`)
 	close(resume)
 	same(t, got, note)
@@ -270,7 +271,7 @@ func TestTenThousandRequestsLeaveStateFlat(t *testing.T) {
 				t.Errorf("the heap grew by %d bytes, and the index has %d entries", grown, s.hub.Size())
 			}
 			c.conn.Close()
-			eventually(t, "the connection was forgotten", func() bool { return s.hub.Size() == 0 && len(s.sessions.list()) == 0 })
+			testkit.Eventually(t, "the connection was forgotten", func() bool { return s.hub.Size() == 0 && len(s.sessions.list()) == 0 })
 		})
 	}
 }
@@ -336,7 +337,7 @@ func TestChurn(t *testing.T) {
 	publishing.Wait()
 	close(published)
 	work.Wait()
-	eventually(t, "only the watchers were left", func() bool { return len(s.sessions.list()) == publishers+watchers })
+	testkit.Eventually(t, "only the watchers were left", func() bool { return len(s.sessions.list()) == publishers+watchers })
 }
 
 func watch(t *testing.T, c *client, published <-chan struct{}, want []string) {
@@ -353,7 +354,7 @@ func watch(t *testing.T, c *client, published <-chan struct{}, want []string) {
 		c.write(request("REQ", "x", `{"limit":3}`), request("REQ", "x", `{"limit":1}`), `["CLOSE","x"]`, request("REQ", strconv.Itoa(i), `{"kinds":[1]}`))
 		readUpTo("EOSE", strconv.Itoa(i))
 	}
-	<-published
+	receive(t, "the publishers to finish", published)
 	c.write(request("COUNT", "end", `{}`))
 	readUpTo("COUNT", "end")
 	for i := range kept {

@@ -11,6 +11,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip77/negentropy"
 	"github.com/nbd-wtf/go-nostr/nip77/negentropy/storage/vector"
+
+	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
 // emptySet is the first message of a client that has no events.
@@ -125,5 +127,5 @@ func TestSyncSessionsAreBounded(t *testing.T) {
 	}
 	open("more", `{"kinds":[7]}`, "NEG-ERR", "blocked: sessions")
 	c.conn.Close()
-	eventually(t, "the sessions were released", func() bool { return s.syncedEvents.Load() == 0 })
+	testkit.Eventually(t, "the sessions were released", func() bool { return s.syncedEvents.Load() == 0 })
 }

@@ -12,16 +12,14 @@ import (
 )
 
 func newRelay(cfg *config.Serve, db *store.DB, members relay.Members, spent relay.Ledger, log *slog.Logger) (*relay.Relay, error) {
-	events := eventdb.New(db)
-	events.Here = cfg.URL.HasRelayAt
+	events := eventdb.ForRelay(db, cfg.URL.HasRelayAt)
 	o := relay.Options{
 		URL: cfg.URL, Store: events, Peers: events.Peers(), Members: members, Admins: cfg.RelayAdmin, Spent: spent, Log: log,
 		NoSearch: !cfg.Search.On, NoSync: !cfg.Sync.On,
-		Info:   relay.Info{Name: cfg.RelayName, Description: cfg.RelayDescription, Icon: cfg.RelayIcon, Contact: cfg.RelayContact},
+		Info:   relay.Info{Name: cfg.RelayName, Description: cfg.RelayDescription, Icon: cfg.RelayIcon, Contact: cfg.RelayContact, Version: version.String()},
 		Policy: relayPolicy(&cfg.Relay),
 		Limits: relayLimits(&cfg.Relay),
 	}
-	o.Info.Version = version.String()
 	if cfg.RateLimited() {
 		o.Rates = relay.Rates{
 			ConnectionsPerAddress: cfg.ConnectionsPerAddress, RequestsPerAddress: cfg.RequestsPerMinute,

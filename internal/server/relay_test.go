@@ -30,3 +30,14 @@ func TestPodOwnersAreTheRelaysMembers(t *testing.T) {
 	}
 	testkit.WantError(t, conn.Publish(t.Context(), alice.Sign(t, nostr.Event{Kind: 7})), "--key-events-per-minute")
 }
+
+func TestTheServerRunsTheRelaysJobs(t *testing.T) {
+	s, stranger := servertest.Start(t, "--retain-age", "1h"), testkit.NewKey(t)
+	s.Publish(t, stranger.Sign(t, nostr.Event{Kind: 1, CreatedAt: nostr.Now() - 2*3600}))
+	s.Restart() // Old events are removed at the start, and then only once a minute.
+	conn := testkit.Must(relayclient.Dial(t.Context(), "ws://"+s.Addr+"/relay"))
+	defer conn.Close()
+	testkit.Eventually(t, "the old event was removed", func() bool {
+		return len(testkit.Must(conn.Query(t.Context(), nostr.Filter{Kinds: []int{1}}))) == 0
+	})
+}

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/jobs"
 	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 	"github.com/nostrpod/nostrpod/internal/server/certs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
@@ -81,11 +82,11 @@ func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 func (s *Server) Serve(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	var background sync.WaitGroup
-	background.Go(func() { s.runJobs(ctx) })
-	background.Go(func() { s.parts.solid.Run(ctx) })
-	if s.parts.indexer != nil {
-		background.Go(func() { s.parts.indexer.Run(ctx) })
-	}
+	// The lock is given up as soon as shutdown begins, so that another node can
+	// take over. This node's own jobs go on until its requests have finished.
+	untilDrained, drained := context.WithCancel(context.WithoutCancel(ctx))
+	background.Go(func() { jobs.Run(untilDrained, s.log, s.everyNodeJobs()...) })
+	background.Go(func() { jobs.Run(ctx, s.log, s.lockHolderJob()) })
 	main := s.httpServer(s.handler())
 	if s.monitor != nil {
 		background.Go(func() { s.serveAside(ctx, s.monitor, s.metrics.Routes()) })
@@ -120,6 +121,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		s.log.Warn("cutting off requests that are still under way", "after", drainTimeout)
 		_ = main.Close()
 	}
+	drained()
 	background.Wait()
 	return errors.Join(err, s.close())
 }

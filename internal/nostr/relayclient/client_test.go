@@ -141,8 +141,13 @@ func TestQueryKeepsOnlyWhatIsSignedAndAskedFor(t *testing.T) {
 	if err != nil || len(got) != 1 || got[0].String() != good.String() {
 		t.Errorf("got %v, %v; want only %v", got, err, good)
 	}
-	if id := <-closed; id != "1" {
-		t.Errorf("closed %q", id)
+	select {
+	case id := <-closed:
+		if id != "1" {
+			t.Errorf("closed %q", id)
+		}
+	case <-time.After(30 * time.Second):
+		t.Error("the subscription was not closed")
 	}
 }
 

@@ -17,17 +17,17 @@ func TestMembersAndKnownKeysAreKeptCurrent(t *testing.T) {
 	store.members, store.recent = []didresolver.Key{member.Public}, []didresolver.Key{stored.Public}
 	r := startRemote(t, event(t, member, 0, 10), event(t, member, 3, 10), event(t, stored, 0, 10), event(t, fetched, 0, 10), event(t, joiner, 0, 10))
 	x := start(t, store, nil, r.url)
-	eventually(t, "the first copy", func() bool { return store.size() == 3 })
+	testkit.Eventually(t, "the first events were copied", func() bool { return store.size() == 3 })
 
 	mustFetch(t, x, fetched.Public)
 	store.join(joiner.Public)
-	eventually(t, "watching all four", func() bool {
+	testkit.Eventually(t, "all four keys were watched", func() bool {
 		return store.size() == 5 && r.watched(member.Public, stored.Public, fetched.Public, joiner.Public)
 	})
 	for _, key := range []testkit.Key{member, stored, fetched, joiner} {
 		update := event(t, key, 0, 20)
 		r.publish(update)
-		eventually(t, "a live update", func() bool { return store.holds(update) })
+		testkit.Eventually(t, "the live update was stored", func() bool { return store.holds(update) })
 	}
 }
 
@@ -40,7 +40,7 @@ func TestKeysAskedForLastStay(t *testing.T) {
 	for _, key := range []testkit.Key{a, b, a, c} {
 		mustFetch(t, x, key.Public)
 	}
-	eventually(t, "dropping b", func() bool { return r.watched(member.Public, a.Public, c.Public) })
+	testkit.Eventually(t, "b was dropped", func() bool { return r.watched(member.Public, a.Public, c.Public) })
 }
 
 func TestWhatWasMissedIsCaughtUp(t *testing.T) {
@@ -53,7 +53,7 @@ func TestWhatWasMissedIsCaughtUp(t *testing.T) {
 			store.join(member.Public)
 			r := startRemote(t, event(t, member, 0, 10), event(t, member, 3, 10))
 			start(t, store, nil, r.url)
-			eventually(t, "watching", func() bool { return store.size() == 2 && r.watched(member.Public) })
+			testkit.Eventually(t, "the member was watched", func() bool { return store.size() == 2 && r.watched(member.Public) })
 
 			// Two, as the new watch itself brings the newest. Neither is newer
 			// than the outage, so asking "since" would miss them.
@@ -62,7 +62,7 @@ func TestWhatWasMissedIsCaughtUp(t *testing.T) {
 				r.events = append(r.events, profile, follows)
 				interrupt(s)
 			})
-			eventually(t, "catching up", func() bool { return store.holds(profile) && store.holds(follows) })
+			testkit.Eventually(t, "the missed events were copied", func() bool { return store.holds(profile) && store.holds(follows) })
 		})
 	}
 }
@@ -73,9 +73,9 @@ func TestARelayThatComesBackIsUsed(t *testing.T) {
 	r := startRemote(t, event(t, member, 0, 10))
 	r.down.Store(true)
 	start(t, store, nil, r.url)
-	eventually(t, "several attempts", func() bool { return r.attempts.Load() > 3 })
+	testkit.Eventually(t, "several attempts were made", func() bool { return r.attempts.Load() > 3 })
 	r.down.Store(false)
-	eventually(t, "the copy", func() bool { return store.size() == 1 })
+	testkit.Eventually(t, "the event was copied", func() bool { return store.size() == 1 })
 }
 
 func TestRetriesBackOff(t *testing.T) {
@@ -97,7 +97,7 @@ func TestThousandsOfKeysFitARelaysLimits(t *testing.T) {
 	members := slices.Clone(store.members)
 	r := startRemote(t, event(t, last, 0, 10), event(t, last, 3, 10))
 	start(t, store, nil, r.url)
-	eventually(t, "watching everyone", func() bool { return store.size() == 2 && r.watched(members...) })
+	testkit.Eventually(t, "every key was watched", func() bool { return store.size() == 2 && r.watched(members...) })
 	if r.attempts.Load() != 1 {
 		t.Errorf("%d connections", r.attempts.Load())
 	}

@@ -192,15 +192,6 @@ func start(t *testing.T, store Store, adjust func(*Options), urls ...string) *In
 	return x
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("never happened: %s", what)
-		}
-	}
-}
-
 func mustFetch(t *testing.T, x *Indexer, key didresolver.Key) {
 	t.Helper()
 	if err := x.Fetch(t.Context(), key); err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/nbd-wtf/go-nostr/nip70"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/jobs"
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 )
 
@@ -24,7 +25,7 @@ type link struct {
 	*Indexer
 	url     string
 	log     *slog.Logger
-	changed chan struct{} // there are new keys to follow
+	changed jobs.Signal // there are new keys to follow
 	state   atomic.Pointer[linkState]
 }
 
@@ -38,16 +39,9 @@ type linkState struct {
 }
 
 func newLink(x *Indexer, url string) *link {
-	l := &link{Indexer: x, url: url, log: x.log.With("upstream", url), changed: make(chan struct{}, 1)}
+	l := &link{Indexer: x, url: url, log: x.log.With("upstream", url), changed: jobs.NewSignal()}
 	l.state.Store(&linkState{past: make(chan struct{})})
 	return l
-}
-
-func (l *link) wake() {
-	select {
-	case l.changed <- struct{}{}:
-	default:
-	}
 }
 
 func (l *link) run(ctx context.Context) {

@@ -20,6 +20,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/jobs"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 )
 
@@ -122,7 +123,7 @@ func New(o Options) *Indexer {
 }
 
 // Run stays connected to every upstream relay until the context ends.
-func (x *Indexer) Run(ctx context.Context) { x.onEachLink(ctx, (*link).run) }
+func (x *Indexer) Run(ctx context.Context) { x.onEachLink(ctx, "stay connected to", (*link).run) }
 
 // KeepCurrent follows the keys until the context ends. One node at a time is enough.
 func (x *Indexer) KeepCurrent(ctx context.Context) {
@@ -133,15 +134,20 @@ func (x *Indexer) KeepCurrent(ctx context.Context) {
 	for _, key := range slices.Backward(recent) {
 		x.known.ContainsOrAdd(key, time.Now())
 	}
-	x.onEachLink(ctx, (*link).keepCurrent)
+	x.onEachLink(ctx, "follow keys on", (*link).keepCurrent)
 }
 
-func (x *Indexer) onEachLink(ctx context.Context, work func(*link, context.Context)) {
-	var links sync.WaitGroup
+// onEachLink runs work for every relay until ctx ends. The work has its own
+// back-off and does not return earlier, so Every only restarts it after a panic.
+func (x *Indexer) onEachLink(ctx context.Context, name string, work func(*link, context.Context)) {
+	var list []jobs.Job
 	for _, l := range x.links {
-		links.Go(func() { work(l, ctx) })
+		list = append(list, jobs.Job{Name: name + " " + l.url, Every: x.pace.review, Run: func(ctx context.Context) error {
+			work(l, ctx)
+			return nil
+		}})
 	}
-	links.Wait()
+	jobs.Run(ctx, x.log, list...)
 }
 
 // Fetch says that somebody wants a key's events, which are kept current from
@@ -184,7 +190,7 @@ func (x *Indexer) adopt(ctx context.Context, key didresolver.Key) {
 func (x *Indexer) Follow(key didresolver.Key) {
 	x.known.Add(key, time.Now())
 	for _, l := range x.links {
-		l.wake()
+		l.changed.Send()
 	}
 }
 

@@ -35,14 +35,19 @@ type Store struct {
 	skimPause atomic.Int64
 }
 
-// New returns the events of db. Set its fields before the first use.
-func New(db *store.DB) *Store {
+// New returns the events of db. It obeys only those requests to vanish that are
+// addressed to all relays, so use ForRelay to store events that come from outside.
+func New(db *store.DB) *Store { return ForRelay(db, func(string) bool { return false }) }
+
+// ForRelay is New for a store that also obeys a request to vanish that names a URL
+// for which isOwnURL returns true.
+func ForRelay(db *store.DB, isOwnURL func(url string) bool) *Store {
 	var index wordIndex = fts{}
 	if db.Shared() {
 		index = gin{}
 	}
 	return &Store{
-		Now: time.Now, Here: func(string) bool { return false }, db: db, words: index,
+		Now: time.Now, Here: isOwnURL, db: db, words: index,
 		scans: make(chan struct{}, db.Readers()/2), indexing: make(chan struct{}, 1),
 	}
 }

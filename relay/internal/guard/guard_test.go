@@ -160,5 +160,9 @@ func TestStreamGivesUpOnAStalledClient(t *testing.T) {
 			t.Fatal("the stream never waited")
 		}
 	}
-	<-p.guard.Closed()
+	select {
+	case <-p.guard.Closed():
+	case <-time.After(30 * time.Second):
+		t.Fatal("the socket stayed open")
+	}
 }

@@ -20,11 +20,16 @@ const anyEvent events.Key = -1
 
 func kindKey(kind int) events.Key { return events.Key(kind) }
 
+// Options configure a Hub.
+type Options struct {
+	// Delayed means that events come through Deliver, at any time after their
+	// commit. Settle must then be called periodically.
+	Delayed bool
+}
+
 // Hub holds the subscriptions of a relay.
 type Hub struct {
-	// Lagging says that events come by Deliver, at any time after their commit.
-	// Settle must then be called now and again. Set it before the first use.
-	Lagging bool
+	delayed bool
 
 	mu     sync.RWMutex
 	index  map[events.Key][]entry
@@ -51,8 +56,8 @@ type slot struct {
 }
 
 // New returns an empty Hub.
-func New() *Hub {
-	return &Hub{index: map[events.Key][]entry{}, arriving: map[ID]int{}, unsettled: map[*Subscription]struct{}{}}
+func New(o Options) *Hub {
+	return &Hub{delayed: o.Delayed, index: map[events.Key][]entry{}, arriving: map[ID]int{}, unsettled: map[*Subscription]struct{}{}}
 }
 
 // slotsOf files each filter under its narrowest list.

@@ -79,7 +79,7 @@ func (s *Subscription) GoLive() {
 		}
 	}
 	s.live, s.held = true, nil
-	if s.hub.Lagging && s.sent != nil {
+	if s.hub.delayed && s.sent != nil {
 		s.hub.unsettle(s)
 		return
 	}
@@ -88,7 +88,7 @@ func (s *Subscription) GoLive() {
 
 // Close ends the subscription. Once it returns, nothing more is sent.
 func (s *Subscription) Close() {
-	if s.hub.remove(s); s.hub.Lagging {
+	if s.hub.remove(s); s.hub.delayed {
 		s.hub.settled(s)
 	}
 }
