@@ -15,7 +15,7 @@ import (
 // authWindow is how far an AUTH event's date may be from the clock (NIP-42).
 const authWindow = 10 * time.Minute
 
-// Reader holds every key that has authenticated on the connection.
+// Reader returns every key that has authenticated on the connection.
 func (s *session) Reader() events.Reader {
 	if keys := s.keys.Load(); keys != nil {
 		return events.Reader{Keys: *keys}
@@ -53,11 +53,12 @@ func (s *session) authenticate(e *nostr.Event) error {
 	return nil
 }
 
-// allTags reports whether e has tags of a name and all are right. A signer may
-// have shown its user one of several, and that must not be for another relay.
-func allTags(e *nostr.Event, name string, right func(value string) bool) (found bool) {
+// allTags reports whether e has at least one tag with that name, and all of them are
+// valid. A signer may have shown its user only one of several tags, so none of them
+// may be meant for another relay.
+func allTags(e *nostr.Event, name string, valid func(value string) bool) (found bool) {
 	for tag := range e.Tags.FindAll(name) {
-		if found = right(tag[1]); !found {
+		if found = valid(tag[1]); !found {
 			break
 		}
 	}

@@ -45,17 +45,17 @@ func TestPrivateMessagesReachOnlyTheirParties(t *testing.T) {
 			t.Errorf("%s: %d subscriptions got events", r.name, len(live))
 		}
 		for _, got := range live {
-			same(t, got, r.sees...)
+			wantIDs(t, got, r.sees...)
 		}
 		for _, filters := range asks {
-			same(t, r.query(filters...), r.sees...)
+			wantIDs(t, r.query(filters...), r.sees...)
 			if n := r.count(filters...); n != len(r.sees) {
 				t.Errorf("%s counts %d for %s", r.name, n, filters)
 			}
 		}
-		// Hidden events take nothing of a limit, which would give them away.
-		same(t, r.query(`{"limit":1}`), r.sees[0])
-		same(t, r.query(`{"search":"secret"}`), public)
+		// Hidden events must not count towards a limit, because that would reveal them.
+		wantIDs(t, r.query(`{"limit":1}`), r.sees[0])
+		wantIDs(t, r.query(`{"search":"secret"}`), public)
 		if got := r.reconcile(`{}`); !slices.Equal(got, slices.Sorted(slices.Values(idsOf(r.sees...)))) {
 			t.Errorf("%s syncs %.8s", r.name, got)
 		}
@@ -89,7 +89,7 @@ func TestAuthOpensAnExistingSubscription(t *testing.T) {
 	c.expectOK(true, "")
 	dm := alice.event(4, "", nostr.Tag{"p", bob.Hex()})
 	s.connect().publish(dm)
-	same(t, c.delivered()["inbox"], dm)
+	wantIDs(t, c.delivered()["inbox"], dm)
 }
 
 func TestBadAuthIsAnsweredAndOpensNothing(t *testing.T) {
@@ -126,7 +126,7 @@ func TestBadAuthIsAnsweredAndOpensNothing(t *testing.T) {
 		}
 	}
 	c.challenge = ""
-	c.offer(good, false, "invalid: AUTH")
+	c.publishExpecting(good, false, "invalid: AUTH")
 	c.write(request("REQ", "s", `{"kinds":[4]}`))
 	if c.expect("CLOSED", "s", "auth-required:"); c.challenge != "" {
 		t.Error("the challenge was sent again")
@@ -144,7 +144,7 @@ func TestEveryAuthenticatedKeyCounts(t *testing.T) {
 	c.publish(wraps...)
 	c.send("AUTH", c.authEvent(carol))
 	c.expectOK(false, "restricted: --max-auth-keys")
-	same(t, c.query(`{"kinds":[1059]}`), wraps[:2]...)
+	wantIDs(t, c.query(`{"kinds":[1059]}`), wraps[:2]...)
 
 	var burst []string
 	for i := range 20 {
@@ -154,17 +154,17 @@ func TestEveryAuthenticatedKeyCounts(t *testing.T) {
 	for range burst {
 		c.expectOK(true, "")
 	}
-	c.offer(carol.event(1, "", nostr.Tag{"-"}), false, "auth-required:")
+	c.publishExpecting(carol.event(1, "", nostr.Tag{"-"}), false, "auth-required:")
 }
 
 func TestProtectedEventNeedsItsAuthor(t *testing.T) {
 	c, alice := start(t).connect(), newUser(t)
 	protected := alice.event(1, "", nostr.Tag{"-"})
-	if c.offer(protected, false, "auth-required:"); c.challenge == "" {
+	if c.publishExpecting(protected, false, "auth-required:"); c.challenge == "" {
 		t.Fatal("no challenge came first")
 	}
-	c.offer(newUser(t).event(6, protected.String()), false, "blocked:")
-	same(t, c.query(`{}`))
+	c.publishExpecting(newUser(t).event(6, protected.String()), false, "blocked:")
+	wantIDs(t, c.query(`{}`))
 	c.send("AUTH", c.authEvent(alice))
 	c.expectOK(true, "")
 	c.publish(protected)

@@ -19,7 +19,7 @@ import (
 	"github.com/nostrpod/nostrpod/relay/internal/guard"
 )
 
-// stallTime is how long a client may leave its socket full.
+// stallTime is how long a client may read nothing while output waits for it.
 const stallTime = 30 * time.Second
 
 type sessionKey struct{}
@@ -33,15 +33,17 @@ func sessionOf(ctx context.Context) *session {
 func (r *Relay) serveSocket(w http.ResponseWriter, req *http.Request) {
 	s := &session{relay: r, address: ratelimit.Addr(req)}
 	s.Conn = guard.New(s, guard.Limits{
-		// A message somewhat over the limit is still read, so as to refuse it by its id.
+		// A message of up to twice the limit is still read, so that the refusal can name its
+		// id.
 		Message: 2 * r.opts.Limits.MessageBytes,
-		Unsent:  r.opts.Limits.UnsentBytes, Silence: 3 * pingPeriod, Stall: stallTime,
+		Unsent:  r.opts.Limits.UnsentBytes, ReadTimeout: 3 * pingPeriod, WriteTimeout: stallTime,
 	})
 	if err := r.accept(req.Context(), s); err != nil {
 		problem.Write(w, req, err)
 		return
 	}
-	// khatru keeps the request for as long as the connection, so it gets only the handshake.
+	// khatru keeps the request in memory until the connection ends, so it gets a copy with
+	// only the handshake's headers.
 	header := http.Header{}
 	for _, name := range []string{"Connection", "Upgrade", "Sec-Websocket-Version", "Sec-Websocket-Key"} {
 		header[name] = req.Header[name]
@@ -53,22 +55,25 @@ func (r *Relay) serveSocket(w http.ResponseWriter, req *http.Request) {
 	}
 }
 
+// accept registers a new session, or returns the reason to refuse its handshake.
 func (r *Relay) accept(ctx context.Context, s *session) error {
 	if !r.requestsByAddress.Allow(s.address) {
 		return problem.Coded(http.StatusTooManyRequests, "relay-rate-limited", "Your address has made over %d requests a minute. Try again later.",
 			r.opts.Rates.RequestsPerAddress).WithSetting("--requests-per-minute")
 	}
-	// A client that is turned away comes back; one whose REQ is refused may not.
-	if err := r.hearing(); err != nil {
+	// Refuse the connection while this node would miss events. Clients retry a failed
+	// connection, but may not retry a refused REQ.
+	if err := r.listenErr(); err != nil {
 		return err
 	}
-	if err := r.freshRules(ctx); err != nil {
+	if err := r.refreshRules(ctx); err != nil {
 		return err
 	}
 	if err := r.sessions.add(s); err != nil {
 		return err
 	}
-	// Checked once the session is listed, so that a new block cannot miss it.
+	// The block list is checked after the session is registered, so that a block added at
+	// the same moment cannot miss it.
 	if r.rules.Load().Has(events.BlockedAddresses, s.address.String()) {
 		r.sessions.remove(s)
 		return problem.Coded(http.StatusForbidden, "address-blocked", "The relay's administrator has blocked your address.")

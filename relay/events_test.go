@@ -24,8 +24,8 @@ func TestEventComesBackAsItWasSigned(t *testing.T) {
 		t.Errorf("got %s, want %s", got, e)
 	}
 	c.expect("EOSE", odd)
-	same(t, c.query(`{"#t":["decoy"]}`))
-	c.offer(e, true, "duplicate:")
+	wantIDs(t, c.query(`{"#t":["decoy"]}`))
+	c.publishExpecting(e, true, "duplicate:")
 }
 
 func TestForgedAndMalformedEventsAreRefusedByID(t *testing.T) {
@@ -48,7 +48,7 @@ func TestForgedAndMalformedEventsAreRefusedByID(t *testing.T) {
 			t.Errorf("%s: got %v", tc.forged, r)
 		}
 	}
-	same(t, c.query(`{}`))
+	wantIDs(t, c.query(`{}`))
 	c.write(`[ "EVENT" , {"extra":{"id":[1]},` + e.String()[1:] + " ]\r\n")
 	c.expectOK(true, "")
 }
@@ -60,8 +60,8 @@ func TestAddressableEventsWithDifferentDAreAllKept(t *testing.T) {
 		all = append(all, alice.at(nostr.Timestamp(100+i), 30023, "", nostr.Tag{"t", "post-1"}, nostr.Tag{"d", d}))
 	}
 	c.publish(all...)
-	same(t, c.query(`{}`), newestFirst(all...)...)
-	same(t, c.query(`{"#d":["post-1"]}`), all[1])
+	wantIDs(t, c.query(`{}`), newestFirst(all...)...)
+	wantIDs(t, c.query(`{"#d":["post-1"]}`), all[1])
 }
 
 func TestMissingDIsTheEmptyD(t *testing.T) {
@@ -69,7 +69,7 @@ func TestMissingDIsTheEmptyD(t *testing.T) {
 	for i, tags := range []nostr.Tags{{{"d"}}, {}, {{"d", ""}}, {{"d"}, {"d", "second"}}} {
 		e := alice.at(nostr.Timestamp(100+i), 30000, "", tags...)
 		c.publish(e)
-		same(t, c.query(`{}`), e)
+		wantIDs(t, c.query(`{}`), e)
 	}
 }
 
@@ -81,11 +81,11 @@ func TestLowerIDWinsAmongEqualTimestamps(t *testing.T) {
 			pair := newestFirst(alice.at(100, kind, "a"), alice.at(100, kind, "b"))
 			if lowerFirst {
 				c.publish(pair[0])
-				c.offer(pair[1], true, "duplicate: newer")
+				c.publishExpecting(pair[1], true, "duplicate: newer")
 			} else {
 				c.publish(pair[1], pair[0])
 			}
-			same(t, c.query(`{"authors":["`+alice.Hex()+`"]}`), pair[0])
+			wantIDs(t, c.query(`{"authors":["`+alice.Hex()+`"]}`), pair[0])
 		}
 	}
 }
@@ -94,7 +94,7 @@ func TestKindsFrom40000AreRegular(t *testing.T) {
 	c, alice := start(t).connect(), newUser(t)
 	first, second := alice.at(1, 40000, ""), alice.at(2, 40000, "")
 	c.publish(first, second)
-	same(t, c.query(`{}`), second, first)
+	wantIDs(t, c.query(`{}`), second, first)
 }
 
 func TestStaleAndDuplicateEventsAreNotBroadcast(t *testing.T) {
@@ -103,9 +103,9 @@ func TestStaleAndDuplicateEventsAreNotBroadcast(t *testing.T) {
 	listener.subscribe("all", `{}`)
 	current := alice.at(200, 0, "{}")
 	c.publish(current)
-	c.offer(alice.at(100, 0, "{}"), true, "duplicate:")
-	c.offer(current, true, "duplicate:")
-	same(t, listener.delivered()["all"], current)
+	c.publishExpecting(alice.at(100, 0, "{}"), true, "duplicate:")
+	c.publishExpecting(current, true, "duplicate:")
+	wantIDs(t, listener.delivered()["all"], current)
 }
 
 func TestEphemeralEventsAreOnlyLiveAndKeepTheirOrder(t *testing.T) {
@@ -123,8 +123,8 @@ func TestEphemeralEventsAreOnlyLiveAndKeepTheirOrder(t *testing.T) {
 	for range sent {
 		c.expectOK(true, "")
 	}
-	same(t, listener.delivered()["live"], sent...)
-	same(t, c.query(`{}`))
+	wantIDs(t, listener.delivered()["live"], sent...)
+	wantIDs(t, c.query(`{}`))
 }
 
 func TestDeletionByID(t *testing.T) {
@@ -134,15 +134,15 @@ func TestDeletionByID(t *testing.T) {
 	note, late := alice.event(1, "oops"), alice.event(1, "not here yet")
 	request := alice.event(5, "", nostr.Tag{"e", note.ID}, nostr.Tag{"e", late.ID}, nostr.Tag{"e"}, nostr.Tag{"a", "junk"})
 	c.publish(note, request)
-	same(t, c.query(`{"ids":["`+note.ID+`"]}`))
-	same(t, listener.delivered()["deletions"], request)
-	c.offer(note, false, "blocked: deleted")
-	c.offer(late, false, "blocked: deleted")
+	wantIDs(t, c.query(`{"ids":["`+note.ID+`"]}`))
+	wantIDs(t, listener.delivered()["deletions"], request)
+	c.publishExpecting(note, false, "blocked: deleted")
+	c.publishExpecting(late, false, "blocked: deleted")
 
 	undo := alice.event(5, "", nostr.Tag{"e", request.ID})
 	c.publish(undo)
-	same(t, c.query(`{}`), newestFirst(request, undo)...)
-	c.offer(note, false, "blocked: deleted")
+	wantIDs(t, c.query(`{}`), newestFirst(request, undo)...)
+	c.publishExpecting(note, false, "blocked: deleted")
 }
 
 func TestDeletionByAddressCoversVersionsUpToItsTime(t *testing.T) {
@@ -152,12 +152,12 @@ func TestDeletionByAddressCoversVersionsUpToItsTime(t *testing.T) {
 		return alice.at(at, 5, "", nostr.Tag{"a", "30023:" + alice.Hex() + ":a:b"}, nostr.Tag{"a", "10002:" + alice.Hex() + ":"})
 	}
 	c.publish(version(100), alice.at(100, 10002, ""), remove(200))
-	same(t, c.query(`{"kinds":[30023,10002]}`))
-	c.offer(version(100), false, "blocked: deleted")
-	c.offer(version(200), false, "blocked: deleted")
+	wantIDs(t, c.query(`{"kinds":[30023,10002]}`))
+	c.publishExpecting(version(100), false, "blocked: deleted")
+	c.publishExpecting(version(200), false, "blocked: deleted")
 	later := version(201)
 	c.publish(later, remove(150))
-	same(t, c.query(`{"kinds":[30023]}`), later)
+	wantIDs(t, c.query(`{"kinds":[30023]}`), later)
 }
 
 func TestStrangersDeletionTouchesNothing(t *testing.T) {
@@ -172,7 +172,7 @@ func TestStrangersDeletionTouchesNothing(t *testing.T) {
 	c.publish(here...)
 	c.publish(mallory.event(5, "", tags...))
 	c.publish(coming...)
-	same(t, c.site.connect(alice).query(`{"authors":["`+alice.Hex()+`"]}`), newestFirst(all...)...)
+	wantIDs(t, c.testRelay.connect(alice).query(`{"authors":["`+alice.Hex()+`"]}`), newestFirst(all...)...)
 }
 
 func TestRecipientDeletesGiftWrap(t *testing.T) {
@@ -180,10 +180,10 @@ func TestRecipientDeletesGiftWrap(t *testing.T) {
 	c := start(t).connect(bob)
 	wrap := newUser(t).event(1059, "sealed", nostr.Tag{"p", bob.Hex()})
 	c.publish(wrap, eve.event(5, "", nostr.Tag{"e", wrap.ID}))
-	same(t, c.query(`{"kinds":[1059]}`), wrap)
+	wantIDs(t, c.query(`{"kinds":[1059]}`), wrap)
 	c.publish(bob.event(5, "", nostr.Tag{"e", wrap.ID}))
-	same(t, c.query(`{"kinds":[1059]}`))
-	c.offer(wrap, false, "blocked: deleted")
+	wantIDs(t, c.query(`{"kinds":[1059]}`))
+	c.publishExpecting(wrap, false, "blocked: deleted")
 }
 
 func TestVanish(t *testing.T) {
@@ -202,14 +202,14 @@ func TestVanish(t *testing.T) {
 
 	request := alice.at(200, 62, "", nostr.Tag{"relay", s.opts.URL.WebSocket() + "/relay"})
 	c.publish(request)
-	same(t, c.query(`{}`), newestFirst(append(kept, request)...)...)
-	same(t, c.query(`{"search":"alice"}`))
+	wantIDs(t, c.query(`{}`), newestFirst(append(kept, request)...)...)
+	wantIDs(t, c.query(`{"search":"alice"}`))
 	c.publish(alice.at(300, 5, "", nostr.Tag{"e", request.ID}))
 	for _, e := range append(gone, alice.at(120, 62, "", nostr.Tag{"relay", "ALL_RELAYS"})) {
-		c.offer(e, false, "blocked: deleted")
+		c.publishExpecting(e, false, "blocked: deleted")
 	}
 	c.publish(bob.event(62, "", nostr.Tag{"relay", "ALL_RELAYS"}))
-	same(t, c.query(`{"kinds":[1,1059]}`), kept[0])
+	wantIDs(t, c.query(`{"kinds":[1,1059]}`), kept[0])
 }
 
 func TestExpiredEventsAreNeverServed(t *testing.T) {
@@ -223,12 +223,12 @@ func TestExpiredEventsAreNeverServed(t *testing.T) {
 	must(t, past.SaveEvent(t.Context(), expiring(1, -10)))
 
 	c, lasting := s.connect(), alice.at(100, 1, "soon", nostr.Tag{"expiration", fmt.Sprint(nostr.Now() + 1000)})
-	c.offer(expiring(1, 0), false, "invalid: expired")
-	c.offer(expiring(20001, -1), false, "invalid: expired")
+	c.publishExpecting(expiring(1, 0), false, "invalid: expired")
+	c.publishExpecting(expiring(20001, -1), false, "invalid: expired")
 	c.publish(lasting)
 	for _, filter := range []string{`{"limit":1}`, `{"search":"soon"}`, `{"authors":["` + alice.Hex() + `"]}`} {
-		same(t, c.query(filter), lasting)
-		same(t, c.reconcile(filter), lasting)
+		wantIDs(t, c.query(filter), lasting)
+		wantIDs(t, c.reconcile(filter), lasting)
 		if n := c.count(filter); n != 1 {
 			t.Errorf("%s counts %d", filter, n)
 		}
@@ -244,9 +244,9 @@ func TestAddStoresAndBroadcastsWhateverThePolicy(t *testing.T) {
 	c, profile := s.connect(), newUser(t).event(0, "{}")
 	c.subscribe("live", `{}`)
 	must(t, s.Add(t.Context(), profile))
-	if err := s.Add(t.Context(), profile); !events.Unwanted(err) {
+	if err := s.Add(t.Context(), profile); !events.IsRejection(err) {
 		t.Errorf("adding it again: %v", err)
 	}
-	same(t, c.delivered()["live"], profile)
-	same(t, c.query(`{}`), profile)
+	wantIDs(t, c.delivered()["live"], profile)
+	wantIDs(t, c.query(`{}`), profile)
 }

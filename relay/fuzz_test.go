@@ -17,9 +17,9 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// fuzzSite has events for queries to find. Its log fails the test if the relay
-// so much as recovers from a panic.
-func fuzzSite(f *testing.F) (*site, user) {
+// fuzzRelay starts a relay with events for queries to find. The test fails if the
+// relay logs an error, even for a panic that it recovered from.
+func fuzzRelay(f *testing.F) (*testRelay, user) {
 	s, alice := start(f), seededUser(f, "fuzz")
 	s.seed(unsigned(100, func(i int, e *nostr.Event) {
 		e.CreatedAt, e.Kind, e.Tags = nostr.Timestamp(i/3), []int{1, 4, 7}[i%3], nostr.Tags{{"p", alice.Hex()}}
@@ -27,7 +27,7 @@ func fuzzSite(f *testing.F) (*site, user) {
 	return s, alice
 }
 
-func (s *site) visit(t *testing.T, use func(*client)) {
+func (s *testRelay) withClient(t *testing.T, use func(*client)) {
 	c, err := s.dial()
 	must(t, err)
 	c.t = t
@@ -38,8 +38,8 @@ func (s *site) visit(t *testing.T, use func(*client)) {
 	}
 }
 
-// survive checks that the connection still answers, and always in JSON.
-func (c *client) survive() {
+// wantStillAnswering checks that the connection still answers, and always in JSON.
+func (c *client) wantStillAnswering() {
 	const mark = "the end of the input"
 	c.write(request("COUNT", mark, `{"ids":[]}`))
 	for r := c.read(); r.text(0) != "COUNT" || r.text(1) != mark; {
@@ -49,7 +49,7 @@ func (c *client) survive() {
 
 // FuzzMessages sends each line as a message.
 func FuzzMessages(f *testing.F) {
-	s, alice := fuzzSite(f)
+	s, alice := fuzzRelay(f)
 	event := alice.at(1, 30000, "x", nostr.Tag{"d"}).String()
 	for _, seed := range []string{
 		`["EVENT",` + event + `]`,
@@ -65,17 +65,18 @@ func FuzzMessages(f *testing.F) {
 		if len(lines) > 1<<14 {
 			t.Skip()
 		}
-		s.visit(t, func(c *client) {
+		s.withClient(t, func(c *client) {
 			c.write(strings.Split(lines, "\n")...)
-			c.survive()
+			c.wantStillAnswering()
 		})
 	})
 }
 
 // FuzzSignedEvents gets past the signature check, to the policy and the store.
 func FuzzSignedEvents(f *testing.F) {
-	s, _ := fuzzSite(f)
-	// One author for each span of time, so that a request to vanish does not bar all else.
+	s, _ := fuzzRelay(f)
+	// The author changes with created_at, so that a request to vanish does not block all
+	// later inputs.
 	authorAt := func(createdAt uint32) user { return seededUser(f, fmt.Sprint(createdAt/64)) }
 	alice := authorAt(0)
 	f.Add(uint16(30023), uint32(1), `[["d"],["title","x"],["expiration","9999999999"]]`, "words 東京")
@@ -90,43 +91,43 @@ func FuzzSignedEvents(f *testing.F) {
 			t.Skip()
 		}
 		e := authorAt(createdAt).Sign(t, nostr.Event{Kind: int(kind), CreatedAt: nostr.Timestamp(createdAt), Tags: tags, Content: content})
-		s.visit(t, func(c *client) {
+		s.withClient(t, func(c *client) {
 			c.subscribe("live", `{"search":"words"}`, `{"#d":["x"]}`, `{"limit":0}`)
 			c.write(`["EVENT",`+e.String()+`]`, `["AUTH",`+e.String()+`]`, request("COUNT", "c", `{"search":"x"}`))
-			c.survive()
+			c.wantStillAnswering()
 		})
 	})
 }
 
 // FuzzNegentropy sends any bytes as both messages of a session.
 func FuzzNegentropy(f *testing.F) {
-	s, _ := fuzzSite(f)
+	s, _ := fuzzRelay(f)
 	f.Add([]byte{0x61, 0, 0, 2, 0}, append([]byte{0x61, 9, 1, 0x80, 0, 0, 0, 1}, make([]byte, 16)...))
 	f.Add(append([]byte{0x61, 5, 0, 2, 1}, make([]byte, 32)...), []byte{0x61, 0, 0, 2, 0xff, 0xff, 0xff, 0xff, 0x7f})
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		if len(first)+len(second) > 1<<14 {
 			t.Skip()
 		}
-		s.visit(t, func(c *client) {
+		s.withClient(t, func(c *client) {
 			c.write(encode("NEG-OPEN", "n", raw(`{}`), hex.EncodeToString(first)), encode("NEG-MSG", "n", hex.EncodeToString(second)))
-			c.survive()
+			c.wantStillAnswering()
 		})
 	})
 }
 
 // FuzzFrames writes any bytes to the socket.
 func FuzzFrames(f *testing.F) {
-	s, _ := fuzzSite(f)
+	s, _ := fuzzRelay(f)
 	frame := func(op ws.OpCode, final bool, payload string) []byte {
 		return ws.MustCompileFrame(ws.MaskFrameWith(ws.NewFrame(op, final, []byte(payload)), [4]byte{}))
 	}
 	f.Add(slices.Concat(frame(ws.OpText, false, `["REQ","a",`), frame(ws.OpPing, true, "p"), frame(ws.OpContinuation, true, `{}]`), frame(ws.OpClose, true, "")))
 	f.Add([]byte{0x81, 0xff, 0x7f, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		s.visit(t, func(c *client) {
+		s.withClient(t, func(c *client) {
 			_, _ = c.conn.Write(data) // The relay may have hung up already.
 			_ = c.conn.(*net.TCPConn).CloseWrite()
-			must(t, c.conn.SetReadDeadline(time.Now().Add(patience)))
+			must(t, c.conn.SetReadDeadline(time.Now().Add(testTimeout)))
 			if _, err := io.Copy(io.Discard, c.in); errors.Is(err, os.ErrDeadlineExceeded) {
 				t.Fatal("the connection stayed open")
 			}

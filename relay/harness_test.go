@@ -30,11 +30,11 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// patience only ends a test that would hang.
-const patience = 30 * time.Second
+// testTimeout only ends a test that would otherwise hang.
+const testTimeout = 30 * time.Second
 
-// site is a relay on a loopback port, with a real database.
-type site struct {
+// testRelay is a relay on a loopback port, with a real database.
+type testRelay struct {
 	*Relay
 	t      testing.TB
 	db     *store.DB
@@ -45,12 +45,12 @@ type site struct {
 
 type option func(*Options)
 
-func start(t testing.TB, options ...option) *site {
+func start(t testing.TB, options ...option) *testRelay {
 	t.Helper()
 	return startOn(t, testkit.OpenStore(t), options...)
 }
 
-func startOn(t testing.TB, db *store.DB, options ...option) *site {
+func startOn(t testing.TB, db *store.DB, options ...option) *testRelay {
 	t.Helper()
 	s := startWithoutJobs(t, db, options...)
 	go s.Run(context.Background()) // Close ends it and waits for it.
@@ -58,11 +58,11 @@ func startOn(t testing.TB, db *store.DB, options ...option) *site {
 }
 
 // startWithoutJobs serves a relay whose Run has not been called.
-func startWithoutJobs(t testing.TB, db *store.DB, options ...option) *site {
+func startWithoutJobs(t testing.TB, db *store.DB, options ...option) *testRelay {
 	t.Helper()
 	var o Options
 	eventStore := eventdb.ForRelay(db, func(named string) bool { return o.URL.HasRelayAt(named) })
-	s := &site{t: t, db: db, events: eventStore, server: httptest.NewUnstartedServer(nil), log: &errorLog{}}
+	s := &testRelay{t: t, db: db, events: eventStore, server: httptest.NewUnstartedServer(nil), log: &errorLog{}}
 	url, err := origin.Parse("http://" + s.server.Listener.Addr().String())
 	must(t, err)
 	o = Options{
@@ -116,7 +116,7 @@ func receive[T any](t testing.TB, what string, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:
-	case <-time.After(patience):
+	case <-time.After(testTimeout):
 		t.Fatalf("gave up waiting for %s", what)
 	}
 	return value
@@ -127,12 +127,12 @@ func receive[T any](t testing.TB, what string, from <-chan T) (value T) {
 func awaitResume(resume <-chan struct{}) {
 	select {
 	case <-resume:
-	case <-time.After(2 * patience):
+	case <-time.After(2 * testTimeout):
 	}
 }
 
 // seed stores events directly.
-func (s *site) seed(events ...*nostr.Event) {
+func (s *testRelay) seed(events ...*nostr.Event) {
 	s.t.Helper()
 	outcomes, err := s.events.SaveAll(context.Background(), events)
 	for _, outcome := range append(outcomes, err) {
@@ -155,7 +155,7 @@ func seededUser(t testing.TB, seed string) user {
 	return user{testkit.Key{Secret: hex.EncodeToString(secret[:]), Public: [32]byte(point[1:])}, t}
 }
 
-// at makes an event with a date; 0 is now.
+// at makes an event with the given created_at, or the current time if that is 0.
 func (u user) at(createdAt nostr.Timestamp, kind int, content string, tags ...nostr.Tag) *nostr.Event {
 	return u.Sign(u.t, nostr.Event{CreatedAt: createdAt, Kind: kind, Content: content, Tags: tags})
 }
@@ -167,13 +167,13 @@ func (u user) event(kind int, content string, tags ...nostr.Tag) *nostr.Event {
 // client speaks raw NIP-01, so that it sees every message and their order.
 type client struct {
 	t         testing.TB
-	site      *site
+	testRelay *testRelay
 	conn      net.Conn
 	in        io.Reader
 	challenge string
 }
 
-func (s *site) dial() (*client, error) {
+func (s *testRelay) dial() (*client, error) {
 	conn, early, _, err := ws.Dial(context.Background(), "ws://"+s.server.Listener.Addr().String())
 	if err != nil {
 		return nil, err
@@ -181,10 +181,10 @@ func (s *site) dial() (*client, error) {
 	if early == nil {
 		early = bufio.NewReader(conn)
 	}
-	return &client{t: s.t, site: s, conn: conn, in: early}, nil
+	return &client{t: s.t, testRelay: s, conn: conn, in: early}, nil
 }
 
-func (s *site) connect(as ...user) *client {
+func (s *testRelay) connect(as ...user) *client {
 	s.t.Helper()
 	c, err := s.dial()
 	must(s.t, err)
@@ -241,10 +241,10 @@ func (r reply) event() (e nostr.Event) {
 
 func (r reply) String() string { return fmt.Sprintf("%.400s", encode([]raw(r))) }
 
-// tryRead returns the next message other than a challenge, which it notes.
+// tryRead returns the next message other than an AUTH challenge, which it saves.
 func (c *client) tryRead() (reply, error) {
 	for {
-		if err := c.conn.SetReadDeadline(time.Now().Add(patience)); err != nil {
+		if err := c.conn.SetReadDeadline(time.Now().Add(testTimeout)); err != nil {
 			return nil, err
 		}
 		data, err := wsutil.ReadServerText(struct {
@@ -272,21 +272,22 @@ func (c *client) read() reply {
 	return r
 }
 
-// expect reads a message whose first elements are the given ones, the last of
-// them as a pattern.
+// expect reads a message and checks its first elements. The last one wanted is a
+// pattern for matchesReason.
 func (c *client) expect(want ...string) reply {
 	c.t.Helper()
 	r := c.read()
 	for i, text := range want {
-		if got := r.text(i); got != text && (i < len(want)-1 || !fits(got, text)) {
+		if got := r.text(i); got != text && (i < len(want)-1 || !matchesReason(got, text)) {
 			c.t.Fatalf("got %v, want %q", r, want)
 		}
 	}
 	return r
 }
 
-// fits reads "prefix: part" as: begins with the prefix, and holds the part.
-func fits(reason, pattern string) bool {
+// matchesReason reports whether reason matches a pattern "prefix: part", which means
+// that it begins with the prefix and contains the part.
+func matchesReason(reason, pattern string) bool {
 	prefix, part, ok := strings.Cut(pattern, ":")
 	return reason == pattern || ok && strings.HasPrefix(reason, prefix+": ") && strings.Contains(reason, strings.TrimSpace(part))
 }
@@ -294,7 +295,7 @@ func fits(reason, pattern string) bool {
 func (c *client) expectOK(accepted bool, reason string) reply {
 	c.t.Helper()
 	r := c.expect("OK")
-	if len(r) != 4 || string(r[2]) != fmt.Sprint(accepted) || !fits(r.text(3), reason) {
+	if len(r) != 4 || string(r[2]) != fmt.Sprint(accepted) || !matchesReason(r.text(3), reason) {
 		c.t.Fatalf("got %v, want OK %v %q", r, accepted, reason)
 	}
 	return r
@@ -303,11 +304,11 @@ func (c *client) expectOK(accepted bool, reason string) reply {
 func (c *client) publish(events ...*nostr.Event) {
 	c.t.Helper()
 	for _, e := range events {
-		c.offer(e, true, "")
+		c.publishExpecting(e, true, "")
 	}
 }
 
-func (c *client) offer(e *nostr.Event, accepted bool, reason string) {
+func (c *client) publishExpecting(e *nostr.Event, accepted bool, reason string) {
 	c.t.Helper()
 	c.send("EVENT", e)
 	if r := c.expectOK(accepted, reason); r.text(1) != e.ID {
@@ -354,8 +355,8 @@ func (c *client) count(filters ...string) int {
 	return result.Count
 }
 
-// delivered returns the ids that have come live, by subscription. The answer to
-// a COUNT marks the end, so nothing is waited for.
+// delivered returns the ids of the live events received so far, by subscription. It
+// sends a COUNT and reads up to its answer, so it needs no sleep.
 func (c *client) delivered() map[string][]string {
 	c.t.Helper()
 	c.write(request("COUNT", "mark", `{"ids":[]}`))
@@ -376,7 +377,7 @@ func (c *client) authEvent(u user) *nostr.Event {
 		c.write(request("REQ", "dm", `{"kinds":[4]}`))
 		c.expect("CLOSED", "dm", "auth-required:")
 	}
-	return u.event(nostr.KindClientAuthentication, "", nostr.Tag{"relay", c.site.opts.URL.WebSocket() + "/"}, nostr.Tag{"challenge", c.challenge})
+	return u.event(nostr.KindClientAuthentication, "", nostr.Tag{"relay", c.testRelay.opts.URL.WebSocket() + "/"}, nostr.Tag{"challenge", c.challenge})
 }
 
 func idsOf(events ...*nostr.Event) (ids []string) {
@@ -386,15 +387,15 @@ func idsOf(events ...*nostr.Event) (ids []string) {
 	return ids
 }
 
-// same checks ids and their order.
-func same(t testing.TB, got []string, want ...*nostr.Event) {
+// wantIDs checks that got holds the ids of want, in the same order.
+func wantIDs(t testing.TB, got []string, want ...*nostr.Event) {
 	t.Helper()
 	if !slices.Equal(got, idsOf(want...)) {
 		t.Fatalf("got %.8s, want %.8s", got, idsOf(want...))
 	}
 }
 
-// newestFirst is the order of NIP-01.
+// newestFirst sorts events in the order of NIP-01.
 func newestFirst(events ...*nostr.Event) []*nostr.Event {
 	return slices.SortedFunc(slices.Values(events), func(a, b *nostr.Event) int {
 		if a.CreatedAt != b.CreatedAt {

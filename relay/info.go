@@ -20,11 +20,12 @@ const (
 
 func (r *Relay) serveInfo(w http.ResponseWriter, req *http.Request) {
 	w.Header().Add("Vary", "Accept")
-	_ = r.safely(func() error { return r.freshRules(req.Context()) }) // The last name known is better than none.
+	_ = r.safely(func() error { return r.refreshRules(req.Context()) }) // On failure, serve the last known values.
 	r.khatru().HandleNIP11(w, req)
 }
 
-// information replaces khatru's document (NIP-11), which guesses at the NIPs.
+// information replaces khatru's information document (NIP-11), whose list of supported
+// NIPs is only a guess.
 func (r *Relay) information(context.Context, *http.Request, nip11.RelayInformationDocument) nip11.RelayInformationDocument {
 	o, changed := &r.opts, (*r.rules.Load())[events.Information]
 	info := nip11.RelayInformationDocument{

@@ -12,12 +12,13 @@ import (
 )
 
 const (
-	// The search index is fed after this many events, or after indexPeriod. A
-	// search does not wait for either: it indexes what is left first.
+	// The search index is updated after this many events, or after indexPeriod. A search
+	// does not wait for either, because it first indexes any newer events.
 	indexEvery  = 1024
 	indexPeriod = 10 * time.Second
 	prunePeriod = time.Minute
-	// rulesPeriod is for changes that another process has made.
+	// rulesPeriod is how often the lists are read again, in case another process has
+	// changed them.
 	rulesPeriod = 30 * time.Second
 )
 
@@ -28,12 +29,12 @@ const (
 func (r *Relay) Run(ctx context.Context) {
 	r.running.RLock()
 	defer r.running.RUnlock()
-	if r.life.Err() != nil {
+	if r.lifetime.Err() != nil {
 		return // The relay is closed, and its store may be too.
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	defer context.AfterFunc(r.life, stop)()
+	defer context.AfterFunc(r.lifetime, stop)()
 	list := r.jobs()
 	for i := range list {
 		list[i].Run = r.tolerateOutage(list[i].Run)
@@ -43,15 +44,15 @@ func (r *Relay) Run(ctx context.Context) {
 
 func (r *Relay) jobs() []jobs.Job {
 	list := []jobs.Job{
-		{Name: "remove expired and old events", Every: prunePeriod, Run: r.alone("prune", r.prune)},
+		{Name: "remove expired and old events", Every: prunePeriod, Run: r.onOneNode("prune", r.prune)},
 		{Name: "reload the relay's lists", Every: rulesPeriod, Wake: r.rulesChanged, Run: r.loadRules},
 	}
 	if !r.opts.NoSearch {
-		list = append(list, jobs.Job{Name: "index events for search", Every: indexPeriod, Wake: r.indexDue, Run: r.alone("index", r.index)})
+		list = append(list, jobs.Job{Name: "index events for search", Every: indexPeriod, Wake: r.indexDue, Run: r.onOneNode("index", r.index)})
 	}
 	if r.opts.Peers != nil {
 		list = append(list,
-			jobs.Job{Name: "forget the events sent to subscriptions", Every: settlePeriod, Run: r.forgetSentEvents},
+			jobs.Job{Name: "forget the events sent to subscriptions", Every: forgetSentPeriod, Run: r.forgetSentEvents},
 			jobs.Job{Name: "renew the leases of signer inboxes", Every: inboxLease / 3, Run: r.renewInboxes},
 		)
 	}
@@ -83,7 +84,7 @@ func (r *Relay) index(ctx context.Context) error {
 }
 
 func (r *Relay) prune(ctx context.Context) (err error) {
-	// Two at once would each remove the whole excess.
+	// Two concurrent runs would each remove the whole excess.
 	r.pruneMu.Lock()
 	defer r.pruneMu.Unlock()
 	policy := &r.opts.Policy
@@ -92,7 +93,7 @@ func (r *Relay) prune(ctx context.Context) (err error) {
 		keep.Before = time.Now().Add(-policy.RetainAge).Unix()
 	}
 	if keep.Before > 0 || keep.Bytes > 0 {
-		if err := r.freshRules(ctx); err != nil {
+		if err := r.refreshRules(ctx); err != nil {
 			return err
 		}
 		if keep.Members, err = r.members(ctx); err != nil {

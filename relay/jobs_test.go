@@ -103,7 +103,7 @@ func TestClientsAreServedBeforeRunStarts(t *testing.T) {
 	}
 	c, note := s.connect(), alice.event(1, "")
 	c.subscribe("s", `{}`)
-	c.offer(banned.event(20001, ""), false, "blocked: banned")
+	c.publishExpecting(banned.event(20001, ""), false, "blocked: banned")
 	source.connect().publish(note)
-	same(t, c.heard()["s"], note)
+	wantIDs(t, c.deliveredByAllNodes()["s"], note)
 }

@@ -18,14 +18,16 @@ import (
 
 const pingPeriod = 30 * time.Second
 
-// newKhatru wires two khatru relays. Events go to one that can neither query nor
-// has listeners, which leaves its deletion checks and its unlocked broadcast
-// nothing to run on. Requests stay on the root, whose listeners are never walked.
+// newKhatru wires two khatru relays together, to bypass the parts of khatru that this
+// package replaces. Events are routed to an inner relay that has no query hooks and no
+// listeners, so khatru's deletion checks and its unsynchronized broadcast find nothing
+// to work on. Requests stay on the root relay, which never broadcasts and so never
+// iterates over its listeners.
 func (r *Relay) newKhatru() *khatru.Relay {
 	writes := khatru.NewRelay()
 	writes.RejectEvent = append(writes.RejectEvent, func(ctx context.Context, e *nostr.Event) (bool, string) {
 		return rejection(r.safely(func() error {
-			if err := r.admit(ctx, e); err != nil || !nostr.IsEphemeralKind(e.Kind) {
+			if err := r.checkEvent(ctx, e); err != nil || !nostr.IsEphemeralKind(e.Kind) {
 				return err
 			}
 			return r.Add(ctx, e) // The hook for ephemeral events cannot report a failure.
@@ -34,7 +36,8 @@ func (r *Relay) newKhatru() *khatru.Relay {
 	writes.StoreEvent = append(writes.StoreEvent, r.store)
 	writes.ReplaceEvent = append(writes.ReplaceEvent, r.store)
 	writes.OnEventSaved = append(writes.OnEventSaved, func(_ context.Context, e *nostr.Event) {
-		// Next khatru would remember, without bound, each event that has an expiration tag.
+		// After this hook, khatru keeps every event with an expiration tag in an unbounded
+		// heap. Dropping the tags prevents that.
 		e.Tags = nil
 	})
 	writes.OnEphemeralEvent = append(writes.OnEphemeralEvent, func(context.Context, *nostr.Event) {})
@@ -49,32 +52,35 @@ func (r *Relay) newKhatru() *khatru.Relay {
 		growStack(0)
 		return rejection(r.safely(func() error { return sessionOf(ctx).answerRequest(ctx) }))
 	})
-	// Without this hook on the root, an ephemeral event is refused as unheard.
+	// Without this hook on the root, khatru refuses an ephemeral event because nobody
+	// listens to it.
 	root.OnEphemeralEvent = writes.OnEphemeralEvent
 	root.OverwriteRelayInformation = append(root.OverwriteRelayInformation, r.information)
 	return root.Relay
 }
 
-// growStack gives one of khatru's new goroutines the stack that a query needs in
-// one step, while there is little to copy. Growing it on the way down, several
-// times, takes a tenth of a small query's time.
+// growStack grows the stack of one of khatru's new goroutines to the size that a query
+// needs, in one step and while there is little to copy. Letting it grow several times
+// during the query costs a tenth of a small query's time.
 //
 //go:noinline
 func growStack(i int) byte {
-	var room [8 << 10]byte
-	return room[i]
+	var frame [8 << 10]byte
+	return frame[i]
 }
 
 func (r *Relay) store(ctx context.Context, e *nostr.Event) error {
 	err := r.safely(func() error { return r.Add(ctx, e) })
 	if err != nil {
-		// Anyone can replay a key's events, and must not use up its allowance.
+		// Anyone can replay a key's events, so an event that was not stored does not count
+		// against that key's rate limit.
 		r.eventsByKey.Refund(e.PubKey)
 	}
 	return err
 }
 
-// refusal is a reason for the client, with its NIP-01 prefix.
+// refusal is an error whose text goes to the client. It begins with a NIP-01 prefix
+// such as "invalid:".
 type refusal string
 
 func (r refusal) Error() string { return string(r) }
@@ -83,8 +89,9 @@ func refuse(format string, args ...any) error { return refusal(fmt.Sprintf(forma
 
 const errInternal = refusal("error: the relay failed; its log has the cause")
 
-// safely runs work and turns whatever goes wrong into a refusal. A panic in one
-// of khatru's goroutines would end the whole process.
+// safely runs work and turns any error or panic into a refusal, logging those that are
+// the relay's own fault. A panic in one of khatru's goroutines would otherwise end the
+// whole process.
 func (r *Relay) safely(work func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -97,7 +104,7 @@ func (r *Relay) safely(work func() error) (err error) {
 	}
 	_, refused := errors.AsType[refusal](err)
 	switch {
-	case refused || events.Unwanted(err):
+	case refused || events.IsRejection(err):
 		return refusal(err.Error())
 	case errors.Is(err, events.ErrTimeout):
 		return refuse("error: the query took over %s (--query-timeout); narrow it", r.opts.Limits.QueryTime)
@@ -118,6 +125,7 @@ func (r *Relay) warnOfOutage(err error) {
 	r.outage.Do(func() { r.opts.Log.Warn("the relay cannot reach its database", "error", err) })
 }
 
+// rejection converts an error to the result of one of khatru's Reject hooks.
 func rejection(err error) (rejected bool, reason string) {
 	if err != nil {
 		return true, err.Error()

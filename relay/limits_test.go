@@ -44,7 +44,7 @@ func TestEachZeroLimitTakesItsDefault(t *testing.T) {
 
 	c, note := start(t, func(o *Options) { o.Limits = Limits{Filters: 1} }).connect(), newUser(t).event(1, "", nostr.Tag{"t", "x"})
 	c.publish(note)
-	same(t, c.query(`{"kinds":[1]}`), note)
+	wantIDs(t, c.query(`{"kinds":[1]}`), note)
 	c.write(request("REQ", "s", `{}`, `{}`))
 	c.expect("CLOSED", "s", "invalid: --max-filters")
 }
@@ -53,7 +53,7 @@ func TestOneRateLeavesTheOthersUnlimited(t *testing.T) {
 	for _, rates := range []Rates{{ConnectionsPerAddress: 9}, {EventsPerAddress: 9}, {EventsPerKey: 9}, {RequestsPerAddress: 9}} {
 		c, note := start(t, func(o *Options) { o.Rates = rates }).connect(), newUser(t).event(1, "")
 		c.publish(note)
-		same(t, c.query(`{}`), note)
+		wantIDs(t, c.query(`{}`), note)
 	}
 }
 
@@ -62,10 +62,10 @@ func TestDefaultAndHighestLimit(t *testing.T) {
 	all := unsigned(6, func(i int, e *nostr.Event) { e.CreatedAt = nostr.Timestamp(9 - i) })
 	s.seed(all...)
 	c := s.connect()
-	same(t, c.query(`{}`), all[:2]...)
-	same(t, c.query(`{"limit":3}`), all[:3]...)
-	same(t, c.query(`{"limit":9223372036854775807}`), all[:4]...)
-	same(t, c.query(nostr.Filter{IDs: idsOf(all[:3]...)}.String()), all[:3]...)
+	wantIDs(t, c.query(`{}`), all[:2]...)
+	wantIDs(t, c.query(`{"limit":3}`), all[:3]...)
+	wantIDs(t, c.query(`{"limit":9223372036854775807}`), all[:4]...)
+	wantIDs(t, c.query(nostr.Filter{IDs: idsOf(all[:3]...)}.String()), all[:3]...)
 	if n := c.count(`{"limit":1}`); n != 6 {
 		t.Errorf("counted %d", n)
 	}
@@ -78,8 +78,8 @@ func TestOversizeMessages(t *testing.T) {
 		return alice.event(1, strings.Repeat("x", size-len(encode("EVENT", alice.event(1, "")))))
 	}
 	c.publish(sized(1000))
-	c.offer(sized(1001), false, "invalid: --max-message")
-	c.offer(alice.event(1, "", nostr.Tag{"a"}, nostr.Tag{"b"}, nostr.Tag{"c"}), false, "invalid: --max-event-tags")
+	c.publishExpecting(sized(1001), false, "invalid: --max-message")
+	c.publishExpecting(alice.event(1, "", nostr.Tag{"a"}, nostr.Tag{"b"}, nostr.Tag{"c"}), false, "invalid: --max-event-tags")
 	c.write(request("REQ", "s", `{"#t":["`+strings.Repeat("x", 1000)+`"]}`))
 	c.expect("CLOSED", "s", "invalid: --max-message")
 	c.send("EVENT", sized(50_000))
@@ -147,8 +147,8 @@ func TestAnswerLargerThanTheOutboxWaitsForItsReader(t *testing.T) {
 	s.seed(all...)
 	slow := s.connect()
 	slow.write(request("REQ", "s", `{}`))
-	same(t, s.connect().query(`{"limit":1}`), all[0])
-	same(t, slow.stored("s"), all...)
+	wantIDs(t, s.connect().query(`{"limit":1}`), all[0])
+	wantIDs(t, slow.stored("s"), all...)
 }
 
 func TestCloseEndsEveryConnection(t *testing.T) {
@@ -171,5 +171,5 @@ func TestEventsSentJustBeforeHangingUpAreAnswered(t *testing.T) {
 	c.send("EVENT", note)
 	must(t, c.conn.(*net.TCPConn).CloseWrite())
 	c.expectOK(true, "")
-	same(t, s.connect().query(`{}`), note)
+	wantIDs(t, s.connect().query(`{}`), note)
 }

@@ -14,13 +14,14 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
-// inboxLease is how long other nodes believe in a listener whose node has died.
+// inboxLease is how long other nodes remember an inbox that is not renewed, as happens
+// when its node has died.
 const inboxLease = 15 * time.Second
 
-// Listen delivers the remote-signing messages (NIP-46) that tag key, dropping
-// those that find the channel full. Until stop is called, such messages are
-// taken from anyone and on any node, whatever the policy on members, kinds and
-// proof of work. The events are shared, and must not be changed.
+// Listen returns a channel of the remote-signing messages (NIP-46) that are addressed
+// to key. A message is dropped if the channel is full. Until stop is called, every
+// node accepts such messages from anyone, whatever the Policy says about members,
+// kinds and proof of work. The events are shared, and must not be changed.
 func (r *Relay) Listen(key didresolver.Key) (messages <-chan *nostr.Event, stop func()) {
 	const buffered = 16
 	l, in := &r.listeners, &inbox{rand.Text(), key.Hex(), make(chan *nostr.Event, buffered)}
@@ -30,17 +31,18 @@ func (r *Relay) Listen(key didresolver.Key) (messages <-chan *nostr.Event, stop 
 	}
 	l.byKey[in.key] = append(l.byKey[in.key], in)
 	l.mu.Unlock()
-	_ = r.safely(func() error { return r.lease(r.life, in, inboxLease) }) // The renewal tries again.
+	_ = r.safely(func() error { return r.announceInbox(r.lifetime, in, inboxLease) }) // If this fails, renewInboxes tries again.
 	return in.messages, func() {
 		l.mu.Lock()
 		if l.byKey[in.key] = slices.DeleteFunc(l.byKey[in.key], func(other *inbox) bool { return other == in }); len(l.byKey[in.key]) == 0 {
 			delete(l.byKey, in.key)
 		}
 		l.mu.Unlock()
-		_ = r.lease(r.life, in, 0) // It runs out by itself.
+		_ = r.announceInbox(r.lifetime, in, 0) // If this fails, the lease expires by itself.
 	}
 }
 
+// inbox receives the messages for one call of Listen.
 type inbox struct {
 	id, key  string
 	messages chan *nostr.Event
@@ -50,12 +52,13 @@ type inbox struct {
 type listeners struct {
 	mu    sync.Mutex
 	byKey map[string][]*inbox
-	// leases tell, by key and id, until when the inboxes of any node last.
+	// leases holds the expiry time of every node's inboxes, by key and then by inbox id.
 	leases map[string]map[string]time.Time
 }
 
-// awaiting returns this node's inboxes that e is for, and whether any node has one.
-func (l *listeners) awaiting(e *nostr.Event) (inboxes []*inbox, anywhere bool) {
+// inboxesFor returns this node's inboxes that e is addressed to, and reports whether
+// any node has such an inbox.
+func (l *listeners) inboxesFor(e *nostr.Event) (inboxes []*inbox, anywhere bool) {
 	if e.Kind != nostr.KindNostrConnect {
 		return nil, false
 	}
@@ -72,9 +75,9 @@ func (l *listeners) awaiting(e *nostr.Event) (inboxes []*inbox, anywhere bool) {
 	return inboxes, anywhere || inboxes != nil
 }
 
-// pass hands an ephemeral event to the inboxes that wait for it.
-func (l *listeners) pass(e *nostr.Event) {
-	inboxes, _ := l.awaiting(e)
+// deliver hands an ephemeral event to the inboxes that it is addressed to.
+func (l *listeners) deliver(e *nostr.Event) {
+	inboxes, _ := l.inboxesFor(e)
 	for _, in := range inboxes {
 		select {
 		case in.messages <- e:
@@ -83,26 +86,27 @@ func (l *listeners) pass(e *nostr.Event) {
 	}
 }
 
-// awaited reports whether e is for a listener on any node.
-func (r *Relay) awaited(ctx context.Context, e *nostr.Event) (bool, error) {
+// hasListener reports whether e is addressed to an inbox on any node.
+func (r *Relay) hasListener(ctx context.Context, e *nostr.Event) (bool, error) {
 	if r.opts.Peers != nil && e.Kind == nostr.KindNostrConnect {
 		if err := r.opts.Peers.CatchUp(ctx); err != nil {
 			return false, err
 		}
 	}
-	_, anywhere := r.listeners.awaiting(e)
+	_, anywhere := r.listeners.inboxesFor(e)
 	return anywhere, nil
 }
 
-func (r *Relay) lease(ctx context.Context, in *inbox, lease time.Duration) error {
+// announceInbox tells every node that an inbox lasts for lease. Zero ends it.
+func (r *Relay) announceInbox(ctx context.Context, in *inbox, lease time.Duration) error {
 	if r.opts.Peers == nil {
 		return nil
 	}
-	return r.opts.Peers.Await(ctx, events.Inbox{ID: in.id, Key: in.key, Lease: lease})
+	return r.opts.Peers.AnnounceInbox(ctx, events.Inbox{ID: in.id, Key: in.key, Lease: lease})
 }
 
-// note takes in what a node has said of one of its inboxes.
-func (l *listeners) note(in events.Inbox) {
+// recordLease records a node's announcement of one of its inboxes.
+func (l *listeners) recordLease(in events.Inbox) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.leases == nil {
@@ -122,7 +126,8 @@ func (l *listeners) expire(key string) {
 	}
 }
 
-// renewInboxes also reaches the nodes that have started since, or were not hearing.
+// renewInboxes drops expired leases and announces this node's inboxes again. That also
+// informs the nodes that started later or missed the first announcement.
 func (r *Relay) renewInboxes(ctx context.Context) error {
 	l := &r.listeners
 	l.mu.Lock()
@@ -132,7 +137,7 @@ func (r *Relay) renewInboxes(ctx context.Context) error {
 	own := slices.Concat(slices.Collect(maps.Values(l.byKey))...)
 	l.mu.Unlock()
 	for _, in := range own {
-		if err := r.lease(ctx, in, inboxLease); err != nil {
+		if err := r.announceInbox(ctx, in, inboxLease); err != nil {
 			return err
 		}
 	}

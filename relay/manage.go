@@ -25,7 +25,8 @@ func (r *Relay) serveManagement(w http.ResponseWriter, req *http.Request) {
 	var response nip86.Response
 	body, status, err := r.readCall(w, req)
 	if err == nil {
-		// Once begun, a change must also reach this process's copy of the lists.
+		// The call is not cancelled with the request, because a stored change must also reach
+		// this process's copy of the lists.
 		response.Result, err = r.call(context.WithoutCancel(req.Context()), body)
 	}
 	if err != nil {
@@ -37,7 +38,7 @@ func (r *Relay) serveManagement(w http.ResponseWriter, req *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(response) // A client that has gone needs no answer.
+	_ = json.NewEncoder(w).Encode(response) // This fails only if the client has gone.
 }
 
 // readCall returns the body of a request that an administrator has signed.
@@ -65,7 +66,7 @@ func (r *Relay) readCall(w http.ResponseWriter, req *http.Request) (body []byte,
 	if token.Payload == nil || *token.Payload != sha256.Sum256(body) {
 		return nil, http.StatusUnauthorized, errors.New("the token needs a payload tag with the SHA-256 of the body")
 	}
-	// An overheard call must not undo a later one.
+	// Each token works once, so that replaying a captured call cannot undo a later one.
 	var fresh bool
 	if err := r.safely(func() (err error) {
 		fresh, err = r.opts.Spent.Spend(req.Context(), token.Signature[:], token.CreatedAt.Add(nip98.Window+time.Second))

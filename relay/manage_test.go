@@ -30,7 +30,7 @@ type answer struct {
 }
 
 // http sends a request with headers given as names and values.
-func (s *site) http(method, body string, headers ...string) (answer, string) {
+func (s *testRelay) http(method, body string, headers ...string) (answer, string) {
 	s.t.Helper()
 	req, err := http.NewRequest(method, s.server.URL, strings.NewReader(body))
 	must(s.t, err)
@@ -45,18 +45,18 @@ func (s *site) http(method, body string, headers ...string) (answer, string) {
 	return answer{res.StatusCode, res.Status, res.Header}, strings.TrimSpace(string(text))
 }
 
-func (s *site) post(body, authorization string) (answer, string) {
+func (s *testRelay) post(body, authorization string) (answer, string) {
 	return s.http(http.MethodPost, body, "Content-Type", managementType+"; charset=utf-8", "Authorization", authorization)
 }
 
-func (s *site) token(u user, body string) string {
+func (s *testRelay) token(u user, body string) string {
 	token, err := nip98.Sign(u.Secret, http.MethodPost, s.opts.URL.WebSocket(), new(sha256.Sum256([]byte(body))))
 	must(s.t, err)
 	return token
 }
 
 // manage returns the response to a call.
-func (s *site) manage(admin user, method string, params ...any) string {
+func (s *testRelay) manage(admin user, method string, params ...any) string {
 	s.t.Helper()
 	body := fmt.Sprintf(`{"method":%q,"params":%s}`, method, encode(params...))
 	res, text := s.post(body, s.token(admin, body))
@@ -66,19 +66,19 @@ func (s *site) manage(admin user, method string, params ...any) string {
 	return text
 }
 
-func (s *site) change(admin user, method string, params ...any) {
+func (s *testRelay) change(admin user, method string, params ...any) {
 	s.t.Helper()
 	s.result(`true`, admin, method, params...)
 }
 
-func (s *site) result(want string, admin user, method string, params ...any) {
+func (s *testRelay) result(want string, admin user, method string, params ...any) {
 	s.t.Helper()
 	if got := s.manage(admin, method, params...); got != `{"result":`+want+`}` {
 		s.t.Fatalf("%s gave %s, want %s", method, got, want)
 	}
 }
 
-func (s *site) info() (info nip11.RelayInformationDocument) {
+func (s *testRelay) info() (info nip11.RelayInformationDocument) {
 	s.t.Helper()
 	res, text := s.http(http.MethodGet, "", "Accept", "text/html;q=0.5, Application/Nostr+JSON;q=0.9")
 	if res.Header.Get("Content-Type") != infoType || res.Header.Get("Access-Control-Allow-Origin") != "*" {
@@ -199,17 +199,17 @@ func TestBansActAtOnceLastAndCanBeLifted(t *testing.T) {
 	c := s.connect()
 	spam, worst, bad, good := spammer.at(4, 1, "word"), spammer.at(3, 1, "word"), alice.at(2, 1, "word"), alice.at(1, 1, "word")
 	c.publish(spam, worst, bad, good)
-	same(t, c.query(`{"search":"word"}`), spam, worst, bad, good)
+	wantIDs(t, c.query(`{"search":"word"}`), spam, worst, bad, good)
 	s.change(admin, "banpubkey", didresolver.Key(spammer.Public).Npub(), "spam")
 	s.change(admin, "banevent", strings.ToUpper(bad.ID))
 	s.change(admin, "banevent", worst.ID)
 
-	for _, s = range []*site{s, startOn(t, db, withAdmin(admin))} {
+	for _, s = range []*testRelay{s, startOn(t, db, withAdmin(admin))} {
 		c = s.connect()
-		same(t, c.query(`{}`), good)
-		same(t, c.query(`{"search":"word"}`), good)
+		wantIDs(t, c.query(`{}`), good)
+		wantIDs(t, c.query(`{"search":"word"}`), good)
 		for _, e := range []*nostr.Event{spam, bad, spammer.event(1, "new"), spammer.event(20001, "")} {
-			c.offer(e, false, "blocked: banned")
+			c.publishExpecting(e, false, "blocked: banned")
 		}
 		s.result(`[{"pubkey":"`+spammer.Hex()+`","reason":"spam"}]`, admin, "listbannedpubkeys")
 	}
@@ -217,25 +217,25 @@ func TestBansActAtOnceLastAndCanBeLifted(t *testing.T) {
 	c.publish(alice.at(9, 5, "", nostr.Tag{"e", bad.ID}))
 	s.change(admin, "unbanpubkey", spammer.Hex())
 	s.change(admin, "allowevent", bad.ID)
-	same(t, c.query(`{"search":"word"}`), spam, good)
+	wantIDs(t, c.query(`{"search":"word"}`), spam, good)
 	s.change(admin, "allowevent", worst.ID)
-	same(t, c.query(`{"kinds":[1]}`), spam, worst, good)
+	wantIDs(t, c.query(`{"kinds":[1]}`), spam, worst, good)
 }
 
 func TestAllowListAndKinds(t *testing.T) {
 	admin, guest := newUser(t), newUser(t)
 	s := start(t, withAdmin(admin), withPolicy(Policy{MembersOnly: true, Kinds: []KindRange{{0, 1}}}))
 	c := s.connect()
-	c.offer(guest.event(1, ""), false, "restricted:")
+	c.publishExpecting(guest.event(1, ""), false, "restricted:")
 	s.change(admin, "allowpubkey", guest.Hex())
 	s.result(`[{"pubkey":"`+guest.Hex()+`","reason":""}]`, admin, "listallowedpubkeys")
 	s.change(admin, "allowkind", 7)
 	s.change(admin, "disallowkind", 0)
 	s.result(`[1,5,7]`, admin, "listallowedkinds")
 	c.publish(guest.event(1, ""), guest.event(7, "+"), admin.event(1, ""))
-	c.offer(guest.event(0, "{}"), false, "blocked: kind 0")
+	c.publishExpecting(guest.event(0, "{}"), false, "blocked: kind 0")
 	s.change(admin, "unallowpubkey", guest.Hex())
-	c.offer(guest.event(1, "again"), false, "restricted:")
+	c.publishExpecting(guest.event(1, "again"), false, "restricted:")
 
 	s.change(admin, "changerelayname", `<"Ours">`)
 	if name := s.info().Name; name != `<"Ours">` {

@@ -29,22 +29,22 @@ const (
 // maxSubscriptionID is in characters (NIP-01).
 const maxSubscriptionID = 64
 
-// message is what a client sent, as far as it could be read.
+// message is what a client sent, as far as it could be parsed.
 type message struct {
 	label label
 	size  int
-	// id is that of the event or of the subscription; named tells if there is one.
+	// id is the id of the event or the subscription. hasID is false if none could be read.
 	id    string
-	named bool
+	hasID bool
 
 	event      *nostr.Event
 	filters    []events.Filter
 	negentropy string
-	fault      error
+	err        error
 }
 
-// parse reads a message strictly. go-nostr's reader would drop what it does not
-// understand, and so widen a query, or panic.
+// parse reads a message strictly. go-nostr's parser may panic, and it drops the fields
+// that it does not understand, which would widen a query.
 func parse(text string, limits *Limits) *message {
 	m := &message{size: len(text)}
 	s := signed.NewScanner(text)
@@ -65,7 +65,7 @@ func parse(text string, limits *Limits) *message {
 	case labelReq, labelCount, labelClose, labelNegOpen, labelNegMsg, labelNegClose:
 		next("the subscription id")
 		m.id = s.Text()
-		m.named = s.Err() == nil
+		m.hasID = s.Err() == nil
 		if m.id == "" || utf8.RuneCountInString(m.id) > maxSubscriptionID {
 			s.Fail("a subscription id has 1 to %d characters", maxSubscriptionID)
 		}
@@ -88,21 +88,22 @@ func parse(text string, limits *Limits) *message {
 		}
 	}
 	s.End()
-	m.settle(text, s.Err(), limits)
+	m.setOutcome(text, s.Err(), limits)
 	return m
 }
 
 var claimedID = regexp.MustCompile(`"id"\s*:\s*"([^"\\]{1,128})"`)
 
-// settle words the fault, and finds an id by which the client can be told of it.
-func (m *message) settle(text string, err error, limits *Limits) {
+// setOutcome turns a parse error into a refusal. For an event it also looks for an id,
+// even a malformed one, that the refusal can name.
+func (m *message) setOutcome(text string, err error, limits *Limits) {
 	switch {
 	case m.size > limits.MessageBytes:
-		m.fault = tooLarge(limits)
+		m.err = tooLarge(limits)
 	case errors.Is(err, events.ErrUnsupported):
-		m.fault = refuse("unsupported: %v", err)
+		m.err = refuse("unsupported: %v", err)
 	case err != nil:
-		m.fault = refuse("invalid: %v", err)
+		m.err = refuse("invalid: %v", err)
 	}
 	if m.event == nil {
 		return
@@ -113,7 +114,7 @@ func (m *message) settle(text string, err error, limits *Limits) {
 			m.id = strings.ToValidUTF8(found[1], "?")
 		}
 	}
-	m.named = m.id != ""
+	m.hasID = m.id != ""
 }
 
 func tooLarge(limits *Limits) error {
@@ -124,11 +125,11 @@ func quote(text string) string {
 	return string(signed.AppendString(make([]byte, 0, len(text)+2), text))
 }
 
-// refusalOf returns the message by which m is refused.
+// refusalOf returns the NOTICE, OK, CLOSED or NEG-ERR message that refuses m.
 func refusalOf(m *message, reason error) string {
 	about := quote(m.id) + ","
 	switch {
-	case !m.named || m.label == labelClose || m.label == labelNegClose:
+	case !m.hasID || m.label == labelClose || m.label == labelNegClose:
 		about = `"NOTICE",`
 	case m.label == labelEvent || m.label == labelAuth:
 		about = `"OK",` + about + "false,"

@@ -18,13 +18,14 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
-// change is a NIP-86 method that moves an item between lists.
-type change struct {
+// listChange describes a NIP-86 method that moves an item between lists. Its item
+// function validates the parameter and returns the form in which it is stored.
+type listChange struct {
 	onto, off events.List
-	item      func(written string) (string, error)
+	item      func(param string) (string, error)
 }
 
-var changes = map[string]change{
+var listChanges = map[string]listChange{
 	"banpubkey":     {events.BannedKeys, events.AllowedKeys, keyItem},
 	"unbanpubkey":   {"", events.BannedKeys, keyItem},
 	"allowpubkey":   {events.AllowedKeys, events.BannedKeys, keyItem},
@@ -37,20 +38,22 @@ var changes = map[string]change{
 	"unblockip":     {"", events.BlockedAddresses, addressItem},
 }
 
-// renames are the methods that set a field of the information document.
-var renames = map[string]string{
+// infoSetters maps the methods that set a field of the information document to that
+// field.
+var infoSetters = map[string]string{
 	"changerelayname": fieldName, "changerelaydescription": fieldDescription, "changerelayicon": fieldIcon,
 }
 
+// listings are the methods that return one of the lists.
 var listings = map[string]func(*Relay, events.Rules) any{
 	"listbannedpubkeys":  withReasons(events.BannedKeys, "pubkey"),
 	"listallowedpubkeys": withReasons(events.AllowedKeys, "pubkey"),
 	"listbannedevents":   withReasons(events.BannedEvents, "id"),
 	"listblockedips":     withReasons(events.BlockedAddresses, "ip"),
 	"listallowedkinds": func(r *Relay, rules events.Rules) any {
-		open := len(r.opts.Policy.Kinds) == 0 // when listing every kind would say nothing
+		open := len(r.opts.Policy.Kinds) == 0 // A relay that accepts every kind lists only those allowed explicitly.
 		return kindsWhere(func(kind int) bool {
-			return rules.Has(events.AllowedKinds, strconv.Itoa(kind)) || !open && r.takesKind(rules, kind)
+			return rules.Has(events.AllowedKinds, strconv.Itoa(kind)) || !open && r.acceptsKind(rules, kind)
 		})
 	},
 	"listdisallowedkinds": func(_ *Relay, rules events.Rules) any {
@@ -77,19 +80,19 @@ func (r *Relay) call(ctx context.Context, body []byte) (result any, err error) {
 	switch method := request.Method; {
 	case method == "supportedmethods":
 		return slices.Sorted(slices.Values(slices.Concat(
-			slices.Collect(maps.Keys(changes)), slices.Collect(maps.Keys(renames)), slices.Collect(maps.Keys(listings))))), nil
+			slices.Collect(maps.Keys(listChanges)), slices.Collect(maps.Keys(infoSetters)), slices.Collect(maps.Keys(listings))))), nil
 	case listings[method] != nil:
-		err := r.safely(func() error { return r.freshRules(ctx) })
+		err := r.safely(func() error { return r.refreshRules(ctx) })
 		return listings[method](r, *r.rules.Load()), err
-	case renames[method] == "" && changes[method].item == nil:
+	case infoSetters[method] == "" && listChanges[method].item == nil:
 		return nil, fmt.Errorf("%.40q is not a method of this relay; supportedmethods lists them", method)
 	case len(request.Params) == 0:
 		return nil, fmt.Errorf("%s needs a parameter", method)
-	case renames[method] != "":
-		rule = events.RuleChange{Onto: events.Information, Item: renames[method], Note: param(0)}
+	case infoSetters[method] != "":
+		rule = events.RuleChange{Onto: events.Information, Item: infoSetters[method], Note: param(0)}
 	default:
-		rule = events.RuleChange{Onto: changes[method].onto, Off: changes[method].off, Note: param(1)}
-		if rule.Item, err = changes[method].item(strings.TrimSpace(param(0))); err != nil {
+		rule = events.RuleChange{Onto: listChanges[method].onto, Off: listChanges[method].off, Note: param(1)}
+		if rule.Item, err = listChanges[method].item(strings.TrimSpace(param(0))); err != nil {
 			return nil, fmt.Errorf("%s: %w", method, err)
 		}
 	}
@@ -102,29 +105,30 @@ func (r *Relay) call(ctx context.Context, body []byte) (result any, err error) {
 	})
 }
 
-func keyItem(written string) (string, error) {
-	key, err := didresolver.ParseKey(written)
+func keyItem(param string) (string, error) {
+	key, err := didresolver.ParseKey(param)
 	return key.Hex(), err
 }
 
-func idItem(written string) (string, error) {
-	if id := strings.ToLower(written); signed.IsHex(id, 64) {
+func idItem(param string) (string, error) {
+	if id := strings.ToLower(param); signed.IsHex(id, 64) {
 		return id, nil
 	}
 	return "", errors.New("an event id is 64 hex digits")
 }
 
-func kindItem(written string) (string, error) {
-	kind, err := strconv.ParseUint(written, 10, 16)
+func kindItem(param string) (string, error) {
+	kind, err := strconv.ParseUint(param, 10, 16)
 	if err != nil {
 		return "", fmt.Errorf("a kind is a number from 0 to %d", signed.MaxKind)
 	}
 	return strconv.FormatUint(kind, 10), nil
 }
 
-// addressItem is the address as connections are counted: for IPv6, its /64.
-func addressItem(written string) (string, error) {
-	address, err := netip.ParseAddr(written)
+// addressItem returns an address in the form by which connections are counted, which
+// for IPv6 is its /64 prefix.
+func addressItem(param string) (string, error) {
+	address, err := netip.ParseAddr(param)
 	if err != nil {
 		return "", errors.New("that is not an IP address")
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// model is a relay written the obvious way, on go-nostr's matcher. It works out
-// what is stored from all that was ever accepted.
+// model is a naive relay built on go-nostr's matcher. It derives what is stored from
+// the list of all events that it ever accepted.
 type model struct{ accepted []*nostr.Event }
 
 func modelAddress(e *nostr.Event) string {
@@ -28,7 +28,7 @@ func modelAddress(e *nostr.Event) string {
 
 func tagged(e *nostr.Event, name, value string) bool { return e.Tags.FindWithValue(name, value) != nil }
 
-// removes reports whether by, once stored, does away with e.
+// removes reports whether storing the event by removes e.
 func removes(by, e *nostr.Event) bool {
 	owner := by.PubKey == e.PubKey || e.Kind == 1059 && tagged(e, "p", by.PubKey)
 	switch {
@@ -84,8 +84,8 @@ func (m *model) query(filters []nostr.Filter, reader string) (answer []*nostr.Ev
 	return answer, len(counted)
 }
 
-// world makes events and filters from few values, so that they often collide.
-type world struct {
+// generator makes events and filters from a few values, so that they often collide.
+type generator struct {
 	*rand.Rand
 	users []user
 	made  []*nostr.Event
@@ -96,9 +96,9 @@ var (
 	worldWords = []string{"a", "ab", "b", `q"\`, "é"}
 )
 
-func oneOf[T any](w *world, from []T) T { return from[w.IntN(len(from))] }
+func oneOf[T any](w *generator, from []T) T { return from[w.IntN(len(from))] }
 
-func someOf[T any](w *world, pick func() T) []T {
+func someOf[T any](w *generator, pick func() T) []T {
 	// Lists of one, two, a few and many values each take a plan of their own.
 	values := make([]T, oneOf(w, []int{1, 1, 2, 4, 40}))
 	for i := range values {
@@ -107,7 +107,7 @@ func someOf[T any](w *world, pick func() T) []T {
 	return values
 }
 
-func (w *world) value(letter string) string {
+func (w *generator) value(letter string) string {
 	switch letter {
 	case "e":
 		return oneOf(w, w.made).ID
@@ -119,7 +119,7 @@ func (w *world) value(letter string) string {
 	return oneOf(w, worldWords)
 }
 
-func (w *world) event() *nostr.Event {
+func (w *generator) event() *nostr.Event {
 	if w.IntN(10) == 0 {
 		return oneOf(w, w.made)
 	}
@@ -136,7 +136,7 @@ func (w *world) event() *nostr.Event {
 	return w.made[len(w.made)-1]
 }
 
-func (w *world) filter() (f nostr.Filter) {
+func (w *generator) filter() (f nostr.Filter) {
 	sometimes := func(oneIn int) bool { return w.IntN(oneIn) == 0 }
 	if sometimes(6) {
 		f.IDs = someOf(w, func() string { return w.value("e") })
@@ -178,7 +178,7 @@ type watcher struct {
 func TestRelayAgreesWithANaiveModel(t *testing.T) {
 	for seed := range uint64(3) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			s, m, w := start(t), &model{}, &world{Rand: rand.New(rand.NewPCG(seed, 0))}
+			s, m, w := start(t), &model{}, &generator{Rand: rand.New(rand.NewPCG(seed, 0))}
 			for i := range 5 {
 				w.users = append(w.users, seededUser(t, fmt.Sprint(seed, i)))
 			}
@@ -191,7 +191,7 @@ func TestRelayAgreesWithANaiveModel(t *testing.T) {
 			for range 350 {
 				e := w.event()
 				reason := m.publish(e)
-				publisher.offer(e, reason != "blocked:", reason)
+				publisher.publishExpecting(e, reason != "blocked:", reason)
 				for _, watcher := range watchers {
 					watcher.checkLive(t, e, reason == "")
 					watcher.checkStored(t, w, m)
@@ -213,7 +213,7 @@ func (c watcher) checkLive(t *testing.T, e *nostr.Event, fresh bool) {
 	}
 }
 
-func (c watcher) checkStored(t *testing.T, w *world, m *model) {
+func (c watcher) checkStored(t *testing.T, w *generator, m *model) {
 	id := strconv.Itoa(w.IntN(12))
 	var filters []nostr.Filter
 	var texts []string

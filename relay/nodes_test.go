@@ -15,8 +15,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// twoNodes are one relay at the first's URL. Only the second takes own.
-func twoNodes(t *testing.T, both []option, own ...option) (one, other *site) {
+// twoNodes starts two nodes of one relay, which share a database and the first node's
+// URL. The options in own apply only to the second.
+func twoNodes(t *testing.T, both []option, own ...option) (one, other *testRelay) {
 	t.Helper()
 	testkit.NeedPostgres(t)
 	dir := t.TempDir()
@@ -25,17 +26,18 @@ func twoNodes(t *testing.T, both []option, own ...option) (one, other *site) {
 	return one, startOn(t, testkit.OpenStoreIn(t, dir), slices.Concat(both, own, []option{sameURL})...)
 }
 
-// heard is delivered, once the node has heard all that any node has acknowledged.
-func (c *client) heard() map[string][]string {
+// deliveredByAllNodes is like delivered, but first waits until the client's node has
+// received every event that any node has acknowledged.
+func (c *client) deliveredByAllNodes() map[string][]string {
 	c.t.Helper()
-	must(c.t, c.site.db.CatchUp(c.t.Context()))
+	must(c.t, c.testRelay.db.CatchUp(c.t.Context()))
 	return c.delivered()
 }
 
 // hookedPeers is hookedStore for a shared database.
 type hookedPeers struct {
 	events.Peers
-	afterPublish, beforeHearing func()
+	afterPublish, beforeAnnouncement func()
 }
 
 func (h hookedPeers) Publish(ctx context.Context, e *nostr.Event) error {
@@ -45,21 +47,22 @@ func (h hookedPeers) Publish(ctx context.Context, e *nostr.Event) error {
 
 func (h hookedPeers) Listen(l events.Listener) (stop func()) {
 	event, rules := l.Event, l.Rules
-	l.Event = func(r events.Record) { run(h.beforeHearing); event(r) }
-	l.Rules = func() { run(h.beforeHearing); rules() }
+	l.Event = func(r events.Record) { run(h.beforeAnnouncement); event(r) }
+	l.Rules = func() { run(h.beforeAnnouncement); rules() }
 	return h.Peers.Listen(l)
 }
 
-// lagging nodes hear nothing until resume is called, which must happen.
+// lagging returns an option that holds back a node's announcements until resume is
+// called. The test must call it.
 func lagging() (lag option, resume func()) {
 	resumed := make(chan struct{})
 	return func(o *Options) {
-			o.Peers = hookedPeers{Peers: o.Peers, beforeHearing: func() { awaitResume(resumed) }}
+			o.Peers = hookedPeers{Peers: o.Peers, beforeAnnouncement: func() { awaitResume(resumed) }}
 		},
 		sync.OnceFunc(func() { close(resumed) })
 }
 
-func TestEveryNodeHearsEachEventOnceAndInOneOrder(t *testing.T) {
+func TestEveryNodeDeliversEachEventOnceAndInOneOrder(t *testing.T) {
 	one, other := twoNodes(t, nil)
 	near, far, alice := one.connect(), other.connect(), newUser(t)
 	near.subscribe("s", `{}`)
@@ -70,9 +73,9 @@ func TestEveryNodeHearsEachEventOnceAndInOneOrder(t *testing.T) {
 	for i, e := range sent {
 		publishers[i%2].publish(e)
 	}
-	publishers[1].offer(sent[0], true, "duplicate:")
-	same(t, near.heard()["s"], sent...)
-	same(t, far.heard()["s"], sent...)
+	publishers[1].publishExpecting(sent[0], true, "duplicate:")
+	wantIDs(t, near.deliveredByAllNodes()["s"], sent...)
+	wantIDs(t, far.deliveredByAllNodes()["s"], sent...)
 
 	const burst = 100
 	for i := range burst {
@@ -81,8 +84,8 @@ func TestEveryNodeHearsEachEventOnceAndInOneOrder(t *testing.T) {
 	for i := range burst {
 		publishers[i%2].expectOK(true, "")
 	}
-	got := near.heard()["s"]
-	if !slices.Equal(got, far.heard()["s"]) || len(slices.Compact(slices.Sorted(slices.Values(got)))) != burst || len(got) != burst {
+	got := near.deliveredByAllNodes()["s"]
+	if !slices.Equal(got, far.deliveredByAllNodes()["s"]) || len(slices.Compact(slices.Sorted(slices.Values(got)))) != burst || len(got) != burst {
 		t.Errorf("the nodes heard different events, or not %d: %.8s", burst, got)
 	}
 }
@@ -94,12 +97,12 @@ func TestAnEventThatIsFoundBeforeItIsAnnouncedArrivesOnce(t *testing.T) {
 	alice, publisher, listener := newUser(t), one.connect(), other.connect()
 	found, missed := alice.event(1, "found"), alice.event(1, "missed")
 	publisher.publish(found)
-	same(t, listener.subscribe("s", `{}`), found)
+	wantIDs(t, listener.subscribe("s", `{}`), found)
 	publisher.publish(missed)
 	resume()
-	same(t, listener.heard()["s"], missed)
-	must(t, other.hub.Settle(func() error { return other.db.CatchUp(t.Context()) }))
-	must(t, other.hub.Settle(func() error { return fmt.Errorf("a subscription still remembers its stored events") }))
+	wantIDs(t, listener.deliveredByAllNodes()["s"], missed)
+	must(t, other.hub.ForgetSent(func() error { return other.db.CatchUp(t.Context()) }))
+	must(t, other.hub.ForgetSent(func() error { return fmt.Errorf("a subscription still remembers its stored events") }))
 }
 
 func TestPrivateKindsStayPrivateOnOtherNodes(t *testing.T) {
@@ -112,9 +115,9 @@ func TestPrivateKindsStayPrivateOnOtherNodes(t *testing.T) {
 	to := nostr.Tag{"p", bob.Hex()}
 	sent := []*nostr.Event{alice.event(4, "", to), alice.event(1059, "", to), alice.event(1, "", to)}
 	one.connect().publish(sent...)
-	same(t, stranger.heard()["s"], sent[2])
-	same(t, bystander.heard()["s"], sent[2])
-	same(t, recipient.heard()["s"], sent...)
+	wantIDs(t, stranger.deliveredByAllNodes()["s"], sent[2])
+	wantIDs(t, bystander.deliveredByAllNodes()["s"], sent[2])
+	wantIDs(t, recipient.deliveredByAllNodes()["s"], sent...)
 }
 
 func TestASignersAnswerReachesItsListenerThroughAnyNode(t *testing.T) {
@@ -123,11 +126,11 @@ func TestASignersAnswerReachesItsListenerThroughAnyNode(t *testing.T) {
 	answer := func(content string) *nostr.Event {
 		return signer.event(nostr.KindNostrConnect, content, nostr.Tag{"p", app.Hex()})
 	}
-	c.offer(answer("early"), false, "restricted:")
+	c.publishExpecting(answer("early"), false, "restricted:")
 	messages, stop := one.Listen(app.Public)
 	awaited := answer("awaited")
 	c.publish(awaited)
-	c.offer(signer.event(20001, "", nostr.Tag{"p", app.Hex()}), false, "restricted:")
+	c.publishExpecting(signer.event(20001, "", nostr.Tag{"p", app.Hex()}), false, "restricted:")
 	must(t, one.db.CatchUp(t.Context()))
 	if len(messages) != 1 || (<-messages).ID != awaited.ID {
 		t.Error("the listener did not get just the answer")
@@ -136,9 +139,10 @@ func TestASignersAnswerReachesItsListenerThroughAnyNode(t *testing.T) {
 	c.subscribe("s", `{"#p":["`+signer.Hex()+`"]}`)
 	question := app.event(nostr.KindNostrConnect, "", nostr.Tag{"p", signer.Hex()})
 	must(t, one.Add(t.Context(), question))
-	same(t, c.heard()["s"], question)
+	wantIDs(t, c.deliveredByAllNodes()["s"], question)
 
-	// A node that missed the start of the wait learns of it with the renewal.
+	// A node that missed the inbox's first announcement learns of it when the lease is
+	// renewed.
 	other.listeners.mu.Lock()
 	clear(other.listeners.leases)
 	other.listeners.mu.Unlock()
@@ -147,23 +151,23 @@ func TestASignersAnswerReachesItsListenerThroughAnyNode(t *testing.T) {
 	stop()
 	testkit.Eventually(t, "the wait was over", func() bool {
 		c.send("EVENT", answer("late"))
-		return fits(c.expect("OK").text(3), "restricted:")
+		return matchesReason(c.expect("OK").text(3), "restricted:")
 	})
 }
 
-func TestListsHoldOnANodeThatHasNotHeardOfThem(t *testing.T) {
+func TestListsApplyOnANodeBeforeTheirAnnouncementArrives(t *testing.T) {
 	lag, resume := lagging()
 	defer resume()
 	admin, alice := newUser(t), newUser(t)
 	one, other := twoNodes(t, []option{withAdmin(admin), func(o *Options) { o.Policy.MembersOnly = true }}, lag)
 	c := other.connect()
-	c.offer(alice.event(1, ""), false, "restricted:")
+	c.publishExpecting(alice.event(1, ""), false, "restricted:")
 	one.change(admin, "allowpubkey", alice.Hex())
 	one.change(admin, "disallowkind", 20001)
-	c.offer(alice.event(20001, ""), false, "blocked: kind")
+	c.publishExpecting(alice.event(20001, ""), false, "blocked: kind")
 	c.publish(alice.event(1, ""))
 	one.change(admin, "banpubkey", alice.Hex())
-	c.offer(alice.event(20002, ""), false, "blocked: banned")
+	c.publishExpecting(alice.event(20002, ""), false, "blocked: banned")
 	one.change(admin, "changerelayname", "Ours")
 	if name := other.info().Name; name != "Ours" {
 		t.Errorf("the name is %q", name)
@@ -199,11 +203,11 @@ func TestAManagementTokenIsSpentOnEveryNode(t *testing.T) {
 	}
 }
 
-func TestAChoreRunsOnOneNodeAtATime(t *testing.T) {
+func TestAJobRunsOnOneNodeAtATime(t *testing.T) {
 	one, other := twoNodes(t, nil)
 	runs := 0
-	second := other.alone("chore", func(context.Context) error { runs++; return nil })
-	must(t, one.alone("chore", second)(t.Context()))
+	second := other.onOneNode("job", func(context.Context) error { runs++; return nil })
+	must(t, one.onOneNode("job", second)(t.Context()))
 	if runs != 0 {
 		t.Error("both nodes were at it")
 	}

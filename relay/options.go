@@ -15,20 +15,23 @@ import (
 
 // Store keeps the relay's events and its administrators' lists.
 type Store interface {
-	// SaveEvent returns once an event of any stored kind, and its effects on
-	// others, are on disk. events.Unwanted tells a refusal from a failure.
+	// SaveEvent returns once the event and its effects on others, such as replacing or
+	// deleting them, are on disk. events.IsRejection tells an event that the store
+	// declines from a failure.
 	SaveEvent(context.Context, *nostr.Event) error
 	// Query yields matches newest first and then by id, or best first for a search.
 	Query(ctx context.Context, q events.Query, yield func(events.Record) error) error
 	Count(context.Context, ...events.Query) (int64, error)
-	// IndexWords makes a batch of new events searchable.
+	// IndexWords makes a batch of new events searchable, and reports whether more are
+	// waiting.
 	IndexWords(context.Context) (more bool, err error)
 	Prune(context.Context, events.Retention) (removed int, err error)
 	Rules(context.Context) (events.Rules, error)
 	ChangeRules(context.Context, events.RuleChange) error
 }
 
-// Members are the keys that belong here, besides the allow list and the admins.
+// Members tells which keys are members of the relay, such as the owners of pods.
+// Administrators and keys on the allow list count as members too.
 type Members interface {
 	IsMember(context.Context, didresolver.Key) (bool, error)
 	Members(context.Context) ([]didresolver.Key, error)
@@ -48,7 +51,8 @@ type Options struct {
 	Members Members
 	// Peers is nil unless other nodes use the same Store.
 	Peers events.Peers
-	// Admins may use the management API (NIP-86), with each token once.
+	// Admins may use the management API (NIP-86). Spent records their tokens, so that each
+	// works only once.
 	Admins []didresolver.Key
 	Spent  Ledger
 	Info   Info
@@ -61,21 +65,22 @@ type Options struct {
 	Log              *slog.Logger
 }
 
-// Info is what the relay says of itself (NIP-11).
+// Info fills the relay's information document (NIP-11).
 type Info struct{ Name, Description, Icon, Contact, Version string }
 
-// Policy says which events are taken and how long they stay. Its zero value
-// takes and keeps everything.
+// Policy says which events are accepted and how long they are kept. A zero field sets
+// no restriction, so the zero Policy accepts and keeps everything.
 type Policy struct {
-	// MembersOnly takes only events by members, or that tag one.
+	// MembersOnly accepts only events that a member wrote or that tag a member.
 	MembersOnly bool
-	// Kinds are the only ones taken, unless there are none.
+	// Kinds are the only kinds accepted. If it is empty, all are.
 	Kinds []KindRange
 	// MinPoW is the proof of work (NIP-13) asked of non-members, in bits.
 	MinPoW int
-	// MaxAge and MaxLead bound created_at around the present.
+	// MaxAge and MaxLead are how far created_at may lie in the past and in the future.
 	MaxAge, MaxLead time.Duration
-	// RetainAge and RetainBytes bound what is kept of non-members' events.
+	// Non-members' events are removed once they are older than RetainAge, and oldest first
+	// while all events together exceed RetainBytes.
 	RetainAge   time.Duration
 	RetainBytes int64
 }
@@ -83,22 +88,23 @@ type Policy struct {
 // KindRange is the kinds from First to Last.
 type KindRange struct{ First, Last int }
 
-// Limits bound what one client, or all together, can make the relay hold or do.
+// Limits bound the memory and work that clients can cost the relay. A zero field takes
+// its value from DefaultLimits.
 type Limits struct {
-	MessageBytes      int
-	EventTags         int
-	Subscriptions     int // per connection
-	SubscriptionBytes int // of one connection's open REQs together
-	Filters           int // per request
-	FilterValues      int
-	SearchWords       int
-	DefaultLimit      int // events per filter that names no limit
-	MaxLimit          int
-	QueryTime         time.Duration
-	UnsentBytes       int // per connection
-	AuthKeys          int // per connection
-	SyncEvents        int // in one NIP-77 session; all together hold twice as many
-	Connections       int
+	MessageBytes      int           // of one message from a client
+	EventTags         int           // in one event
+	Subscriptions     int           // per connection
+	SubscriptionBytes int           // of one connection's open REQs together
+	Filters           int           // per request
+	FilterValues      int           // ids, authors, kinds and tag values in one filter
+	SearchWords       int           // in one search
+	DefaultLimit      int           // events per filter that names no limit
+	MaxLimit          int           // events per filter, whatever limit it names
+	QueryTime         time.Duration // that one request may spend in the Store
+	UnsentBytes       int           // that may wait for a slow client before it is disconnected
+	AuthKeys          int           // that may authenticate on one connection
+	SyncEvents        int           // in one NIP-77 session; all sessions together may hold twice as many
+	Connections       int           // open at one time
 }
 
 // DefaultLimits suit a public relay.
@@ -132,8 +138,8 @@ func (l Limits) withDefaults() Limits {
 	}
 }
 
-// Rates limit each address and each key. Zero lifts a limit. A minute's worth
-// may be used at once.
+// Rates limit each client address and each key. A zero field means no limit. A client
+// may use a whole minute's allowance at once.
 type Rates struct {
 	ConnectionsPerAddress int // open at one time
 	// Per minute:

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// settlePeriod is about how long a subscription remembers its stored events.
-	settlePeriod = 500 * time.Millisecond
+	// forgetSentPeriod is about how long a subscription remembers which stored events it
+	// was sent, in order not to send them again as live ones.
+	forgetSentPeriod = 500 * time.Millisecond
 	// statusServiceRestart asks a client to connect again.
 	statusServiceRestart ws.StatusCode = 1012
 )
@@ -24,12 +25,13 @@ func (r *Relay) listenToPeers() (stop func()) {
 		return func() {}
 	}
 	return r.opts.Peers.Listen(events.Listener{
-		Event: func(record events.Record) { _ = r.safely(func() error { return r.hear(record) }) }, // It has logged the failure.
-		Inbox: r.listeners.note,
+		Event: func(record events.Record) { _ = r.safely(func() error { return r.onPeerEvent(record) }) }, // safely logs a failure.
+		Inbox: r.listeners.recordLease,
 		Rules: r.rulesChanged.Send,
 		Gap: func() {
 			r.rulesChanged.Send()
-			// Clients subscribe again after a lost connection, but not after a CLOSED.
+			// Announcements may have been lost, so subscribers are disconnected. Clients subscribe
+			// again after a lost connection, but not after a CLOSED.
 			for _, client := range r.hub.Clients() {
 				if s, ok := client.(*session); ok {
 					s.End(statusServiceRestart, "the relay may have missed events; subscribe again")
@@ -40,32 +42,33 @@ func (r *Relay) listenToPeers() (stop func()) {
 }
 
 func (r *Relay) forgetSentEvents(ctx context.Context) error {
-	return r.hub.Settle(func() error { return r.opts.Peers.CatchUp(ctx) })
+	return r.hub.ForgetSent(func() error { return r.opts.Peers.CatchUp(ctx) })
 }
 
-func (r *Relay) hear(record events.Record) error {
+func (r *Relay) onPeerEvent(record events.Record) error {
 	if r.hub.Deliver(record); record.Kind != nostr.KindNostrConnect {
 		return nil
 	}
 	e, err := record.Event()
 	if err == nil {
-		r.listeners.pass(e)
+		r.listeners.deliver(e)
 	}
 	return err
 }
 
-// hearing fails while a subscription would miss events.
-func (r *Relay) hearing() error {
+// listenErr returns an error while this node receives no announcements, because a
+// subscription would then miss events.
+func (r *Relay) listenErr() error {
 	if r.opts.Peers == nil {
 		return nil
 	}
 	return r.opts.Peers.ListenErr()
 }
 
-// alone keeps a chore to one node at a time.
-func (r *Relay) alone(name string, chore func(context.Context) error) func(context.Context) error {
+// onOneNode wraps a job so that it is skipped while another node is running it.
+func (r *Relay) onOneNode(name string, job func(context.Context) error) func(context.Context) error {
 	if r.opts.Peers == nil {
-		return chore
+		return job
 	}
-	return func(ctx context.Context) error { return r.opts.Peers.Alone(ctx, name, chore) }
+	return func(ctx context.Context) error { return r.opts.Peers.TryExclusive(ctx, name, job) }
 }

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -18,8 +17,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
-// admit decides whether a verified event from a client is taken.
-func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
+// checkEvent returns the reason to refuse a verified event from a client, or nil.
+func (r *Relay) checkEvent(ctx context.Context, e *nostr.Event) error {
 	now, policy := time.Now(), &r.opts.Policy
 	if policy.MaxLead > 0 && int64(e.CreatedAt) > now.Add(policy.MaxLead).Unix() {
 		return refuse("invalid: created_at is over %s ahead of the relay's clock (--max-event-lead)", policy.MaxLead)
@@ -27,8 +26,8 @@ func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
 	if at, expires := events.Expiry(e); expires && at <= now.Unix() {
 		return events.ErrExpired
 	}
-	if !r.isPlainVanish(e) {
-		if err := r.welcome(ctx, e); err != nil {
+	if !r.isSmallVanishRequest(e) {
+		if err := r.checkPolicy(ctx, e); err != nil {
 			return err
 		}
 	}
@@ -39,16 +38,17 @@ func (r *Relay) admit(ctx context.Context, e *nostr.Event) error {
 	return nil
 }
 
-// isPlainVanish holds for a request to vanish, which is obeyed whoever makes it
-// (NIP-62), unless it is so large that it would be a way round the policy.
-func (r *Relay) isPlainVanish(e *nostr.Event) bool {
+// isSmallVanishRequest reports whether e is a request to vanish (NIP-62) that skips
+// the policy. Anyone may make one, but a large one could be used to store content that
+// the policy forbids.
+func (r *Relay) isSmallVanishRequest(e *nostr.Event) bool {
 	const largest = 4 << 10
-	return events.Vanishes(e, r.opts.URL.HasRelayAt) && len(signed.JSON(e)) <= largest
+	return events.IsVanishRequest(e, r.opts.URL.HasRelayAt) && len(signed.JSON(e)) <= largest
 }
 
-// welcome applies the operator's and the administrators' choices.
-func (r *Relay) welcome(ctx context.Context, e *nostr.Event) error {
-	if err := r.freshRules(ctx); err != nil {
+// checkPolicy applies the operator's Policy and the administrators' lists.
+func (r *Relay) checkPolicy(ctx context.Context, e *nostr.Event) error {
+	if err := r.refreshRules(ctx); err != nil {
 		return err
 	}
 	now, policy := time.Now(), &r.opts.Policy
@@ -59,21 +59,23 @@ func (r *Relay) welcome(ctx context.Context, e *nostr.Event) error {
 		return events.ErrBanned
 	case policy.MaxAge > 0 && int64(e.CreatedAt) < now.Add(-policy.MaxAge).Unix():
 		return refuse("invalid: created_at is over %s ago (--max-event-age)", policy.MaxAge)
-	case !r.takesKind(rules, e.Kind):
+	case !r.acceptsKind(rules, e.Kind):
 		err = refuse("blocked: kind %d is not taken here (--relay-kinds)", e.Kind)
 	default:
-		err = r.admitStranger(ctx, e)
+		err = r.checkNonMember(ctx, e)
 	}
 	if err != nil {
-		if awaited, err := r.awaited(ctx, e); awaited || err != nil {
+		// A remote signer's message that the server is waiting for is accepted anyway.
+		if expected, err := r.hasListener(ctx, e); expected || err != nil {
 			return err
 		}
 	}
 	return err
 }
 
-// takesKind lets the administrators' lists override the settings.
-func (r *Relay) takesKind(rules events.Rules, kind int) bool {
+// acceptsKind reports whether events of a kind are accepted. The administrators' lists
+// override Policy.Kinds.
+func (r *Relay) acceptsKind(rules events.Rules, kind int) bool {
 	kinds, name := r.opts.Policy.Kinds, strconv.Itoa(kind)
 	switch {
 	case kind == nostr.KindDeletion || rules.Has(events.AllowedKinds, name):
@@ -84,8 +86,8 @@ func (r *Relay) takesKind(rules events.Rules, kind int) bool {
 	return len(kinds) == 0 || slices.ContainsFunc(kinds, func(k KindRange) bool { return k.First <= kind && kind <= k.Last })
 }
 
-// admitStranger applies the rules that members are spared.
-func (r *Relay) admitStranger(ctx context.Context, e *nostr.Event) error {
+// checkNonMember applies the rules from which members are exempt.
+func (r *Relay) checkNonMember(ctx context.Context, e *nostr.Event) error {
 	policy := &r.opts.Policy
 	if !policy.MembersOnly && policy.MinPoW == 0 {
 		return nil
@@ -99,17 +101,18 @@ func (r *Relay) admitStranger(ctx context.Context, e *nostr.Event) error {
 	if !policy.MembersOnly {
 		return nil
 	}
-	concerns := r.tagsMember
+	isRelevant := r.tagsMember
 	if e.Kind == nostr.KindDeletion {
-		concerns = r.hasEventsHere
+		isRelevant = r.hasEventsHere
 	}
-	if welcome, err := concerns(ctx, e); welcome || err != nil {
+	if allowed, err := isRelevant(ctx, e); allowed || err != nil {
 		return err
 	}
 	return refuse("restricted: this relay takes only events by its members or addressed to them (--relay-writes)")
 }
 
-// proofOfWork does not credit luck beyond the target that the event commits to.
+// proofOfWork returns an event's difficulty (NIP-13). An id that is better by luck
+// than the target in the nonce tag counts only as that target.
 func proofOfWork(e *nostr.Event) int {
 	work := nip13.Difficulty(e.ID)
 	if tag := e.Tags.Find("nonce"); len(tag) > 2 {
@@ -137,8 +140,8 @@ func (r *Relay) isMember(ctx context.Context, pubkey string) (bool, error) {
 	return r.opts.Members.IsMember(ctx, key)
 }
 
-// maxAddressees bounds the look-ups for one event. A longer list of keys is a
-// follow list or spam, and no message to any of them.
+// maxAddressees bounds the membership look-ups for one event. An event that tags more
+// keys is a follow list or spam, and not a message to any of them.
 const maxAddressees = 100
 
 func (r *Relay) tagsMember(ctx context.Context, e *nostr.Event) (bool, error) {
@@ -162,12 +165,13 @@ func (r *Relay) hasEventsHere(ctx context.Context, e *nostr.Event) (bool, error)
 	written.Authors = []string{e.PubKey}
 	received.Kinds, received.Tags = []int{nostr.KindGiftWrap}, []events.TagFilter{{Letter: 'p', Values: written.Authors}}
 	found := false
-	note := func(events.Record) error { found = true; return nil }
-	err := errors.Join(r.opts.Store.Query(ctx, written, note), r.opts.Store.Query(ctx, received, note))
+	markFound := func(events.Record) error { found = true; return nil }
+	err := errors.Join(r.opts.Store.Query(ctx, written, markFound), r.opts.Store.Query(ctx, received, markFound))
 	return found, err
 }
 
-// members lists, in hex, every key for which isMember holds or would but for a ban.
+// members returns, in hex, every key for which isMember is true, including members who
+// are banned.
 func (r *Relay) members(ctx context.Context) ([]string, error) {
 	keys := slices.Clone(r.opts.Admins)
 	if r.opts.Members != nil {

@@ -41,11 +41,11 @@ func TestMembersOnly(t *testing.T) {
 		stranger.event(62, strings.Repeat("spam", 2000), nostr.Tag{"relay", "ALL_RELAYS"}),
 		stranger.event(62, "", nostr.Tag{"relay", "wss://other.example"}),
 	} {
-		c.offer(e, false, "restricted: --relay-writes")
+		c.publishExpecting(e, false, "restricted: --relay-writes")
 	}
 	reply := stranger.event(1, "", toMember)
 	c.publish(reply, stranger.event(5, "", nostr.Tag{"e", reply.ID}))
-	same(t, c.query(`{"ids":["`+reply.ID+`"]}`))
+	wantIDs(t, c.query(`{"ids":["`+reply.ID+`"]}`))
 	c.publish(newUser(t).event(62, "", nostr.Tag{"relay", "ALL_RELAYS"}))
 }
 
@@ -58,7 +58,7 @@ func TestListenerOpensTheRelayToItsOwnMessagesOnly(t *testing.T) {
 	c.subscribe("signer", `{"kinds":[24133],"#p":["`+signer.Hex()+`"]}`)
 	question := server.event(24133, "?", nostr.Tag{"p", signer.Hex()})
 	must(t, s.Add(t.Context(), question))
-	same(t, c.delivered()["signer"], question)
+	wantIDs(t, c.delivered()["signer"], question)
 
 	answer := signer.event(24133, "!", toServer, toServer)
 	c.publish(answer)
@@ -68,17 +68,17 @@ func TestListenerOpensTheRelayToItsOwnMessagesOnly(t *testing.T) {
 	for range cap(messages) + 1 { // A full channel holds up nobody.
 		c.publish(answer)
 	}
-	c.offer(signer.event(24134, "", toServer), false, "blocked:")
-	c.offer(signer.event(24133, "", nostr.Tag{"p", signer.Hex()}), false, "blocked:")
+	c.publishExpecting(signer.event(24134, "", toServer), false, "blocked:")
+	c.publishExpecting(signer.event(24133, "", nostr.Tag{"p", signer.Hex()}), false, "blocked:")
 	stop()
-	c.offer(answer, false, "blocked:")
+	c.publishExpecting(answer, false, "blocked:")
 }
 
 func TestAllowedKinds(t *testing.T) {
 	c, alice := start(t, withPolicy(Policy{Kinds: []KindRange{{1, 1}, {30000, 30010}}})).connect(), newUser(t)
 	c.publish(alice.event(1, ""), alice.event(30000, ""), alice.event(30010, ""), alice.event(5, ""))
 	for _, kind := range []int{0, 2, 20001, 30011} {
-		c.offer(alice.event(kind, ""), false, "blocked: --relay-kinds")
+		c.publishExpecting(alice.event(kind, ""), false, "blocked: --relay-kinds")
 	}
 }
 
@@ -86,9 +86,9 @@ func TestTimestampBounds(t *testing.T) {
 	c, alice := start(t, withPolicy(Policy{MaxAge: time.Hour, MaxLead: 10 * time.Minute})).connect(), newUser(t)
 	now := nostr.Now()
 	c.publish(alice.at(now-3500, 1, ""), alice.at(now+500, 1, ""))
-	c.offer(alice.at(now-3700, 1, ""), false, "invalid: --max-event-age")
-	c.offer(alice.at(now+700, 1, ""), false, "invalid: --max-event-lead")
-	c.offer(alice.at(now+700, 62, "", nostr.Tag{"relay", "ALL_RELAYS"}), false, "invalid: --max-event-lead")
+	c.publishExpecting(alice.at(now-3700, 1, ""), false, "invalid: --max-event-age")
+	c.publishExpecting(alice.at(now+700, 1, ""), false, "invalid: --max-event-lead")
+	c.publishExpecting(alice.at(now+700, 62, "", nostr.Tag{"relay", "ALL_RELAYS"}), false, "invalid: --max-event-lead")
 }
 
 func TestProofOfWork(t *testing.T) {
@@ -103,8 +103,8 @@ func TestProofOfWork(t *testing.T) {
 		}
 	}
 	c.publish(mine(6, "6"), mine(6), member.event(1, ""))
-	c.offer(mine(5, "6"), false, "pow: difficulty 5")
-	c.offer(mine(7, "2"), false, "pow: difficulty 2")
+	c.publishExpecting(mine(5, "6"), false, "pow: difficulty 5")
+	c.publishExpecting(mine(7, "2"), false, "pow: difficulty 2")
 }
 
 func TestRateLimits(t *testing.T) {
@@ -112,12 +112,12 @@ func TestRateLimits(t *testing.T) {
 	t.Run("events by address", func(t *testing.T) {
 		s := start(t, func(o *Options) { o.Rates.EventsPerAddress = 2 })
 		s.connect().publish(alice.event(1, ""), newUser(t).event(20001, ""))
-		s.connect().offer(newUser(t).event(1, ""), false, "rate-limited: --events-per-minute")
+		s.connect().publishExpecting(newUser(t).event(1, ""), false, "rate-limited: --events-per-minute")
 	})
 	t.Run("large events count as several", func(t *testing.T) {
 		c := start(t, func(o *Options) { o.Rates.EventsPerAddress = 6 }).connect()
 		c.publish(alice.event(1, strings.Repeat("x", 2*bytesPerEvent)), alice.event(1, "", slices.Repeat(nostr.Tags{{"t"}}, 2*tagsPerEvent)...))
-		c.offer(alice.event(1, ""), false, "rate-limited: --events-per-minute")
+		c.publishExpecting(alice.event(1, ""), false, "rate-limited: --events-per-minute")
 	})
 	t.Run("events by key", func(t *testing.T) {
 		c := start(t, func(o *Options) { o.Rates.EventsPerKey = 2 }).connect()
@@ -126,11 +126,11 @@ func TestRateLimits(t *testing.T) {
 		forged.Sig = first.Sig
 		c.publish(first)
 		for range 3 { // Neither replays nor forgeries use up alice's allowance.
-			c.offer(first, true, "duplicate:")
-			c.offer(&forged, false, "invalid:")
+			c.publishExpecting(first, true, "duplicate:")
+			c.publishExpecting(&forged, false, "invalid:")
 		}
 		c.publish(alice.event(1, "2"))
-		c.offer(alice.event(1, "3"), false, "rate-limited: --key-events-per-minute")
+		c.publishExpecting(alice.event(1, "3"), false, "rate-limited: --key-events-per-minute")
 		c.publish(newUser(t).event(1, ""))
 	})
 	t.Run("requests", func(t *testing.T) {
@@ -149,7 +149,7 @@ func TestRateLimits(t *testing.T) {
 	})
 }
 
-func (s *site) refusesConnection(status int) {
+func (s *testRelay) refusesConnection(status int) {
 	s.t.Helper()
 	if _, err := s.dial(); err == nil || !strings.Contains(err.Error(), strconv.Itoa(status)) {
 		s.t.Fatalf("connecting gave %v, want status %d", err, status)
@@ -184,7 +184,7 @@ func TestRetentionSparesMembers(t *testing.T) {
 			c := s.connect(member)
 			for range 2 {
 				must(t, s.prune(t.Context()))
-				same(t, c.query(`{}`), tc.left...)
+				wantIDs(t, c.query(`{}`), tc.left...)
 			}
 		})
 	}

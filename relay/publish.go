@@ -11,20 +11,21 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
-// A connection's events are verified and committed side by side, up to these bounds.
+// A connection's events are verified and committed concurrently, up to these bounds.
 const (
 	maxEventsInFlight = 64
 	maxBytesInFlight  = 1 << 20
 )
 
-// A large event counts as several against its address, as it does for the writer.
+// A large event costs the database writer as much as several small ones, so it counts
+// as several against its address's rate limit.
 const (
 	bytesPerEvent = 8 << 10
 	tagsPerEvent  = 100
 )
 
-// publish does the checks that are cheaper than a signature, and gives khatru the
-// event in a form that it cannot misread.
+// publish runs the checks that are cheaper than verifying a signature. It returns the
+// event encoded again, in a form that khatru cannot misread.
 func (s *session) publish(m *message) ([]byte, error) {
 	e, r := m.event, s.relay
 	switch {
@@ -41,20 +42,22 @@ func (s *session) publish(m *message) ([]byte, error) {
 		if !slices.Contains(s.Reader().Keys, e.PubKey) {
 			return nil, refuse("auth-required: only its author may publish a protected event")
 		}
-		s.turns.Alone()
+		s.sequencer.AcquireExclusive()
 		// khatru checks NIP-70 against a single key.
 		khatru.GetConnection(s.ctx).AuthedPublicKey = e.PubKey
 	case nostr.IsEphemeralKind(e.Kind):
-		// Nothing is stored from which a receiver could learn their order.
-		s.turns.Alone()
+		// Ephemeral events are handled one at a time. They are not stored, so a receiver has
+		// no other way to learn their order.
+		s.sequencer.AcquireExclusive()
 	default:
-		s.turns.Share(min(max(maxBytesInFlight/m.size, 1), maxEventsInFlight))
+		s.sequencer.AcquireShared(min(max(maxBytesInFlight/m.size, 1), maxEventsInFlight))
 	}
 	return forward, nil
 }
 
-// amendOK says what khatru cannot: that a duplicate is accepted, with a reason.
-// It also drops khatru's count of an ephemeral event's listeners, which is 0.
+// amendOK corrects two of khatru's OK messages. A duplicate must be accepted with a
+// reason, which khatru's hooks cannot express. For an ephemeral event, khatru's count
+// of listeners is dropped, because it is always 0.
 func amendOK(ok string) string {
 	const verdictAt = len(`["OK","`) + 64 + len(`",`)
 	switch verdict := ok[verdictAt:]; {

@@ -1,8 +1,9 @@
 // Package relay is a Nostr relay built on khatru.
 //
-// An event goes from the guard around the socket to its session, which reads it
-// strictly and waits for its turn; to khatru, which verifies it; through the
-// policy to the store's group commit; and to the subscribers that the hub finds.
+// An event passes through four stages. The guard reads it from the socket. The session
+// parses it strictly and keeps it in order with the connection's other messages.
+// khatru verifies it and calls the policy and the store, which commits events in
+// groups. The hub then sends it to the matching subscriptions.
 //
 // A Relay needs the event store of this module, so no other module can make one.
 package relay
@@ -43,8 +44,8 @@ type Relay struct {
 	khatru func() *khatru.Relay
 
 	rules        atomic.Pointer[events.Rules]
-	rulesVersion atomic.Pointer[string] // as Peers told before they were read
-	rulesMu      sync.Mutex             // keeps an older reading from replacing a newer one
+	rulesVersion atomic.Pointer[string] // what Peers reported just before rules was read
+	rulesMu      sync.Mutex             // keeps an older read from replacing a newer one
 
 	eventsByAddress, requestsByAddress *ratelimit.Limiter[netip.Addr]
 	eventsByKey                        *ratelimit.Limiter[string]
@@ -52,14 +53,14 @@ type Relay struct {
 
 	sessions  *sessions
 	listeners listeners
-	outage    rate.Sometimes // of logging that the database is away
+	outage    rate.Sometimes // limits how often an unreachable database is logged
 
 	saved atomic.Int64 // events stored since New
 
 	indexDue, rulesChanged jobs.Signal
 	pruneMu                sync.Mutex
 
-	life          context.Context // ends with Close
+	lifetime      context.Context // ends with Close
 	stop          context.CancelFunc
 	stopListening func()
 	running       sync.RWMutex // read-locked by Run, so that Close can wait for it
@@ -85,7 +86,7 @@ func New(o Options) (*Relay, error) {
 		return nil, fmt.Errorf("read the relay's lists: %w", err)
 	}
 	r.khatru = sync.OnceValue(r.newKhatru)
-	r.life, r.stop = context.WithCancel(context.Background())
+	r.lifetime, r.stop = context.WithCancel(context.Background())
 	// This cannot wait for Run, or the first subscribers might miss live events.
 	r.stopListening = sync.OnceFunc(r.listenToPeers())
 	return r, nil
@@ -111,10 +112,10 @@ func (r *Relay) Close() error {
 	return nil
 }
 
-// Add stores a verified event that comes from the server itself, whatever the
-// policy, and sends it to subscribers. If the store does not want it, as when it
-// has a newer version, the error is one for which events.Unwanted holds. An
-// ephemeral event is only sent.
+// Add stores a verified event that comes from the server itself, and sends it to
+// subscribers. The Policy does not apply. If the store rejects the event, for example
+// because it has a newer version, events.IsRejection is true of the error. An
+// ephemeral event is sent but not stored.
 func (r *Relay) Add(ctx context.Context, e *nostr.Event) error {
 	var err error
 	ephemeral := nostr.IsEphemeralKind(e.Kind)
@@ -123,7 +124,7 @@ func (r *Relay) Add(ctx context.Context, e *nostr.Event) error {
 		err = r.opts.Peers.Publish(ctx, e)
 	case ephemeral:
 		r.hub.Broadcast(e)
-		r.listeners.pass(e)
+		r.listeners.deliver(e)
 	default:
 		err = r.hub.Publish(e, func() error { return r.opts.Store.SaveEvent(ctx, e) })
 	}
@@ -136,7 +137,8 @@ func (r *Relay) Add(ctx context.Context, e *nostr.Event) error {
 // Handles reports whether a request to one of the relay's paths is for the relay.
 func (r *Relay) Handles(req *http.Request) bool { return r.route(req) != nil }
 
-// ServeHTTP answers the requests for which Handles holds.
+// ServeHTTP answers the requests for which Handles is true. Any other request gets 426
+// Upgrade Required.
 func (r *Relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	serve := r.route(req)
 	if serve == nil {

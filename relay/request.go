@@ -9,15 +9,16 @@ import (
 	"github.com/nostrpod/nostrpod/relay/internal/hub"
 )
 
-// bytesPerValue is about what the hub spends on a value, however short it is.
+// bytesPerValue is about how much memory the hub needs for one filter value, however
+// short it is.
 const bytesPerValue = 64
 
-// requests is a session's subscriptions.
+// requests holds a session's subscriptions.
 type requests struct {
 	subscriptions map[string]*subscription
 	subscribed    int           // bytes of their REQs
-	answering     *subscription // by khatru, in a turn of its own
-	replacement   *message      // a REQ that waits for its namesake's CLOSE
+	answering     *subscription // the REQ that khatru is answering; nothing else runs meanwhile
+	replacement   *message      // a REQ that waits until the subscription with the same id is closed
 }
 
 type subscription struct {
@@ -27,8 +28,9 @@ type subscription struct {
 	size    int // in memory, roughly
 }
 
-// subscribe opens a subscription. khatru keeps its life cycle and is told only
-// the id, since it would misread the filters and hold a second copy of them.
+// subscribe opens a subscription and returns the REQ for khatru, which manages its
+// life cycle. That REQ has only the id, because khatru would misread the filters and
+// keep a second copy of them.
 func (s *session) subscribe(m *message) ([]byte, error) {
 	limits := &s.relay.opts.Limits
 	if err := s.checkFilters(m.filters); err != nil {
@@ -50,14 +52,14 @@ func (s *session) subscribe(m *message) ([]byte, error) {
 	s.answering.Subscription = s.relay.hub.Subscribe(s, m.id, m.filters, limits.UnsentBytes/2)
 	s.subscriptions[m.id] = s.answering
 	s.subscribed += size
-	s.turns.Alone()
+	s.sequencer.AcquireExclusive()
 	return []byte(`["REQ",` + quote(m.id) + `,{}]`), nil
 }
 
 // answerRequest sends the stored events. khatru follows them with EOSE or CLOSED.
 func (s *session) answerRequest(ctx context.Context) error {
 	sub, limits := s.answering, &s.relay.opts.Limits
-	if err := s.relay.hearing(); err != nil {
+	if err := s.relay.listenErr(); err != nil {
 		return err
 	}
 	q := s.newQuery()
@@ -73,14 +75,16 @@ func (s *session) answerRequest(ctx context.Context) error {
 	return nil
 }
 
-// newQuery lacks only a filter. Its copies share one request's time.
+// newQuery returns a query for the caller to add a filter to. Copies of it share one
+// request's time budget.
 func (s *session) newQuery() events.Query {
 	return events.Query{Reader: s.Reader(), Time: new(s.relay.opts.Limits.QueryTime)}
 }
 
-// unsubscribe returns the CLOSE for khatru, or nil if the id is not in use. It
-// takes no turn: should it run late, all that it can end is
-// khatru's record of a namesake, which lives on in the hub.
+// unsubscribe returns the CLOSE for khatru, or nil if the id is not in use. Later
+// messages do not wait for it. If khatru handles it late, it may drop its own record
+// of a newer subscription with the same id, which is harmless because the hub delivers
+// the events.
 func (s *session) unsubscribe(id string) []byte {
 	sub := s.subscriptions[id]
 	if sub == nil {
@@ -105,14 +109,15 @@ func (s *session) count(m *message) error {
 	for i, f := range m.filters {
 		queries[i].Filter = f
 	}
-	n, err := s.relay.opts.Store.Count(s.relay.life, queries...)
+	n, err := s.relay.opts.Store.Count(s.relay.lifetime, queries...)
 	if err == nil {
 		s.Send(`["COUNT",`, quote(m.id), `,{"count":`, strconv.FormatInt(n, 10), `}]`)
 	}
 	return err
 }
 
-// checkFilters is the gate of every way to read.
+// checkFilters applies the limits and the rules on private messages to a REQ, a COUNT
+// or a NEG-OPEN.
 func (s *session) checkFilters(filters []events.Filter) error {
 	if err := s.chargeRequest(); err != nil {
 		return err

@@ -24,7 +24,7 @@ func TestLimitCutsSharedTimestampsByID(t *testing.T) {
 	}
 	c.publish(all...)
 	for limit := 1; limit <= len(all); limit++ {
-		same(t, c.query(fmt.Sprintf(`{"limit":%d}`, limit)), newestFirst(all...)[:limit]...)
+		wantIDs(t, c.query(fmt.Sprintf(`{"limit":%d}`, limit)), newestFirst(all...)[:limit]...)
 	}
 }
 
@@ -33,12 +33,12 @@ func TestLimitZeroAndEmptyFilterStayLive(t *testing.T) {
 	c, listener := s.connect(), s.connect()
 	old, fresh := alice.at(100, 1, ""), alice.event(7, "+")
 	c.publish(old)
-	same(t, listener.subscribe("zero", `{"limit":0}`))
-	same(t, listener.subscribe("all", `{}`), old)
+	wantIDs(t, listener.subscribe("zero", `{"limit":0}`))
+	wantIDs(t, listener.subscribe("all", `{}`), old)
 	c.publish(fresh)
 	got := listener.delivered()
-	same(t, got["zero"], fresh)
-	same(t, got["all"], fresh)
+	wantIDs(t, got["zero"], fresh)
+	wantIDs(t, got["all"], fresh)
 }
 
 func TestEmptyListsMatchNothing(t *testing.T) {
@@ -46,7 +46,7 @@ func TestEmptyListsMatchNothing(t *testing.T) {
 	c, listener := s.connect(), s.connect()
 	c.publish(alice.event(1, "stored", nostr.Tag{"t", "x"}))
 	for _, filter := range []string{`{"authors":[]}`, `{"ids":[]}`, `{"kinds":[]}`, `{"#t":[]}`, `{"since":9,"until":8}`, `{"until":-5}`, `{"search":"?!"}`} {
-		same(t, listener.subscribe(filter, filter))
+		wantIDs(t, listener.subscribe(filter, filter))
 	}
 	c.publish(alice.event(1, "live", nostr.Tag{"t", "x"}))
 	if got := listener.delivered(); len(got) != 0 {
@@ -62,8 +62,8 @@ func TestThousandsOfAuthors(t *testing.T) {
 	for i := range 4998 {
 		authors = append(authors, fmt.Sprintf("%064x", i))
 	}
-	same(t, c.query(nostr.Filter{Authors: authors, Kinds: []int{1}}.String()), note)
-	same(t, c.query(nostr.Filter{Authors: authors[:1500]}.String()), note)
+	wantIDs(t, c.query(nostr.Filter{Authors: authors, Kinds: []int{1}}.String()), note)
+	wantIDs(t, c.query(nostr.Filter{Authors: authors[:1500]}.String()), note)
 }
 
 func TestRefusedRequestsGetClosed(t *testing.T) {
@@ -110,9 +110,9 @@ func TestEventMatchingTwoFiltersIsSentOnce(t *testing.T) {
 	stored, live := alice.event(1, "stored", tags...), alice.event(1, "live", tags...)
 	filters := []string{`{"#t":["a","b"]}`, `{"kinds":[1]}`}
 	c.publish(stored)
-	same(t, listener.subscribe("s", filters...), stored)
+	wantIDs(t, listener.subscribe("s", filters...), stored)
 	c.publish(live)
-	same(t, listener.delivered()["s"], live)
+	wantIDs(t, listener.delivered()["s"], live)
 	if n := c.count(filters...); n != 2 {
 		t.Errorf("counted %d", n)
 	}
@@ -125,12 +125,12 @@ func TestReusedIDReplacesTheSubscription(t *testing.T) {
 	listener.subscribe("s", `{"kinds":[7]}`)
 	reaction := alice.event(7, "+")
 	c.publish(alice.event(1, ""), reaction)
-	same(t, listener.delivered()["s"], reaction)
+	wantIDs(t, listener.delivered()["s"], reaction)
 
 	listener.write(request("REQ", "s", `{"since":0.5}`))
 	listener.expect("CLOSED", "s", "invalid:")
 	c.publish(alice.event(7, "-"))
-	same(t, listener.delivered()["s"])
+	wantIDs(t, listener.delivered()["s"])
 }
 
 func TestPipelinedRequestsAndClosesKeepTheirOrder(t *testing.T) {
@@ -148,18 +148,18 @@ func TestPipelinedRequestsAndClosesKeepTheirOrder(t *testing.T) {
 	note := newUser(t).event(1, "")
 	s.connect().publish(note)
 	got := listener.delivered()
-	same(t, got["shut"])
-	same(t, got["open"], note)
+	wantIDs(t, got["shut"])
+	wantIDs(t, got["open"], note)
 }
 
 func TestRequestRightBehindAnEventFindsIt(t *testing.T) {
 	c, note := start(t).connect(), newUser(t).event(1, "")
 	c.write(encode("EVENT", note), request("REQ", "s", `{}`))
 	c.expectOK(true, "")
-	same(t, c.stored("s"), note)
+	wantIDs(t, c.stored("s"), note)
 }
 
-// hookedStore lets a test act at the worst moment.
+// hookedStore lets a test act around a query or right after a save, where races occur.
 type hookedStore struct {
 	Store
 	beforeQuery, afterQuery, afterSave func()
@@ -191,7 +191,7 @@ func (h *hookedStore) install(o *Options) {
 func TestEventsPublishedDuringARequestArriveOnce(t *testing.T) {
 	alice := newUser(t)
 	before, after := alice.event(1, "found by the query"), alice.event(1, "missed by the query")
-	var s *site
+	var s *testRelay
 	add := func(e *nostr.Event) func() {
 		return func() {
 			if err := s.Add(t.Context(), e); err != nil {
@@ -201,8 +201,8 @@ func TestEventsPublishedDuringARequestArriveOnce(t *testing.T) {
 	}
 	s = start(t, (&hookedStore{beforeQuery: add(before), afterQuery: add(after)}).install)
 	c := s.connect()
-	same(t, c.subscribe("s", `{}`), before)
-	same(t, c.delivered()["s"], after)
+	wantIDs(t, c.subscribe("s", `{}`), before)
+	wantIDs(t, c.delivered()["s"], after)
 }
 
 func TestEventCommittedButNotYetBroadcastArrivesOnce(t *testing.T) {
@@ -213,16 +213,16 @@ func TestEventCommittedButNotYetBroadcastArrivesOnce(t *testing.T) {
 	receive(t, "the commit", committed)
 	got := listener.subscribe("s", `{}`)
 	close(resume)
-	same(t, got, note)
+	wantIDs(t, got, note)
 	c.expectOK(true, "")
-	same(t, listener.delivered()["s"])
+	wantIDs(t, listener.delivered()["s"])
 }
 
 func TestPanicInAHookEndsOnlyThatRequest(t *testing.T) {
 	fault := func() { panic("a bug") }
 	s := start(t, (&hookedStore{afterSave: fault, beforeQuery: fault}).install)
 	c := s.connect()
-	c.offer(newUser(t).event(1, ""), false, "error: log")
+	c.publishExpecting(newUser(t).event(1, ""), false, "error: log")
 	c.write(request("REQ", "s", `{}`))
 	c.expect("CLOSED", "s", "error: log")
 	c.send("NEG-OPEN", "s", raw(`{}`), emptySet)

@@ -8,16 +8,17 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
-// loadRules reads the administrators' lists and drops blocked clients.
+// loadRules reads the administrators' lists and disconnects blocked clients.
 func (r *Relay) loadRules(ctx context.Context) error {
 	r.rulesMu.Lock()
 	defer r.rulesMu.Unlock()
 	return r.readRules(ctx)
 }
 
-// freshRules takes in what other nodes have changed. It asks, since their
-// announcement may be slower than a client's next request.
-func (r *Relay) freshRules(ctx context.Context) error {
+// refreshRules reloads the lists if another node has changed them. It asks the
+// database for their version, because a client's next request may arrive before the
+// announcement of the change.
+func (r *Relay) refreshRules(ctx context.Context) error {
 	if r.opts.Peers == nil {
 		return nil
 	}
@@ -33,6 +34,7 @@ func (r *Relay) freshRules(ctx context.Context) error {
 	return r.readRules(ctx)
 }
 
+// readRules is loadRules for a caller that holds rulesMu.
 func (r *Relay) readRules(ctx context.Context) (err error) {
 	var version string
 	if r.opts.Peers != nil {

@@ -41,14 +41,14 @@ func TestSearchFindsWordsInAnyScript(t *testing.T) {
 	for _, tc := range cases {
 		for _, text := range tc.finds {
 			t.Run(text, func(t *testing.T) {
-				same(t, live[text], tc.event)
-				same(t, c.query(searchFor(text)), tc.event)
+				wantIDs(t, live[text], tc.event)
+				wantIDs(t, c.query(searchFor(text)), tc.event)
 			})
 		}
 		for _, text := range tc.misses {
 			t.Run("not "+text, func(t *testing.T) {
-				same(t, live[text])
-				same(t, c.query(searchFor(text)))
+				wantIDs(t, live[text])
+				wantIDs(t, c.query(searchFor(text)))
 			})
 		}
 	}
@@ -64,16 +64,16 @@ func TestSearchRanksBeforeItLimits(t *testing.T) {
 		alice.at(5, 1, strings.Repeat("filler ", 50)+"otters"),
 	}
 	c.publish(ranked...)
-	same(t, c.query(`{"search":"otters"}`), ranked...)
-	same(t, c.query(`{"search":"otters","limit":2,"kinds":[1]}`), ranked[1:3]...)
+	wantIDs(t, c.query(`{"search":"otters"}`), ranked...)
+	wantIDs(t, c.query(`{"search":"otters","limit":2,"kinds":[1]}`), ranked[1:3]...)
 }
 
 func TestSearchForgetsReplacedText(t *testing.T) {
 	c, alice := start(t).connect(), newUser(t)
 	first, second := alice.at(1, 0, `{"name":"ada"}`), alice.at(2, 0, `{"name":"grace"}`)
 	c.publish(first)
-	same(t, c.query(`{"search":"ada"}`), first)
+	wantIDs(t, c.query(`{"search":"ada"}`), first)
 	c.publish(second)
-	same(t, c.query(`{"search":"ada"}`))
-	same(t, c.query(`{"search":"grace"}`), second)
+	wantIDs(t, c.query(`{"search":"ada"}`))
+	wantIDs(t, c.query(`{"search":"grace"}`), second)
 }

@@ -14,14 +14,15 @@ import (
 	"github.com/nostrpod/nostrpod/relay/internal/guard"
 )
 
-// session is one client's connection. khatru's reading goroutine drives it,
-// through Next; turns keep the goroutines that khatru starts out of its way.
+// session is one client's connection. khatru's reading goroutine drives it by calling
+// Next. khatru handles each message on a new goroutine, and the sequencer keeps those
+// from touching the session's state while the reader does.
 type session struct {
 	*guard.Conn
-	relay   *Relay
-	address netip.Addr
-	ctx     context.Context // khatru's, which ends with the connection
-	turns   guard.Turns
+	relay     *Relay
+	address   netip.Addr
+	ctx       context.Context // khatru's, which ends with the connection
+	sequencer guard.Sequencer
 
 	keys       atomic.Pointer[[]string] // proven by AUTH
 	challenged bool
@@ -32,9 +33,9 @@ type session struct {
 
 func (s *session) connected(ctx context.Context) { s.ctx = ctx }
 
-// Next returns the next EVENT, REQ or CLOSE for khatru, having dealt with all
-// that came before it. khatru's hooks cannot make its COUNT, AUTH or NIP-77
-// right: it merges filters, remembers one key and bounds nothing.
+// Next returns the next EVENT, REQ or CLOSE for khatru, and answers all other messages
+// itself. khatru's own COUNT, AUTH and NIP-77 cannot be fixed through its hooks: they
+// merge filters, remember only one key and have no limits.
 func (s *session) Next() ([]byte, error) {
 	for {
 		m, err := s.receive()
@@ -64,7 +65,7 @@ func (s *session) receive() (*message, error) {
 	limits := &s.relay.opts.Limits
 	text, err := s.Receive()
 	if errors.Is(err, guard.ErrTooLarge) {
-		s.settle()
+		s.awaitReplies()
 		s.refuse(&message{}, tooLarge(limits))
 		s.End(ws.StatusMessageTooBig, "")
 	}
@@ -74,12 +75,13 @@ func (s *session) receive() (*message, error) {
 	return parse(text, limits), nil
 }
 
-// handle returns what khatru is to read, if anything, or why m is refused.
+// handle returns the message to forward to khatru, if any, or the reason why m is
+// refused.
 func (s *session) handle(m *message) ([]byte, error) {
-	if m.label == labelEvent && m.fault == nil {
+	if m.label == labelEvent && m.err == nil {
 		return s.publish(m)
 	}
-	s.settle()
+	s.awaitReplies()
 	switch m.label {
 	case labelReq:
 		if s.subscriptions[m.id] != nil {
@@ -91,8 +93,8 @@ func (s *session) handle(m *message) ([]byte, error) {
 		return nil, s.reconcile(m)
 	default:
 	}
-	if m.fault != nil {
-		return nil, m.fault
+	if m.err != nil {
+		return nil, m.err
 	}
 	switch m.label {
 	case labelReq:
@@ -109,10 +111,10 @@ func (s *session) handle(m *message) ([]byte, error) {
 	}
 }
 
-// settle waits until khatru has answered everything that it was given.
-func (s *session) settle() {
-	s.turns.Alone()
-	s.turns.Answered()
+// awaitReplies waits until khatru has answered every message that it was given.
+func (s *session) awaitReplies() {
+	s.sequencer.AcquireExclusive()
+	s.sequencer.Release()
 }
 
 func (s *session) refuse(m *message, reason error) {
@@ -122,7 +124,8 @@ func (s *session) refuse(m *message, reason error) {
 	s.Send(refusalOf(m, reason))
 }
 
-// challenge is sent once: some clients ask their user to sign each one.
+// challenge sends the AUTH challenge, but only once, because some clients ask their
+// user to sign each one.
 func (s *session) challenge() {
 	if !s.challenged {
 		s.challenged = true
@@ -130,7 +133,8 @@ func (s *session) challenge() {
 	}
 }
 
-// Reply passes on one of khatru's messages, and ends the turn that it answers.
+// Reply forwards one of khatru's messages to the client. If it answers a message, the
+// messages that wait for that one may proceed.
 func (s *session) Reply(message []byte) {
 	text := string(bytes.TrimSpace(message))
 	switch {
@@ -150,12 +154,13 @@ func (s *session) Reply(message []byte) {
 		s.relay.opts.Log.Error("unexpected reply from khatru", "reply", text)
 		s.End(ws.StatusInternalServerError, "")
 	}
-	s.turns.Answered()
+	s.sequencer.Release()
 }
 
-// finish lets go of everything, once the last answers have been sent.
+// finish waits for the last answers to be sent, and then releases all that the session
+// holds.
 func (s *session) finish() {
-	s.settle()
+	s.awaitReplies()
 	for _, sub := range s.subscriptions {
 		s.drop(sub)
 	}

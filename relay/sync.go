@@ -14,16 +14,17 @@ import (
 
 const (
 	maxSyncs = 8 // per connection
-	// A session ends when its client is this slow to answer, or to finish.
-	syncPatience = time.Minute
-	syncLifetime = 10 * time.Minute
-	// syncFrame bounds a reply, which is twice as long in hex.
+	// A sync session ends if its client is idle for syncIdleTimeout, or has not finished
+	// within syncLifetime.
+	syncIdleTimeout = time.Minute
+	syncLifetime    = 10 * time.Minute
+	// syncFrame is the size limit of a reply in bytes, before hex encoding doubles it.
 	syncFrame = 60 << 10
 )
 
-// syncs is a session's negentropy reconciliations (NIP-77).
+// syncs holds a connection's open negentropy sessions (NIP-77).
 type syncs struct {
-	syncMu sync.Mutex // against the timers
+	syncMu sync.Mutex // guards open, which the timers also change
 	open   map[string]*reconciliation
 }
 
@@ -44,11 +45,11 @@ func (s *session) reconcile(m *message) (err error) {
 			s.releaseSync(m.id)
 		}
 	}()
-	if m.fault != nil {
-		return m.fault
+	if m.err != nil {
+		return m.err
 	}
 	// go-nostr's reader trusts every length in the message.
-	question, err := negframe.Clean(m.negentropy)
+	clientFrame, err := negframe.Clean(m.negentropy)
 	if err != nil {
 		return refuse("invalid: %v", err)
 	}
@@ -65,11 +66,11 @@ func (s *session) reconcile(m *message) (err error) {
 	if open == nil {
 		return refuse("closed: no such session is open")
 	}
-	answer, err := open.Reconcile(question)
+	answer, err := open.Reconcile(clientFrame)
 	if err != nil {
 		return refuse("invalid: %v", err)
 	}
-	open.timer.Reset(min(syncPatience, time.Until(open.deadline)))
+	open.timer.Reset(min(syncIdleTimeout, time.Until(open.deadline)))
 	s.Send(`["NEG-MSG",`, quote(m.id), `,"`, answer, `"]`)
 	answered = true
 	return nil
@@ -87,37 +88,38 @@ func (s *session) openSync(id string, filters []events.Filter) error {
 	if err := s.checkFilters(filters); err != nil {
 		return err
 	}
-	set, err := s.gather(filters[0])
+	set, err := s.collectIDs(filters[0])
 	if err != nil {
 		return err
 	}
 	open := &reconciliation{Negentropy: negentropy.New(set, syncFrame), size: set.Size(), deadline: time.Now().Add(syncLifetime)}
-	open.timer = time.AfterFunc(syncPatience, func() {
+	open.timer = time.AfterFunc(syncIdleTimeout, func() {
 		s.syncMu.Lock()
 		defer s.syncMu.Unlock()
 		if s.open[id] == open {
 			s.releaseSync(id)
-			s.Send(refusalOf(&message{label: labelNegMsg, id: id, named: true}, refusal("closed: the session took too long")))
+			s.Send(refusalOf(&message{label: labelNegMsg, id: id, hasID: true}, refusal("closed: the session took too long")))
 		}
 	})
 	s.open[id] = open
 	return nil
 }
 
-// gather collects the matching ids, and counts them against the relay's share.
-func (s *session) gather(f events.Filter) (*idset.Set, error) {
-	// Walking a large set takes longer than a page of results.
+// collectIDs collects the ids that match f, and counts them against the limit for all
+// sync sessions together.
+func (s *session) collectIDs(f events.Filter) (*idset.Set, error) {
+	// Reading a large set takes longer than an ordinary query may.
 	const timeFactor = 6
-	most, held := s.relay.opts.Limits.SyncEvents, &s.relay.syncedEvents
+	limit, held := s.relay.opts.Limits.SyncEvents, &s.relay.syncedEvents
 	set, q := &idset.Set{}, s.newQuery()
 	q.Filter = f
 	*q.Time *= timeFactor
-	err := s.relay.opts.Store.Query(s.relay.life, q, func(r events.Record) error {
+	err := s.relay.opts.Store.Query(s.relay.lifetime, q, func(r events.Record) error {
 		set.Add(r.CreatedAt, r.ID)
 		switch all := held.Add(1); {
-		case set.Size() > most:
-			return refuse("blocked: more than %d events match (--max-sync-events); sync a span of time at a time", most)
-		case all > 2*int64(most):
+		case set.Size() > limit:
+			return refuse("blocked: more than %d events match (--max-sync-events); sync a span of time at a time", limit)
+		case all > 2*int64(limit):
 			return refuse("rate-limited: other sessions hold too many events (--max-sync-events); try again later")
 		}
 		return nil

@@ -18,7 +18,8 @@ import (
 // emptySet is the first message of a client that has no events.
 const emptySet = "6100000200"
 
-// compare reconciles with go-nostr's client, and returns sorted ids.
+// compare reconciles by using go-nostr's client, and returns the sorted ids that only
+// one side has.
 func (c *client) compare(filter string, held ...*nostr.Event) (onlyOurs, onlyTheirs []string) {
 	c.t.Helper()
 	ours := vector.New()

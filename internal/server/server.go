@@ -19,10 +19,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// drainTimeout is how long requests under way may take to finish.
+// drainTimeout is how long requests in progress may take to finish at shutdown.
 const drainTimeout = 20 * time.Second
 
-// Server is a nostrpod that holds its port and its data folder.
+// Server is one nostrpod node, with its ports bound and its data folder open.
 type Server struct {
 	cfg *config.Serve
 	log *slog.Logger
@@ -39,8 +39,8 @@ type Server struct {
 	FoundingInvite string
 }
 
-// Open listens and opens the data, completing cfg with the address bound.
-// Serve must follow, to release both.
+// Open binds the ports and opens the data folder, and fills in cfg with the address
+// that was bound. The caller must then call Serve, which releases both.
 func Open(ctx context.Context, cfg *config.Serve, log *slog.Logger) (*Server, error) {
 	s := &Server{cfg: cfg, log: log}
 	if err := s.open(ctx); err != nil {
@@ -77,8 +77,9 @@ func (s *Server) open(ctx context.Context) (err error) {
 // Addr is the address listened on.
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
-// Serve answers until ctx ends. It then lets requests under way finish, and
-// closes the data folder with every acknowledged write in it.
+// Serve answers requests and runs the background jobs until ctx ends. It then lets
+// requests in progress finish, and closes the data folder with every acknowledged
+// write in it.
 func (s *Server) Serve(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	var background sync.WaitGroup

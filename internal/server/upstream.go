@@ -24,7 +24,7 @@ func newIndexer(cfg *config.Serve, r *relay.Relay, db *store.DB, members relay.M
 	}
 	o := upstream.Options{
 		Keys: cfg.UpstreamKeys, Rate: cfg.UpstreamRate, Timeout: cfg.UpstreamTimeout, Log: log,
-		Store: indexed{
+		Store: indexerStore{
 			Store: eventdb.New(db), relay: r, members: members, log: log,
 			limits: eventio.Limits{Size: int(cfg.MaxMessage), Lead: time.Duration(cfg.MaxEventLead)},
 		},
@@ -35,11 +35,12 @@ func newIndexer(cfg *config.Serve, r *relay.Relay, db *store.DB, members relay.M
 	if !db.Shared() {
 		return upstream.New(o)
 	}
-	o.Tell = func(ctx context.Context, key didresolver.Key) error {
+	o.Announce = func(ctx context.Context, key didresolver.Key) error {
 		return db.Announce(ctx, store.ChannelFollows, key[:])
 	}
 	indexer := upstream.New(o)
-	// It needs no stop, since it lasts as long as the database is open.
+	// The listener is never stopped, because it is needed for as long as the database is
+	// open.
 	db.Listen(store.ChannelFollows, store.Listener{Hear: func(key []byte, own bool) {
 		if !own && len(key) == len(didresolver.Key{}) {
 			indexer.Follow(didresolver.Key(key))
@@ -48,8 +49,9 @@ func newIndexer(cfg *config.Serve, r *relay.Relay, db *store.DB, members relay.M
 	return indexer
 }
 
-// indexed adds events through the relay, so that its subscribers hear of them.
-type indexed struct {
+// indexerStore is the indexer's view of the relay. It adds events through the relay
+// and not straight to the database, so that subscribers receive them.
+type indexerStore struct {
 	*eventdb.Store
 	relay   *relay.Relay
 	members relay.Members
@@ -57,16 +59,16 @@ type indexed struct {
 	log     *slog.Logger
 }
 
-func (s indexed) Members(ctx context.Context) ([]didresolver.Key, error) {
+func (s indexerStore) Members(ctx context.Context) ([]didresolver.Key, error) {
 	return s.members.Members(ctx)
 }
 
-func (s indexed) Add(ctx context.Context, event *nostr.Event) error {
+func (s indexerStore) Add(ctx context.Context, event *nostr.Event) error {
 	if err := s.limits.Check(event); err != nil {
 		s.log.DebugContext(ctx, "ignored an upstream event", "id", event.ID, "error", err)
 		return nil
 	}
-	if err := s.relay.Add(ctx, event); !events.Unwanted(err) {
+	if err := s.relay.Add(ctx, event); !events.IsRejection(err) {
 		return err
 	}
 	return nil

@@ -55,7 +55,7 @@ func TestAMembersUpdateUpstreamReachesSubscribers(t *testing.T) {
 	source, alice := servertest.Start(t), testkit.NewKey(t)
 	s := startIndexer(t, source)
 	s.SignUp(t, "alice", &alice)
-	s.Restart() // Sooner than waiting for the next look at the members.
+	s.Restart() // The indexer reads the members at the start, and then only periodically.
 
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()

@@ -20,7 +20,8 @@ import (
 
 // Store is where the events are kept.
 type Store interface {
-	// SaveAll stores events in one commit, and says of each why it was left out.
+	// SaveAll stores events in one commit. For each event it returns nil, or the reason
+	// why it was not stored.
 	SaveAll(ctx context.Context, batch []*nostr.Event) ([]error, error)
 	Query(ctx context.Context, q events.Query, yield func(events.Record) error) error
 }
@@ -31,7 +32,7 @@ type Limits struct {
 	Lead time.Duration // by which created_at may be ahead of the clock; zero for no bound
 }
 
-// Check names the limit that an event exceeds.
+// Check returns an error that names the limit which an event exceeds, if any.
 func (l Limits) Check(e *nostr.Event) error {
 	if len(signed.JSON(e)) > l.Size {
 		return l.tooLarge()
@@ -62,7 +63,7 @@ type Tally struct {
 	Bad       int `json:"bad"`
 }
 
-// counter is the figure of a Tally that counts one of the store's outcomes.
+// counter ties one of the store's outcomes to the field of a Tally that counts it.
 type counter struct {
 	outcome error
 	count   *int
@@ -81,7 +82,7 @@ func (t *Tally) counters() []counter {
 	}
 }
 
-// String leaves out the faults that did not occur.
+// String lists the number stored, and the other counts that are not zero.
 func (t Tally) String() string {
 	var parts []string
 	for i, c := range append(t.counters(), counter{count: &t.Bad, label: "bad"}) {

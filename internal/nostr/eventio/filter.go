@@ -39,7 +39,7 @@ func (f Filter) stored() events.Filter {
 	return *f.local
 }
 
-// between returns the filter for a part of its span of time.
+// between returns the filter with its time range replaced.
 func (f Filter) between(since, until int64) Filter {
 	local := f.stored()
 	local.Since, local.Until = since, until

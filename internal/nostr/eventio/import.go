@@ -15,16 +15,16 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
-// One commit takes at most this much, as a running server's writes wait for it.
+// One commit holds at most this much, because a running server's writes wait for it.
 const (
 	batchEvents = 500
 	batchBytes  = 2 << 20
 )
 
 var (
-	// envelope is a message from a client or a relay that carries an event.
+	// envelope matches an EVENT message from a client or a relay, and captures the event.
 	envelope = regexp.MustCompile(`^\[\s*"EVENT"\s*,\s*(?:"(?:[^"\\]|\\.)*"\s*,\s*)?(\{.*\})\s*\]$`)
-	// document is the first line of a JSON array of events, or of an indented one.
+	// document matches the first line of a JSON array of events, or of an indented event.
 	document = regexp.MustCompile(`^(\[\s*(\{|$)|\{$)`)
 
 	errNotLines = errors.New("this is a JSON array or indented JSON, and one event per line is needed; " +
@@ -35,12 +35,13 @@ var (
 type Importer struct {
 	Store  Store
 	Limits Limits
-	// BadLine is told of each line that is no valid event, in order.
-	BadLine func(number int, fault error)
+	// BadLine is called, in order, for each line that is not a valid event.
+	BadLine func(number int, lineErr error)
 }
 
-// Import verifies and stores every event in r, which may be compressed. Bad
-// lines do not stop it. After an error, what the tally counts is stored.
+// Import verifies and stores every event in r, which may be compressed. Bad lines do
+// not stop it. Even after an error, the events that the tally counts as stored are on
+// disk.
 func (im Importer) Import(ctx context.Context, r io.Reader) (Tally, error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -56,8 +57,8 @@ func (im Importer) Import(ctx context.Context, r io.Reader) (Tally, error) {
 		case err := <-ended:
 			return tally, err
 		case batch := <-batches:
-			// Checking and storing take turns, which leaves the database free
-			// for a server between any two commits.
+			// Verifying and storing alternate, which leaves the database free for a running server
+			// between commits.
 			if err := tally.save(ctx, im.Store, im.check(batch, &tally)); err != nil {
 				return tally, err
 			}
@@ -78,7 +79,7 @@ func (im Importer) read(ctx context.Context, r io.Reader, batches chan<- []line)
 	lines := newLineReader(text, im.Limits.Size)
 	for first := true; err == nil; first = false {
 		var batch []line
-		if batch, err = gather(lines); len(batch) == 0 {
+		if batch, err = readBatch(lines); len(batch) == 0 {
 			break
 		}
 		if first && document.Match(batch[0].text) {
@@ -96,8 +97,9 @@ func (im Importer) read(ctx context.Context, r io.Reader, batches chan<- []line)
 	return err
 }
 
-// gather does not wait to fill a batch, so that a live stream is stored as it comes.
-func gather(lines *lineReader) (batch []line, err error) {
+// readBatch returns the lines that have arrived, without waiting for a full batch, so
+// that a live stream is stored as it comes.
+func readBatch(lines *lineReader) (batch []line, err error) {
 	for size := 0; len(batch) < batchEvents && size < batchBytes && (len(batch) == 0 || !lines.idle()); {
 		l, err := lines.next()
 		if err != nil {
@@ -110,24 +112,24 @@ func gather(lines *lineReader) (batch []line, err error) {
 
 // check returns the good events of a batch, and reports the other lines.
 func (im Importer) check(batch []line, tally *Tally) (good []*nostr.Event) {
-	parsed, faults := make([]*nostr.Event, len(batch)), make([]error, len(batch))
+	parsed, lineErrs := make([]*nostr.Event, len(batch)), make([]error, len(batch))
 	var checking sync.WaitGroup
 	workers := runtime.GOMAXPROCS(0)
 	for worker := range workers {
 		checking.Go(func() {
 			for i := worker; i < len(batch); i += workers {
-				parsed[i], faults[i] = im.parse(batch[i])
+				parsed[i], lineErrs[i] = im.parse(batch[i])
 			}
 		})
 	}
 	checking.Wait()
-	for i, fault := range faults {
-		if fault == nil {
+	for i, lineErr := range lineErrs {
+		if lineErr == nil {
 			good = append(good, parsed[i])
 			continue
 		}
 		tally.Bad++
-		im.BadLine(batch[i].number, fault)
+		im.BadLine(batch[i].number, lineErr)
 	}
 	return good
 }

@@ -191,7 +191,7 @@ func TestAJSONDocumentGetsOneHint(t *testing.T) {
 	}
 }
 
-// saving tells of each commit.
+// saving is a Store that calls saved after each commit.
 type saving struct {
 	Store
 	saved func()

@@ -30,7 +30,7 @@ func decompress(r io.Reader) (io.ReadCloser, error) {
 	case bytes.HasPrefix(head, gzipMagic):
 		return gzip.NewReader(buffered)
 	case bytes.HasPrefix(head, zstdMagic):
-		// The window that zstd itself accepts without --long.
+		// This is the largest window that the zstd command accepts without --long.
 		decoder, err := zstd.NewReader(buffered, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20))
 		if err != nil {
 			return nil, err
@@ -40,8 +40,8 @@ func decompress(r io.Reader) (io.ReadCloser, error) {
 	return io.NopCloser(buffered), nil
 }
 
-// decode returns UTF-8. PowerShell's > writes UTF-16, whose first character,
-// being a byte-order mark or ASCII, gives it away.
+// decode converts UTF-16, which PowerShell's > writes, to UTF-8. It recognizes UTF-16
+// by the first character, which is either a byte-order mark or ASCII.
 func decode(r io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReaderSize(r, bufferSize)
 	head, err := peek(buffered, 2)
@@ -68,14 +68,14 @@ func peek(r *bufio.Reader, n int) ([]byte, error) {
 	return head, err
 }
 
-// A line is one that is not blank.
+// line is a line of the input that is not blank.
 type line struct {
 	number  int
 	text    []byte
 	tooLong bool // then text is empty
 }
 
-// lineReader cuts text at LF, CRLF or CR, and keeps at most limit bytes of a line.
+// lineReader splits text at LF, CRLF or CR, and keeps at most limit bytes of a line.
 type lineReader struct {
 	source  *bufio.Reader
 	limit   int

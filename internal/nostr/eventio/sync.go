@@ -22,12 +22,13 @@ import (
 const maxCompared = 500_000
 
 var (
-	// tooMany is how relays refuse to compare a large set. NIP-77 gives no code for it.
+	// tooMany matches the reasons with which relays refuse to compare a large set. NIP-77
+	// defines no code for that.
 	tooMany    = regexp.MustCompile(`(?i)too[ _](many|big|large)|more than \d+`)
 	errTooMany = errors.New("too many events to compare at once")
 )
 
-// Syncer brings a store and a relay to hold the same events.
+// Syncer copies events between a store and a relay until both hold the same ones.
 type Syncer struct {
 	Store  Store
 	Relay  *relayclient.Conn
@@ -41,12 +42,12 @@ type Syncer struct {
 	// DryRun only counts the differences.
 	DryRun bool
 
-	// Progress is told how many of the events found so far have been dealt with.
+	// Progress is called with how many of the events found so far have been handled.
 	Progress func(done, found int)
-	// Failed is told of each event that could not be moved.
-	Failed func(id string, fault error)
+	// Failed is called for each event that could not be copied.
+	Failed func(id string, err error)
 
-	pause time.Duration // after a first "rate-limited"; tests shorten it
+	pause time.Duration // the wait after the first "rate-limited" refusal; tests shorten it
 }
 
 // Report is what a sync found and did.
@@ -55,7 +56,8 @@ type Report struct {
 	OnlyThere int `json:"onlyThere"`
 
 	Received Tally `json:"received"`
-	// Protected events (NIP-70) are the relay's to keep, and are not copied.
+	// Protected counts the events that only their author may publish (NIP-70), which are
+	// not copied.
 	Protected int `json:"protected"`
 	// Withheld events were listed by the relay, which then did not send them.
 	Withheld int `json:"withheld"`
@@ -64,10 +66,10 @@ type Report struct {
 	Refused int `json:"refused"`
 }
 
-// Failures counts the events that Failed was told of.
+// Failures counts the events for which Failed was called.
 func (r Report) Failures() int { return r.Received.Bad + r.Withheld + r.Refused }
 
-// String leaves out what did not occur.
+// String lists the differences, and the other counts that are not zero.
 func (r Report) String() string {
 	text := fmt.Sprintf("%d only here, %d only there", r.OnlyHere, r.OnlyThere)
 	if r.Received != (Tally{}) {
@@ -84,8 +86,8 @@ func (r Report) String() string {
 	return text
 }
 
-// syncing is one run of a Syncer.
-type syncing struct {
+// syncRun is one run of a Syncer.
+type syncRun struct {
 	Syncer
 	mu           sync.Mutex // guards the rest, and calls to Progress and Failed
 	report       Report
@@ -94,8 +96,8 @@ type syncing struct {
 	unsavedBytes int
 }
 
-// Sync compares by negentropy (NIP-77) and moves what differs. What it has
-// moved before an error stays, so running it again goes on from there.
+// Sync compares both sides by negentropy (NIP-77) and copies the events that differ.
+// Events copied before an error are kept, so running it again resumes.
 func (s Syncer) Sync(ctx context.Context) (Report, error) {
 	if s.Filter.stored().Limit != events.NoLimit {
 		return Report{}, errors.New(`the filter has a "limit", which the two sides would apply to different events; use "since"`)
@@ -103,25 +105,25 @@ func (s Syncer) Sync(ctx context.Context) (Report, error) {
 	if s.pause == 0 {
 		s.pause = time.Second
 	}
-	run := &syncing{Syncer: s}
-	err := run.span(ctx, s.Filter)
+	run := &syncRun{Syncer: s}
+	err := run.syncRange(ctx, s.Filter)
 	return run.report, err
 }
 
-// span syncs the events of a filter, by halves of its time while they are too
-// many for either side.
-func (s *syncing) span(ctx context.Context, filter Filter) error {
+// syncRange syncs the events that match a filter. If they are too many for either side
+// to compare, it splits the time range in two and syncs each half.
+func (s *syncRun) syncRange(ctx context.Context, filter Filter) error {
 	difference, err := s.compare(ctx, filter)
 	if f := filter.stored(); errors.Is(err, errTooMany) && max(f.Since, 0) < f.Until {
 		since, now := max(f.Since, 0), time.Now().Unix()
 		middle := since + (f.Until-since)/2
-		if since <= now && now < middle { // the future is long and nearly empty
+		if since <= now && now < middle { // Split at the present, since few events are dated later.
 			middle = now
 		}
-		if err := s.span(ctx, filter.between(since, middle)); err != nil {
+		if err := s.syncRange(ctx, filter.between(since, middle)); err != nil {
 			return err
 		}
-		return s.span(ctx, filter.between(middle+1, f.Until))
+		return s.syncRange(ctx, filter.between(middle+1, f.Until))
 	}
 	if err != nil {
 		return err
@@ -136,20 +138,21 @@ func (s *syncing) span(ctx context.Context, filter Filter) error {
 		difference.OnlyLocal = nil
 	}
 	s.found += len(difference.OnlyLocal) + len(difference.OnlyRemote)
-	// Down first: what the relay has replaced or deleted is then not sent back.
+	// Download first, so that events which the relay has replaced or deleted are not sent
+	// back to it.
 	if err := s.download(ctx, filter.remote, difference.OnlyRemote); err != nil {
 		return err
 	}
 	return s.upload(ctx, difference.OnlyLocal)
 }
 
-func (s *syncing) compare(ctx context.Context, filter Filter) (difference relayclient.Difference, err error) {
+func (s *syncRun) compare(ctx context.Context, filter Filter) (difference relayclient.Difference, err error) {
 	local := vector.New()
 	err = s.Store.Query(ctx, asOperator(filter.stored()), func(r events.Record) error {
 		if local.Size() == maxCompared {
 			return errTooMany
 		}
-		shared, err := s.shares(r)
+		shared, err := s.mayShare(r)
 		if shared {
 			local.Insert(nostr.Timestamp(r.CreatedAt), strings.Clone(r.ID))
 		}
@@ -159,7 +162,7 @@ func (s *syncing) compare(ctx context.Context, filter Filter) (difference relayc
 		return difference, err
 	}
 	local.Seal()
-	err = s.patiently(ctx, func() (err error) {
+	err = s.retryIfRateLimited(ctx, func() (err error) {
 		difference, err = s.Relay.Reconcile(ctx, filter.remote, local)
 		return err
 	})
@@ -169,8 +172,8 @@ func (s *syncing) compare(ctx context.Context, filter Filter) (difference relayc
 	return difference, err
 }
 
-// shares reports whether another relay may learn of a stored event.
-func (s *syncing) shares(r events.Record) (bool, error) {
+// mayShare reports whether another relay may learn of a stored event.
+func (s *syncRun) mayShare(r events.Record) (bool, error) {
 	if events.Private(r.Kind) && !s.Private {
 		return false, nil
 	}

@@ -118,7 +118,7 @@ func TestSyncMovesWhatDiffers(t *testing.T) {
 	}
 }
 
-func TestSyncKeepsPrivateAndProtectedEventsHome(t *testing.T) {
+func TestSyncDoesNotCopyPrivateOrProtectedEvents(t *testing.T) {
 	key := testkit.NewKey(t)
 	private := []*nostr.Event{key.Sign(t, nostr.Event{Kind: 4}), key.Sign(t, nostr.Event{Kind: 1059})}
 	public, protected := key.Sign(t, nostr.Event{Kind: 1, Tags: nostr.Tags{{"t", "-"}}}), key.Sign(t, nostr.Event{Kind: 1, Tags: nostr.Tags{{"-"}}})
@@ -132,7 +132,7 @@ func TestSyncKeepsPrivateAndProtectedEventsHome(t *testing.T) {
 	}
 }
 
-func TestSyncBelievesOnlySignatures(t *testing.T) {
+func TestSyncStoresOnlyVerifiedEvents(t *testing.T) {
 	key, store := testkit.NewKey(t), newStore(t)
 	good, forged := key.Sign(t, nostr.Event{Kind: 1}), key.Sign(t, nostr.Event{Kind: 0})
 	forged.Content = "forged"

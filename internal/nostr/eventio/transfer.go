@@ -23,14 +23,16 @@ const (
 	idsPerQuery     = 100
 	queriesInFlight = 4
 	eventsInFlight  = 32
-	// retries double the pause, so they add up to about two minutes.
+	// retries is how often a rate-limited call is repeated. The pause doubles each time,
+	// and adds up to about two minutes.
 	retries = 7
 )
 
 var errWithheld = errors.New("the relay lists it, but sent no valid event for it")
 
-// patiently calls the relay again for as long as it only asks us to slow down.
-func (s *syncing) patiently(ctx context.Context, call func() error) error {
+// retryIfRateLimited repeats call, with growing pauses, while the relay refuses it as
+// rate-limited.
+func (s *syncRun) retryIfRateLimited(ctx context.Context, call func() error) error {
 	for try := 0; ; try++ {
 		err := call()
 		refusal, refused := errors.AsType[*relayclient.RefusedError](err)
@@ -38,7 +40,8 @@ func (s *syncing) patiently(ctx context.Context, call func() error) error {
 			return err
 		}
 		if try == retries {
-			// Only the text: this ends the sync, which a refusal of one event does not.
+			// The refusal is not wrapped. Callers skip one event after a RefusedError, but this
+			// must end the sync.
 			return fmt.Errorf("the relay keeps saying %q; run the sync again later to go on", refusal.Reason)
 		}
 		select {
@@ -49,13 +52,13 @@ func (s *syncing) patiently(ctx context.Context, call func() error) error {
 	}
 }
 
-// advance counts events as dealt with. The caller holds the lock.
-func (s *syncing) advance(n int) {
+// advance counts n events as handled. The caller holds the lock.
+func (s *syncRun) advance(n int) {
 	s.done += n
 	s.Progress(s.done, s.found)
 }
 
-func (s *syncing) download(ctx context.Context, filter nostr.Filter, ids []string) error {
+func (s *syncRun) download(ctx context.Context, filter nostr.Filter, ids []string) error {
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(queriesInFlight)
 	for some := range slices.Chunk(ids, idsPerQuery) {
@@ -65,21 +68,22 @@ func (s *syncing) download(ctx context.Context, filter nostr.Filter, ids []strin
 		group.Go(func() error {
 			received, missing, err := s.fetch(running, filter, some)
 			if err != nil {
-				missing = nil // they were not withheld
+				missing = nil // The query failed, so these do not count as withheld.
 			}
-			return errors.Join(err, s.keep(running, received, missing))
+			return errors.Join(err, s.collect(running, received, missing))
 		})
 	}
 	// What has arrived is stored even if the rest has failed.
 	return errors.Join(cmp.Or(group.Wait(), context.Cause(ctx)), s.flush(context.WithoutCancel(ctx)))
 }
 
-// fetch asks until an answer brings nothing, since a relay may cut each one short.
-func (s *syncing) fetch(ctx context.Context, filter nostr.Filter, ids []string) (received []*nostr.Event, missing []string, err error) {
+// fetch asks for the missing ids again until an answer is empty, because a relay may
+// truncate each answer.
+func (s *syncRun) fetch(ctx context.Context, filter nostr.Filter, ids []string) (received []*nostr.Event, missing []string, err error) {
 	for missing = slices.Clone(ids); len(missing) > 0; {
 		var answer []*nostr.Event
 		filter.IDs, filter.Limit = missing, len(missing)
-		err := s.patiently(ctx, func() (err error) {
+		err := s.retryIfRateLimited(ctx, func() (err error) {
 			answer, err = s.Relay.Query(ctx, filter)
 			return err
 		})
@@ -94,7 +98,7 @@ func (s *syncing) fetch(ctx context.Context, filter nostr.Filter, ids []string) 
 	return received, nil, nil
 }
 
-func (s *syncing) keep(ctx context.Context, received []*nostr.Event, missing []string) error {
+func (s *syncRun) collect(ctx context.Context, received []*nostr.Event, missing []string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.advance(len(received) + len(missing))
@@ -103,12 +107,12 @@ func (s *syncing) keep(ctx context.Context, received []*nostr.Event, missing []s
 		s.Failed(id, errWithheld)
 	}
 	for _, e := range received {
-		switch fault := s.Limits.Check(e); {
+		switch err := s.Limits.Check(e); {
 		case nip70.IsProtected(*e):
 			s.report.Protected++
-		case fault != nil:
+		case err != nil:
 			s.report.Received.Bad++
-			s.Failed(e.ID, fault)
+			s.Failed(e.ID, err)
 		default:
 			s.unsaved, s.unsavedBytes = append(s.unsaved, e), s.unsavedBytes+len(signed.JSON(e))
 		}
@@ -119,13 +123,13 @@ func (s *syncing) keep(ctx context.Context, received []*nostr.Event, missing []s
 	return s.flush(context.WithoutCancel(ctx))
 }
 
-func (s *syncing) flush(ctx context.Context) error {
+func (s *syncRun) flush(ctx context.Context) error {
 	batch := s.unsaved
 	s.unsaved, s.unsavedBytes = nil, 0
 	return s.report.Received.save(ctx, s.Store, batch)
 }
 
-func (s *syncing) upload(ctx context.Context, ids []string) error {
+func (s *syncRun) upload(ctx context.Context, ids []string) error {
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(eventsInFlight)
 	var err error
@@ -150,12 +154,12 @@ func (s *syncing) upload(ctx context.Context, ids []string) error {
 	return err
 }
 
-func (s *syncing) send(ctx context.Context, r events.Record) error {
+func (s *syncRun) send(ctx context.Context, r events.Record) error {
 	event, err := r.Event()
 	if err != nil {
 		return err
 	}
-	err = s.patiently(ctx, func() error { return s.Relay.Publish(ctx, event) })
+	err = s.retryIfRateLimited(ctx, func() error { return s.Relay.Publish(ctx, event) })
 
 	s.mu.Lock()
 	defer s.mu.Unlock()

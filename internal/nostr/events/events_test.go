@@ -55,7 +55,8 @@ func FuzzRecordTags(f *testing.F) {
 	})
 }
 
-// A filter that is accepted is JSON, and matches as go-nostr's reading of it does.
+// A filter that is accepted must be valid JSON, and must match the same events as it
+// does in go-nostr.
 func FuzzParseFilter(f *testing.F) {
 	f.Add(`{"ids":["` + someKey + `"],"authors":["` + someKey + `"],"kinds":[7,1],"#t":["\"","b"],"since":-3,"until":5,"limit":0,"search":"x"}`)
 	f.Add(`{"#T":["\""]}`)

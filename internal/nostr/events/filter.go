@@ -17,11 +17,12 @@ import (
 // NoLimit is the Limit of a filter that names none.
 const NoLimit = math.MaxInt
 
-// ErrUnsupported marks a filter field that may mean something elsewhere.
+// ErrUnsupported marks a filter field that this relay does not know, though others
+// may.
 var ErrUnsupported = errors.New("this relay cannot filter by that field")
 
-// Filter selects events (NIP-01). Its lists are sorted. A nil list asks nothing,
-// and an empty one matches nothing.
+// Filter selects events (NIP-01). Its lists are sorted. A nil list matches every
+// event, and an empty one matches none.
 type Filter struct {
 	IDs, Authors []string
 	Kinds        []int
@@ -75,8 +76,8 @@ func FilterOf(from nostr.Filter) (Filter, error) {
 	return f, nil
 }
 
-// ScanFilter reads a filter. Whatever it cannot honour is a fault, since leaving
-// a field out would widen the query.
+// ScanFilter reads a filter. A field that it does not support is an error, because
+// ignoring the field would widen the query.
 func ScanFilter(s *signed.Scanner) Filter {
 	f := Everything()
 	seen := make([]string, 0, 8)
@@ -131,12 +132,13 @@ func scanList[T any](s *signed.Scanner, item func() T) []T {
 func sorted[T cmp.Ordered](list []T) []T {
 	slices.Sort(list)
 	if distinct := slices.Compact(list); len(distinct) < len(list) {
-		return slices.Clone(distinct) // A subscription must not keep the room of the repeats.
+		return slices.Clone(distinct) // Copy, so that a subscription does not keep the larger array alive.
 	}
 	return list
 }
 
-// clampTime keeps a bound's meaning and makes it safe to compute with.
+// clampTime limits since or until to a range that cannot overflow, without changing
+// which events it matches.
 func clampTime(t int64) int64 { return min(max(t, -1), signed.MaxTimestamp+1) }
 
 func tagFilter(letter byte, values []string) TagFilter {
@@ -216,7 +218,8 @@ func HexKeys(list []string) []Key {
 // NarrowestTag returns the tag that probably selects the fewest events, or nil.
 func (f *Filter) NarrowestTag() *TagFilter {
 	breadth := func(t *TagFilter) int {
-		// References name one thing; other letters hold kinds, topics and the like.
+		// These tags refer to one event. Others hold kinds, topics and the like, which match
+		// more.
 		if strings.IndexByte("eEaAq", t.Letter) >= 0 {
 			return len(t.Values)
 		}

@@ -14,21 +14,23 @@ import (
 // KindVanish is a request to vanish (NIP-62).
 const KindVanish = 62
 
-// Private reports whether events of a kind are for their parties alone.
+// Private reports whether only the author and the recipients may read events of a
+// kind.
 func Private(kind int) bool {
 	return kind == nostr.KindEncryptedDirectMessage || kind == nostr.KindGiftWrap
 }
 
-// Reader is who asks. The zero Reader is a stranger.
+// Reader identifies who is reading. The zero Reader is anonymous.
 type Reader struct {
-	// Keys are those that the reader has proven, in hex.
+	// Keys are the public keys that the reader has authenticated with, in hex.
 	Keys []string
 	// Operator may read everything.
 	Operator bool
 }
 
-// Sees reports whether the record is public, or by or to one of the reader's keys.
-func (r Reader) Sees(record Record) bool {
+// CanRead reports whether the record is public, or is written by or addressed to one
+// of the reader's keys.
+func (r Reader) CanRead(record Record) bool {
 	if !Private(record.Kind) || r.Operator || slices.Contains(r.Keys, record.PubKey) {
 		return true
 	}
@@ -40,8 +42,8 @@ func (r Reader) Sees(record Record) bool {
 	return false
 }
 
-// Address names what all versions of an event share, as an "a" tag does. It is
-// "" for the kinds that are never replaced.
+// Address returns the kind:pubkey:d that all versions of an event share, as in an "a"
+// tag. It is "" for the kinds that are never replaced.
 func Address(e *nostr.Event) string {
 	var d string
 	if nostr.IsAddressableKind(e.Kind) {
@@ -66,19 +68,19 @@ func Expiry(e *nostr.Event) (at int64, expires bool) {
 	return at, err == nil
 }
 
-// Vanishes reports whether e is a request to vanish from every relay, or from
-// one whose URL here accepts.
-func Vanishes(e *nostr.Event, here func(url string) bool) bool {
+// IsVanishRequest reports whether e is a request to vanish (NIP-62) from all relays,
+// or from a relay URL for which isOwnURL returns true.
+func IsVanishRequest(e *nostr.Event, isOwnURL func(url string) bool) bool {
 	return e.Kind == KindVanish && slices.ContainsFunc(e.Tags, func(tag nostr.Tag) bool {
-		return len(tag) >= 2 && tag[0] == "relay" && (tag[1] == "ALL_RELAYS" || here(tag[1]))
+		return len(tag) >= 2 && tag[0] == "relay" && (tag[1] == "ALL_RELAYS" || isOwnURL(tag[1]))
 	})
 }
 
 // SearchedKinds are profiles, notes, comments and articles.
 var SearchedKinds = []int{nostr.KindProfileMetadata, nostr.KindTextNote, nostr.KindComment, nostr.KindArticle}
 
-// Words returns what a search can find in the record. The search index is told
-// the same again when the event goes, so a change here needs a migration.
+// Words returns the searchable text of the record. Removing an event from the search
+// index needs the same words again, so a change here needs a migration.
 func (r Record) Words() words.Document {
 	if !slices.Contains(SearchedKinds, r.Kind) {
 		return words.Document{}
@@ -90,10 +92,10 @@ func (r Record) Words() words.Document {
 	if e.Kind == nostr.KindProfileMetadata {
 		return profileWords(e.Content)
 	}
-	d := words.Document{Body: words.Cut(e.Content)}
+	d := words.Document{Body: words.Tokenize(e.Content)}
 	for _, name := range []string{"title", "subject", "summary"} {
 		if tag := e.Tags.Find(name); tag != nil {
-			d.Title = d.Title.Then(words.Cut(tag[1]))
+			d.Title = d.Title.Append(words.Tokenize(tag[1]))
 		}
 	}
 	return d
@@ -107,7 +109,8 @@ func profileWords(content string) words.Document {
 	}
 	_ = json.Unmarshal([]byte(content), &profile) // A field of the wrong type leaves the others usable.
 	name := strings.Join([]string{profile.Name, profile.DisplayName, profile.NIP05}, " ")
-	// People are looked up while their name is still being typed.
-	beginnings := words.Cut(name[:min(len(name), longestName)]).Beginnings()
-	return words.Document{Title: words.Cut(name), Body: words.Cut(profile.About).Then(beginnings)}
+	// Prefixes of the name are indexed too, because clients search while it is being
+	// typed.
+	prefixes := words.Tokenize(name[:min(len(name), longestName)]).Prefixes()
+	return words.Document{Title: words.Tokenize(name), Body: words.Tokenize(profile.About).Append(prefixes)}
 }

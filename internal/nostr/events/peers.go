@@ -9,35 +9,39 @@ import (
 
 // Peers are the nodes whose relays share one store, this one included.
 type Peers interface {
-	// Publish saves an event, unless it is ephemeral, and every node hears of it.
+	// Publish saves an event, unless it is ephemeral, and announces it to every node.
 	Publish(context.Context, *nostr.Event) error
-	// Await tells every node of an Inbox.
-	Await(context.Context, Inbox) error
-	// Listen lasts until stop is called. It may be called once.
+	// AnnounceInbox tells every node about an Inbox.
+	AnnounceInbox(context.Context, Inbox) error
+	// Listen passes announcements to the Listener until stop is called. It may be called
+	// only once.
 	Listen(Listener) (stop func())
-	// ListenErr fails while this node cannot hear.
+	// ListenErr returns an error while this node is not receiving announcements.
 	ListenErr() error
-	// CatchUp returns once all that was said before the call has been heard.
+	// CatchUp returns once this node has received every announcement made before the call.
 	CatchUp(context.Context) error
-	// RulesVersion is another after each change to the Rules. It is never stale.
+	// RulesVersion returns a value that changes whenever the Rules do. It is never stale.
 	RulesVersion() (string, error)
-	// Alone runs a chore, unless another node is at it.
-	Alone(ctx context.Context, chore string, run func(context.Context) error) error
+	// TryExclusive calls run under the named lock. It does nothing if another node holds
+	// that lock.
+	TryExclusive(ctx context.Context, lock string, run func(context.Context) error) error
 }
 
-// Listener hears Peers. Its functions run one at a time, and must not block.
+// Listener receives the announcements of Peers. Its functions run one at a time, and
+// must not block.
 type Listener struct {
 	// Event gets each published event, in the same order on every node.
 	Event func(Record)
 	Inbox func(Inbox)
 	Rules func()
-	// Gap is called when hearing stops, and when it starts again.
+	// Gap is called when announcements stop arriving and again when they resume. Some may
+	// have been lost in between.
 	Gap func()
 }
 
-// Inbox is one wait, on some node, for remote-signing messages to a key.
+// Inbox says that some node is waiting for remote-signing messages (NIP-46) to a key.
 type Inbox struct {
 	ID, Key string
-	// Lease is how long the wait lasts unless it is told of again. Zero ends it.
+	// Lease is how long the inbox lasts unless it is announced again. Zero ends it.
 	Lease time.Duration
 }

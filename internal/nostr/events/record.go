@@ -1,5 +1,5 @@
-// Package events is what the relay and its store both speak: events in the form
-// in which they are kept and sent, filters, and who may read what.
+// Package events holds the types that the relay and its store share: events in the
+// form in which they are stored and sent, filters, and who may read what.
 package events
 
 import (
@@ -18,7 +18,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
-// Why a store does not keep a valid event. Each text is a NIP-01 reason.
+// The reasons for which a store rejects a valid event. Each text is a NIP-01 reason.
 var (
 	ErrDuplicate = eventstore.ErrDupEvent
 	ErrStale     = fmt.Errorf("%w in a newer version", ErrDuplicate)
@@ -28,8 +28,9 @@ var (
 	ErrEphemeral = errors.New("invalid: ephemeral events are not stored")
 )
 
-// Unwanted reports whether err is one of the reasons above, and so no failure.
-func Unwanted(err error) bool {
+// IsRejection reports whether err is one of the reasons above, as opposed to a failure
+// of the store.
+func IsRejection(err error) bool {
 	for _, reason := range []error{ErrDuplicate, ErrDeleted, ErrBanned, ErrExpired, ErrEphemeral} {
 		if errors.Is(err, reason) {
 			return true
@@ -38,7 +39,7 @@ func Unwanted(err error) bool {
 	return false
 }
 
-// Where signed.JSON puts the fields of fixed width.
+// The offsets at which signed.JSON puts the fields of fixed width.
 const (
 	idAt        = len(`{"id":"`)
 	pubKeyAt    = idAt + 64 + len(`","pubkey":"`)
@@ -84,8 +85,8 @@ func (r Record) Event() (*nostr.Event, error) {
 	return e, nil
 }
 
-// Tags yields the letter and the value of each tag that filters can name. Values
-// keep their JSON escapes, as those of a Filter do.
+// Tags yields the letter and the value of each single-letter tag, which are the tags
+// that filters can name. Values keep their JSON escapes, as those of a Filter do.
 func (r Record) Tags() iter.Seq2[byte, string] {
 	return func(yield func(byte, string) bool) {
 		_, rest, _ := strings.Cut(r.JSON[createdAtAt:], "[")
@@ -128,8 +129,8 @@ func isLetter(c byte) bool { return c|0x20 >= 'a' && c|0x20 <= 'z' }
 // functions that make them must never change.
 type Key int64
 
-// HexKey is the key of an id or a pubkey. Those are hashes already, and nobody
-// can choose them, so it only has to mix.
+// HexKey returns the key of an id or a pubkey. Nobody can choose those freely, so a
+// cheap mixing function is enough.
 func HexKey(hex string) Key {
 	var h uint64
 	for ; len(hex) >= 8; hex = hex[8:] {
@@ -139,7 +140,8 @@ func HexKey(hex string) Key {
 	return Key(h)
 }
 
-// TagKey is the key of a tag, whose value anyone can choose.
+// TagKey returns the key of a tag. Anyone can choose a tag's value, so it uses a
+// cryptographic hash.
 func TagKey(letter byte, value string) Key {
 	var short [128]byte
 	sum := sha256.Sum256(append(append(short[:0], letter), value...))

@@ -12,8 +12,8 @@ var ErrTimeout = errors.New("the query took too long")
 type Query struct {
 	Filter
 	Reader Reader
-	// Time is what the request may still spend in the store, which subtracts from
-	// it. The queries of one request share it. Nil is no bound.
+	// Time is how long the request may still spend in the store, which subtracts the time
+	// that it takes. The queries of one request share it. Nil means no limit.
 	Time *time.Duration
 }
 
@@ -47,12 +47,12 @@ type RuleChange struct {
 	Item, Note string
 }
 
-// Retention says which events a store lets go.
+// Retention says which events a store removes.
 type Retention struct {
-	// Before is the created_at below which events are too old, or zero.
+	// Before is the created_at below which events are too old. Zero means no limit.
 	Before int64
-	// Bytes is what the JSON of all events may add up to, or zero.
+	// Bytes is the most that the JSON of all events may add up to. Zero means no limit.
 	Bytes int64
-	// Members are the keys, in hex, whose events stay.
+	// Members are the keys, in hex, whose events are exempt from both limits.
 	Members []string
 }

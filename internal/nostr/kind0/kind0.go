@@ -24,8 +24,8 @@ func Newest(versions []*nostr.Event) (newest *nostr.Event) {
 	return newest
 }
 
-// Claim returns an unsigned kind 0 that names id and keeps every field and tag
-// of old, which may be nil. If old names id already, it is returned as it is.
+// Claim returns an unsigned profile (kind 0) that names id and keeps every field and
+// tag of old, which may be nil. If old names id already, old itself is returned.
 func Claim(old *nostr.Event, id webid.ID) (event *nostr.Event, err error) {
 	event = &nostr.Event{Kind: nostr.KindProfileMetadata, CreatedAt: nostr.Now()}
 	var earlier []string
@@ -39,9 +39,9 @@ func Claim(old *nostr.Event, id webid.ID) (event *nostr.Event, err error) {
 	return event, err
 }
 
-// withAlias puts alias first in alsoKnownAs, and leaves every other byte of
-// content alone. It adds the earlier claims too, which that member would hide
-// if they were made in an older one.
+// withAlias puts alias first in alsoKnownAs, and leaves every other byte of content
+// alone. It lists the earlier WebIDs there too, because they may come from an older
+// field, which is ignored once alsoKnownAs is present.
 func withAlias(content, alias string, earlier []string) (string, error) {
 	if content = strings.TrimSpace(strings.TrimPrefix(content, "\ufeff")); content == "" {
 		content = "{}"

@@ -1,6 +1,6 @@
-// Package negframe checks a negentropy message (NIP-77) from a stranger before
-// go-nostr reads it. That reader trusts every length in the message: one makes
-// it panic, another makes it allocate until the process dies.
+// Package negframe validates an untrusted negentropy message (NIP-77) before go-nostr
+// parses it. That parser trusts every length in the message, so a bad one can make it
+// panic, or allocate until the process dies.
 package negframe
 
 import (
@@ -25,9 +25,9 @@ const (
 
 var errShort = errors.New("it ends in the middle of a range")
 
-// Clean returns a well-formed message in lower-case hex, or says what is wrong
-// with it. A message of another protocol version passes unread, because its
-// receiver looks only at the first byte.
+// Clean returns a well-formed message in lower-case hex, or says what is wrong with
+// it. A message of another protocol version is not checked, because go-nostr reads
+// only its first byte.
 func Clean(message string) (string, error) {
 	data, err := hex.DecodeString(message)
 	if err != nil || len(data) == 0 {
@@ -45,7 +45,8 @@ func Clean(message string) (string, error) {
 	return hex.EncodeToString(data), nil
 }
 
-// reader keeps its first error, after which what it returns means nothing.
+// reader keeps its first error. After an error, the values that it returns are
+// meaningless.
 type reader struct {
 	rest      []byte
 	timestamp uint64

@@ -38,13 +38,15 @@ type Token struct {
 	Method    string
 	// Payload is nil when the body is not signed.
 	Payload *Sum
-	// WebID hints at a profile to check. It proves nothing.
+	// WebID names a profile that may list the key. It proves nothing until that is
+	// checked.
 	WebID string
-	// Signature tells two tokens apart: honest twins share an event id.
+	// Signature identifies the token. The event id cannot, because two identical requests
+	// made in the same second share it.
 	Signature [64]byte
 }
 
-// Offered reports whether an Authorization header is meant as NIP-98.
+// Offered reports whether an Authorization header uses the Nostr scheme.
 func Offered(header string) bool {
 	name, _, _ := strings.Cut(header, " ")
 	return strings.EqualFold(name, scheme)
@@ -59,7 +61,8 @@ func Parse(header string) (*Token, error) {
 	return tokenOf(event)
 }
 
-// ParseEvent is the part of Parse that Blossom's tokens share.
+// ParseEvent decodes and verifies the event of the given kind in an Authorization
+// header. Blossom's tokens use the same encoding with another kind.
 func ParseEvent(header string, kind int) (*nostr.Event, error) {
 	if !Offered(header) {
 		return nil, errors.New(`the Authorization header does not begin with "Nostr"`)
@@ -87,7 +90,8 @@ func ParseEvent(header string, kind int) (*nostr.Event, error) {
 	return event, nil
 }
 
-// decodeBase64 takes both alphabets, padded or not; clients send all four.
+// decodeBase64 accepts the standard and the URL alphabet, with or without padding,
+// because clients send all four forms.
 func decodeBase64(text string) ([]byte, error) {
 	text = strings.TrimRight(text, "=")
 	if data, err := base64.RawStdEncoding.DecodeString(text); err == nil {
@@ -111,7 +115,7 @@ func tokenOf(event *nostr.Event) (*Token, error) {
 			continue
 		}
 		if i := slices.Index(names[:], tag[0]); i >= 0 {
-			// A signer may have shown its user one of them, and we would act on the other.
+			// A signer may have shown its user one value, while the server would act on the other.
 			if seen[i] && *values[i] != tag[1] {
 				return nil, fmt.Errorf("the event has two different %q tags", tag[0])
 			}
@@ -131,7 +135,8 @@ func tokenOf(event *nostr.Event) (*Token, error) {
 	return token, nil
 }
 
-// Check reports whether t signs a request made now with method to one of urls.
+// Check returns an error unless t signs a request made at now, with method, to one of
+// urls.
 func (t *Token) Check(now time.Time, method string, urls ...string) error {
 	if age := now.Truncate(time.Second).Sub(t.CreatedAt); age.Abs() > Window {
 		return fmt.Errorf("the token is dated %d and the server's clock says %d; they may differ by %s, so sign a new token or set your clock",
@@ -147,8 +152,8 @@ func (t *Token) Check(now time.Time, method string, urls ...string) error {
 	return nil
 }
 
-// Sign returns the Authorization header for one request. payload is nil when
-// there is no body. A nonce keeps it apart from a twin made in the same second.
+// Sign returns the Authorization header for one request. payload is nil when there is
+// no body. A nonce distinguishes it from an identical request made in the same second.
 func Sign(secretHex, method, url string, payload *Sum, more ...nostr.Tag) (string, error) {
 	event := nostr.Event{
 		Kind:      nostr.KindHTTPAuth,

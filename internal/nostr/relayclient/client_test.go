@@ -186,11 +186,11 @@ func TestSilenceEndsTheWaitButNotTheConnection(t *testing.T) {
 			c.Send("EOSE", id)
 		}
 	})))
-	c.patience = 200 * time.Millisecond
+	c.answerTimeout = 200 * time.Millisecond
 	_, err := c.Query(t.Context(), nostr.Filter{})
 	wantError(t, err, "did not answer within 200ms")
 
-	c.patience = defaultPatience
+	c.answerTimeout = defaultTimeout
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
 	defer cancel()
 	if _, err := c.Query(ctx, nostr.Filter{}); !errors.Is(err, context.DeadlineExceeded) {
@@ -199,7 +199,7 @@ func TestSilenceEndsTheWaitButNotTheConnection(t *testing.T) {
 	if _, err := c.Query(t.Context(), nostr.Filter{}); err != nil {
 		t.Error(err)
 	}
-	wantError(t, c.explain(ErrClosed), "its last notice: slow down")
+	wantError(t, c.withNotice(ErrClosed), "its last notice: slow down")
 }
 
 func TestSubscriptionGoesLive(t *testing.T) {

@@ -21,14 +21,14 @@ const (
 	// maxMessage fits khatru's negentropy frames, which are 1 MiB before hex.
 	maxMessage = 4 << 20
 	pingEvery  = 30 * time.Second
-	// defaultPatience is how long a relay may take over one answer.
-	defaultPatience = 30 * time.Second
+	// defaultTimeout is how long a relay may take to send one answer.
+	defaultTimeout = 30 * time.Second
 )
 
 // ErrClosed is the error of a connection or subscription that its user closed.
 var ErrClosed = errors.New("closed")
 
-// A RefusedError is the relay's own "no": OK false, CLOSED or NEG-ERR.
+// A RefusedError is a refusal that the relay sent: OK false, CLOSED or NEG-ERR.
 type RefusedError struct {
 	// Reason is the relay's text, shortened and safe to print.
 	Reason string
@@ -38,17 +38,17 @@ func (e *RefusedError) Error() string { return "the relay refused: " + e.Reason 
 
 // Conn is one connection to a relay. It is safe for concurrent use.
 type Conn struct {
-	ws       *websocket.Conn
-	patience time.Duration
-	outbox   chan []byte
-	life     context.Context // its cause is why the connection ended
-	end      context.CancelCauseFunc
-	loops    sync.WaitGroup
+	ws            *websocket.Conn
+	answerTimeout time.Duration
+	outbox        chan []byte
+	lifetime      context.Context // its cause is why the connection ended
+	end           context.CancelCauseFunc
+	loops         sync.WaitGroup
 
 	mu      sync.Mutex
 	inboxes map[topic][]*inbox
 	serial  int
-	notice  string // the last NOTICE, which often explains a silence
+	notice  string // the last NOTICE, which often explains why no answer came
 }
 
 // ParseURL returns the ws or wss form of a relay's address, which may be given
@@ -80,7 +80,7 @@ func DialWith(ctx context.Context, address string, transport http.RoundTripper) 
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, defaultPatience)
+	ctx, cancel := context.WithTimeout(ctx, defaultTimeout)
 	defer cancel()
 	client := &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	ws, _, err := websocket.Dial(ctx, target, &websocket.DialOptions{HTTPClient: client}) //nolint:bodyclose // Dial closes it
@@ -89,8 +89,8 @@ func DialWith(ctx context.Context, address string, transport http.RoundTripper) 
 	}
 	ws.SetReadLimit(maxMessage)
 
-	c := &Conn{ws: ws, patience: defaultPatience, outbox: make(chan []byte, 64), inboxes: map[topic][]*inbox{}}
-	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	c := &Conn{ws: ws, answerTimeout: defaultTimeout, outbox: make(chan []byte, 64), inboxes: map[topic][]*inbox{}}
+	c.lifetime, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	for _, loop := range []func() error{c.readLoop, c.writeLoop, c.pingLoop} {
 		c.loops.Go(func() {
 			err := loop()
@@ -108,13 +108,14 @@ func (c *Conn) Close() {
 }
 
 // Done is closed when the connection has ended, for the reason that Err gives.
-func (c *Conn) Done() <-chan struct{} { return c.life.Done() }
+func (c *Conn) Done() <-chan struct{} { return c.lifetime.Done() }
 
 // Err returns why the connection ended, or nil while it is open.
-func (c *Conn) Err() error { return context.Cause(c.life) }
+func (c *Conn) Err() error { return context.Cause(c.lifetime) }
 
-// send queues a message. Callers never write themselves, because giving up in
-// the middle of a frame would end the connection for everybody.
+// send queues a message for writeLoop. Callers never write to the socket themselves,
+// because cancelling in the middle of a frame would end the connection for all of
+// them.
 func (c *Conn) send(ctx context.Context, parts ...any) error {
 	data, err := json.Marshal(parts)
 	if err != nil {
@@ -136,7 +137,7 @@ func (c *Conn) writeLoop() error {
 		case <-c.Done():
 			return c.Err()
 		case data := <-c.outbox:
-			ctx, cancel := context.WithTimeout(c.life, defaultPatience)
+			ctx, cancel := context.WithTimeout(c.lifetime, defaultTimeout)
 			err := c.ws.Write(ctx, websocket.MessageText, data)
 			cancel()
 			if err != nil {
@@ -153,7 +154,7 @@ func (c *Conn) pingLoop() error {
 		case <-c.Done():
 			return c.Err()
 		case <-time.After(pingEvery):
-			ctx, cancel := context.WithTimeout(c.life, defaultPatience)
+			ctx, cancel := context.WithTimeout(c.lifetime, defaultTimeout)
 			err := c.ws.Ping(ctx)
 			cancel()
 			if err != nil {
@@ -165,7 +166,7 @@ func (c *Conn) pingLoop() error {
 
 func (c *Conn) readLoop() error {
 	for {
-		_, data, err := c.ws.Read(c.life)
+		_, data, err := c.ws.Read(c.lifetime)
 		if err != nil {
 			return err
 		}

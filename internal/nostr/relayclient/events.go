@@ -12,7 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
-// What one Query takes from a relay, counting what it throws away.
+// The most that one Query reads from a relay, including the events that it discards.
 const (
 	maxQueryEvents = 10_000
 	maxQueryBytes  = 64 << 20
@@ -72,8 +72,8 @@ func (c *Conn) Query(ctx context.Context, filter nostr.Filter) ([]*nostr.Event, 
 	return nil, fmt.Errorf("the relay sent more than %d events or %d MiB for one query", maxQueryEvents, maxQueryBytes>>20)
 }
 
-// A Subscription yields stored events and then live ones. Keep calling Next or
-// close it: while it is not read, nothing else on its connection is either.
+// A Subscription yields stored events and then live ones. Keep calling Next or close
+// it, because an unread subscription blocks its whole connection.
 type Subscription struct {
 	in       *inbox
 	filters  nostr.Filters
@@ -98,7 +98,7 @@ func (c *Conn) Subscribe(ctx context.Context, filters ...nostr.Filter) (*Subscri
 // Next returns the next event, verified and matching. Any error other than
 // ErrEndOfStored and ErrBadEvent is final. One goroutine may call it at a time.
 func (s *Subscription) Next(ctx context.Context) (*nostr.Event, error) {
-	timeout, labels := time.After(s.in.conn.patience), []string{"EVENT", "CLOSED", "EOSE"}
+	timeout, labels := time.After(s.in.conn.answerTimeout), []string{"EVENT", "CLOSED", "EOSE"}
 	if s.live {
 		timeout, labels = nil, labels[:2]
 	}
@@ -133,9 +133,9 @@ func (s *Subscription) check(data []byte) (*nostr.Event, error) {
 	return event, signed.Verify(event)
 }
 
-// Close ends the subscription. It may be called twice, and beside Next.
+// Close ends the subscription. It may be called twice, and concurrently with Next.
 func (s *Subscription) Close() {
 	if c := s.in.conn; s.in.close() {
-		_ = c.send(c.life, "CLOSE", s.in.topic) // fails only with the connection, which ends it too
+		_ = c.send(c.lifetime, "CLOSE", s.in.topic) // This fails only if the connection has ended.
 	}
 }

@@ -13,8 +13,8 @@ import (
 
 const maxReason = 300
 
-// A topic is what a relay's message is about: the id of an event that we
-// published, or of a subscription. The latter are short, so the two never meet.
+// A topic is what a relay's message is about: the id of a published event, or of a
+// subscription. Subscription ids are short, so the two cannot collide.
 type topic string
 
 // message is `[label, topic, rest...]`.
@@ -60,7 +60,8 @@ func (m message) refusal(i int) error {
 	return &RefusedError{Reason: reason}
 }
 
-// printable keeps a relay's words from flooding a log or driving a terminal.
+// printable shortens a relay's text and removes control characters, so that it cannot
+// flood a log or send escape sequences to a terminal.
 func printable(s string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsPrint(r) {
@@ -91,8 +92,8 @@ func (c *Conn) listen(t topic) *inbox {
 	return in
 }
 
-// deliver waits for the receiver, so a slow one slows the relay down and
-// nothing piles up here.
+// deliver blocks until each receiver takes the message, so a slow receiver slows the
+// relay down instead of filling memory.
 func (c *Conn) deliver(m message) {
 	c.mu.Lock()
 	if m.label == "NOTICE" {
@@ -137,14 +138,14 @@ func (in *inbox) next(ctx context.Context, timeout <-chan time.Time, labels ...s
 		case <-in.closed:
 			return m, ErrClosed
 		case <-ctx.Done():
-			return m, in.conn.explain(context.Cause(ctx))
+			return m, in.conn.withNotice(context.Cause(ctx))
 		case <-timeout:
-			return m, in.conn.explain(fmt.Errorf("the relay did not answer within %v", in.conn.patience))
+			return m, in.conn.withNotice(fmt.Errorf("the relay did not answer within %v", in.conn.answerTimeout))
 		case <-in.conn.Done():
 			select {
-			case m = <-in.messages: // said just before it hung up
+			case m = <-in.messages: // sent just before the connection ended
 			default:
-				return m, in.conn.explain(in.conn.Err())
+				return m, in.conn.withNotice(in.conn.Err())
 			}
 		}
 		if slices.Contains(labels, m.label) {
@@ -153,12 +154,13 @@ func (in *inbox) next(ctx context.Context, timeout <-chan time.Time, labels ...s
 	}
 }
 
-// answer is next for a message that the relay owes us.
+// answer is next with the connection's timeout, for a reply that the relay must send.
 func (in *inbox) answer(ctx context.Context, labels ...string) (message, error) {
-	return in.next(ctx, time.After(in.conn.patience), labels...)
+	return in.next(ctx, time.After(in.conn.answerTimeout), labels...)
 }
 
-func (c *Conn) explain(err error) error {
+// withNotice adds the relay's last NOTICE, if there was one, to err.
+func (c *Conn) withNotice(err error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.notice == "" {

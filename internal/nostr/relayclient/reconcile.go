@@ -15,7 +15,7 @@ import (
 const (
 	// frameSize, doubled by hex, fits strfry's default message limit of 128 KiB.
 	frameSize = 60_000
-	// Bounds on a relay that invents ids or never agrees.
+	// These stop a relay that invents ids or never finishes.
 	maxDifference = 5_000_000
 	maxRounds     = 20_000
 )
@@ -32,7 +32,7 @@ func (c *Conn) Reconcile(ctx context.Context, filter nostr.Filter, local negentr
 	in := c.listen("")
 	defer func() {
 		in.close()
-		_ = c.send(c.life, "NEG-CLOSE", in.topic) // fails only with the connection, which ends it too
+		_ = c.send(c.lifetime, "NEG-CLOSE", in.topic) // This fails only if the connection has ended.
 	}()
 
 	r := reconciler{session: negentropy.New(local, frameSize), seen: map[string]bool{}}
@@ -46,7 +46,8 @@ func (c *Conn) Reconcile(ctx context.Context, filter nostr.Filter, local negentr
 	}
 	for round := 0; round < maxRounds && len(r.OnlyRemote) <= maxDifference; round++ {
 		m, err := exchange()
-		// khatru answers NEG-OPEN before it has filed the session, so a quick reply may find none.
+		// khatru answers NEG-OPEN before it has registered the session, so a quick reply may
+		// be refused and is sent again.
 		for wait := time.Millisecond; round == 1 && err == nil && m.text(0) == "CLOSED" && wait < time.Second; wait *= 4 {
 			time.Sleep(wait)
 			m, err = exchange()
@@ -75,7 +76,7 @@ func (c *Conn) Reconcile(ctx context.Context, filter nostr.Filter, local negentr
 type reconciler struct {
 	Difference
 	session *negentropy.Negentropy
-	seen    map[string]bool // as a range that did not fit in one frame is compared again
+	seen    map[string]bool // drops repeated ids, since a range that did not fit in one frame is compared again
 }
 
 // step reads one message and returns the reply, which is empty at the end.
@@ -83,7 +84,8 @@ func (r *reconciler) step(frame string) (reply string, err error) {
 	if frame, err = negframe.Clean(frame); err != nil {
 		return "", err
 	}
-	// The session reports ids on two short channels while it works.
+	// The session sends ids on two small channels while it works, so they must be read
+	// concurrently.
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
@@ -93,9 +95,9 @@ func (r *reconciler) step(frame string) (reply string, err error) {
 	for done != nil || len(haves)+len(needs) > 0 {
 		select {
 		case id, open := <-haves:
-			haves = r.note(&r.OnlyLocal, haves, id, open)
+			haves = r.collect(&r.OnlyLocal, haves, id, open)
 		case id, open := <-needs:
-			needs = r.note(&r.OnlyRemote, needs, id, open)
+			needs = r.collect(&r.OnlyRemote, needs, id, open)
 		case <-done:
 			done = nil
 		}
@@ -103,9 +105,9 @@ func (r *reconciler) step(frame string) (reply string, err error) {
 	return reply, err
 }
 
-// note adds a received id to a list. It returns the channel to go on reading,
-// which is nil once it is closed.
-func (r *reconciler) note(list *[]string, ids chan string, id string, open bool) chan string {
+// collect adds a received id to a list. It returns the channel to go on reading, which
+// is nil once it is closed.
+func (r *reconciler) collect(list *[]string, ids chan string, id string, open bool) chan string {
 	if !open {
 		return nil
 	}

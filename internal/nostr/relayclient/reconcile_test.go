@@ -101,7 +101,7 @@ func TestReconcileSurvivesABadRelay(t *testing.T) {
 	}
 }
 
-func TestReconcileWaitsForASessionThatIsFiledLate(t *testing.T) {
+func TestReconcileWaitsForASessionThatIsRegisteredLate(t *testing.T) {
 	misses := 0
 	c := connect(t, relaytest.Start(t, func(c *relaytest.Client, m relaytest.Message) {
 		switch {
@@ -123,7 +123,7 @@ func TestReconcileWaitsForASessionThatIsFiledLate(t *testing.T) {
 
 func TestReconcileNamesARelayWithoutNegentropy(t *testing.T) {
 	c := connect(t, relaytest.Start(t, func(*relaytest.Client, relaytest.Message) {}))
-	c.patience = 20 * time.Millisecond
+	c.answerTimeout = 20 * time.Millisecond
 	_, err := c.Reconcile(t.Context(), nostr.Filter{}, storage(nil))
 	wantError(t, err, "may not support negentropy")
 }

@@ -73,7 +73,8 @@ func AppendString(out []byte, text string) []byte {
 func plainPrefix(text string) int {
 	const ones, highs = 0x0101010101010101, 0x8080808080808080
 	n := 0
-	// Eight bytes at a time: a subtraction borrows where a byte is too small.
+	// Test eight bytes at a time. A subtraction sets a byte's high bit if that byte is a
+	// control character, a quote or a backslash.
 	for ; n+8 <= len(text); n += 8 {
 		t := text[n : n+8]
 		w := uint64(t[0]) | uint64(t[1])<<8 | uint64(t[2])<<16 | uint64(t[3])<<24 |

@@ -21,7 +21,8 @@ func IsHex(text string, digits int) bool {
 	return all&notHex == 0 && len(text) == digits
 }
 
-// DecodeHex reports whether text is lower-case hex that fills out exactly.
+// DecodeHex decodes text into out, and reports whether it was lower-case hex of
+// exactly that length.
 func DecodeHex(out []byte, text string) bool {
 	if len(text) != 2*len(out) {
 		return false

@@ -14,8 +14,8 @@ const maxDepth = 32
 // A Scanner reads strict JSON in one pass. The usual decoders let null stand
 // for any value and repair broken text, which changes what was signed or asked.
 //
-// The first fault sticks: later reads return zero values and Err reports it.
-// Returned strings share the memory of the input.
+// After the first error, reads return zero values and Err returns that error. Returned
+// strings share the memory of the input.
 type Scanner struct {
 	text string
 	at   int
@@ -25,10 +25,10 @@ type Scanner struct {
 // NewScanner returns a Scanner at the start of text.
 func NewScanner(text string) *Scanner { return &Scanner{text: text} }
 
-// Err returns the first fault.
+// Err returns the first error.
 func (s *Scanner) Err() error { return s.err }
 
-// Fail records a fault, unless there is one already.
+// Fail records an error, unless there is one already.
 func (s *Scanner) Fail(format string, args ...any) {
 	if s.err == nil {
 		s.err = fmt.Errorf(format, args...)
@@ -36,7 +36,7 @@ func (s *Scanner) Fail(format string, args ...any) {
 	}
 }
 
-// Within names the field in which the fault, if any, was found.
+// Within prefixes the error, if there is one, with the name of the field being read.
 func (s *Scanner) Within(field string) {
 	if s.err != nil {
 		s.err = fmt.Errorf("%.40q: %w", field, s.err)
@@ -88,13 +88,15 @@ func (s *Scanner) more(closing byte) bool {
 //	for ok := s.Array(); ok; ok = s.NextElement() { ... }
 func (s *Scanner) Array() bool { return s.open('[', ']', "an array") }
 
-// NextElement reports whether the array goes on, and leaves it if not.
+// NextElement reports whether the array has another element. If not, it consumes the
+// closing bracket.
 func (s *Scanner) NextElement() bool { return s.more(']') }
 
 // Object enters an object and reports whether it has a first field.
 func (s *Scanner) Object() bool { return s.open('{', '}', "an object") }
 
-// NextField reports whether the object goes on, and leaves it if not.
+// NextField reports whether the object has another field. If not, it consumes the
+// closing brace.
 func (s *Scanner) NextField() bool { return s.more('}') }
 
 // Name reads the name of a field and its colon.

@@ -22,11 +22,12 @@ import "C"
 
 import lru "github.com/hashicorp/golang-lru/v2"
 
-// cachedPoints takes about a megabyte.
+// cachedPoints entries take about a megabyte.
 const cachedPoints = 4096
 
-// points saves the square root that turns a key into a point, which is an eighth
-// of a verification. It remembers no verdict. New fails only for a size below one.
+// points caches parsed public keys. Parsing one takes a square root, which is an
+// eighth of a verification. Results of verifications are never cached. New fails only
+// for a size below one.
 var points, _ = lru.New[[32]byte, C.secp256k1_xonly_pubkey](cachedPoints)
 
 // verifySchnorr is Verify of BIP-340.

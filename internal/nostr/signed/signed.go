@@ -13,7 +13,7 @@ import (
 const (
 	// MaxKind is the highest kind.
 	MaxKind = 65535
-	// MaxTimestamp is the latest created_at, some four million years off.
+	// MaxTimestamp is the latest created_at, about four million years from now.
 	MaxTimestamp = 1<<47 - 1
 )
 
@@ -87,7 +87,7 @@ func (s *Scanner) UpTo(highest int64) int64 {
 	return n
 }
 
-// tags cuts all tags from one growing slice, to save an allocation for each.
+// tags reads all tags into one shared backing slice, to save an allocation for each.
 func (s *Scanner) tags() nostr.Tags {
 	if !s.Array() {
 		return nostr.Tags{}

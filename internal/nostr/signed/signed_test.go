@@ -105,7 +105,8 @@ func BenchmarkVerify(b *testing.B) {
 	}
 }
 
-// Whatever is accepted, encoding/json reads the same way, and it survives JSON.
+// Any accepted input must mean the same to encoding/json, and must survive being
+// encoded and parsed again.
 func FuzzParseEvent(f *testing.F) {
 	plain := string(signed.JSON(sample(f)))
 	f.Add(plain)

@@ -31,7 +31,8 @@ func Verify(e *nostr.Event) error {
 	return nil
 }
 
-// hashOf is the event's true id. Most events need no allocation for it.
+// hashOf computes the id that the event should have. For most events it does not
+// allocate.
 func hashOf(e *nostr.Event) [sha256.Size]byte {
 	out := AppendString(append(make([]byte, 0, 1024), "[0,"...), e.PubKey)
 	out = strconv.AppendInt(append(out, ','), int64(e.CreatedAt), 10)

@@ -14,13 +14,15 @@ import (
 )
 
 const (
-	// liveAuthors per subscription stay under strfry's 128 KiB per message.
+	// liveAuthors is the number of authors in one subscription. It keeps the REQ under
+	// strfry's limit of 128 KiB per message.
 	liveAuthors = 1000
-	// storedAuthors per query stay under the common cap of 500 events.
+	// storedAuthors is the number of authors in one query. It keeps the answer under the
+	// common limit of 500 events.
 	storedAuthors = 100
 )
 
-// keepCurrent follows the keys on each of the link's connections in turn.
+// keepCurrent follows the keys, and starts again whenever the link reconnects.
 func (l *link) keepCurrent(ctx context.Context) {
 	for ctx.Err() == nil {
 		state := l.state.Load()
@@ -28,39 +30,41 @@ func (l *link) keepCurrent(ctx context.Context) {
 			l.followOn(ctx, state.conn)
 		}
 		select {
-		case <-state.past:
+		case <-state.replaced:
 		case <-ctx.Done():
 		}
 	}
 }
 
-// followOn lasts as long as the connection. A refusal does not end that, because
-// look-ups may still work.
+// followOn follows the keys until the connection ends. If the relay refuses, it keeps
+// the connection and tries again later, because look-ups may still work.
 func (l *link) followOn(ctx context.Context, conn *relayclient.Conn) {
 	f := follower{link: l, conn: conn, live: &watch{}}
 	defer func() { f.live.close() }()
 	for {
 		next := l.changed
 		if err := f.refresh(ctx); err != nil && ctx.Err() == nil && conn.Err() == nil {
-			l.log.Warn("cannot keep keys current", "error", err, "retry_in", l.pace.review)
+			l.log.Warn("cannot keep keys current", "error", err, "retry_in", l.timing.recheck)
 			next = nil
 		}
-		if !f.wait(ctx, l.pace.rest, nil) || !f.wait(ctx, l.pace.review, next) {
+		if !f.wait(ctx, l.timing.minInterval, nil) || !f.wait(ctx, l.timing.recheck, next) {
 			return
 		}
 	}
 }
 
-// follower is what one connection has achieved.
+// follower is the state of following keys on one connection.
 type follower struct {
 	*link
 	conn *relayclient.Conn
 	live *watch
-	// current holds the authors whose stored events were copied while watched.
+	// current holds the authors who are up to date: their stored events were copied while
+	// a live subscription was open.
 	current map[string]bool
 }
 
-// wait reports whether there is reason to go on.
+// wait sleeps for longest, or until early fires. It returns false if the context or
+// the connection has ended.
 func (f *follower) wait(ctx context.Context, longest time.Duration, early <-chan struct{}) bool {
 	select {
 	case <-ctx.Done():
@@ -73,8 +77,9 @@ func (f *follower) wait(ctx context.Context, longest time.Duration, early <-chan
 	return true
 }
 
-// refresh watches first and copies second, and opens the new watch before it
-// closes the old, so that no event falls in a gap.
+// refresh brings the subscriptions in line with the keys to follow. It subscribes
+// before it copies stored events, and opens new subscriptions before it closes the old
+// ones, so that no event is missed.
 func (f *follower) refresh(ctx context.Context) error {
 	authors, err := f.followed(ctx)
 	if err != nil {
@@ -83,7 +88,7 @@ func (f *follower) refresh(ctx context.Context) error {
 	if old := f.live; old.broken.Load() || !slices.Equal(authors, old.authors) {
 		live, err := f.watch(ctx, authors)
 		if err != nil {
-			// There may be room for the new one alone.
+			// The relay may limit subscriptions, so close the old ones before the next try.
 			old.broken.Store(true)
 			old.close()
 			return err
@@ -123,7 +128,8 @@ func (w *watch) close() {
 	w.readers.Wait()
 }
 
-// watch returns once the relay has confirmed every subscription.
+// watch subscribes to the authors, and returns once the relay has confirmed every
+// subscription.
 func (f *follower) watch(ctx context.Context, authors []string) (*watch, error) {
 	w := &watch{authors: authors}
 	for some := range slices.Chunk(authors, liveAuthors) {
@@ -136,7 +142,7 @@ func (f *follower) watch(ctx context.Context, authors []string) (*watch, error) 
 }
 
 func (f *follower) subscribe(ctx context.Context, w *watch, authors []string) error {
-	// Some relays take a limit of 0 for none, and some send no EOSE for it.
+	// The limit is 1 because some relays read 0 as no limit, and some send no EOSE for it.
 	sub, err := f.conn.Subscribe(ctx, nostr.Filter{Kinds: kinds, Authors: authors, Limit: 1})
 	if err != nil {
 		return err
@@ -156,7 +162,7 @@ func (f *follower) subscribe(ctx context.Context, w *watch, authors []string) er
 		return nil
 	case err := <-ended:
 		return err
-	case <-time.After(f.pace.confirm):
+	case <-time.After(f.timing.confirm):
 		return errors.New("the relay did not confirm a subscription")
 	}
 }

@@ -55,8 +55,8 @@ func TestWhatWasMissedIsCaughtUp(t *testing.T) {
 			start(t, store, nil, r.url)
 			testkit.Eventually(t, "the member was watched", func() bool { return store.size() == 2 && r.watched(member.Public) })
 
-			// Two, as the new watch itself brings the newest. Neither is newer
-			// than the outage, so asking "since" would miss them.
+			// Two events are missed, because the new subscription itself returns the newest. Both
+			// are dated before the outage, so a query with "since" would not find them.
 			profile, follows := event(t, member, 0, 11), event(t, member, 3, 11)
 			r.end(func(s subscription) {
 				r.events = append(r.events, profile, follows)
@@ -79,7 +79,7 @@ func TestARelayThatComesBackIsUsed(t *testing.T) {
 }
 
 func TestRetriesBackOff(t *testing.T) {
-	p := New(Options{}).pace
+	p := New(Options{}).timing
 	for failures, longest := range map[int]time.Duration{0: time.Second, 1: 2 * time.Second, 5: 32 * time.Second, 9: 5 * time.Minute, 1000: 5 * time.Minute} {
 		if pause := p.retry(failures); pause < longest/2 || pause > longest {
 			t.Errorf("after %d failures the pause is %v, want %v to %v", failures, pause, longest/2, longest)

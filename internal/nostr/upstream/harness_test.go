@@ -167,13 +167,13 @@ func (r *remote) watched(keys ...didresolver.Key) bool {
 	return slices.Equal(got, want)
 }
 
-func (r *remote) asked() int {
+func (r *remote) requestCount() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.requests
 }
 
-// start runs an indexer at a quick pace until the test ends.
+// start runs an indexer with short delays until the test ends.
 func start(t *testing.T, store Store, adjust func(*Options), urls ...string) *Indexer {
 	t.Helper()
 	o := Options{URLs: urls, Store: store, Keys: 100, Rate: 100, Timeout: time.Minute, Log: slog.New(slog.DiscardHandler)}
@@ -181,8 +181,8 @@ func start(t *testing.T, store Store, adjust func(*Options), urls ...string) *In
 		adjust(&o)
 	}
 	x := New(o)
-	x.pace = pace{
-		grace: 20 * time.Millisecond, review: 20 * time.Millisecond, confirm: time.Minute, rest: time.Millisecond,
+	x.timing = timing{
+		grace: 20 * time.Millisecond, recheck: 20 * time.Millisecond, confirm: time.Minute, minInterval: time.Millisecond,
 		minRetry: 2 * time.Millisecond, maxRetry: 20 * time.Millisecond,
 	}
 	var running sync.WaitGroup

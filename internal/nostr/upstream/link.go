@@ -16,11 +16,12 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 )
 
-// surplus is how many times the events that can exist a relay may send before
-// it is cut short. Some relays keep old versions.
-const surplus = 4
+// surplusFactor times the number of events that can be current is the most that one
+// query reads. It allows for relays that keep old versions.
+const surplusFactor = 4
 
-// A link is the one connection to an upstream relay, made again when it drops.
+// A link is the connection to one upstream relay. It reconnects when the connection
+// drops.
 type link struct {
 	*Indexer
 	url     string
@@ -34,20 +35,20 @@ type link struct {
 type linkState struct {
 	conn *relayclient.Conn
 	err  error
-	// past is closed once there is a newer state.
-	past chan struct{}
+	// replaced is closed once there is a newer state.
+	replaced chan struct{}
 }
 
 func newLink(x *Indexer, url string) *link {
 	l := &link{Indexer: x, url: url, log: x.log.With("upstream", url), changed: jobs.NewSignal()}
-	l.state.Store(&linkState{past: make(chan struct{})})
+	l.state.Store(&linkState{replaced: make(chan struct{})})
 	return l
 }
 
 func (l *link) run(ctx context.Context) {
 	for failures := 0; ; failures++ {
 		conn, err := relayclient.Dial(ctx, l.url)
-		close(l.state.Swap(&linkState{conn, err, make(chan struct{})}).past)
+		close(l.state.Swap(&linkState{conn, err, make(chan struct{})}).replaced)
 		if err == nil {
 			connected := time.Now()
 			select {
@@ -57,14 +58,14 @@ func (l *link) run(ctx context.Context) {
 			err = conn.Err()
 			conn.Close()
 			// A relay that accepts and then drops us is still failing.
-			if time.Since(connected) > l.pace.review {
+			if time.Since(connected) > l.timing.recheck {
 				failures = 0
 			}
 		}
 		if ctx.Err() != nil {
 			return
 		}
-		pause := l.pace.retry(failures)
+		pause := l.timing.retry(failures)
 		l.log.Warn("upstream relay is unreachable", "error", err, "retry_in", pause.Round(time.Millisecond))
 		select {
 		case <-ctx.Done():
@@ -79,7 +80,7 @@ func (l *link) lookUp(ctx context.Context, key didresolver.Key) (bool, error) {
 	state := l.state.Load()
 	if state.conn == nil && state.err == nil {
 		select {
-		case <-state.past:
+		case <-state.replaced:
 			state = l.state.Load()
 		case <-ctx.Done():
 			return false, fmt.Errorf("connect to %s: %w", l.url, context.Cause(ctx))
@@ -95,16 +96,16 @@ func (l *link) lookUp(ctx context.Context, key didresolver.Key) (bool, error) {
 	return copied > 0, err
 }
 
-// copyStored stores what the relay holds of some authors, as it arrives, and
-// returns how many good events that was.
+// copyStored copies the relay's stored events of some authors as they arrive, and
+// returns how many were valid.
 func (l *link) copyStored(ctx context.Context, conn *relayclient.Conn, authors []string) (copied int, err error) {
 	possible := len(authors) * len(kinds)
-	sub, err := conn.Subscribe(ctx, nostr.Filter{Kinds: kinds, Authors: authors, Limit: possible * surplus})
+	sub, err := conn.Subscribe(ctx, nostr.Filter{Kinds: kinds, Authors: authors, Limit: possible * surplusFactor})
 	if err != nil {
 		return 0, err
 	}
 	defer sub.Close()
-	for range possible*surplus + 1 {
+	for range possible*surplusFactor + 1 {
 		event, err := sub.Next(ctx)
 		switch {
 		case errors.Is(err, relayclient.ErrEndOfStored):
@@ -124,7 +125,7 @@ func (l *link) copyStored(ctx context.Context, conn *relayclient.Conn, authors [
 }
 
 func (l *link) add(ctx context.Context, event *nostr.Event) error {
-	if nip70.IsProtected(*event) { // only its author may put it on a relay
+	if nip70.IsProtected(*event) { // Only its author may put a protected event on a relay.
 		return nil
 	}
 	return l.store.Add(ctx, event)

@@ -1,6 +1,6 @@
-// Package upstream makes a relay an indexer: it copies profiles, follow lists
-// and relay lists (kinds 0, 3 and 10002) from other relays and keeps them
-// current. Nothing that those relays say is believed without a signature.
+// Package upstream makes a relay an indexer: it copies profiles, follow lists and
+// relay lists (kinds 0, 3 and 10002) from other relays and keeps them current. Those
+// relays are not trusted, so every event is verified.
 package upstream
 
 import (
@@ -25,14 +25,15 @@ import (
 )
 
 const (
-	// maxLookups leaves room for the live subscriptions among the 20 that
-	// relays commonly allow a connection.
+	// maxLookups bounds concurrent look-ups. Relays commonly allow 20 subscriptions on a
+	// connection, and the live subscriptions need some of those.
 	maxLookups = 8
 	maxMisses  = 20_000
-	// burstSeconds of the look-up rate may be spent at once.
+	// burstSeconds is how many seconds' worth of look-ups may be made at once.
 	burstSeconds = 10
-	// retell is how often other nodes are reminded of a key that is still asked for.
-	retell = 5 * time.Minute
+	// reannouncePeriod is how often other nodes are reminded of a key that clients still
+	// ask for.
+	reannouncePeriod = 5 * time.Minute
 )
 
 var kinds = []int{nostr.KindProfileMetadata, nostr.KindFollowList, nostr.KindRelayListMetadata}
@@ -41,8 +42,8 @@ var kinds = []int{nostr.KindProfileMetadata, nostr.KindFollowList, nostr.KindRel
 type Store interface {
 	// Latest returns a key's event of a replaceable kind, or nil.
 	Latest(ctx context.Context, key didresolver.Key, kind int) (*nostr.Event, error)
-	// Add stores a verified event. One that is not wanted, such as an older
-	// version, is no error.
+	// Add stores a verified event. It returns no error for an event that the store
+	// rejects, such as an older version.
 	Add(ctx context.Context, event *nostr.Event) error
 	// Members returns the keys that are always kept current.
 	Members(ctx context.Context) ([]didresolver.Key, error)
@@ -62,23 +63,23 @@ type Options struct {
 	Rate int
 	// Timeout bounds one look-up.
 	Timeout time.Duration
-	// Tell, if set, has a key given to Follow on every other node.
-	Tell func(context.Context, didresolver.Key) error
-	Log  *slog.Logger
+	// Announce, if set, must cause Follow to be called with the key on every other node.
+	Announce func(context.Context, didresolver.Key) error
+	Log      *slog.Logger
 }
 
-// pace holds the waits that tests shorten.
-type pace struct {
-	grace              time.Duration // for other relays, once one has found a key
-	review             time.Duration // between looks at the list of members
-	confirm            time.Duration // at most, for a relay to confirm a subscription
-	rest               time.Duration // at least, between two changes of subscription
+// timing holds the delays, so that tests can shorten them.
+type timing struct {
+	grace              time.Duration // how long other relays may still answer once one has found a key
+	recheck            time.Duration // how often the list of members is read
+	confirm            time.Duration // how long a relay may take to confirm a subscription
+	minInterval        time.Duration // the shortest time between two changes of subscription
 	minRetry, maxRetry time.Duration
 }
 
-// retry doubles with each failure, and is spread so that servers which lost a
-// relay together do not return together.
-func (p pace) retry(failures int) time.Duration {
+// retry returns a delay that doubles with each failure. It has jitter, so that servers
+// which lost a relay together do not reconnect together.
+func (p timing) retry(failures int) time.Duration {
 	longest := min(p.minRetry<<min(failures, 20), p.maxRetry)
 	return longest/2 + rand.N(longest/2)
 }
@@ -86,15 +87,15 @@ func (p pace) retry(failures int) time.Duration {
 // Indexer copies events from upstream relays. Run must be running for Fetch and
 // KeepCurrent to reach them.
 type Indexer struct {
-	store   Store
-	tell    func(context.Context, didresolver.Key) error
-	timeout time.Duration
-	pace    pace
-	links   []*link
+	store    Store
+	announce func(context.Context, didresolver.Key) error
+	timeout  time.Duration
+	timing   timing
+	links    []*link
 
-	// known holds the keys that have events here, by when they were last asked
-	// for. Keys that nobody has heard of never enter, so cannot push others out.
-	// With each is the time at which the other nodes were told of it.
+	// known holds the keys that have events here, ordered by when they were last asked
+	// for. A key without events is never added, so made-up keys cannot evict real ones.
+	// The value is when the key was last announced to the other nodes.
 	known    *lru.Cache[didresolver.Key, time.Time]
 	maxKnown int
 	lookups  *fetch.Cache[struct{}]
@@ -107,9 +108,9 @@ type Indexer struct {
 func New(o Options) *Indexer {
 	known, _ := lru.New[didresolver.Key, time.Time](max(o.Keys, 1)) // fails only for a size below one
 	x := &Indexer{
-		store: o.Store, tell: o.Tell, timeout: o.Timeout, known: known, maxKnown: o.Keys, log: cmp.Or(o.Log, slog.Default()),
-		pace: pace{
-			grace: 300 * time.Millisecond, review: 30 * time.Second, confirm: 30 * time.Second, rest: 2 * time.Second,
+		store: o.Store, announce: o.Announce, timeout: o.Timeout, known: known, maxKnown: o.Keys, log: cmp.Or(o.Log, slog.Default()),
+		timing: timing{
+			grace: 300 * time.Millisecond, recheck: 30 * time.Second, confirm: 30 * time.Second, minInterval: 2 * time.Second,
 			minRetry: time.Second, maxRetry: 5 * time.Minute,
 		},
 		lookups: fetch.NewCache[struct{}](maxMisses, fetch.DefaultTTL),
@@ -125,7 +126,8 @@ func New(o Options) *Indexer {
 // Run stays connected to every upstream relay until the context ends.
 func (x *Indexer) Run(ctx context.Context) { x.onEachLink(ctx, "stay connected to", (*link).run) }
 
-// KeepCurrent follows the keys until the context ends. One node at a time is enough.
+// KeepCurrent subscribes to updates of the members' keys and the known keys until the
+// context ends. It needs to run on only one node.
 func (x *Indexer) KeepCurrent(ctx context.Context) {
 	recent, err := x.store.Recent(ctx, x.maxKnown)
 	if err != nil && ctx.Err() == nil {
@@ -142,7 +144,7 @@ func (x *Indexer) KeepCurrent(ctx context.Context) {
 func (x *Indexer) onEachLink(ctx context.Context, name string, work func(*link, context.Context)) {
 	var list []jobs.Job
 	for _, l := range x.links {
-		list = append(list, jobs.Job{Name: name + " " + l.url, Every: x.pace.review, Run: func(ctx context.Context) error {
+		list = append(list, jobs.Job{Name: name + " " + l.url, Every: x.timing.recheck, Run: func(ctx context.Context) error {
 			work(l, ctx)
 			return nil
 		}})
@@ -150,18 +152,18 @@ func (x *Indexer) onEachLink(ctx context.Context, name string, work func(*link, 
 	jobs.Run(ctx, x.log, list...)
 }
 
-// Fetch says that somebody wants a key's events, which are kept current from
-// then on. It waits for the upstream relays only if nothing of the key is
-// stored, and fails only if none of them could be asked.
+// Fetch makes sure that a key's events are stored, and keeps them current from then
+// on. It waits for the upstream relays only if no event of the key is stored, and
+// fails only if none of them could be asked.
 func (x *Indexer) Fetch(ctx context.Context, key didresolver.Key) error {
-	told, known := x.known.Get(key)
-	held, err := x.holds(ctx, key)
+	announcedAt, known := x.known.Get(key)
+	held, err := x.hasEvents(ctx, key)
 	if err != nil {
 		return err
 	}
 	if held {
-		if !known || x.tell != nil && time.Since(told) > retell {
-			x.adopt(ctx, key)
+		if !known || x.announce != nil && time.Since(announcedAt) > reannouncePeriod {
+			x.announceAndFollow(ctx, key)
 		}
 		return nil
 	}
@@ -169,7 +171,7 @@ func (x *Indexer) Fetch(ctx context.Context, key didresolver.Key) error {
 	return err
 }
 
-func (x *Indexer) holds(ctx context.Context, key didresolver.Key) (bool, error) {
+func (x *Indexer) hasEvents(ctx context.Context, key didresolver.Key) (bool, error) {
 	for _, kind := range kinds {
 		if event, err := x.store.Latest(ctx, key, kind); event != nil || err != nil {
 			return event != nil, err
@@ -178,10 +180,11 @@ func (x *Indexer) holds(ctx context.Context, key didresolver.Key) (bool, error) 
 	return false, nil
 }
 
-// adopt tells the other nodes too, since any of them may be the one that keeps keys current.
-func (x *Indexer) adopt(ctx context.Context, key didresolver.Key) {
-	if x.tell != nil && x.tell(ctx, key) != nil {
-		return // Its next Fetch tries again.
+// announceAndFollow tells the other nodes too, since any of them may be the one that
+// runs KeepCurrent.
+func (x *Indexer) announceAndFollow(ctx context.Context, key didresolver.Key) {
+	if x.announce != nil && x.announce(ctx, key) != nil {
+		return // The next Fetch of this key tries again.
 	}
 	x.Follow(key)
 }
@@ -208,7 +211,7 @@ func (x *Indexer) followed(ctx context.Context) ([]string, error) {
 	return slices.Compact(authors), nil
 }
 
-// lookUp waits its turn and asks every relay at once.
+// lookUp waits for a free slot, and then asks all relays concurrently.
 func (x *Indexer) lookUp(ctx context.Context, key didresolver.Key) error {
 	if !x.limiter.Allow() {
 		return fault.FromSetting("--upstream-rate", fmt.Errorf("too many unknown keys are being looked up: %w", fetch.ErrBusy))
@@ -224,19 +227,19 @@ func (x *Indexer) lookUp(ctx context.Context, key didresolver.Key) error {
 
 	failures := make([]error, len(x.links))
 	found := make([]bool, len(x.links))
-	var asking sync.WaitGroup
+	var queries sync.WaitGroup
 	for i, l := range x.links {
-		asking.Go(func() {
+		queries.Go(func() {
 			if found[i], failures[i] = l.lookUp(ctx, key); found[i] {
-				// What a slower relay has, following the key will bring.
-				time.AfterFunc(x.pace.grace, cancel)
+				// Do not wait long for slower relays. Following the key will fetch their events.
+				time.AfterFunc(x.timing.grace, cancel)
 			}
 		})
 	}
-	asking.Wait()
+	queries.Wait()
 
 	if slices.Contains(found, true) {
-		x.adopt(context.WithoutCancel(ctx), key)
+		x.announceAndFollow(context.WithoutCancel(ctx), key)
 		return nil
 	}
 	if slices.Contains(failures, nil) {

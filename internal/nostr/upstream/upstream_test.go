@@ -33,7 +33,7 @@ func TestFetchCopiesTheThreeKinds(t *testing.T) {
 	}
 }
 
-func TestOnlyWhatTheKeySignedIsBelieved(t *testing.T) {
+func TestOnlyWhatTheKeySignedIsStored(t *testing.T) {
 	alice, store := testkit.NewKey(t), newMemory()
 	forged, borrowed, good := event(t, alice, 0, 10), event(t, testkit.NewKey(t), 0, 10), event(t, alice, 3, 10)
 	forged.Content = `{"alsoKnownAs":"https://mallory.example/#me"}`
@@ -68,12 +68,12 @@ func TestAMissIsAskedOnceAndNotFollowed(t *testing.T) {
 	}
 	callers.Wait()
 	mustFetch(t, x, nobody.Public)
-	if r.asked() != 1 || x.known.Len() != 0 {
-		t.Errorf("%d requests and %d keys followed, want 1 and 0", r.asked(), x.known.Len())
+	if r.requestCount() != 1 || x.known.Len() != 0 {
+		t.Errorf("%d requests and %d keys followed, want 1 and 0", r.requestCount(), x.known.Len())
 	}
 }
 
-func TestLookupsAreRationed(t *testing.T) {
+func TestLookupsAreRateLimited(t *testing.T) {
 	r := startRemote(t)
 	x := start(t, newMemory(), nil, r.url)
 	x.limiter.SetBurst(2)
@@ -81,8 +81,8 @@ func TestLookupsAreRationed(t *testing.T) {
 	mustFetch(t, x, testkit.NewKey(t).Public)
 	mustFetch(t, x, testkit.NewKey(t).Public)
 	late := testkit.NewKey(t)
-	if err := x.Fetch(t.Context(), late.Public); !errors.Is(err, fetch.ErrBusy) || !strings.Contains(err.Error(), "--upstream-rate") || r.asked() != 2 {
-		t.Fatalf("error = %v after %d requests", err, r.asked())
+	if err := x.Fetch(t.Context(), late.Public); !errors.Is(err, fetch.ErrBusy) || !strings.Contains(err.Error(), "--upstream-rate") || r.requestCount() != 2 {
+		t.Fatalf("error = %v after %d requests", err, r.requestCount())
 	}
 	x.limiter.SetLimit(1e12)
 	mustFetch(t, x, late.Public) // the refusal was not cached

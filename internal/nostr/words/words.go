@@ -1,4 +1,4 @@
-// Package words cuts text of any script into the tokens that search compares.
+// Package words splits text in any script into the tokens that search compares.
 package words
 
 import (
@@ -12,15 +12,17 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// maxToken cuts keys, hashes and encoded data short, in texts and queries alike.
+// maxToken is the length at which a token, such as a key or a hash, is truncated in
+// both texts and queries.
 const maxToken = 64
 
-// Tokens is a run of folded tokens with a space before and after each, so that
-// a phrase occurs in a text exactly when it is a substring. No tokens is "".
+// Tokens is a sequence of normalized tokens with a space before and after each, so
+// that a phrase occurs in a text exactly when it is a substring. An empty sequence is
+// "".
 type Tokens string
 
-// unspaced scripts do not mark where a word ends, or join particles to it. Each
-// of their characters is a token, and a word is found as a phrase of them.
+// unspaced lists the scripts that put no spaces between words, or attach particles to
+// them. Each of their characters is a token, and a word is found as a phrase.
 var unspaced = []*unicode.RangeTable{
 	unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul, unicode.Bopomofo, unicode.Yi,
 	unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar, unicode.Tibetan,
@@ -28,8 +30,8 @@ var unspaced = []*unicode.RangeTable{
 	unicode.So, // emoji
 }
 
-// optional marks are those that writers commonly leave out: accents, Hebrew and
-// Arabic vowel points, and the invisible ones that only shape a word.
+// optional lists the marks that writers commonly leave out: accents, Hebrew and Arabic
+// vowel points, and invisible characters that only affect a word's shape.
 var optional = &unicode.RangeTable{R16: []unicode.Range16{
 	{Lo: 0x00ad, Hi: 0x00ad, Stride: 1},
 	{Lo: 0x0300, Hi: 0x036f, Stride: 1},
@@ -56,10 +58,10 @@ func fold(text string) string {
 	}, folder.String(norm.NFKD.String(text))))
 }
 
-// Cut returns the tokens of text.
-func Cut(text string) Tokens {
+// Tokenize returns the tokens of text.
+func Tokenize(text string) Tokens {
 	out := append(make([]byte, 0, len(text)+2), ' ')
-	length := 0 // of the token under way
+	length := 0 // of the current token
 	end := func() {
 		if length > 0 {
 			out, length = append(out, ' '), 0
@@ -84,8 +86,8 @@ func Cut(text string) Tokens {
 	return Tokens(out)
 }
 
-// Beginnings returns each token's proper prefixes of two characters or more.
-func (t Tokens) Beginnings() Tokens {
+// Prefixes returns each token's proper prefixes of two characters or more.
+func (t Tokens) Prefixes() Tokens {
 	var prefixes []string
 	for token := range strings.FieldsSeq(string(t)) {
 		_, first := utf8.DecodeRuneInString(token)
@@ -101,8 +103,8 @@ func (t Tokens) Beginnings() Tokens {
 	return Tokens(" " + strings.Join(prefixes, " ") + " ")
 }
 
-// Then returns t followed by more.
-func (t Tokens) Then(more Tokens) Tokens {
+// Append returns t followed by more.
+func (t Tokens) Append(more Tokens) Tokens {
 	if t == "" || more == "" {
 		return t + more
 	}
@@ -112,12 +114,13 @@ func (t Tokens) Then(more Tokens) Tokens {
 // Document is the searchable text of an event. A hit in the title counts more.
 type Document struct{ Title, Body Tokens }
 
-// Query is the phrases that a document must all hold.
+// Query is a list of phrases, all of which a document must contain.
 type Query []Tokens
 
 var (
 	term = regexp.MustCompile(`"[^"]*"|[^\s\p{Z}"]+`)
-	// extension is NIP-50's key:value, which a relay without it is to ignore.
+	// extension matches NIP-50's key:value terms, which a relay must ignore if it does not
+	// support them.
 	extension = regexp.MustCompile(`^[a-z]+:[^/]+$`)
 )
 
@@ -132,7 +135,7 @@ func ParseQuery(text string) Query {
 		if q == nil {
 			q = Query{}
 		}
-		if phrase := Cut(written); phrase != "" {
+		if phrase := Tokenize(written); phrase != "" {
 			q = append(q, phrase)
 		}
 	}
@@ -148,7 +151,7 @@ func (q Query) Size() (tokens int) {
 	return tokens
 }
 
-// Matches reports whether d holds every phrase, and there is at least one.
+// Matches reports whether d contains every phrase. An empty Query matches nothing.
 func (q Query) Matches(d Document) bool {
 	for _, phrase := range q {
 		if !strings.Contains(string(d.Title), string(phrase)) && !strings.Contains(string(d.Body), string(phrase)) {

@@ -7,9 +7,9 @@ import (
 	"testing"
 )
 
-// The search index must be told the same tokens to forget an event, so a change
-// in these needs a migration.
-func TestCut(t *testing.T) {
+// Removing an event from the search index needs the tokens that it was added with, so
+// a change in these needs a migration.
+func TestTokenize(t *testing.T) {
 	for text, want := range map[string]Tokens{
 		"":                       "",
 		" ?! ":                   "",
@@ -22,11 +22,11 @@ func TestCut(t *testing.T) {
 		"co\u00adoperate":        " cooperate ",
 		strings.Repeat("a", 70):  Tokens(" " + strings.Repeat("a", 64) + " "),
 	} {
-		if got := Cut(text); got != want {
+		if got := Tokenize(text); got != want {
 			t.Errorf("Cut(%q) = %q, want %q", text, got, want)
 		}
 	}
-	if got := Cut("Ab Zoë Иван").Beginnings(); got != " zo ив ива " {
+	if got := Tokenize("Ab Zoë Иван").Prefixes(); got != " zo ив ива " {
 		t.Errorf("beginnings: %q", got)
 	}
 }
@@ -46,11 +46,11 @@ func TestParseQuery(t *testing.T) {
 }
 
 // Tokens go into FTS queries and JSON unescaped.
-func FuzzCut(f *testing.F) {
+func FuzzTokenize(f *testing.F) {
 	f.Add("a\"b\\c\x00 ＂＊ ℀ 東 \xff İ")
 	safe := regexp.MustCompile(`^( ([a-z0-9\x{80}-\x{10ffff}]+ )+)?$`)
 	f.Fuzz(func(t *testing.T, text string) {
-		if tokens := Cut(text); !safe.MatchString(string(tokens)) || !safe.MatchString(string(tokens.Then(tokens.Beginnings()))) {
+		if tokens := Tokenize(text); !safe.MatchString(string(tokens)) || !safe.MatchString(string(tokens.Append(tokens.Prefixes()))) {
 			t.Fatalf("%q", tokens)
 		}
 	})

@@ -8,8 +8,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
-// Count returns how many events match at least one of the queries, whatever
-// their limits. Public events are counted from the indexes alone.
+// Count returns how many events match at least one of the queries, ignoring their
+// limits. Public events are counted from the indexes alone.
 func (s *Store) Count(ctx context.Context, queries ...events.Query) (int64, error) {
 	counted := map[int64]uint64{} // a bit for each seq
 	for _, q := range queries {
@@ -17,14 +17,14 @@ func (s *Store) Count(ctx context.Context, queries ...events.Query) (int64, erro
 			continue
 		}
 		if q.Search != nil {
-			if err := s.catchUp(ctx); err != nil {
+			if err := s.indexBacklog(ctx); err != nil {
 				return 0, err
 			}
 		}
 		p := s.newPlan(&q, spanOf(&q.Filter))
 		s.hideExpired(p)
 		p.slow = true
-		query := p.between(`SELECT x.seq, CASE WHEN x.kind IN ` + privateKinds + ` THEN (SELECT json FROM events WHERE seq = x.seq) ELSE '' END FROM `)
+		query := p.wrap(`SELECT x.seq, CASE WHEN x.kind IN ` + privateKinds + ` THEN (SELECT json FROM events WHERE seq = x.seq) ELSE '' END FROM `)
 		var seq int64
 		var private string
 		err := s.each(ctx, &q, p, query, func(rows *sql.Rows) (bool, error) {
@@ -32,7 +32,7 @@ func (s *Store) Count(ctx context.Context, queries ...events.Query) (int64, erro
 				return false, err
 			}
 			if private != "" {
-				if record, err := events.Decode(private); err != nil || !q.Reader.Sees(record) {
+				if record, err := events.Decode(private); err != nil || !q.Reader.CanRead(record) {
 					return err == nil, err
 				}
 			}

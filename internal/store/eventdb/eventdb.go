@@ -28,11 +28,13 @@ type Store struct {
 
 	db    *store.DB
 	words wordIndex
-	// scans admits fewer slow queries than there are connections, so that point
-	// queries and the rest of the server always find one free.
-	scans     chan struct{}
-	indexing  chan struct{}
-	skimPause atomic.Int64
+	// scans is a semaphore for slow queries. It has fewer slots than the database has
+	// connections, so that fast queries and the rest of the server always find one free.
+	scans chan struct{}
+	// indexing is a lock for IndexWords. It is a channel so that waiting can be cancelled.
+	indexing chan struct{}
+	// recentScanPause is how many more feed queries skip scanRecent.
+	recentScanPause atomic.Int64
 }
 
 // New returns the events of db. It obeys only those requests to vanish that are
@@ -89,9 +91,10 @@ type row struct {
 // pageBytes is about the most JSON that is held in memory at once.
 const pageBytes = 1 << 20
 
-// firstPage ends a query a little past pageBytes of its column json. SQLite needs
-// no telling, since it makes each row when it is read.
-func (s *Store) firstPage(columns, query string) string {
+// limitBytes wraps a query so that it stops soon after its json column has added up to
+// pageBytes. SQLite does not need this, because it produces each row only when it is
+// read.
+func (s *Store) limitBytes(columns, query string) string {
 	if !s.db.Shared() {
 		return query
 	}
@@ -99,15 +102,16 @@ func (s *Store) firstPage(columns, query string) string {
 		FROM (` + query + `) found) sized WHERE coalesce(earlier, 0) < ` + strconv.Itoa(pageBytes)
 }
 
-// someRows are taken from a query for seq and json at a time.
-const someRows = ` LIMIT 256`
+// batchLimit bounds the rows that loadBatch reads at a time.
+const batchLimit = ` LIMIT 256`
 
-// loadSome is load for a query that may find any number of rows.
-func (s *Store) loadSome(ctx context.Context, query string, args ...any) ([]row, error) {
-	return s.load(ctx, s.firstPage(`seq, json`, query+someRows), args...)
+// loadBatch is load for a query that may match any number of rows.
+func (s *Store) loadBatch(ctx context.Context, query string, args ...any) ([]row, error) {
+	return s.load(ctx, s.limitBytes(`seq, json`, query+batchLimit), args...)
 }
 
-// load returns the first page of a query for seq and json.
+// load runs a query that selects seq and json, and returns about pageBytes of its
+// rows.
 func (s *Store) load(ctx context.Context, query string, args ...any) ([]row, error) {
 	rows, err := s.db.Query(ctx, query, args...)
 	if err != nil {
@@ -132,7 +136,8 @@ func (s *Store) load(ctx context.Context, query string, args ...any) ([]row, err
 	return page, rows.Err()
 }
 
-// find returns the row under an index key that is really the one wanted, or nil.
+// find returns the first row under an index key for which wanted is true, or nil. Keys
+// are hashes, so other events may share one.
 func (s *Store) find(ctx context.Context, query string, key events.Key, wanted func(*row) bool, more ...any) (*row, error) {
 	page, err := s.load(ctx, query, append([]any{int64(key)}, more...)...)
 	for i := range page {

@@ -70,7 +70,8 @@ func sortNewestFirst(all []*nostr.Event) {
 	})
 }
 
-// Mined ids share a place. Pages end among them by count and by size.
+// Ids with proof of work share a place. The order must hold when a page ends among
+// them, whether by row count or by size.
 func TestOrderHoldsAcrossPagesAndTies(t *testing.T) {
 	s := New(testkit.OpenStore(t))
 	var all []*nostr.Event
@@ -94,7 +95,8 @@ func TestOrderHoldsAcrossPagesAndTies(t *testing.T) {
 	}
 }
 
-// Feeds of common authors are skimmed, and those of rare ones looked up.
+// Feeds of frequent authors use scanRecent, and those of rare authors use the author
+// index.
 func TestFeedsAreTheSameWhicheverWayTheyAreRead(t *testing.T) {
 	s, random := New(testkit.OpenStore(t)), rand.New(rand.NewPCG(1, 1))
 	var all []*nostr.Event
@@ -111,12 +113,12 @@ func TestFeedsAreTheSameWhicheverWayTheyAreRead(t *testing.T) {
 			f.Authors = append(f.Authors, author(first+n))
 		}
 		want := slices.DeleteFunc(slices.Clone(all), func(e *nostr.Event) bool { return e.Kind == 4 || !f.Matches(e) })
-		s.skimPause.Store(0)
+		s.recentScanPause.Store(0)
 		got, err := eventstore.RelayWrapper{Store: s}.QuerySync(t.Context(), f)
 		if !slices.EqualFunc(got, want[:min(len(want), f.Limit)], func(a, b *nostr.Event) bool { return a.ID == b.ID }) {
 			t.Fatalf("%s: got %d events of %d (%v)", f, len(got), len(want), err)
 		}
-		if s.skimPause.Load() < 0 {
+		if s.recentScanPause.Load() < 0 {
 			skimmed++
 		}
 	}
@@ -226,7 +228,7 @@ func TestSaveAllTellsEachOutcome(t *testing.T) {
 			t.Errorf("event %d: got %v, want %v", i, outcomes[i], want)
 		}
 	}
-	if outcomes[7] == nil || events.Unwanted(outcomes[7]) {
+	if outcomes[7] == nil || events.IsRejection(outcomes[7]) {
 		t.Errorf("a malformed event: %v", outcomes[7])
 	}
 	expect(t, s, `{}`, profile, note)

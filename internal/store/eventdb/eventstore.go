@@ -21,11 +21,11 @@ func (s *Store) Init() error { return nil }
 // Close does nothing: the database is closed by its owner.
 func (s *Store) Close() {}
 
-// ReplaceEvent is SaveEvent, which tells the kinds apart by itself.
+// ReplaceEvent is SaveEvent, which handles replaceable kinds by itself.
 func (s *Store) ReplaceEvent(ctx context.Context, e *nostr.Event) error { return s.SaveEvent(ctx, e) }
 
-// QueryEvents is Query as a stranger, who sees no private messages. The channel
-// cannot carry an error, so one is only logged.
+// QueryEvents is Query for an anonymous reader, who sees no private messages. The
+// channel cannot carry an error, so errors are only logged.
 func (s *Store) QueryEvents(ctx context.Context, filter nostr.Filter) (chan *nostr.Event, error) {
 	f, err := events.FilterOf(filter)
 	if err != nil {
@@ -53,7 +53,7 @@ func (s *Store) QueryEvents(ctx context.Context, filter nostr.Filter) (chan *nos
 	return found, nil
 }
 
-// CountEvents is Count as a stranger.
+// CountEvents is Count for an anonymous reader.
 func (s *Store) CountEvents(ctx context.Context, filter nostr.Filter) (int64, error) {
 	f, err := events.FilterOf(filter)
 	if err != nil {

@@ -3,37 +3,39 @@ package eventdb
 import "context"
 
 const (
-	// feedAuthors or more make a feed.
+	// feedAuthors is the fewest authors for which a filter counts as a feed.
 	feedAuthors = 32
-	// stepsPerSeek entries of an index can be passed in the time of one look-up.
+	// stepsPerSeek is how many index entries can be scanned in the time of one look-up.
 	stepsPerSeek = 5
-	// feedPause feeds do without a skim after one has failed.
+	// feedPause is how many feed queries skip scanRecent after it has failed to fill a
+	// page.
 	feedPause = 8
 )
 
-// skim tries to fill a feed's page from the newest events of everyone. Where the
-// authors are a fair share of all, as on a community's relay, that is several
-// times faster than looking each one up. It returns nil if the page is not full.
-func (c *cursor) skim(ctx context.Context, within span, size int) ([]hit, error) {
+// scanRecent tries to fill a feed's page by scanning the newest events of all authors.
+// If the feed's authors wrote a fair share of those, as on a community's relay, that
+// is several times faster than looking up each author. It returns nil if it cannot
+// fill the page.
+func (c *cursor) scanRecent(ctx context.Context, within span, size int) ([]hit, error) {
 	q := c.q
 	steps := stepsPerSeek * len(q.Authors) * min(max(len(q.Kinds), 1), 8)
-	if len(q.Authors) < feedAuthors || q.IDs != nil || q.Tags != nil || steps < size || c.store.skimPause.Add(-1) >= 0 {
+	if len(q.Authors) < feedAuthors || q.IDs != nil || q.Tags != nil || steps < size || c.store.recentScanPause.Add(-1) >= 0 {
 		return nil, nil
 	}
-	p, rest := &plan{db: c.store.db, ordered: true, apart: true}, q.Filter
+	p, rest := &plan{db: c.store.db, ordered: true, needsJoin: true}, q.Filter
 	p.add(`(SELECT seq, place, kind, author_key FROM `)
 	if len(q.Kinds) == 1 {
-		p.add(byKind.in(p.db)+` AND kind = ?`, q.Kinds[0])
+		p.add(byKind.from(p.db)+` AND kind = ?`, q.Kinds[0])
 		rest.Kinds = nil
 	} else {
-		p.add(byTime.in(p.db))
+		p.add(byTime.from(p.db))
 	}
 	p.add(` AND place BETWEEN ? AND ? ORDER BY place DESC LIMIT ?) x WHERE true`, within.low, within.high, steps)
-	p.narrow(&rest)
+	p.addConditions(&rest)
 	p.hidePrivate(q)
 	page, full, err := c.hits(ctx, p, p.byPlace(size), size)
 	if !full {
-		c.store.skimPause.Store(feedPause)
+		c.store.recentScanPause.Store(feedPause)
 		return nil, err
 	}
 	return page, err

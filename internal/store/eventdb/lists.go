@@ -12,13 +12,15 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// All profiles share one topic, and lists are spread over the others.
+// profiles is the topic whose epoch all profiles share. Lists are hashed over the
+// other topics.
 const profiles store.Topic = 0
 
 func listTopic(address string) store.Topic { return max(store.Topic(addressKey(address)), profiles+1) }
 
-// announce is for an event that comes or goes.
-func announce(tx *store.Tx, e *nostr.Event) {
+// invalidateCaches ends the epoch of a profile or a list of people that is being added
+// or removed.
+func invalidateCaches(tx *store.Tx, e *nostr.Event) {
 	switch e.Kind {
 	case nostr.KindProfileMetadata:
 		tx.EndEpoch(profiles)
@@ -28,17 +30,20 @@ func announce(tx *store.Tx, e *nostr.Event) {
 	}
 }
 
-// ProfilesEpoch ends when any kind 0 comes or goes.
+// ProfilesEpoch returns an epoch that ends when any profile (kind 0) is added or
+// removed.
 func (s *Store) ProfilesEpoch() epoch.Epoch { return s.db.Epoch(profiles) }
 
-// ListEpoch ends when the list of people at an address comes or goes.
+// ListEpoch returns an epoch that ends when the list of people at an address is added,
+// replaced or removed.
 func (s *Store) ListEpoch(address string) epoch.Epoch { return s.db.Epoch(listTopic(address)) }
 
-// ListVersion identifies the event at an address without reading it. It is zero
-// if there is none, or if a member has had a newer one there, which has since
-// been deleted or has expired.
+// ListVersion returns a number that identifies the event at an address, without
+// reading the event. It is zero if there is none. It is also zero if a member had a
+// newer version there that was deleted or expired, so that replaying an old list
+// cannot bring it back.
 func (s *Store) ListVersion(ctx context.Context, address string) (version int64, err error) {
-	// A sum, so that it changes with each of the events that may share an index key.
+	// Several events may share an index key. The sum changes when any of them does.
 	err = s.db.QueryRow(ctx, `SELECT coalesce(sum(seq), 0) FROM events WHERE address_key = ?1 AND `+notOutdated,
 		int64(addressKey(address)), authorOf(address)).Scan(&version)
 	return version, err
@@ -49,12 +54,13 @@ const notOutdated = `NOT EXISTS (SELECT 1 FROM list_marks m
 
 func authorOf(address string) []byte {
 	_, rest, _ := strings.Cut(address, ":")
-	key, _ := hex.DecodeString(rest[:min(len(rest), 64)]) // Nothing is stored at a malformed one.
+	key, _ := hex.DecodeString(rest[:min(len(rest), 64)]) // A malformed address matches nothing anyway.
 	return key
 }
 
-// markList remembers the newest version of a member's list that has left the store.
-func markList(tx *store.Tx, r *row) error {
+// recordRemovedList remembers the newest version of a member's list that has been
+// removed, so that older versions do not count again.
+func recordRemovedList(tx *store.Tx, r *row) error {
 	if r.Kind != nostr.KindFollowList && r.Kind != nostr.KindCategorizedPeopleList {
 		return nil
 	}

@@ -13,19 +13,21 @@ import (
 // privateKinds is events.Private in SQL.
 const privateKinds = `(4, 1059)`
 
-// plan is the FROM and WHERE of a filter. It walks one index, named x, which
-// has seq, kind and place. Only its shape depends on the filter, never its text.
+// plan is the FROM and WHERE clauses for a filter. It scans one index, aliased x,
+// which has the columns seq, kind and place. The filter decides only the shape of the
+// SQL, and its values are always passed as arguments.
 type plan struct {
 	db   *store.DB
 	sql  []byte
 	args []any
-	// seeks are FROM items before x, for PostgreSQL: x is walked once for each of
-	// their rows. Their arguments come first.
+	// seeks are FROM items that precede x, on PostgreSQL only. x is scanned once for each
+	// of their rows. seekArgs come before args.
 	seeks    string
 	seekArgs []any
-	// apart is set when x is not the events table itself.
-	apart bool
-	// tags is set when x is event_tags, which does not know authors.
+	// needsJoin is set when x is not the events table itself, so the JSON must be joined
+	// in.
+	needsJoin bool
+	// tags is set when x is event_tags, which has no author column.
 	tags bool
 	// single is set when x yields one event at most.
 	single bool
@@ -37,7 +39,7 @@ type plan struct {
 	slow bool
 }
 
-// span is a range of places.
+// span is a range of the place column, with both ends included.
 type span struct{ low, high int64 }
 
 func spanOf(f *events.Filter) span {
@@ -62,8 +64,9 @@ func addIn[T ~int | ~int64](p *plan, column string, values []T) {
 	}
 }
 
-// addSeek is addIn for a column of the index before place. SQLite leaves each
-// value once it is past the limit, and PostgreSQL must be told to.
+// addSeek is addIn for a column that precedes place in the index. SQLite stops
+// scanning each value once it is past the limit. PostgreSQL does so only if each value
+// gets its own lateral subquery.
 func addSeek[T ~int | ~int64](p *plan, column string, values []T) {
 	if !p.db.Shared() || len(values) == 1 {
 		addIn(p, "x."+column, values)
@@ -74,7 +77,7 @@ func addSeek[T ~int | ~int64](p *plan, column string, values []T) {
 	p.add(` AND x.` + column + ` = each_` + column)
 }
 
-// isIn compares with a parameter that listOf has made.
+// isIn returns the SQL that tests for membership in a parameter made by listOf.
 func isIn(db *store.DB, parameter string) string {
 	if db.Shared() {
 		return ` = ANY (` + parameter + `::bigint[])`
@@ -114,11 +117,11 @@ func (s *Store) newPlan(q *events.Query, within span) *plan {
 		s.words.match(p, q.Search)
 		p.slow = true
 	case q.IDs != nil:
-		p.add(byID.in(s.db))
+		p.add(byID.from(s.db))
 		addIn(p, "x.id_key", events.HexKeys(q.IDs))
 		rest.IDs, p.single = nil, len(q.IDs) == 1
 	case q.Authors != nil && (tag == nil || prefersAuthors(q, tag)):
-		p.add(byAuthor.in(s.db))
+		p.add(byAuthor.from(s.db))
 		if seeks := len(q.Authors) * len(q.Kinds); seeks > 0 && seeks <= maxSeeks {
 			addSeek(p, "author_key", events.HexKeys(q.Authors))
 			addSeek(p, "kind", q.Kinds)
@@ -132,22 +135,23 @@ func (s *Store) newPlan(q *events.Query, within span) *plan {
 		addSeek(p, "tag", tag.Keys())
 		rest.Tags = slices.DeleteFunc(slices.Clone(q.Tags), func(t events.TagFilter) bool { return t.Letter == tag.Letter })
 		several := len(tag.Values) > 1
-		p.apart, p.tags, p.ordered, p.repeats, p.slow = true, true, !several, several, several
+		p.needsJoin, p.tags, p.ordered, p.repeats, p.slow = true, true, !several, several, several
 	case q.Kinds != nil:
-		p.add(byKind.in(s.db))
+		p.add(byKind.from(s.db))
 		addSeek(p, "kind", q.Kinds)
 		rest.Kinds, p.ordered, p.slow = nil, len(q.Kinds) == 1, len(q.Kinds) > 1
 	default:
-		p.add(byTime.in(s.db))
+		p.add(byTime.from(s.db))
 		p.ordered, p.slow = true, true
 	}
 	p.add(` AND x.place BETWEEN ? AND ?`, within.low, within.high)
-	p.narrow(&rest)
+	p.addConditions(&rest)
 	p.hidePrivate(q)
 	return p
 }
 
-// An index of the events table, as each database is made to use it.
+// index holds, for each database, the SQL that makes it use one index of the events
+// table.
 type index struct{ sqlite, postgres string }
 
 var (
@@ -157,16 +161,19 @@ var (
 	byTime   = index{`events x INDEXED BY events_by_place WHERE true`, `events x WHERE x.seq != -2`}
 )
 
-// in is the FROM of a query, and the start of its WHERE.
-func (i index) in(db *store.DB) string { return db.Pick(i.sqlite, i.postgres) }
+// from returns the FROM clause of a query, and the start of its WHERE clause.
+func (i index) from(db *store.DB) string { return db.Pick(i.sqlite, i.postgres) }
 
-// prefersAuthors holds for look-ups by address, where one d is shared by many.
+// prefersAuthors reports whether the author index is likely to be more selective than
+// the tag index. It is for a look-up by address, because many authors use the same d
+// tag.
 func prefersAuthors(q *events.Query, tag *events.TagFilter) bool {
 	return q.Kinds != nil && (tag.Letter == 'd' || len(q.Authors) < len(tag.Values))
 }
 
-// narrow adds conditions. A unary plus keeps either database from seeking by them.
-func (p *plan) narrow(f *events.Filter) {
+// addConditions adds the fields of f as conditions. The unary plus keeps either
+// database from choosing an index for them.
+func (p *plan) addConditions(f *events.Filter) {
 	if f.Kinds != nil {
 		addIn(p, "+x.kind", f.Kinds)
 	}
@@ -190,7 +197,8 @@ func (p *plan) author() string {
 	return `+x.author_key`
 }
 
-// fewTags are cheaper to look up for each candidate than to list in full.
+// fewTags is the most tag values for which a look-up for each candidate is cheaper
+// than listing all the events that have them.
 const fewTags = 16
 
 func (p *plan) addHasTag(keys []events.Key) {
@@ -204,8 +212,8 @@ func (p *plan) addHasTag(keys []events.Key) {
 	p.slow = true
 }
 
-// hidePrivate leaves out what others' private messages would take of the limit.
-// Reader.Sees has the last word.
+// hidePrivate excludes other people's private messages, so that they do not use up the
+// limit. It compares only hashes, so Reader.CanRead still checks each result.
 func (p *plan) hidePrivate(q *events.Query) {
 	if q.Reader.Operator || q.Kinds != nil && !slices.ContainsFunc(q.Kinds, events.Private) {
 		return
@@ -220,7 +228,7 @@ func (p *plan) hidePrivate(q *events.Query) {
 	p.add(`)`)
 }
 
-// between returns the plan's SQL with more around it.
-func (p *plan) between(before string, after ...string) string {
+// wrap returns the plan's SQL between a prefix and any suffixes.
+func (p *plan) wrap(before string, after ...string) string {
 	return before + p.seeks + string(p.sql) + strings.Join(after, "")
 }

@@ -41,7 +41,7 @@ func (s *Store) Query(ctx context.Context, q events.Query, yield func(events.Rec
 			return err
 		}
 		if len(page) == 0 {
-			if err := c.walkPlace(ctx, within.high); err != nil {
+			if err := c.emitTies(ctx, within.high); err != nil {
 				return err
 			}
 			within.high--
@@ -50,7 +50,8 @@ func (s *Store) Query(ctx context.Context, q events.Query, yield func(events.Rec
 	return nil
 }
 
-// hit is a row that the indexes take for a match.
+// hit is a row that matches according to the indexes. They hold hashes, so emit checks
+// it against the filter.
 type hit struct {
 	events.Record
 	place   int64
@@ -64,13 +65,14 @@ func inOrder(a, b hit) int {
 	return strings.Compare(a.ID, b.ID)
 }
 
-// cursor is one query under way.
+// cursor is the state of one query in progress.
 type cursor struct {
 	store *Store
 	q     *events.Query
 	yield func(events.Record) error
-	left  int // of the limit
-	// dropped counts the hits that were no matches. Pages grow by it.
+	left  int // how many more events the limit allows
+	// dropped counts the hits that turned out not to match. Later pages are that much
+	// larger.
 	dropped int
 }
 
@@ -79,7 +81,7 @@ func (c *cursor) emit(page []hit) error {
 		switch {
 		case c.left == 0:
 			return nil
-		case h.expired || !c.q.Matches(h.Record) || !c.q.Reader.Sees(h.Record):
+		case h.expired || !c.q.Matches(h.Record) || !c.q.Reader.CanRead(h.Record):
 			c.dropped++
 		default:
 			c.left--
@@ -91,27 +93,29 @@ func (c *cursor) emit(page []hit) error {
 	return nil
 }
 
-// pageSize has one row more than is needed, which shows whether a tie follows.
+// pageSize asks for one extra row, which shows whether the next event has the same
+// place.
 func (c *cursor) pageSize() int { return min(min(c.left, pageRows)+c.dropped, pageRows) + 1 }
 
 const selectHits = `SELECT e.json, e.expires_at FROM `
 
-// thenLoad ends a subquery, and looks its rows up one by one.
-func (p *plan) thenLoad() string {
+// joinEvents returns SQL that closes a subquery and loads the event for each of its
+// rows.
+func (p *plan) joinEvents() string {
 	return p.db.Pick(` LIMIT ?) top CROSS JOIN events e WHERE e.seq = top.seq`,
 		` LIMIT ?) top, LATERAL (SELECT json, expires_at FROM events WHERE seq = top.seq LIMIT 1) e`)
 }
 
 func (c *cursor) byPlace(ctx context.Context, within span) (page []hit, more bool, err error) {
 	size := c.pageSize()
-	if page, err := c.skim(ctx, within, size); page != nil || err != nil {
+	if page, err := c.scanRecent(ctx, within, size); page != nil || err != nil {
 		return page, true, err
 	}
 	p := c.store.newPlan(c.q, within)
 	return c.hits(ctx, p, p.byPlace(size), size)
 }
 
-// byPlace completes the plan as a query for the hits of highest place.
+// byPlace turns the plan into a query for the size hits with the highest place.
 func (p *plan) byPlace(size int) string {
 	const (
 		order = ` ORDER BY x.place DESC`
@@ -119,33 +123,33 @@ func (p *plan) byPlace(size int) string {
 		top, distinctTop = selectHits + `(SELECT x.seq, x.place FROM `, selectHits + `(SELECT DISTINCT x.seq, x.place FROM `
 	)
 	if p.single {
-		return p.between(`SELECT x.json, x.expires_at FROM `)
+		return p.wrap(`SELECT x.json, x.expires_at FROM `)
 	}
 	p.args = append(p.args, size)
 	switch {
-	case p.ordered && !p.apart:
-		return p.between(`SELECT x.json, x.expires_at FROM `, order+` LIMIT ?`)
+	case p.ordered && !p.needsJoin:
+		return p.wrap(`SELECT x.json, x.expires_at FROM `, order+` LIMIT ?`)
 	case p.ordered && !p.db.Shared():
-		return p.between(selectHits+`events e, `, ` AND e.seq = x.seq`+order+` LIMIT ?`)
+		return p.wrap(selectHits+`events e, `, ` AND e.seq = x.seq`+order+` LIMIT ?`)
 	}
-	load := p.thenLoad() + ` ORDER BY top.place DESC`
+	load := p.joinEvents() + ` ORDER BY top.place DESC`
 	switch {
 	case p.seeks != "":
 		p.args = append(p.args, size)
 		return distinctTop + p.seeks + `LATERAL (SELECT x.seq, x.place FROM ` + string(p.sql) + order + ` LIMIT ?) x` + order + load
 	case p.repeats:
-		return p.between(distinctTop, order+load)
+		return p.wrap(distinctTop, order+load)
 	}
-	return p.between(top, order+load)
+	return p.wrap(top, order+load)
 }
 
-// walkPlace emits, by id, the events of one place, which fill more than a page.
-// Proof of work makes ids begin alike, so this does happen.
-func (c *cursor) walkPlace(ctx context.Context, at int64) error {
+// emitTies emits, in order of id, events that share one place and fill more than a
+// page. This happens because proof of work makes ids begin with the same digits.
+func (c *cursor) emitTies(ctx context.Context, at int64) error {
 	for after := ""; c.left > 0; {
 		const id = `(SELECT substr(json, 8, 64) FROM events WHERE seq = x.seq)`
 		p, size := c.store.newPlan(c.q, span{at, at}), c.pageSize()
-		query := p.between(selectHits+`(SELECT DISTINCT x.seq, `+id+` AS id FROM `, ` AND `+id+` > ? ORDER BY id`, p.thenLoad(), ` ORDER BY top.id`)
+		query := p.wrap(selectHits+`(SELECT DISTINCT x.seq, `+id+` AS id FROM `, ` AND `+id+` > ? ORDER BY id`, p.joinEvents(), ` ORDER BY top.id`)
 		p.args, p.slow = append(p.args, after, size), true
 		page, more, err := c.hits(ctx, p, query, size)
 		if err != nil {
@@ -159,13 +163,14 @@ func (c *cursor) walkPlace(ctx context.Context, at int64) error {
 	return nil
 }
 
-// hits reads one page of json and expires_at, and tells whether more may follow.
+// hits reads one page of a query that selects json and expires_at, and reports whether
+// more may follow.
 func (c *cursor) hits(ctx context.Context, p *plan, query string, size int) (page []hit, more bool, err error) {
 	var json string
 	var expiry sql.NullInt64
 	bytes := 0
 	if !p.single {
-		query = c.store.firstPage(`json, expires_at`, query)
+		query = c.store.limitBytes(`json, expires_at`, query)
 	}
 	err = c.store.each(ctx, c.q, p, query, func(rows *sql.Rows) (bool, error) {
 		if err := rows.Scan(&json, &expiry); err != nil {
@@ -183,7 +188,8 @@ func (c *cursor) hits(ctx context.Context, p *plan, query string, size int) (pag
 	return page, more, err
 }
 
-// each calls next for every row until it returns false, within the query's time.
+// each calls next for every row until it returns false, and charges the time taken to
+// the query's budget.
 func (s *Store) each(ctx context.Context, q *events.Query, p *plan, query string, next func(*sql.Rows) (bool, error)) (err error) {
 	left := time.Duration(math.MaxInt64)
 	if q.Time != nil {

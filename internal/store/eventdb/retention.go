@@ -10,10 +10,12 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// Prune removes expired events, then those that are too old, then the oldest
-// until the rest fit. It returns how many went. Members' events only expire.
-// Age also spares replaceable events, which are current however old, and private
-// messages to members, which size takes last.
+// Prune removes expired events, then those that are too old, and then the oldest until
+// the rest fit the size limit. It returns how many it removed.
+//
+// Members' events are removed only when they expire. The age limit also spares
+// replaceable events, which stay current however old they are, and private messages to
+// members. The size limit removes those messages last.
 func (s *Store) Prune(ctx context.Context, keep events.Retention) (int, error) {
 	sw := &sweep{store: s, members: keep.Members, excess: math.MaxInt64}
 	if err := sw.apply(ctx, keep); err != nil {
@@ -28,7 +30,7 @@ func (sw *sweep) apply(ctx context.Context, keep events.Retention) error {
 		return err
 	}
 	if keep.Before > 0 {
-		if err := sw.oldest(ctx, firstPlace(keep.Before)-1, sw.notToMembers()+notReplaceable); err != nil {
+		if err := sw.removeOldest(ctx, firstPlace(keep.Before)-1, sw.notToMembers()+notReplaceable); err != nil {
 			return err
 		}
 	}
@@ -40,10 +42,10 @@ func (sw *sweep) apply(ctx context.Context, keep events.Retention) error {
 		return err
 	}
 	sw.excess = size - keep.Bytes
-	if err := sw.oldest(ctx, math.MaxInt64, sw.notToMembers()); err != nil {
+	if err := sw.removeOldest(ctx, math.MaxInt64, sw.notToMembers()); err != nil {
 		return err
 	}
-	return sw.oldest(ctx, math.MaxInt64, ``)
+	return sw.removeOldest(ctx, math.MaxInt64, ``)
 }
 
 const notReplaceable = ` AND NOT (kind IN (0, 3) OR kind BETWEEN 10000 AND 19999)`
@@ -53,6 +55,7 @@ func (sw *sweep) notToMembers() string {
 		(SELECT seq FROM event_tags WHERE tag` + isIn(sw.store.db, `?4`) + ` AND kind IN ` + privateKinds + `))`
 }
 
+// sweep is one run of Prune.
 type sweep struct {
 	store   *Store
 	members []string
@@ -61,25 +64,25 @@ type sweep struct {
 	reached int64 // the place of the last event removed
 }
 
-// oldest removes the events of non-members up to a place, oldest first.
-// A condition has the members as recipients for its fourth parameter.
-func (sw *sweep) oldest(ctx context.Context, upTo int64, condition string) error {
+// removeOldest removes the events of non-members up to a place, oldest first. If there
+// is a condition, its parameter ?4 is the list of the members' p tag keys.
+func (sw *sweep) removeOldest(ctx context.Context, upTo int64, condition string) error {
 	db := sw.store.db
 	lists := []any{listOf(db, events.HexKeys(sw.members))}
 	if condition != "" {
 		lists = append(lists, listOf(db, events.TagFilter{Letter: 'p', Values: sw.members}.Keys()))
 	}
 	sw.reached = 0
-	return sw.run(ctx, `SELECT seq, json FROM `+byTime.in(db)+`
+	return sw.run(ctx, `SELECT seq, json FROM `+byTime.from(db)+`
 		AND place BETWEEN ?1 AND ?2 AND author_key NOT IN (`+db.Pick(`SELECT value FROM json_each(?3)`, `SELECT unnest(?3::bigint[])`)+`)`+condition+` ORDER BY place`,
 		func() []any { return append([]any{sw.reached, upTo}, lists...) })
 }
 
-// run removes what query finds, a page in each write so that others never wait
-// long. The search is done outside the writer.
+// run removes the events that query finds. Each write removes one page, and the query
+// runs outside the writer, so that other writes never wait long.
 func (sw *sweep) run(ctx context.Context, query string, args func() []any) error {
 	for sw.excess > 0 && ctx.Err() == nil {
-		page, err := sw.store.loadSome(ctx, query, args()...)
+		page, err := sw.store.loadBatch(ctx, query, args()...)
 		if len(page) == 0 {
 			return err
 		}
@@ -111,7 +114,8 @@ func (s *Store) removeID(ctx context.Context, tx *store.Tx, id string) error {
 	return s.remove(tx, found)
 }
 
-// size returns the bytes of all events' JSON, measuring only the new ones.
+// size returns the total size of all events' JSON. It keeps a running total, so only
+// new events are measured.
 func (s *Store) size(ctx context.Context) (int64, error) {
 	const step = 20_000
 	for {
@@ -133,7 +137,7 @@ func (s *Store) size(ctx context.Context) (int64, error) {
 	}
 }
 
-// DeleteEvent removes an event without barring it from being stored again.
+// DeleteEvent removes an event, which may then be stored again.
 func (s *Store) DeleteEvent(ctx context.Context, e *nostr.Event) error {
 	return s.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error { return s.removeID(ctx, tx, e.ID) })
 }

@@ -30,8 +30,8 @@ func (s *Store) Rules(ctx context.Context) (events.Rules, error) {
 	return rules, rows.Err()
 }
 
-// ChangeRules edits the lists. In the same commit a ban takes its events out of
-// service, and lifting it brings back those that are still wanted.
+// ChangeRules edits the lists. In the same commit, a ban moves the affected events to
+// withheld_events, and lifting a ban restores those that would still be accepted.
 func (s *Store) ChangeRules(ctx context.Context, c events.RuleChange) error {
 	return s.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		if _, err := tx.Exec(`DELETE FROM relay_rules WHERE list = ? AND item = ?`, string(c.Off), c.Item); err != nil {
@@ -61,6 +61,7 @@ func (s *Store) ChangeRules(ctx context.Context, c events.RuleChange) error {
 	})
 }
 
+// withhold moves the events that query finds to withheld_events.
 func (s *Store) withhold(ctx context.Context, tx *store.Tx, query string, args ...any) error {
 	return s.drain(ctx, func(r *row) error {
 		if _, err := tx.Exec(`INSERT INTO withheld_events VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING`, r.ID, r.PubKey, r.CreatedAt, r.JSON); err != nil {
@@ -70,10 +71,11 @@ func (s *Store) withhold(ctx context.Context, tx *store.Tx, query string, args .
 	}, query, args...)
 }
 
-// restore pages through query by id.
+// restore stores the withheld events that query finds again, paging through them by
+// id.
 func (s *Store) restore(ctx context.Context, tx *store.Tx, query, item string) error {
 	for after := ""; ; {
-		page, err := s.loadSome(ctx, query, item, after)
+		page, err := s.loadBatch(ctx, query, item, after)
 		if len(page) == 0 {
 			return err
 		}
@@ -83,9 +85,9 @@ func (s *Store) restore(ctx context.Context, tx *store.Tx, query, item string) e
 				err = s.save(ctx, tx, a)
 			}
 			if after = r.ID; errors.Is(err, events.ErrBanned) {
-				continue // by the other list
+				continue // The other list, of keys or of events, still bans it.
 			}
-			if err != nil && !events.Unwanted(err) {
+			if err != nil && !events.IsRejection(err) {
 				return err
 			}
 			if _, err := tx.Exec(`DELETE FROM withheld_events WHERE id = ?`, r.ID); err != nil {

@@ -14,17 +14,18 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// arrival is an event with all that can be worked out before the writer's turn.
-type arrival struct {
+// preparedEvent is an event with everything that can be computed before the write, to
+// keep that work out of the single writer.
+type preparedEvent struct {
 	events.Record
 	event   *nostr.Event
 	address string
 	tags    []events.Key
-	// The deletions that would bar it.
+	// The keys of the deletion requests that would prevent storing it.
 	byID, byAddress, byAuthor []byte
 }
 
-func (s *Store) prepare(e *nostr.Event) (*arrival, error) {
+func (s *Store) prepare(e *nostr.Event) (*preparedEvent, error) {
 	switch {
 	case !signed.IsHex(e.ID, 64) || !signed.IsHex(e.PubKey, 64) || !signed.IsHex(e.Sig, 128) ||
 		e.CreatedAt < 0 || e.CreatedAt > signed.MaxTimestamp || e.Kind < 0 || e.Kind > signed.MaxKind:
@@ -34,13 +35,13 @@ func (s *Store) prepare(e *nostr.Event) (*arrival, error) {
 	case s.expired(e):
 		return nil, events.ErrExpired
 	}
-	a := &arrival{Record: events.Encode(e), event: e, address: events.Address(e), byAuthor: target(e.PubKey, everything)}
+	a := &preparedEvent{Record: events.Encode(e), event: e, address: events.Address(e), byAuthor: deletionKey(e.PubKey, allEvents)}
 	a.tags = tagKeys(a.Record)
 	if deletable(e.Kind) {
-		a.byID = target(e.PubKey, e.ID)
+		a.byID = deletionKey(e.PubKey, e.ID)
 	}
 	if a.address != "" {
-		a.byAddress = target(e.PubKey, a.address)
+		a.byAddress = deletionKey(e.PubKey, a.address)
 	}
 	return a, nil
 }
@@ -54,8 +55,9 @@ func tagKeys(r events.Record) []events.Key {
 	return slices.Compact(keys)
 }
 
-// placeBits of the id follow created_at in a place, inverted: by falling place,
-// events are newest first and then, but for rare ties, by rising id.
+// The place column is an event's sort key: created_at, followed by the first placeBits
+// of the id, inverted. In descending order of place, events are newest first and then
+// by rising id, except for rare ties.
 const placeBits = 16
 
 func place(r events.Record) int64 {
@@ -66,8 +68,9 @@ func place(r events.Record) int64 {
 func firstPlace(createdAt int64) int64 { return createdAt << placeBits }
 func lastPlace(createdAt int64) int64  { return firstPlace(createdAt) | (1<<placeBits - 1) }
 
-// SaveEvent stores an event of any kind, with its effects on others, and returns
-// once that is on disk. An error for which events.Unwanted holds is no failure.
+// SaveEvent stores an event of any kind, applies its effects on others, and returns
+// once that is on disk. If events.IsRejection is true of the error, the event was
+// declined and the store has not failed.
 func (s *Store) SaveEvent(ctx context.Context, e *nostr.Event) error {
 	a, err := s.prepare(e)
 	if err != nil {
@@ -79,16 +82,16 @@ func (s *Store) SaveEvent(ctx context.Context, e *nostr.Event) error {
 // SaveAll is SaveEvent for many events in one commit. It returns each event's
 // outcome: nil, or why it was not stored.
 func (s *Store) SaveAll(ctx context.Context, batch []*nostr.Event) ([]error, error) {
-	arrivals, outcomes := make([]*arrival, len(batch)), make([]error, len(batch))
+	prepared, outcomes := make([]*preparedEvent, len(batch)), make([]error, len(batch))
 	for i, e := range batch {
-		arrivals[i], outcomes[i] = s.prepare(e)
+		prepared[i], outcomes[i] = s.prepare(e)
 	}
 	return outcomes, s.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		for i, a := range arrivals {
+		for i, a := range prepared {
 			if a == nil {
 				continue
 			}
-			if outcomes[i] = s.save(ctx, tx, a); outcomes[i] != nil && !events.Unwanted(outcomes[i]) {
+			if outcomes[i] = s.save(ctx, tx, a); outcomes[i] != nil && !events.IsRejection(outcomes[i]) {
 				return outcomes[i]
 			}
 		}
@@ -96,9 +99,9 @@ func (s *Store) SaveAll(ctx context.Context, batch []*nostr.Event) ([]error, err
 	})
 }
 
-// save refuses, if it does, before it has changed anything.
-func (s *Store) save(ctx context.Context, tx *store.Tx, a *arrival) error {
-	if err := s.admit(ctx, tx, a); err != nil {
+// save stores an event within tx. If it rejects the event, it has changed nothing.
+func (s *Store) save(ctx context.Context, tx *store.Tx, a *preparedEvent) error {
+	if err := s.checkStorable(ctx, tx, a); err != nil {
 		return err
 	}
 	var address, expiry any
@@ -111,24 +114,24 @@ func (s *Store) save(ctx context.Context, tx *store.Tx, a *arrival) error {
 	if at, expires := events.Expiry(a.event); expires {
 		expiry = at
 	}
-	announce(tx, a.event)
+	invalidateCaches(tx, a.event)
 	if err := s.insert(tx, a, address, expiry); err != nil {
 		return err
 	}
 	switch {
 	case a.Kind == nostr.KindDeletion:
-		return s.obeyDeletion(ctx, tx, a.event)
-	case events.Vanishes(a.event, s.Here):
-		return s.obeyVanish(ctx, tx, a.event)
+		return s.applyDeletion(ctx, tx, a.event)
+	case events.IsVanishRequest(a.event, s.Here):
+		return s.applyVanish(ctx, tx, a.event)
 	}
 	return nil
 }
 
-func (s *Store) insert(tx *store.Tx, a *arrival, address, expiry any) error {
+func (s *Store) insert(tx *store.Tx, a *preparedEvent, address, expiry any) error {
 	const insertEvent = `INSERT INTO events (id_key, author_key, kind, place, address_key, expires_at, json) VALUES (?, ?, ?, ?, ?, ?, ?)`
 	at := place(a.Record)
 	row := []any{int64(events.HexKey(a.ID)), int64(events.HexKey(a.PubKey)), a.Kind, at, address, expiry, a.JSON}
-	if s.db.Shared() { // One statement, so that nothing waits for the new seq.
+	if s.db.Shared() { // Use one statement, to save a round trip for the new seq.
 		_, err := tx.Exec(`WITH e AS (`+insertEvent+` RETURNING place, seq, kind)
 			INSERT INTO event_tags SELECT unnest(?::bigint[]), * FROM e`, append(row, listOf(s.db, a.tags))...)
 		return err
@@ -140,8 +143,8 @@ func (s *Store) insert(tx *store.Tx, a *arrival, address, expiry any) error {
 	return err
 }
 
-// obstacles finds, in one statement, the first reason not to store an event.
-const obstacles = `
+// selectRejection finds, in one statement, the first reason not to store an event.
+const selectRejection = `
 	SELECT 'duplicate' FROM events WHERE id_key = ?1 AND substr(json, 8, 64) = ?2
 	UNION ALL SELECT 'deleted' FROM event_deletions WHERE target = ?4
 	UNION ALL SELECT 'deleted' FROM event_deletions WHERE target = ?5 AND until >= ?7
@@ -149,29 +152,30 @@ const obstacles = `
 	UNION ALL SELECT 'banned' FROM relay_rules WHERE list = '` + string(events.BannedEvents) + `' AND item = ?2
 	UNION ALL SELECT 'banned' FROM relay_rules WHERE list = '` + string(events.BannedKeys) + `' AND item = ?3`
 
-func (s *Store) admit(ctx context.Context, tx *store.Tx, a *arrival) error {
-	var obstacle string
-	err := tx.QueryRow(obstacles, int64(events.HexKey(a.ID)), a.ID, a.PubKey, a.byID, a.byAddress, a.byAuthor, a.CreatedAt).Scan(&obstacle)
+// checkStorable rejects an event that is a duplicate, was deleted or is banned.
+func (s *Store) checkStorable(ctx context.Context, tx *store.Tx, a *preparedEvent) error {
+	var reason string
+	err := tx.QueryRow(selectRejection, int64(events.HexKey(a.ID)), a.ID, a.PubKey, a.byID, a.byAddress, a.byAuthor, a.CreatedAt).Scan(&reason)
 	switch {
 	case errors.Is(err, sql.ErrNoRows):
-		return s.admitWrap(ctx, a.event)
+		return s.checkWrapNotDeleted(ctx, a.event)
 	case err != nil:
 		return err
-	case obstacle == "duplicate":
+	case reason == "duplicate":
 		return events.ErrDuplicate
-	case obstacle == "deleted":
+	case reason == "deleted":
 		return events.ErrDeleted
-	case events.Vanishes(a.event, s.Here): // the right of a banned key too
+	case events.IsVanishRequest(a.event, s.Here): // Even a banned key may ask to vanish.
 		return nil
 	}
 	return events.ErrBanned
 }
 
-// admitWrap refuses a gift wrap that one of its recipients has deleted.
-func (s *Store) admitWrap(ctx context.Context, e *nostr.Event) error {
+// checkWrapNotDeleted rejects a gift wrap that one of its recipients has deleted.
+func (s *Store) checkWrapNotDeleted(ctx context.Context, e *nostr.Event) error {
 	for _, recipient := range wrapRecipients(e) {
 		deleted, err := s.exists(ctx, `SELECT 1 FROM event_deletions WHERE target IN (?, ?) AND until >= ?`,
-			target(recipient, e.ID), target(recipient, everything), int64(e.CreatedAt))
+			deletionKey(recipient, e.ID), deletionKey(recipient, allEvents), int64(e.CreatedAt))
 		if err != nil {
 			return err
 		}
@@ -184,7 +188,7 @@ func (s *Store) admitWrap(ctx context.Context, e *nostr.Event) error {
 
 // supersede removes the version that a replaces. On equal timestamps the lower
 // id wins (NIP-01).
-func (s *Store) supersede(ctx context.Context, tx *store.Tx, a *arrival) error {
+func (s *Store) supersede(ctx context.Context, tx *store.Tx, a *preparedEvent) error {
 	old, err := s.atAddress(ctx, a.address)
 	if old == nil {
 		return err

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// rankedMatches is how many of a search's most recent matches compete.
+	// rankedMatches is how many of a search's most recent matches are ranked.
 	rankedMatches = 10_000
 	// indexBatch events are indexed in one write.
 	indexBatch = 2048
@@ -23,14 +23,14 @@ const (
 
 // wordIndex is the part of search that differs between the databases.
 type wordIndex interface {
-	// match begins a plan with the events that hold every phrase.
+	// match starts a plan that selects the events containing every phrase.
 	match(p *plan, q words.Query)
 	// rank scores the plan's rankedMatches most recent matches.
 	rank(ctx context.Context, c *cursor, p *plan) ([]match, error)
-	// add is the statement for a JSON list of [seq, title, body]. It drops the
-	// events that have gone since they were read.
+	// add returns the statement that indexes a JSON list of [seq, title, body]. It skips
+	// events that were removed after they were read.
 	add() string
-	// forget is for an event that goes. It may leave work to purge.
+	// forget removes an event from the index. It may leave part of the work to purge.
 	forget(tx *store.Tx, r *row) error
 	purge(ctx context.Context, s *Store) error
 }
@@ -42,7 +42,7 @@ type match struct {
 
 // search emits matches by falling score, and equal ones newest first (NIP-50).
 func (c *cursor) search(ctx context.Context) error {
-	if err := c.store.catchUp(ctx); err != nil {
+	if err := c.store.indexBacklog(ctx); err != nil {
 		return err
 	}
 	matches, err := c.store.words.rank(ctx, c, c.store.newPlan(c.q, spanOf(&c.q.Filter)))
@@ -62,19 +62,20 @@ func (c *cursor) search(ctx context.Context) error {
 	return nil
 }
 
-// phraseScore is a phrase's part in a match's BM25 score, over the title and the
-// body together. The length is relative to the average.
-func phraseScore(inTitle, inBody, length, holders, documents float64) float64 {
+// phraseScore returns one phrase's contribution to a match's BM25 score, over the
+// title and the body together. length is relative to the average, and docsWithPhrase
+// counts the documents that contain the phrase.
+func phraseScore(inTitle, inBody, length, docsWithPhrase, documents float64) float64 {
 	const saturation, lengthShare, titleWeight = 1.2, 0.75, 4
-	holders = min(holders, documents)
-	rarity := math.Log(1 + (documents-holders+0.5)/(holders+0.5))
+	docsWithPhrase = min(docsWithPhrase, documents)
+	rarity := math.Log(1 + (documents-docsWithPhrase+0.5)/(docsWithPhrase+0.5))
 	hits := titleWeight*inTitle + inBody
 	return rarity * hits / (hits + saturation*(1-lengthShare+lengthShare*length))
 }
 
-// catchUp makes a search see every acknowledged event. Only a backlog such as a
-// large import leaves is too long to wait for.
-func (s *Store) catchUp(ctx context.Context) error {
+// indexBacklog indexes new events, so that a search finds every acknowledged event. It
+// gives up on a very long backlog, such as a large import leaves.
+func (s *Store) indexBacklog(ctx context.Context) error {
 	const longestWait = 8 // batches
 	for range longestWait {
 		if more, err := s.IndexWords(ctx); errors.Is(err, syscall.ENOSPC) {
@@ -113,10 +114,11 @@ func (s *Store) IndexWords(ctx context.Context) (more bool, err error) {
 	return err == nil && to < newest, err
 }
 
-// readWords returns the words of the events after from, and how far it came.
+// readWords returns the words of the events whose seq is after from and up to to, and
+// the last seq that it covered.
 func (s *Store) readWords(ctx context.Context, from, to int64) (entries []entry, reached int64, err error) {
 	query := `SELECT seq, json FROM events WHERE seq > ? AND seq <= ? AND +kind` + isIn(s.db, `?`) + ` ORDER BY seq`
-	rows, err := s.db.Query(ctx, s.firstPage(`seq, json`, query), from, to, listOf(s.db, events.SearchedKinds))
+	rows, err := s.db.Query(ctx, s.limitBytes(`seq, json`, query), from, to, listOf(s.db, events.SearchedKinds))
 	if err != nil {
 		return nil, 0, err
 	}
@@ -146,7 +148,7 @@ func (s *Store) addWords(tx *store.Tx, entries []entry, from, to int64) error {
 		return err
 	}
 	if n, err := moved.RowsAffected(); n == 0 {
-		return err // another process was quicker
+		return err // Another process has indexed this batch.
 	}
 	batch := make([]byte, 0, 1<<16)
 	for _, e := range entries {

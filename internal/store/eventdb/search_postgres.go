@@ -12,39 +12,42 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/postgres"
 )
 
-// gin is the wordIndex on PostgreSQL. Its own text search would cut and fold
-// words differently, and loses phrases in long texts.
+// gin is the wordIndex on PostgreSQL, built on a GIN index. PostgreSQL's own text
+// search would split and normalize words differently, and misses phrases in long
+// texts.
 type gin struct{}
 
-// hasTokens is what the index on event_words answers.
+// hasTokens returns the condition that the index on event_words can answer: the event
+// contains every token of text.
 func hasTokens(text string) string {
 	return postgres.Bitmaps + `string_to_array(trim(title || body), ' ') @> string_to_array(trim(` + text + `), ' ')`
 }
 
-// match makes the phrases the first parameters.
+// match passes the phrases as the first parameters, which rank refers to by number.
 func (gin) match(p *plan, q words.Query) {
 	p.add(`event_words w JOIN events x ON x.seq = w.seq WHERE true`)
 	var all words.Tokens
 	for i, phrase := range q {
 		p.add(fmt.Sprintf(` AND (strpos(title, ?%[1]d) > 0 OR strpos(body, ?%[1]d) > 0)`, i+1), string(phrase))
-		all = all.Then(phrase)
+		all = all.Append(phrase)
 	}
 	p.add(` AND `+hasTokens(`?`), string(all))
 }
 
-// occurrences doubles the spaces, so that neighbouring ones share none.
+// occurrences returns SQL that counts a phrase in a column. It doubles the spaces, so
+// that adjacent occurrences do not share one and are both counted.
 func occurrences(column string, parameter int) string {
 	return fmt.Sprintf(`cardinality(string_to_array(replace(' ' || %s, ' ', '  '), ' ' || replace(trim(?%d::text), ' ', '  ') || ' ')) - 1`, column, parameter)
 }
 
-// rank takes the average length from the matches.
+// rank uses the average length of the matches in place of that of all documents.
 func (g gin) rank(ctx context.Context, c *cursor, p *plan) (matches []match, err error) {
 	phrases := c.q.Search
 	columns := []string{`x.seq, x.place, octet_length(title || body) - octet_length(replace(title || body, ' ', ''))`}
 	for i := range phrases {
 		columns = append(columns, occurrences(`title`, i+1), occurrences(`body`, i+1))
 	}
-	query := p.between(`SELECT `+strings.Join(columns, `, `)+` FROM `, ` ORDER BY w.seq DESC LIMIT `, strconv.Itoa(rankedMatches))
+	query := p.wrap(`SELECT `+strings.Join(columns, `, `)+` FROM `, ` ORDER BY w.seq DESC LIMIT `, strconv.Itoa(rankedMatches))
 	var counts [][]float64 // for each match: its length, then the hits in title and body
 	var lengths float64
 	err = c.store.each(ctx, c.q, p, query, func(rows *sql.Rows) (bool, error) {
@@ -61,26 +64,27 @@ func (g gin) rank(ctx context.Context, c *cursor, p *plan) (matches []match, err
 		return matches, err
 	}
 	for i, phrase := range phrases {
-		holders, documents := 1.0, 1.0 // A single phrase's rarity changes no order.
+		docsWithPhrase, documents := 1.0, 1.0 // A single phrase's rarity changes no order.
 		if len(phrases) > 1 {
-			if holders, documents, err = g.rarity(ctx, c, phrase); err != nil {
+			if docsWithPhrase, documents, err = g.rarity(ctx, c, phrase); err != nil {
 				return nil, err
 			}
 		}
 		for m, row := range counts {
-			matches[m].score += phraseScore(row[1+2*i], row[2+2*i], row[0]*float64(len(matches))/lengths, holders, documents)
+			matches[m].score += phraseScore(row[1+2*i], row[2+2*i], row[0]*float64(len(matches))/lengths, docsWithPhrase, documents)
 		}
 	}
 	return matches, nil
 }
 
-// rarity counts no more holders of a phrase's tokens than could be ranked.
-func (gin) rarity(ctx context.Context, c *cursor, phrase words.Tokens) (holders, documents float64, err error) {
+// rarity counts the documents that contain a phrase's tokens, up to rankedMatches, and
+// estimates the number of all documents.
+func (gin) rarity(ctx context.Context, c *cursor, phrase words.Tokens) (docsWithPhrase, documents float64, err error) {
 	query := `SELECT count(*), (SELECT indexed FROM event_progress) FROM (SELECT FROM event_words WHERE ` + hasTokens(`?`) + ` LIMIT ?) some_holders`
 	err = c.store.each(ctx, c.q, &plan{args: []any{string(phrase), rankedMatches}, slow: true}, query, func(rows *sql.Rows) (bool, error) {
-		return false, rows.Scan(&holders, &documents)
+		return false, rows.Scan(&docsWithPhrase, &documents)
 	})
-	return holders, documents, err
+	return docsWithPhrase, documents, err
 }
 
 func (gin) add() string {

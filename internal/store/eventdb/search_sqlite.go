@@ -13,7 +13,8 @@ import (
 // fts is the wordIndex on SQLite's FTS4.
 type fts struct{}
 
-// match needs no escaping, because tokens hold no ASCII but letters and digits.
+// match does not escape the phrases, because the only ASCII characters in tokens are
+// letters and digits.
 func (fts) match(p *plan, q words.Query) {
 	var phrases []string
 	for _, phrase := range q {
@@ -23,7 +24,7 @@ func (fts) match(p *plan, q words.Query) {
 }
 
 func (fts) rank(ctx context.Context, c *cursor, p *plan) (matches []match, err error) {
-	query := p.between(`SELECT x.seq, x.place, matchinfo(event_words, 'pnalx') FROM `, ` ORDER BY event_words.docid DESC`)
+	query := p.wrap(`SELECT x.seq, x.place, matchinfo(event_words, 'pnalx') FROM `, ` ORDER BY event_words.docid DESC`)
 	err = c.store.each(ctx, c.q, p, query, func(rows *sql.Rows) (bool, error) {
 		var m match
 		var info sql.RawBytes
@@ -59,8 +60,8 @@ func (fts) add() string {
 		SELECT seq, value ->> 1, value ->> 2 FROM json_each(?) CROSS JOIN events ON seq = value ->> 0`
 }
 
-// forget leaves the work to purge. Until then a search finds the
-// words, but no event behind them.
+// forget only queues the words for purge. Until that runs, they stay in the index but
+// lead to no event.
 func (fts) forget(tx *store.Tx, r *row) error {
 	var indexed int64
 	if err := tx.QueryRow(`SELECT indexed FROM event_progress`).Scan(&indexed); err != nil || r.seq > indexed {

@@ -1,7 +1,7 @@
-// Package guard stands between a client's socket and khatru. Left to itself,
-// khatru starts a goroutine for each message, without order or bound, and
-// writes to subscribers without a deadline. Through a Conn it reads only what a
-// Handler lets through, and writes to a bounded queue.
+// Package guard sits between a client's socket and khatru. On its own, khatru starts a
+// goroutine for each message, in no order and without a limit, and writes to
+// subscribers without a deadline. Through a Conn it reads only what a Handler lets
+// through, and writes to a bounded queue.
 package guard
 
 import (
@@ -29,10 +29,10 @@ type Limits struct {
 	Message int
 	// Unsent is the most bytes that may wait for the client.
 	Unsent int
-	// Silence is how long the client may send nothing, pongs included.
-	Silence time.Duration
-	// Stall is how long the client may take nothing of what waits for it.
-	Stall time.Duration
+	// ReadTimeout is how long the client may send nothing, not even a pong.
+	ReadTimeout time.Duration
+	// WriteTimeout is how long the client may read nothing while output waits for it.
+	WriteTimeout time.Duration
 }
 
 // Conn is a client's WebSocket. It is the net.Conn that khatru is given.
@@ -49,10 +49,11 @@ type Conn struct {
 	writeMu  sync.Mutex
 	upgraded bool
 	partial  []byte // of a frame that khatru is writing
-	message  []byte // its fragments so far
+	message  []byte // the fragments so far of a message that khatru is writing
 }
 
-// New returns a Conn that has no socket until Intercept's writer is hijacked.
+// New returns a Conn without a socket. It gets one when the writer that Intercept
+// returns is hijacked.
 func New(handler Handler, limits Limits) *Conn {
 	return &Conn{Outbox: newOutbox(limits), handler: handler, limits: limits}
 }
@@ -71,9 +72,10 @@ func (i interceptor) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		return nil, nil, err
 	}
 	c := i.conn
-	c.Conn, c.in = socket, bufio.NewReaderSize(newPatientReader(socket, buffered.Reader, c.limits.Silence), readBuffer)
+	c.Conn, c.in = socket, bufio.NewReaderSize(newDeadlineReader(socket, buffered.Reader, c.limits.ReadTimeout), readBuffer)
 	c.attach(socket)
-	// New buffers let go of the HTTP server's, which are large for an idle client.
+	// Return tiny buffers, so that the HTTP server's large ones can be freed while the
+	// client is idle.
 	return c, bufio.NewReadWriter(bufio.NewReaderSize(c, 16), bufio.NewWriterSize(c, 16)), nil
 }
 
@@ -96,7 +98,8 @@ func (c *Conn) Read(p []byte) (n int, err error) {
 	return n + rest, nil
 }
 
-// Write takes khatru's handshake and frames. It never waits for the client.
+// Write receives khatru's handshake response and then its frames. It never waits for
+// the client.
 func (c *Conn) Write(p []byte) (int, error) {
 	c.writeMu.Lock()
 	defer c.writeMu.Unlock()
@@ -143,8 +146,8 @@ func (c *Conn) Close() error {
 	return nil
 }
 
-// SetDeadline does nothing. The Limits hold instead of khatru's deadlines, which
-// would count the time that a message waits for its turn against the client.
+// SetDeadline does nothing. The Limits apply instead, because khatru's deadlines would
+// also count the time that a message waits for earlier ones to finish.
 func (c *Conn) SetDeadline(time.Time) error { return nil }
 
 // SetReadDeadline does nothing, like SetDeadline.

@@ -16,7 +16,7 @@ import (
 	"github.com/gobwas/ws"
 )
 
-// relay lets everything through, both ways.
+// relay is a Handler that passes every message through in both directions.
 type relay struct{ *Conn }
 
 func (r *relay) Next() ([]byte, error) {
@@ -33,8 +33,9 @@ type peer struct {
 	guard  *Conn
 }
 
-// echo puts a guard in front of khatru's WebSocket library, with its small
-// buffers, and sends early right behind the handshake.
+// echo starts an echo server with a guard in front of khatru's WebSocket library,
+// using the same small buffers. The client sends the early frames together with its
+// handshake.
 func echo(t *testing.T, limits Limits, early ...[]byte) peer {
 	r := &relay{}
 	r.Conn = New(r, limits)
@@ -73,7 +74,7 @@ func echo(t *testing.T, limits Limits, early ...[]byte) peer {
 	return p
 }
 
-var roomy = Limits{Message: 100_000, Unsent: 1 << 20, Silence: time.Minute, Stall: time.Minute}
+var roomy = Limits{Message: 100_000, Unsent: 1 << 20, ReadTimeout: time.Minute, WriteTimeout: time.Minute}
 
 func frame(op ws.OpCode, final bool, payload string) []byte {
 	return ws.MustCompileFrame(ws.MaskFrame(ws.NewFrame(op, final, []byte(payload))))
@@ -147,13 +148,13 @@ func TestFragmentsCountTogetherAgainstTheLimit(t *testing.T) {
 
 func TestSilentClientIsDropped(t *testing.T) {
 	limits := roomy
-	limits.Silence = time.Millisecond
+	limits.ReadTimeout = time.Millisecond
 	echo(t, limits).expectClose(ws.StatusNormalClosure)
 }
 
 func TestStreamGivesUpOnAStalledClient(t *testing.T) {
 	limits := roomy
-	limits.Stall = 50 * time.Millisecond
+	limits.WriteTimeout = 50 * time.Millisecond
 	p := echo(t, limits)
 	for sent, row := 0, strings.Repeat("x", 50_000); p.guard.Stream(row) == nil; sent += len(row) {
 		if sent > 100<<20 {

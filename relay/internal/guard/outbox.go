@@ -13,33 +13,34 @@ import (
 )
 
 const (
-	// chunk is what is gathered for one write, and must be taken within Stall.
+	// chunk is how many bytes Stream collects before it starts a write.
 	chunk = 64 << 10
-	// farewell is how long an ended connection has to take what is left.
-	farewell = 2 * time.Second
+	// closeTimeout is how long the client of an ended connection has to read the remaining
+	// output.
+	closeTimeout = 2 * time.Second
 )
 
-// buffers are lent to a connection only while it has something to send.
+// buffers are held by a connection only while it has something to send.
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// Outbox queues frames for a client, and writes whatever has gathered in one go.
-// A client that lets it fill up loses its connection, and nobody else waits.
+// Outbox queues frames for a client, and writes all that are queued in one call. A
+// client that lets it fill up is disconnected, so it delays nobody else.
 type Outbox struct {
 	limits Limits
 	ended  atomic.Bool
 	closed chan struct{}
 
 	mu       sync.Mutex
-	room     sync.Cond
+	drained  sync.Cond
 	socket   net.Conn
 	queue    *[]byte
 	unsent   int  // in the queue or being written
-	flushing bool // a goroutine is at work, or the handshake is still to come
+	flushing bool // flush is running, or the handshake has not been written yet
 }
 
 func newOutbox(limits Limits) *Outbox {
 	o := &Outbox{limits: limits, flushing: true, closed: make(chan struct{})}
-	o.room.L = &o.mu
+	o.drained.L = &o.mu
 	return o
 }
 
@@ -62,13 +63,14 @@ func (o *Outbox) start(handshake []byte) {
 // Send queues one text message made of parts. It never waits.
 func (o *Outbox) Send(parts ...string) { o.push(ws.OpText, true, parts...) }
 
-// Stream is Send for one of many messages, the last of which is given to Send.
-// It waits while the client is behind, and fails once the connection has ended.
+// Stream is Send for one of a long series of messages. It batches its writes, so the
+// series must end with a Send. It waits while the client is behind, and fails once the
+// connection has ended.
 func (o *Outbox) Stream(parts ...string) error {
 	if o.push(ws.OpText, false, parts...) > o.limits.Unsent/8 {
 		o.mu.Lock()
-		for o.wake(); o.unsent > o.limits.Unsent/8 && !o.Ended(); {
-			o.room.Wait()
+		for o.startFlush(); o.unsent > o.limits.Unsent/8 && !o.Ended(); {
+			o.drained.Wait()
 		}
 		o.mu.Unlock()
 	}
@@ -78,7 +80,8 @@ func (o *Outbox) Stream(parts ...string) error {
 	return nil
 }
 
-// push returns how many bytes are now unsent.
+// push queues a frame and returns how many bytes are unsent. An urgent frame is
+// written without waiting for more.
 func (o *Outbox) push(op ws.OpCode, urgent bool, parts ...string) int {
 	size := 0
 	for _, part := range parts {
@@ -92,7 +95,7 @@ func (o *Outbox) push(op ws.OpCode, urgent bool, parts ...string) int {
 		o.overflow()
 	default:
 		if o.enqueue(op, size, parts...); urgent || len(*o.queue) >= chunk {
-			o.wake()
+			o.startFlush()
 		}
 	}
 	return o.unsent
@@ -126,7 +129,7 @@ func appendHeader(out []byte, op ws.OpCode, size int) []byte {
 	return binary.BigEndian.AppendUint64(append(out, 127), uint64(size))
 }
 
-func (o *Outbox) wake() {
+func (o *Outbox) startFlush() {
 	if !o.flushing {
 		o.flushing = true
 		go o.flush()
@@ -144,7 +147,7 @@ func (o *Outbox) overflow() {
 	o.end(ws.StatusPolicyViolation, "too many bytes are waiting for you (--max-unsent)")
 }
 
-// End sends what is queued and a close frame, for as long as farewell allows.
+// End sends what is queued and then a close frame, giving up after closeTimeout.
 func (o *Outbox) End(code ws.StatusCode, reason string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -158,21 +161,21 @@ func (o *Outbox) end(code ws.StatusCode, reason string) {
 	body := ws.NewCloseFrameBody(code, reason)
 	o.enqueue(ws.OpClose, len(body), string(body))
 	if o.socket != nil {
-		_ = o.socket.SetWriteDeadline(time.Now().Add(farewell)) // A failure shows in the write.
+		_ = o.socket.SetWriteDeadline(time.Now().Add(closeTimeout)) // A failure shows in the write.
 	}
-	o.wake()
-	o.room.Broadcast()
+	o.startFlush()
+	o.drained.Broadcast()
 }
 
 // Ended reports whether the connection is over, or about to be.
 func (o *Outbox) Ended() bool { return o.ended.Load() }
 
-// Closed is closed once the socket is.
+// Closed returns a channel that is closed when the socket has been closed.
 func (o *Outbox) Closed() <-chan struct{} { return o.closed }
 
 func (o *Outbox) flush() {
 	for {
-		// Whoever else is ready to run may have more for this client.
+		// Yield first, so that other goroutines can add frames to the same write.
 		runtime.Gosched()
 		o.mu.Lock()
 		frames := o.queue
@@ -196,11 +199,11 @@ func (o *Outbox) flush() {
 		}
 		idle, ended := o.queue == nil, o.Ended()
 		o.flushing = !idle || ended
-		o.room.Broadcast()
+		o.drained.Broadcast()
 		o.mu.Unlock()
 		if idle {
 			if ended {
-				o.hangUp(err == nil)
+				o.closeSocket(err == nil)
 			}
 			return
 		}
@@ -211,7 +214,7 @@ func (o *Outbox) write(frames []byte) error {
 	for len(frames) > 0 {
 		o.mu.Lock()
 		if !o.Ended() {
-			_ = o.socket.SetWriteDeadline(time.Now().Add(o.limits.Stall)) // A failure shows in the write.
+			_ = o.socket.SetWriteDeadline(time.Now().Add(o.limits.WriteTimeout)) // A failure shows in the write.
 		}
 		o.mu.Unlock()
 		n, err := o.socket.Write(frames[:min(len(frames), 4*chunk)])
@@ -223,11 +226,11 @@ func (o *Outbox) write(frames []byte) error {
 	return nil
 }
 
-// hangUp first lets the client finish: closing a socket with unread input resets
-// it, and the client would lose the last words.
-func (o *Outbox) hangUp(politely bool) {
-	if half, ok := o.socket.(interface{ CloseWrite() error }); ok && politely && half.CloseWrite() == nil {
-		cut := time.AfterFunc(farewell/4, func() { _ = o.socket.Close() })
+// closeSocket, when graceful, first reads what the client is still sending. Closing a
+// socket with unread input resets it, and the client would lose the last frames.
+func (o *Outbox) closeSocket(graceful bool) {
+	if half, ok := o.socket.(interface{ CloseWrite() error }); ok && graceful && half.CloseWrite() == nil {
+		cut := time.AfterFunc(closeTimeout/4, func() { _ = o.socket.Close() })
 		_, _ = io.Copy(io.Discard, o.socket)
 		cut.Stop()
 	}

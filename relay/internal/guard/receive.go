@@ -18,32 +18,32 @@ const readBuffer = 2048
 // ErrTooLarge means a message over Limits.Message, which is left unread.
 var ErrTooLarge = errors.New("the message is too large")
 
-// patientReader reads a socket, giving up on a client that stays silent.
-type patientReader struct {
+// deadlineReader reads a socket, and fails if the client sends nothing for too long.
+type deadlineReader struct {
 	socket  net.Conn
-	early   []byte // sent right behind the handshake
-	silence time.Duration
+	early   []byte // bytes that the HTTP server read together with the handshake
+	timeout time.Duration
 }
 
-func newPatientReader(socket net.Conn, buffered *bufio.Reader, silence time.Duration) *patientReader {
+func newDeadlineReader(socket net.Conn, buffered *bufio.Reader, timeout time.Duration) *deadlineReader {
 	early, _ := buffered.Peek(buffered.Buffered()) // Cannot fail for what is buffered.
-	return &patientReader{socket, append([]byte(nil), early...), silence}
+	return &deadlineReader{socket, append([]byte(nil), early...), timeout}
 }
 
-func (r *patientReader) Read(p []byte) (int, error) {
+func (r *deadlineReader) Read(p []byte) (int, error) {
 	if len(r.early) > 0 {
 		n := copy(p, r.early)
 		r.early = bytes.Clone(r.early[n:])
 		return n, nil
 	}
-	if err := r.socket.SetReadDeadline(time.Now().Add(r.silence)); err != nil {
+	if err := r.socket.SetReadDeadline(time.Now().Add(r.timeout)); err != nil {
 		return 0, err
 	}
 	return r.socket.Read(p)
 }
 
-// Receive returns the client's next message, answering pings on the way. Only
-// the handler's Next may call it.
+// Receive returns the client's next message, and answers any pings before it. Only the
+// handler's Next may call it.
 func (c *Conn) Receive() (string, error) {
 	var message []byte
 	for state := ws.StateServerSide; ; {
@@ -77,7 +77,8 @@ func (c *Conn) Receive() (string, error) {
 	}
 }
 
-// appendPayload grows message as bytes arrive, not as the header promises.
+// appendPayload grows message only as bytes arrive, so that a false length in the
+// header cannot make it allocate.
 func (c *Conn) appendPayload(message []byte, header ws.Header) ([]byte, error) {
 	start := len(message)
 	for end := start + int(header.Length); len(message) < end; {

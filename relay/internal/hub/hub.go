@@ -1,5 +1,5 @@
-// Package hub finds the open subscriptions that an event matches, by index, and
-// gives it to each exactly once: either as a stored event or live.
+// Package hub keeps an index of the open subscriptions, and finds those that an event
+// matches. Each gets the event exactly once, either as a stored event or live.
 package hub
 
 import (
@@ -14,16 +14,17 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/words"
 )
 
-// Keys of kinds and of filters without any list. One that equals a hash only
-// costs a needless comparison.
+// anyEvent is the index key of filters that list no ids, authors, tags or kinds. It
+// and the keys of kinds may collide with a hash, which only costs a needless
+// comparison.
 const anyEvent events.Key = -1
 
 func kindKey(kind int) events.Key { return events.Key(kind) }
 
 // Options configure a Hub.
 type Options struct {
-	// Delayed means that events come through Deliver, at any time after their
-	// commit. Settle must then be called periodically.
+	// Delayed means that events come through Deliver, at any time after their commit.
+	// ForgetSent must then be called periodically.
 	Delayed bool
 }
 
@@ -35,21 +36,23 @@ type Hub struct {
 	index  map[events.Key][]entry
 	serial uint64
 
-	arrivingMu sync.Mutex
-	arriving   map[ID]int
-	arrivals   atomic.Int64
+	// inFlight counts, by id, the events that are being saved and have not been broadcast
+	// yet. inFlightTotal is their sum, which can be read without the lock.
+	inFlightMu    sync.Mutex
+	inFlight      map[ID]int
+	inFlightTotal atomic.Int64
 
-	unsettledMu sync.Mutex
-	unsettled   map[*Subscription]struct{} // live, and remembering their stored events
+	rememberingMu sync.Mutex
+	remembering   map[*Subscription]struct{} // live subscriptions that still remember which stored events they sent
 }
 
-// entry says that a subscription's slot is filed under a key.
+// entry is one item in the index. slot is its position in the subscription's slots.
 type entry struct {
 	sub  *Subscription
 	slot int
 }
 
-// slot says where in the index an entry is.
+// slot is the position of an entry in the index, so that removing it needs no search.
 type slot struct {
 	key events.Key
 	at  int
@@ -57,10 +60,10 @@ type slot struct {
 
 // New returns an empty Hub.
 func New(o Options) *Hub {
-	return &Hub{delayed: o.Delayed, index: map[events.Key][]entry{}, arriving: map[ID]int{}, unsettled: map[*Subscription]struct{}{}}
+	return &Hub{delayed: o.Delayed, index: map[events.Key][]entry{}, inFlight: map[ID]int{}, remembering: map[*Subscription]struct{}{}}
 }
 
-// slotsOf files each filter under its narrowest list.
+// slotsOf chooses the index keys of each filter, from its most selective field.
 func slotsOf(filters []events.Filter) []slot {
 	var keys []events.Key
 	for i := range filters {
@@ -122,18 +125,19 @@ func (h *Hub) remove(s *Subscription) {
 func (h *Hub) Size() (entries int) {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	for _, filed := range h.index {
-		entries += len(filed)
+	for _, bucket := range h.index {
+		entries += len(bucket)
 	}
 	return entries
 }
 
 // Publish calls save and, if it succeeds, sends the event to its subscribers.
 func (h *Hub) Publish(e *nostr.Event, save func() error) error {
-	// From its commit until its broadcast, a query can find the event as well.
+	// Between its commit and its broadcast a query can find the event too, so it is
+	// tracked to avoid sending it twice.
 	id := idOf(e.ID)
-	h.countArriving(id, 1)
-	defer h.countArriving(id, -1)
+	h.countInFlight(id, 1)
+	defer h.countInFlight(id, -1)
 	if err := save(); err != nil {
 		return err
 	}
@@ -141,31 +145,31 @@ func (h *Hub) Publish(e *nostr.Event, save func() error) error {
 	return nil
 }
 
-func (h *Hub) countArriving(id ID, change int) {
-	h.arrivingMu.Lock()
-	defer h.arrivingMu.Unlock()
-	h.arrivals.Add(int64(change))
-	if h.arriving[id] += change; h.arriving[id] == 0 {
-		delete(h.arriving, id)
+func (h *Hub) countInFlight(id ID, change int) {
+	h.inFlightMu.Lock()
+	defer h.inFlightMu.Unlock()
+	h.inFlightTotal.Add(int64(change))
+	if h.inFlight[id] += change; h.inFlight[id] == 0 {
+		delete(h.inFlight, id)
 	}
 }
 
-// stillArriving returns those of ids whose broadcast may be yet to come.
-func (h *Hub) stillArriving(ids map[ID]struct{}) (found []ID) {
-	if h.arrivals.Load() == 0 {
+// stillInFlight returns those of ids that may still be broadcast.
+func (h *Hub) stillInFlight(ids map[ID]struct{}) (found []ID) {
+	if h.inFlightTotal.Load() == 0 {
 		return nil
 	}
-	h.arrivingMu.Lock()
-	defer h.arrivingMu.Unlock()
+	h.inFlightMu.Lock()
+	defer h.inFlightMu.Unlock()
 	for id := range ids {
-		if h.arriving[id] > 0 {
+		if h.inFlight[id] > 0 {
 			found = append(found, id)
 		}
 	}
 	return found
 }
 
-// Broadcast sends an event to its subscribers. It waits for none of them.
+// Broadcast sends an event to its subscribers, without waiting for any of them.
 func (h *Hub) Broadcast(e *nostr.Event) {
 	h.mu.RLock()
 	defer h.mu.RUnlock()

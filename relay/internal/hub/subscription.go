@@ -17,11 +17,11 @@ type Client interface {
 	Stream(parts ...string) error
 	// Overflow drops a client that is too far behind.
 	Overflow()
-	// Reader tells which keys the client has proven so far.
+	// Reader returns the keys that the client has authenticated with so far.
 	Reader() events.Reader
 }
 
-// ID is the last 128 bits of an event's id, in hex. As a copy, it does not keep
+// ID is the last 128 bits of an event's id, in hex. It is a copy, so it does not keep
 // the event in memory.
 type ID [32]byte
 
@@ -34,30 +34,31 @@ func idOf(id string) (short ID) {
 type Subscription struct {
 	hub     *Hub
 	client  Client
-	opening string // of each EVENT message
+	prefix  string // the start of each EVENT message
 	filters []events.Filter
 	serial  uint64
 	slots   []slot
 
-	sent map[ID]struct{} // stored events, until it is live and settled
+	sent map[ID]struct{} // stored events that were sent, kept while one may also arrive live
 
-	mu   sync.Mutex
-	live bool
-	held []events.Record
-	room int  // bytes that may still be held
-	skip []ID // sent as stored before their broadcast
+	mu        sync.Mutex
+	live      bool
+	held      []events.Record
+	bytesLeft int  // bytes that may still be held
+	skip      []ID // events that were sent as stored and are still to be broadcast
 }
 
-// Subscribe starts to gather live events, at most mostHeld bytes of them. The
-// caller then sends the stored ones, and none can fall between the two.
-func (h *Hub) Subscribe(client Client, id string, filters []events.Filter, mostHeld int) *Subscription {
-	opening := append(signed.AppendString(append(make([]byte, 0, 96), `["EVENT",`...), id), ',')
-	s := &Subscription{hub: h, client: client, opening: string(opening), filters: filters, slots: slotsOf(filters), room: mostHeld}
+// Subscribe starts to buffer live events, up to maxHeld bytes of them. The caller then
+// sends the stored events and calls GoLive, so no event is missed in between.
+func (h *Hub) Subscribe(client Client, id string, filters []events.Filter, maxHeld int) *Subscription {
+	prefix := append(signed.AppendString(append(make([]byte, 0, 96), `["EVENT",`...), id), ',')
+	s := &Subscription{hub: h, client: client, prefix: string(prefix), filters: filters, slots: slotsOf(filters), bytesLeft: maxHeld}
 	h.add(s)
 	return s
 }
 
-// SendStored sends an event that a query found, unless an earlier one did.
+// SendStored sends an event that a query found, unless it was already sent for another
+// filter.
 func (s *Subscription) SendStored(r events.Record) error {
 	if s.sent == nil {
 		s.sent = map[ID]struct{}{}
@@ -66,37 +67,37 @@ func (s *Subscription) SendStored(r events.Record) error {
 	if s.sent[idOf(r.ID)] = struct{}{}; len(s.sent) == before {
 		return nil
 	}
-	return s.client.Stream(s.opening, r.JSON, "]")
+	return s.client.Stream(s.prefix, r.JSON, "]")
 }
 
-// GoLive sends the events that were held back, and from then on each as it comes.
+// GoLive sends the buffered events. Later events are sent as they arrive.
 func (s *Subscription) GoLive() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, r := range s.held {
 		if _, sent := s.sent[idOf(r.ID)]; !sent {
-			s.client.Send(s.opening, r.JSON, "]")
+			s.client.Send(s.prefix, r.JSON, "]")
 		}
 	}
 	s.live, s.held = true, nil
 	if s.hub.delayed && s.sent != nil {
-		s.hub.unsettle(s)
+		s.hub.addRemembering(s)
 		return
 	}
-	s.skip, s.sent = s.hub.stillArriving(s.sent), nil
+	s.skip, s.sent = s.hub.stillInFlight(s.sent), nil
 }
 
 // Close ends the subscription. Once it returns, nothing more is sent.
 func (s *Subscription) Close() {
 	if s.hub.remove(s); s.hub.delayed {
-		s.hub.settled(s)
+		s.hub.removeRemembering(s)
 	}
 }
 
 func (s *Subscription) matches(r events.Record, document func() words.Document) bool {
 	for i := range s.filters {
 		if f := &s.filters[i]; f.Matches(r) && (f.Search == nil || f.Search.Matches(document())) {
-			return !events.Private(r.Kind) || s.client.Reader().Sees(r)
+			return !events.Private(r.Kind) || s.client.Reader().CanRead(r)
 		}
 	}
 	return false
@@ -106,12 +107,12 @@ func (s *Subscription) deliver(r events.Record) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
-	case !s.live && len(r.JSON) > s.room:
+	case !s.live && len(r.JSON) > s.bytesLeft:
 		s.client.Overflow()
 	case !s.live:
-		s.held, s.room = append(s.held, r), s.room-len(r.JSON)
+		s.held, s.bytesLeft = append(s.held, r), s.bytesLeft-len(r.JSON)
 	case s.skip == nil && s.sent == nil || !s.wasSent(idOf(r.ID)):
-		s.client.Send(s.opening, r.JSON, "]")
+		s.client.Send(s.prefix, r.JSON, "]")
 	}
 }
 

@@ -19,7 +19,7 @@ type item struct {
 	id        [32]byte
 }
 
-// newItem pads the id, which in a bound is only a prefix, with zeros.
+// newItem pads the id with zeros, because the id in a bound is only a prefix.
 func newItem(createdAt int64, id string) item {
 	it := item{createdAt: createdAt}
 	_, _ = hex.Decode(it.id[:], []byte(id)) // Stored ids and checked messages hold hex.
@@ -36,7 +36,7 @@ type Set struct{ items []item }
 // Add puts an event in the set.
 func (s *Set) Add(createdAt int64, id string) { s.items = append(s.items, newItem(createdAt, id)) }
 
-// Seal ends the adding.
+// Seal sorts the set. Call it after the last Add.
 func (s *Set) Seal() { slices.SortFunc(s.items, compare) }
 
 // Size counts the events.
@@ -68,7 +68,7 @@ func (s *Set) FindLowerBound(begin, end int, bound negentropy.Bound) int {
 	return begin + i
 }
 
-// Fingerprint sums up the range.
+// Fingerprint returns the negentropy fingerprint of the range.
 func (s *Set) Fingerprint(begin, end int) string {
 	var sum storage.Accumulator
 	for i := begin; i < end; i++ {

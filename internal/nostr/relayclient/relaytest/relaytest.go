@@ -27,7 +27,8 @@ type Client struct {
 	ws  *websocket.Conn
 }
 
-// Send writes the parts as a JSON array and reports whether the client is there.
+// Send writes the parts as a JSON array, and reports whether the client is still
+// connected.
 func (c *Client) Send(parts ...any) bool {
 	data, err := json.Marshal(parts)
 	return err == nil && c.SendRaw(string(data))
@@ -38,7 +39,7 @@ func (c *Client) SendRaw(text string) bool {
 	return c.ws.Write(c.ctx, websocket.MessageText, []byte(text)) == nil
 }
 
-// Drop cuts the connection without a word.
+// Drop closes the connection without a close frame.
 func (c *Client) Drop() { _ = c.ws.CloseNow() }
 
 // Start serves a relay until the test ends and returns its URL. The script is

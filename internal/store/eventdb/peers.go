@@ -18,8 +18,8 @@ import (
 
 const (
 	factRules store.Fact = "relay-rules"
-	// ownPatience is how long a publisher waits to hear its own event.
-	ownPatience = 2 * time.Second
+	// echoTimeout is how long Publish waits for its own announcement to come back.
+	echoTimeout = 2 * time.Second
 	serialBytes = 8
 )
 
@@ -29,11 +29,11 @@ type peers struct {
 	events *Store
 	rules  store.Fresh[string]
 
-	serial  atomic.Uint64
-	unheard sync.Map // by serial, a channel to close
+	serial        atomic.Uint64
+	pendingEchoes sync.Map // maps the serial of each waiting Publish to a channel that its echo closes
 }
 
-// Peers is nil unless the database is shared.
+// Peers returns the nodes that share the database, or nil if it is not shared.
 func (s *Store) Peers() events.Peers {
 	if !s.db.Shared() {
 		return nil
@@ -43,24 +43,25 @@ func (s *Store) Peers() events.Peers {
 	return p
 }
 
-// Publish leaves even this node's subscribers to the announcement, so they hear
-// of a commit whose answer was lost. It waits for that, as a lone relay does, so
-// that a client's next REQ does not get the event as a live one.
+// Publish reaches even this node's subscribers only through the announcement, so they
+// get the event even if the reply to its commit was lost. It waits for the
+// announcement to come back, so that the client's next REQ does not receive the event
+// as a live one. A single node behaves the same way.
 func (p *peers) Publish(ctx context.Context, e *nostr.Event) error {
-	serial, heard := p.serial.Add(1), make(chan struct{})
-	p.unheard.Store(serial, heard)
-	defer p.unheard.Delete(serial)
-	if err := p.say(ctx, binary.BigEndian.AppendUint64(nil, serial), e); err != nil || p.ListenErr() != nil {
+	serial, echoed := p.serial.Add(1), make(chan struct{})
+	p.pendingEchoes.Store(serial, echoed)
+	defer p.pendingEchoes.Delete(serial)
+	if err := p.saveAndAnnounce(ctx, binary.BigEndian.AppendUint64(nil, serial), e); err != nil || p.ListenErr() != nil {
 		return err
 	}
 	select {
-	case <-heard:
-	case <-time.After(ownPatience):
+	case <-echoed:
+	case <-time.After(echoTimeout):
 	}
 	return nil
 }
 
-func (p *peers) say(ctx context.Context, serial []byte, e *nostr.Event) error {
+func (p *peers) saveAndAnnounce(ctx context.Context, serial []byte, e *nostr.Event) error {
 	if nostr.IsEphemeralKind(e.Kind) {
 		return p.Announce(ctx, store.ChannelEvents, append(serial, events.Encode(e).JSON...))
 	}
@@ -78,7 +79,7 @@ func (p *peers) say(ctx context.Context, serial []byte, e *nostr.Event) error {
 	})
 }
 
-func (p *peers) Await(ctx context.Context, inbox events.Inbox) error {
+func (p *peers) AnnounceInbox(ctx context.Context, inbox events.Inbox) error {
 	return p.Announce(ctx, store.ChannelInboxes, packed.Record{}.Text(inbox.ID, inbox.Key).Int(int64(inbox.Lease)))
 }
 
@@ -87,10 +88,10 @@ func (p *peers) Listen(l events.Listener) (stop func()) {
 		store.ChannelEvents: func(message []byte, own bool) {
 			record, err := events.Decode(string(message[min(serialBytes, len(message)):]))
 			if err != nil {
-				return // No node sent this.
+				return // The message is malformed, so it is not from a node.
 			}
 			if l.Event(record); own {
-				p.heard(binary.BigEndian.Uint64(message))
+				p.echoed(binary.BigEndian.Uint64(message))
 			}
 		},
 		store.ChannelInboxes: func(message []byte, _ bool) {
@@ -103,17 +104,17 @@ func (p *peers) Listen(l events.Listener) (stop func()) {
 	})
 }
 
-func (p *peers) heard(serial uint64) {
-	waiting, _ := p.unheard.LoadAndDelete(serial)
-	if heard, ok := waiting.(chan struct{}); ok {
-		close(heard)
+func (p *peers) echoed(serial uint64) {
+	waiting, _ := p.pendingEchoes.LoadAndDelete(serial)
+	if echoed, ok := waiting.(chan struct{}); ok {
+		close(echoed)
 	}
 }
 
 func (p *peers) RulesVersion() (string, error) { return p.rules.Get() }
 
-func (p *peers) Alone(ctx context.Context, chore string, run func(context.Context) error) error {
-	return p.DB.Alone(ctx, store.Lock(chore), run)
+func (p *peers) TryExclusive(ctx context.Context, lock string, run func(context.Context) error) error {
+	return p.DB.Alone(ctx, store.Lock(lock), run)
 }
 
 // announceRules must accompany each change to the administrators' lists.
@@ -125,8 +126,8 @@ func (s *Store) announceRules(ctx context.Context, tx *store.Tx) error {
 	return s.db.Record(ctx, factRules, rand.Text())
 }
 
-// WatchProfiles is ProfilesEpoch for a caller who can bear to learn of a change a
-// moment late. In return it lasts on a shared database too.
+// WatchProfiles is like ProfilesEpoch, for a caller that can tolerate learning of a
+// change a moment late. In return, its epochs also last on a shared database.
 func (s *Store) WatchProfiles() (current func() epoch.Epoch, stop func()) {
 	if !s.db.Shared() {
 		return s.ProfilesEpoch, func() {}
