@@ -25,7 +25,7 @@ func TestPrivateMessagesReachOnlyTheirParties(t *testing.T) {
 		{"bob", s.connect(bob), []*nostr.Event{dm, wrap, public}},
 	}
 	everyone := `["` + strings.Join([]string{alice.Hex(), eve.Hex(), wrap.PubKey}, `","`) + `"]`
-	asks := [][]string{
+	filterSets := [][]string{
 		{`{}`},
 		{`{"kinds":[1,4,1059]}`},
 		{`{"authors":` + everyone + `}`},
@@ -34,20 +34,20 @@ func TestPrivateMessagesReachOnlyTheirParties(t *testing.T) {
 		{`{"kinds":[4,1059]}`, `{"kinds":[1]}`},
 	}
 	for _, r := range readers {
-		for i, filters := range asks {
+		for i, filters := range filterSets {
 			r.subscribe(strconv.Itoa(i), filters...)
 		}
 	}
 	s.connect().publish(dm, wrap, public)
 	for _, r := range readers {
 		live := r.delivered()
-		if len(live) != len(asks) {
+		if len(live) != len(filterSets) {
 			t.Errorf("%s: %d subscriptions got events", r.name, len(live))
 		}
 		for _, got := range live {
 			wantIDs(t, got, r.sees...)
 		}
-		for _, filters := range asks {
+		for _, filters := range filterSets {
 			wantIDs(t, r.query(filters...), r.sees...)
 			if n := r.count(filters...); n != len(r.sees) {
 				t.Errorf("%s counts %d for %s", r.name, n, filters)

@@ -22,15 +22,15 @@ import (
 
 func withAdmin(u user) option { return func(o *Options) { o.Admins = []didresolver.Key{u.Public} } }
 
-// answer is a response whose body has been read.
-type answer struct {
+// response is a response whose body has been read.
+type response struct {
 	StatusCode int
 	Status     string
 	Header     http.Header
 }
 
 // http sends a request with headers given as names and values.
-func (s *testRelay) http(method, body string, headers ...string) (answer, string) {
+func (s *testRelay) http(method, body string, headers ...string) (response, string) {
 	s.t.Helper()
 	req, err := http.NewRequest(method, s.server.URL, strings.NewReader(body))
 	must(s.t, err)
@@ -42,10 +42,10 @@ func (s *testRelay) http(method, body string, headers ...string) (answer, string
 	defer res.Body.Close()
 	text, err := io.ReadAll(res.Body)
 	must(s.t, err)
-	return answer{res.StatusCode, res.Status, res.Header}, strings.TrimSpace(string(text))
+	return response{res.StatusCode, res.Status, res.Header}, strings.TrimSpace(string(text))
 }
 
-func (s *testRelay) post(body, authorization string) (answer, string) {
+func (s *testRelay) post(body, authorization string) (response, string) {
 	return s.http(http.MethodPost, body, "Content-Type", managementType+"; charset=utf-8", "Authorization", authorization)
 }
 
@@ -66,12 +66,14 @@ func (s *testRelay) manage(admin user, method string, params ...any) string {
 	return text
 }
 
-func (s *testRelay) change(admin user, method string, params ...any) {
+// mustCall makes a management call that must succeed.
+func (s *testRelay) mustCall(admin user, method string, params ...any) {
 	s.t.Helper()
-	s.result(`true`, admin, method, params...)
+	s.wantResult(`true`, admin, method, params...)
 }
 
-func (s *testRelay) result(want string, admin user, method string, params ...any) {
+// wantResult makes a management call and checks its result.
+func (s *testRelay) wantResult(want string, admin user, method string, params ...any) {
 	s.t.Helper()
 	if got := s.manage(admin, method, params...); got != `{"result":`+want+`}` {
 		s.t.Fatalf("%s gave %s, want %s", method, got, want)
@@ -164,7 +166,7 @@ func TestManagementRefusesAllButAnAdminsExactCall(t *testing.T) {
 	if res, _ := s.post(huge, s.token(admin, huge)); res.StatusCode != http.StatusRequestEntityTooLarge {
 		t.Errorf("a huge call got %s", res.Status)
 	}
-	s.result(`[]`, admin, "listbannedpubkeys")
+	s.wantResult(`[]`, admin, "listbannedpubkeys")
 
 	good := header(admin.event(27235, "", u, method, payload))
 	for _, want := range []int{http.StatusOK, http.StatusUnauthorized} {
@@ -200,9 +202,9 @@ func TestBansActAtOnceLastAndCanBeLifted(t *testing.T) {
 	spam, worst, bad, good := spammer.at(4, 1, "word"), spammer.at(3, 1, "word"), alice.at(2, 1, "word"), alice.at(1, 1, "word")
 	c.publish(spam, worst, bad, good)
 	wantIDs(t, c.query(`{"search":"word"}`), spam, worst, bad, good)
-	s.change(admin, "banpubkey", didresolver.Key(spammer.Public).Npub(), "spam")
-	s.change(admin, "banevent", strings.ToUpper(bad.ID))
-	s.change(admin, "banevent", worst.ID)
+	s.mustCall(admin, "banpubkey", didresolver.Key(spammer.Public).Npub(), "spam")
+	s.mustCall(admin, "banevent", strings.ToUpper(bad.ID))
+	s.mustCall(admin, "banevent", worst.ID)
 
 	for _, s = range []*testRelay{s, startOn(t, db, withAdmin(admin))} {
 		c = s.connect()
@@ -211,14 +213,14 @@ func TestBansActAtOnceLastAndCanBeLifted(t *testing.T) {
 		for _, e := range []*nostr.Event{spam, bad, spammer.event(1, "new"), spammer.event(20001, "")} {
 			c.publishExpecting(e, false, "blocked: banned")
 		}
-		s.result(`[{"pubkey":"`+spammer.Hex()+`","reason":"spam"}]`, admin, "listbannedpubkeys")
+		s.wantResult(`[{"pubkey":"`+spammer.Hex()+`","reason":"spam"}]`, admin, "listbannedpubkeys")
 	}
 
 	c.publish(alice.at(9, 5, "", nostr.Tag{"e", bad.ID}))
-	s.change(admin, "unbanpubkey", spammer.Hex())
-	s.change(admin, "allowevent", bad.ID)
+	s.mustCall(admin, "unbanpubkey", spammer.Hex())
+	s.mustCall(admin, "allowevent", bad.ID)
 	wantIDs(t, c.query(`{"search":"word"}`), spam, good)
-	s.change(admin, "allowevent", worst.ID)
+	s.mustCall(admin, "allowevent", worst.ID)
 	wantIDs(t, c.query(`{"kinds":[1]}`), spam, worst, good)
 }
 
@@ -227,17 +229,17 @@ func TestAllowListAndKinds(t *testing.T) {
 	s := start(t, withAdmin(admin), withPolicy(Policy{MembersOnly: true, Kinds: []KindRange{{0, 1}}}))
 	c := s.connect()
 	c.publishExpecting(guest.event(1, ""), false, "restricted:")
-	s.change(admin, "allowpubkey", guest.Hex())
-	s.result(`[{"pubkey":"`+guest.Hex()+`","reason":""}]`, admin, "listallowedpubkeys")
-	s.change(admin, "allowkind", 7)
-	s.change(admin, "disallowkind", 0)
-	s.result(`[1,5,7]`, admin, "listallowedkinds")
+	s.mustCall(admin, "allowpubkey", guest.Hex())
+	s.wantResult(`[{"pubkey":"`+guest.Hex()+`","reason":""}]`, admin, "listallowedpubkeys")
+	s.mustCall(admin, "allowkind", 7)
+	s.mustCall(admin, "disallowkind", 0)
+	s.wantResult(`[1,5,7]`, admin, "listallowedkinds")
 	c.publish(guest.event(1, ""), guest.event(7, "+"), admin.event(1, ""))
 	c.publishExpecting(guest.event(0, "{}"), false, "blocked: kind 0")
-	s.change(admin, "unallowpubkey", guest.Hex())
+	s.mustCall(admin, "unallowpubkey", guest.Hex())
 	c.publishExpecting(guest.event(1, "again"), false, "restricted:")
 
-	s.change(admin, "changerelayname", `<"Ours">`)
+	s.mustCall(admin, "changerelayname", `<"Ours">`)
 	if name := s.info().Name; name != `<"Ours">` {
 		t.Errorf("the name is %q", name)
 	}
@@ -247,14 +249,14 @@ func TestBlockedAddressIsDroppedAtOnce(t *testing.T) {
 	admin := newUser(t)
 	s := start(t, withAdmin(admin))
 	c := s.connect()
-	s.change(admin, "blockip", "2001:db8::1", "flood")
-	s.result(`[{"ip":"2001:db8::","reason":"flood"}]`, admin, "listblockedips")
+	s.mustCall(admin, "blockip", "2001:db8::1", "flood")
+	s.wantResult(`[{"ip":"2001:db8::","reason":"flood"}]`, admin, "listblockedips")
 	c.query(`{}`)
-	s.change(admin, "blockip", "::ffff:127.0.0.1")
+	s.mustCall(admin, "blockip", "::ffff:127.0.0.1")
 	if closed := c.expectEnd(); closed.Code != ws.StatusPolicyViolation {
 		t.Errorf("closed with %v", closed)
 	}
 	s.refusesConnection(http.StatusForbidden)
-	s.change(admin, "unblockip", "127.0.0.1")
+	s.mustCall(admin, "unblockip", "127.0.0.1")
 	s.connect().query(`{}`)
 }

@@ -86,7 +86,7 @@ func TestEveryNodeDeliversEachEventOnceAndInOneOrder(t *testing.T) {
 	}
 	got := near.deliveredByAllNodes()["s"]
 	if !slices.Equal(got, far.deliveredByAllNodes()["s"]) || len(slices.Compact(slices.Sorted(slices.Values(got)))) != burst || len(got) != burst {
-		t.Errorf("the nodes heard different events, or not %d: %.8s", burst, got)
+		t.Errorf("the nodes delivered different events, or not %d: %.8s", burst, got)
 	}
 }
 
@@ -162,19 +162,19 @@ func TestListsApplyOnANodeBeforeTheirAnnouncementArrives(t *testing.T) {
 	one, other := twoNodes(t, []option{withAdmin(admin), func(o *Options) { o.Policy.MembersOnly = true }}, lag)
 	c := other.connect()
 	c.publishExpecting(alice.event(1, ""), false, "restricted:")
-	one.change(admin, "allowpubkey", alice.Hex())
-	one.change(admin, "disallowkind", 20001)
+	one.mustCall(admin, "allowpubkey", alice.Hex())
+	one.mustCall(admin, "disallowkind", 20001)
 	c.publishExpecting(alice.event(20001, ""), false, "blocked: kind")
 	c.publish(alice.event(1, ""))
-	one.change(admin, "banpubkey", alice.Hex())
+	one.mustCall(admin, "banpubkey", alice.Hex())
 	c.publishExpecting(alice.event(20002, ""), false, "blocked: banned")
-	one.change(admin, "changerelayname", "Ours")
+	one.mustCall(admin, "changerelayname", "Ours")
 	if name := other.info().Name; name != "Ours" {
 		t.Errorf("the name is %q", name)
 	}
-	one.change(admin, "unbanpubkey", alice.Hex())
-	other.result(`[]`, admin, "listbannedpubkeys")
-	one.change(admin, "blockip", "127.0.0.1")
+	one.mustCall(admin, "unbanpubkey", alice.Hex())
+	other.wantResult(`[]`, admin, "listbannedpubkeys")
+	one.mustCall(admin, "blockip", "127.0.0.1")
 	if _, err := other.dial(); err == nil || !strings.Contains(err.Error(), "403") {
 		t.Errorf("a blocked address connects: %v", err)
 	}
@@ -184,7 +184,7 @@ func TestABlockedAddressIsDroppedFromOtherNodes(t *testing.T) {
 	admin := newUser(t)
 	one, other := twoNodes(t, []option{withAdmin(admin)})
 	c := other.connect()
-	one.change(admin, "blockip", "127.0.0.1")
+	one.mustCall(admin, "blockip", "127.0.0.1")
 	if _, err := c.tryRead(); err == nil || !strings.Contains(err.Error(), "blocked your address") {
 		t.Errorf("the connection gave %v", err)
 	}

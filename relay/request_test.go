@@ -219,8 +219,8 @@ func TestEventCommittedButNotYetBroadcastArrivesOnce(t *testing.T) {
 }
 
 func TestPanicInAHookEndsOnlyThatRequest(t *testing.T) {
-	fault := func() { panic("a bug") }
-	s := start(t, (&hookedStore{afterSave: fault, beforeQuery: fault}).install)
+	panics := func() { panic("a bug") }
+	s := start(t, (&hookedStore{afterSave: panics, beforeQuery: panics}).install)
 	c := s.connect()
 	c.publishExpecting(newUser(t).event(1, ""), false, "error: log")
 	c.write(request("REQ", "s", `{}`))
@@ -232,9 +232,10 @@ func TestPanicInAHookEndsOnlyThatRequest(t *testing.T) {
 	}
 }
 
+// heapInUse returns the bytes of live heap objects.
 func heapInUse() int64 {
 	runtime.GC()
-	runtime.GC() // which empties the pools
+	runtime.GC() // The second collection empties the sync.Pools.
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return int64(stats.HeapAlloc)
@@ -251,7 +252,7 @@ func TestTenThousandRequestsLeaveStateFlat(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := start(t, func(o *Options) { o.Limits.Subscriptions = 1 })
 			c := s.connect()
-			ask := func(from, to int) {
+			sendRequests := func(from, to int) {
 				for ; from < to; from += 100 {
 					var burst []string
 					for i := range 100 {
@@ -263,10 +264,11 @@ func TestTenThousandRequestsLeaveStateFlat(t *testing.T) {
 					}
 				}
 			}
-			ask(0, 500)
+			sendRequests(0, 500)
 			before := heapInUse()
-			ask(500, 10_500)
-			// One leaked listener of khatru's alone is over 200 bytes.
+			sendRequests(500, 10_500)
+			// The bound allows 20 bytes per request, and a listener leaked by khatru takes over
+			// 200.
 			if grown := heapInUse() - before; grown > 10_000*20 || s.hub.Size() != 1 {
 				t.Errorf("the heap grew by %d bytes, and the index has %d entries", grown, s.hub.Size())
 			}
@@ -340,6 +342,8 @@ func TestChurn(t *testing.T) {
 	testkit.Eventually(t, "only the watchers were left", func() bool { return len(s.sessions.list()) == publishers+watchers })
 }
 
+// watch opens subscriptions while events are being published, and checks that each one
+// gets exactly the events in want.
 func watch(t *testing.T, c *client, published <-chan struct{}, want []string) {
 	const kept = 6
 	got := map[string][]string{}

@@ -94,7 +94,7 @@ func TestSyncRefusals(t *testing.T) {
 		{`["NEG-MSG","s","61"]`, "closed:"},
 		{`["NEG-OPEN","s",{},"zz"]`, "invalid:"},
 		{`["NEG-OPEN","s",{},""]`, "invalid:"},
-		{`["NEG-OPEN","s",{},"61000002ffffffffff7f"]`, "invalid:"}, // promises 2^42 ids
+		{`["NEG-OPEN","s",{},"61000002ffffffffff7f"]`, "invalid:"}, // claims to hold 2^42 ids
 		{`["NEG-OPEN","s",{"since":0.5},"61"]`, "invalid: since"},
 		{`["NEG-OPEN","s",{}]`, "invalid: missing"},
 	} {

@@ -70,9 +70,9 @@ func wantStored(t *testing.T, store Store, f Filter, want ...*nostr.Event) {
 }
 
 func load(ctx context.Context, store Store, r io.Reader) (Tally, map[int]error, error) {
-	faults := map[int]error{}
-	tally, err := Importer{store, testLimits, func(number int, fault error) { faults[number] = fault }}.Import(ctx, r)
-	return tally, faults, err
+	failures := map[int]error{}
+	tally, err := Importer{store, testLimits, func(number int, failure error) { failures[number] = failure }}.Import(ctx, r)
+	return tally, failures, err
 }
 
 func gzipped(text string) string {
@@ -113,9 +113,9 @@ func TestImportReadsFilesAsTheyAreSaved(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			store := newStore(t)
-			tally, faults, err := load(t.Context(), store, iotest.OneByteReader(strings.NewReader(text)))
+			tally, failures, err := load(t.Context(), store, iotest.OneByteReader(strings.NewReader(text)))
 			if err != nil || tally != (Tally{Stored: 3}) {
-				t.Fatalf("%v; %v; error %v", tally, faults, err)
+				t.Fatalf("%v; %v; error %v", tally, failures, err)
 			}
 			wantStored(t, store, Filter{}, list...)
 		})
@@ -141,12 +141,12 @@ func TestBadLinesAreNumberedAndStopNothing(t *testing.T) {
 	text = strings.ReplaceAll(text+jsonl(list[700:]...), "\n", "\r\n")
 
 	store := newStore(t)
-	tally, faults, err := load(t.Context(), store, strings.NewReader(text))
+	tally, failures, err := load(t.Context(), store, strings.NewReader(text))
 	if err != nil || tally != (Tally{Stored: len(list), Bad: len(bad)}) {
 		t.Fatalf("%v; error %v", tally, err)
 	}
 	for i, phrase := range phrases {
-		testkit.WantError(t, faults[702+i], phrase)
+		testkit.WantError(t, failures[702+i], phrase)
 	}
 	wantStored(t, store, Filter{}, list...)
 }
@@ -185,8 +185,8 @@ func TestAFileCutShortKeepsWhatWasRead(t *testing.T) {
 func TestAJSONDocumentGetsOneHint(t *testing.T) {
 	event := jsonl(notes(t, 1)...)
 	for _, text := range []string{"[" + event + "]", "[\n" + event + "]", "{\n" + event[1:]} {
-		if _, faults, err := load(t.Context(), newStore(t), strings.NewReader(text)); !errors.Is(err, errNotLines) || len(faults) > 0 {
-			t.Errorf("%.20q: %v; error %v", text, faults, err)
+		if _, failures, err := load(t.Context(), newStore(t), strings.NewReader(text)); !errors.Is(err, errNotLines) || len(failures) > 0 {
+			t.Errorf("%.20q: %v; error %v", text, failures, err)
 		}
 	}
 }

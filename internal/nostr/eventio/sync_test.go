@@ -26,7 +26,7 @@ type remote struct {
 }
 
 func (r *remote) answer(c *relaytest.Client, m relaytest.Message) {
-	const mostCompared, mostSent = 120, 30
+	const maxPerCompare, maxPerAnswer = 120, 30
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var reason string
@@ -42,12 +42,12 @@ func (r *remote) answer(c *relaytest.Client, m relaytest.Message) {
 		c.Send("OK", m.ID, reason == "", reason)
 	case reason != "":
 		c.Send("CLOSED", m.ID, reason)
-	case m.Label == "NEG-OPEN" && len(matches) > mostCompared:
+	case m.Label == "NEG-OPEN" && len(matches) > maxPerCompare:
 		c.Send("NEG-ERR", m.ID, "blocked: too many query results")
 	case m.Label == "NEG-OPEN":
 		c.Send("NEG-MSG", m.ID, fmt.Sprintf("61000002%02x%s", len(matches), strings.Join(ids(matches...), "")))
 	case m.Label == "REQ":
-		for _, e := range matches[:min(len(matches), mostSent)] {
+		for _, e := range matches[:min(len(matches), maxPerAnswer)] {
 			c.Send("EVENT", m.ID, e)
 		}
 		c.Send("EOSE", m.ID)
@@ -78,15 +78,15 @@ func (r *remote) sync(t *testing.T, s Syncer) (Report, map[string]error, error) 
 		t.Fatal(err)
 	}
 	defer conn.Close()
-	faults, left := map[string]error{}, 0
+	failures, left := map[string]error{}, 0
 	s.Relay, s.Limits, s.pause = conn, testLimits, time.Microsecond
-	s.Failed = func(id string, fault error) { faults[id] = fault }
+	s.Failed = func(id string, failure error) { failures[id] = failure }
 	s.Progress = func(done, found int) { left = found - done }
 	report, err := s.Sync(t.Context())
-	if err == nil && (left != 0 || report.Failures() != len(faults)) {
-		t.Errorf("progress ended %d short, and %d of %d failures were told", left, len(faults), report.Failures())
+	if err == nil && (left != 0 || report.Failures() != len(failures)) {
+		t.Errorf("progress ended %d short, and %d of %d failures were reported", left, len(failures), report.Failures())
 	}
-	return report, faults, err
+	return report, failures, err
 }
 
 func TestSyncMovesWhatDiffers(t *testing.T) {
@@ -138,13 +138,13 @@ func TestSyncStoresOnlyVerifiedEvents(t *testing.T) {
 	forged.Content = "forged"
 	early, large := key.Sign(t, nostr.Event{Kind: 1, CreatedAt: nostr.Now() + 7200}), key.Sign(t, nostr.Event{Kind: 1, Content: strings.Repeat("x", testLimits.Size)})
 	r := &remote{holds: []*nostr.Event{forged, early, large, key.Sign(t, nostr.Event{Kind: 1, Tags: nostr.Tags{{"-"}}}), good}}
-	report, faults, err := r.sync(t, Syncer{Store: store, Download: true})
+	report, failures, err := r.sync(t, Syncer{Store: store, Download: true})
 	if want := (Report{OnlyThere: 5, Received: Tally{Stored: 1, Bad: 2}, Protected: 1, Withheld: 1}); err != nil || report != want {
 		t.Errorf("report %+v; error %v", report, err)
 	}
-	testkit.WantError(t, faults[forged.ID], "no valid event")
-	testkit.WantError(t, faults[early.ID], "--max-event-lead")
-	testkit.WantError(t, faults[large.ID], "--max-message")
+	testkit.WantError(t, failures[forged.ID], "no valid event")
+	testkit.WantError(t, failures[early.ID], "--max-event-lead")
+	testkit.WantError(t, failures[large.ID], "--max-message")
 	wantStored(t, store, Filter{}, good)
 }
 
@@ -173,11 +173,11 @@ func TestSyncWaitsOutRateLimitsAndGoesOnAfterARefusal(t *testing.T) {
 		}
 		return ""
 	}}
-	report, faults, err := r.sync(t, Syncer{Store: newStore(t, all[:10]...), Download: true, Upload: true})
+	report, failures, err := r.sync(t, Syncer{Store: newStore(t, all[:10]...), Download: true, Upload: true})
 	if want := (Report{OnlyHere: 10, OnlyThere: 10, Received: Tally{Stored: 10}, Sent: 9, Refused: 1}); err != nil || report != want {
 		t.Errorf("report %+v; error %v", report, err)
 	}
-	testkit.WantError(t, faults[all[0].ID], "not this one")
+	testkit.WantError(t, failures[all[0].ID], "not this one")
 	r.wantAccepted(t, all[1:10]...)
 }
 

@@ -119,7 +119,7 @@ func TestQueryKeepsOnlyWhatIsSignedAndAskedFor(t *testing.T) {
 	edited.Content = "edited"
 	forged.PubKey = alice.Hex()
 	forged.ID = forged.GetID()
-	lies := []any{edited, forged, mallory.Sign(t, nostr.Event{}), alice.Sign(t, nostr.Event{Kind: 1}), nil, "text", map[string]int{"id": 1}}
+	badEvents := []any{edited, forged, mallory.Sign(t, nostr.Event{}), alice.Sign(t, nostr.Event{Kind: 1}), nil, "text", map[string]int{"id": 1}}
 	other := alice.Sign(t, nostr.Event{Content: "for another subscription"})
 
 	closed := make(chan string, 1)
@@ -131,7 +131,7 @@ func TestQueryKeepsOnlyWhatIsSignedAndAskedFor(t *testing.T) {
 		for _, junk := range []string{"", "[]", "{}", `["EVENT"]`, `["EVENT","` + m.ID + `"]`, "[1,2]", strings.Repeat("[", 100_000)} {
 			c.SendRaw(junk)
 		}
-		for _, event := range append(lies, good, good) {
+		for _, event := range append(badEvents, good, good) {
 			c.Send("EVENT", m.ID, event)
 		}
 		c.Send("EVENT", "other", other)

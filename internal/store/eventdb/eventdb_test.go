@@ -105,7 +105,7 @@ func TestFeedsAreTheSameWhicheverWayTheyAreRead(t *testing.T) {
 	}
 	save(t, s, all...)
 	sortNewestFirst(all)
-	skimmed := 0
+	scanned := 0
 	const feeds = 200
 	for range feeds {
 		f := nostr.Filter{Kinds: [][]int{nil, {1}, {4, 7}}[random.IntN(3)], Limit: 1 + random.IntN(60), Until: new(nostr.Timestamp(random.IntN(1000)))}
@@ -119,15 +119,15 @@ func TestFeedsAreTheSameWhicheverWayTheyAreRead(t *testing.T) {
 			t.Fatalf("%s: got %d events of %d (%v)", f, len(got), len(want), err)
 		}
 		if s.recentScanPause.Load() < 0 {
-			skimmed++
+			scanned++
 		}
 	}
-	if skimmed < feeds/10 || skimmed > feeds*9/10 {
-		t.Errorf("%d of %d feeds were skimmed, which leaves one way untried", skimmed, feeds)
+	if scanned < feeds/10 || scanned > feeds*9/10 {
+		t.Errorf("%d of %d feeds used scanRecent, so one of the two paths is barely tested", scanned, feeds)
 	}
 }
 
-func TestIndexKeysAreConfirmed(t *testing.T) {
+func TestCollidingIndexKeysMatchNothing(t *testing.T) {
 	s := New(testkit.OpenStore(t))
 	profile, other := event(author(1), 1, 0, "", nostr.Tag{"t", "mine"}), event(author(2), 2, 0, "")
 	save(t, s, profile)
@@ -214,7 +214,7 @@ func TestLatestAndRecent(t *testing.T) {
 	}
 }
 
-func TestSaveAllTellsEachOutcome(t *testing.T) {
+func TestSaveAllReportsEachOutcome(t *testing.T) {
 	s := New(testkit.OpenStore(t))
 	note, profile := event(author(1), 1, 1, ""), event(author(1), 2, 0, "")
 	must(t, s.ChangeRules(t.Context(), events.RuleChange{Onto: events.BannedKeys, Item: author(2)}))

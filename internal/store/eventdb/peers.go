@@ -114,7 +114,7 @@ func (p *peers) echoed(serial uint64) {
 func (p *peers) RulesVersion() (string, error) { return p.rules.Get() }
 
 func (p *peers) TryExclusive(ctx context.Context, lock string, run func(context.Context) error) error {
-	return p.DB.Alone(ctx, store.Lock(lock), run)
+	return p.Alone(ctx, store.Lock(lock), run)
 }
 
 // announceRules must accompany each change to the administrators' lists.

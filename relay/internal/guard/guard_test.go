@@ -74,7 +74,7 @@ func echo(t *testing.T, limits Limits, early ...[]byte) peer {
 	return p
 }
 
-var roomy = Limits{Message: 100_000, Unsent: 1 << 20, ReadTimeout: time.Minute, WriteTimeout: time.Minute}
+var generousLimits = Limits{Message: 100_000, Unsent: 1 << 20, ReadTimeout: time.Minute, WriteTimeout: time.Minute}
 
 func frame(op ws.OpCode, final bool, payload string) []byte {
 	return ws.MustCompileFrame(ws.MaskFrame(ws.NewFrame(op, final, []byte(payload))))
@@ -113,9 +113,9 @@ func (p peer) expectClose(code ws.StatusCode) {
 }
 
 func TestMessagesOfEverySizePassWhole(t *testing.T) {
-	p := echo(t, roomy, frame(ws.OpText, true, "early"))
+	p := echo(t, generousLimits, frame(ws.OpText, true, "early"))
 	p.expect(ws.OpText, "early")
-	for _, size := range []int{0, 1, 125, 126, 1023, 1024, 1025, 3000, 65535, 65536, roomy.Message} {
+	for _, size := range []int{0, 1, 125, 126, 1023, 1024, 1025, 3000, 65535, 65536, generousLimits.Message} {
 		text := strings.Repeat("0123456", size)[:size]
 		p.write(frame(ws.OpText, true, text))
 		p.expect(ws.OpText, text)
@@ -123,7 +123,7 @@ func TestMessagesOfEverySizePassWhole(t *testing.T) {
 }
 
 func TestFragmentsPingAndClose(t *testing.T) {
-	p := echo(t, roomy)
+	p := echo(t, generousLimits)
 	p.write(frame(ws.OpText, false, "one "), frame(ws.OpPing, true, "hi"), frame(ws.OpPong, true, ""),
 		frame(ws.OpContinuation, true, "two"), frame(ws.OpClose, true, ""))
 	p.expect(ws.OpPong, "hi")
@@ -137,23 +137,23 @@ func TestBrokenFramesEndTheConnection(t *testing.T) {
 		frame(ws.OpContinuation, true, "of nothing"),
 		frame(ws.OpPing, true, strings.Repeat("x", 126)),
 	} {
-		echo(t, roomy, broken).expectClose(ws.StatusProtocolError)
+		echo(t, generousLimits, broken).expectClose(ws.StatusProtocolError)
 	}
 }
 
 func TestFragmentsCountTogetherAgainstTheLimit(t *testing.T) {
-	half := strings.Repeat("x", roomy.Message/2+1)
-	echo(t, roomy, frame(ws.OpText, false, half), frame(ws.OpContinuation, true, half)).expectClose(ws.StatusNormalClosure)
+	half := strings.Repeat("x", generousLimits.Message/2+1)
+	echo(t, generousLimits, frame(ws.OpText, false, half), frame(ws.OpContinuation, true, half)).expectClose(ws.StatusNormalClosure)
 }
 
 func TestSilentClientIsDropped(t *testing.T) {
-	limits := roomy
+	limits := generousLimits
 	limits.ReadTimeout = time.Millisecond
 	echo(t, limits).expectClose(ws.StatusNormalClosure)
 }
 
 func TestStreamGivesUpOnAStalledClient(t *testing.T) {
-	limits := roomy
+	limits := generousLimits
 	limits.WriteTimeout = 50 * time.Millisecond
 	p := echo(t, limits)
 	for sent, row := 0, strings.Repeat("x", 50_000); p.guard.Stream(row) == nil; sent += len(row) {
