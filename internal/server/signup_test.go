@@ -77,7 +77,7 @@ func TestBadApplicationsNameTheirFault(t *testing.T) {
 		`[]`:                            {400, "object"},
 		`name=new`:                      {400, "JSON"},
 		"{\"password\": \"s\xe9cret\"}": {400, "UTF-8"},
-		strings.Repeat(" ", 1<<16+1):    {413, "bytes"},
+		strings.Repeat(" ", 1<<16+1):    {413, "64 KiB"},
 		`{"name": "new", ` + login + `, "keys": ["` + strings.Repeat("0", 64) + `"]}`: {400, "not a point"},
 		`{"name": "new", ` + login + `, "keys": [{"kty": "EC", "d": "x"}]}`:           {400, "secret key"},
 	} {

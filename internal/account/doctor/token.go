@@ -149,7 +149,7 @@ func (d *Doctor) rehearse(ctx context.Context, c Credential, read reading) (Chec
 	}
 	ids, err := d.Auth.Rehearse(r, target, read.signed)
 	if refusal, ok := problem.From(err); ok {
-		cause, mend := split(strings.TrimPrefix(refusal.Detail, "The credentials are refused: "))
+		cause, mend := split(strings.TrimPrefix(refusal.Error(), "The credentials are refused: "))
 		return acceptCheck.with(Fail, cause, mend), nil
 	}
 	return acceptCheck.passed("It proves " + strings.Join(ids, " and ")), err

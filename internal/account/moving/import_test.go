@@ -71,7 +71,7 @@ func TestAFailedImportLeavesNothing(t *testing.T) {
 	forged.Content = "not said"
 	with := func(f file) archive.Source { return archiveOf(t, append(slices.Clone(good), f), note) }
 	for phrase, source := range map[string]archive.Source{
-		"over its quota of 524288": with(file{"/bomb", "text/plain", strings.Repeat("0", 300<<10)}),
+		"over its quota of 512 KiB": with(file{"/bomb", "text/plain", strings.Repeat("0", 300<<10)}),
 		"twice":                    with(good[2]),
 		"cannot share a name":      with(file{"/large/inside", "text/plain", ""}),
 		"not a media type":         with(file{"/x", "text/plain\r\nSet-Cookie: a=b", ""}),

@@ -41,7 +41,7 @@ func (p *Provider) exchange(w http.ResponseWriter, r *http.Request, form url.Val
 	}
 	subject, err := p.Auth.VerifySubject(r, p.Site.URL.RequestURL(r), form.Get("subject_token"), bridge.TokenType(form.Get("subject_token_type")))
 	if refusal, ok := problem.From(err); ok && refusal.Status == http.StatusUnauthorized {
-		return invalidRequest(refusal.Detail)
+		return invalidRequest(refusal.Error())
 	}
 	if err != nil {
 		return err

@@ -64,7 +64,7 @@ func oauthErrors(answer endpoint.Func) endpoint.Func {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		err := answer(w, r)
 		if refusal, ok := problem.From(err); ok && refusal.Status == http.StatusBadRequest {
-			err = invalidRequest(refusal.Detail)
+			err = invalidRequest(refusal.Error())
 		}
 		refusal, ok := errors.AsType[goidc.Error](err)
 		if !ok {
