@@ -117,7 +117,7 @@ func TestACertificateIsNotBlamedForAFetchLimit(t *testing.T) {
 		o.Schemes = []bridge.Scheme{bridge.WebIDTLS}
 		o.Profiles = webid.NewLoader(webid.LoaderOptions{Local: emptyHost{}, Fetcher: fetch.New(fetch.Options{Loopback: true})})
 	})
-	r := httptest.NewRequestWithContext(fetch.WithPatience(t.Context(), 0), http.MethodGet, target, nil)
+	r := httptest.NewRequestWithContext(fetch.WithWaitBudget(t.Context(), 0), http.MethodGet, target, nil)
 	r.TLS = &tls.ConnectionState{PeerCertificates: []*x509.Certificate{{
 		PublicKey: &rsa.PublicKey{N: new(big.Int).Lsh(big.NewInt(1), 2047), E: 65537},
 		URIs:      []*url.URL{testkit.Must(url.Parse(slow.URL + "/card#me")), testkit.Must(url.Parse(server + "/absent#me"))},

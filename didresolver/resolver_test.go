@@ -45,7 +45,7 @@ func TestClaimsReportsALimitOnAskingAResolver(t *testing.T) {
 	defer slow.Close()
 	defer close(release)
 	r := New(Options{Events: oneEvent{}, Resolvers: []string{slow.URL}, Fetcher: fetch.New(fetch.Options{Loopback: true})})
-	_, err := r.Claims(fetch.WithPatience(t.Context(), 0), testkit.NewKey(t).Public)
+	_, err := r.Claims(fetch.WithWaitBudget(t.Context(), 0), testkit.NewKey(t).Public)
 	if !errors.Is(err, fetch.ErrBusy) || fault.KindOf(err) != fault.Unavailable {
 		t.Errorf("the error is %v", err)
 	}

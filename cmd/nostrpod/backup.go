@@ -22,7 +22,7 @@ func (cmd *backupCmd) Run(ctx context.Context, c *console) (err error) {
 	var report *backup.Report
 	switch out, isFile := c.out.(*os.File); {
 	case cmd.File != "-":
-		report, err = backup.BackupToFile(ctx, cmd.Storage, cmd.File)
+		report, err = backup.ToFile(ctx, cmd.Storage, cmd.File)
 	case isFile && term.IsTerminal(int(out.Fd())):
 		err = errors.New("a backup is not for a terminal; name a file, or pipe it on")
 	default:

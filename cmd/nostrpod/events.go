@@ -51,8 +51,7 @@ func (in *intake) fill(ctx context.Context, c *console, work func(*eventdb.Store
 	if missing != nil && !db.Shared() {
 		c.say("made a new data folder in %s; name another with --data", db.Dir())
 	}
-	events := eventdb.New(db)
-	events.Here = in.URL.HasRelayAt
+	events := eventdb.ForRelay(db, in.URL.HasRelayAt)
 	if err = work(events); err == nil && in.Search.On {
 		err = indexWords(ctx, c, events)
 	}

@@ -82,7 +82,7 @@ func (r *rdfReader) reserve(ctx context.Context, size int64) (_ context.Context,
 	if r.budget.Acquire(queueing, size) != nil {
 		return nil, nil, context.Cause(queueing)
 	}
-	return fetch.WithPatience(ctx, maxFetchWait), func() { r.budget.Release(size) }, nil
+	return fetch.WithWaitBudget(ctx, maxFetchWait), func() { r.budget.Release(size) }, nil
 }
 
 // reserveForWrite is reserve for a write of that size that also reads what is at v.

@@ -25,8 +25,8 @@ const (
 	headerSlack = 4096
 )
 
-// ports are the server's listeners.
-type ports struct {
+// listeners are the ports that the server holds.
+type listeners struct {
 	sockets   *gate.Limiter
 	listener  *gate.Listener
 	redirects *gate.Listener // nil without --redirect-listen
@@ -71,7 +71,7 @@ func (s *Server) clientOf(peer netip.Addr) netip.Addr {
 	return ratelimit.Client(peer)
 }
 
-func (p *ports) close() {
+func (p *listeners) close() {
 	for _, listener := range []*gate.Listener{p.listener, p.redirects, p.monitor} {
 		if listener != nil {
 			_ = listener.Close() // Serving has usually closed it already.
@@ -91,8 +91,8 @@ func (s *Server) httpServer(handler http.Handler) *http.Server {
 	}
 }
 
-// serveAside serves the metrics or the redirect listener until ctx ends.
-func (s *Server) serveAside(ctx context.Context, listener *gate.Listener, routes http.Handler) {
+// serveSecondary serves the metrics or the redirect listener until ctx ends.
+func (s *Server) serveSecondary(ctx context.Context, listener *gate.Listener, routes http.Handler) {
 	server := s.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := gate.Refusal(r.Context()); err != nil {
 			problem.Write(w, r, err)

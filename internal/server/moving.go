@@ -24,8 +24,7 @@ import (
 )
 
 func (p *parts) mover(cfg *config.Serve, db *store.DB) *moving.Service {
-	events := eventdb.New(db)
-	events.Here = cfg.URL.HasRelayAt
+	events := eventdb.ForRelay(db, cfg.URL.HasRelayAt)
 	return &moving.Service{
 		URL: cfg.URL, Accounts: p.accounts, Pods: p.pods, Events: events, TempDir: db.Dir(),
 		RDF:         rdf.Reader{MaxBytes: int64(cfg.MaxRDF), MaxDepth: cfg.MaxRDFDepth},
@@ -42,7 +41,7 @@ func (s *Server) mountExport(mux *http.ServeMux) {
 
 // OpenMoving is OpenOffline for export and import.
 func OpenMoving(ctx context.Context, db *store.DB, blobs blob.Location, work func(*moving.Service) error) error {
-	release, err := holdURL(ctx, db, store.Shared)
+	release, err := lockInstallation(ctx, db, store.Shared)
 	if err != nil {
 		return err
 	}
@@ -126,7 +125,7 @@ func RecordedAddress(ctx context.Context, db *store.DB) (Address, error) {
 
 // MigrateURL moves every pod to another address. It fills in where m is from.
 func MigrateURL(ctx context.Context, db *store.DB, blobs blob.Location, to Address, m moving.Migration) (report moving.Migrated, err error) {
-	release, err := holdURL(ctx, db, store.Exclusive)
+	release, err := lockInstallation(ctx, db, store.Exclusive)
 	if err != nil {
 		return report, err
 	}

@@ -46,7 +46,7 @@ func writeLayout(ctx context.Context, db *store.DB, cfg *config.Serve) error {
 	if err != nil {
 		return err
 	}
-	return db.Record(ctx, factLayout, string(encoded))
+	return db.SetFact(ctx, factLayout, string(encoded))
 }
 
 // recordedSettings returns the defaults, with the recorded layout.

@@ -24,8 +24,8 @@ const writeBurst = 10 * time.Second
 var errTooManyWrites = problem.Coded(http.StatusTooManyRequests, "too-many-writes", "Too many writes from your address. Slow down.").
 	WithSetting("--writes-per-second").With("Retry-After", "1")
 
-// requestPlaces returns the limiter for requests in progress.
-func requestPlaces(cfg *config.Serve) *gate.Limiter {
+// newRequestLimiter returns the limiter for requests in progress.
+func newRequestLimiter(cfg *config.Serve) *gate.Limiter {
 	requests := &gate.Limiter{
 		Max: cfg.MaxRequests,
 		ErrFull: problem.Coded(http.StatusServiceUnavailable, "server-requests-full",
@@ -45,9 +45,9 @@ func isRead(r *http.Request) bool {
 	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
 }
 
-// admit is the middleware in front of every route. It finds the client's address, and enforces
+// limitRequests is the middleware in front of every route. It finds the client's address, and enforces
 // the limits on connections, header size, write rate and requests in progress.
-func (s *Server) admit(next http.Handler) http.Handler {
+func (s *Server) limitRequests(next http.Handler) http.Handler {
 	writes := limiter[netip.Addr](s.cfg, s.cfg.WritesPerSecond*int(writeBurst.Seconds()), writeBurst)
 	observed := s.metrics != nil || s.log.Enabled(context.Background(), slog.LevelDebug)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -16,7 +16,7 @@ import (
 
 func (s *Server) handler() http.Handler {
 	own := s.ownRoutes()
-	return s.admit(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return s.limitRequests(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.route(own, r).ServeHTTP(w, r)
 	}))
 }

@@ -26,7 +26,7 @@ const drainTimeout = 20 * time.Second
 type Server struct {
 	cfg *config.Serve
 	log *slog.Logger
-	ports
+	listeners
 	requests *gate.Limiter
 	metrics  *metrics.Registry // nil without --metrics-listen
 	tls      *tls.Config       // nil behind a proxy
@@ -66,7 +66,7 @@ func (s *Server) open(ctx context.Context) (err error) {
 	if s.parts, err = wire(ctx, s.cfg, s.db, s.log); err != nil {
 		return err
 	}
-	s.requests = requestPlaces(s.cfg)
+	s.requests = newRequestLimiter(s.cfg)
 	if s.monitor != nil {
 		s.metrics = s.newMetrics()
 	}
@@ -90,10 +90,10 @@ func (s *Server) Serve(ctx context.Context) error {
 	background.Go(func() { jobs.Run(ctx, s.log, s.lockHolderJob()) })
 	main := s.httpServer(s.handler())
 	if s.monitor != nil {
-		background.Go(func() { s.serveAside(ctx, s.monitor, s.metrics.Routes()) })
+		background.Go(func() { s.serveSecondary(ctx, s.monitor, s.metrics.Routes()) })
 	}
 	if s.redirects != nil {
-		background.Go(func() { s.serveAside(ctx, s.redirects, s.redirectRoutes()) })
+		background.Go(func() { s.serveSecondary(ctx, s.redirects, s.redirectRoutes()) })
 	}
 	failed := make(chan error, 2)
 	if s.acme != nil {
@@ -128,7 +128,7 @@ func (s *Server) Serve(ctx context.Context) error {
 }
 
 func (s *Server) close() error {
-	s.ports.close()
+	s.listeners.close()
 	if s.acme != nil {
 		s.acme.Close()
 	}

@@ -24,9 +24,9 @@ func OpenStore(ctx context.Context, s config.Storage) (*store.DB, error) {
 	return db, nil
 }
 
-// holdURL takes the lock that keeps `nostrpod migrate` (Exclusive) apart from servers and
+// lockInstallation takes the lock that keeps `nostrpod migrate` (Exclusive) apart from servers and
 // imports (Shared), and holds it until release is called.
-func holdURL(ctx context.Context, db *store.DB, mode store.Mode) (release func(), err error) {
+func lockInstallation(ctx context.Context, db *store.DB, mode store.Mode) (release func(), err error) {
 	release, err = db.HoldAndRetake(ctx, store.LockInUse, mode)
 	switch {
 	case !errors.Is(err, store.ErrHeld):

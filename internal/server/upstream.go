@@ -41,7 +41,7 @@ func newIndexer(cfg *config.Serve, r *relay.Relay, db *store.DB, members relay.M
 	indexer := upstream.New(o)
 	// The listener is never stopped, because it is needed for as long as the database is
 	// open.
-	db.Listen(store.ChannelFollows, store.Listener{Hear: func(key []byte, own bool) {
+	db.Listen(store.ChannelFollows, store.Listener{OnMessage: func(key []byte, own bool) {
 		if !own && len(key) == len(didresolver.Key{}) {
 			indexer.Follow(didresolver.Key(key))
 		}

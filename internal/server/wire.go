@@ -61,7 +61,7 @@ type parts struct {
 
 func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (p *parts, err error) {
 	p = &parts{members: accountdb.New(db)}
-	if p.releaseURL, err = holdURL(ctx, db, store.Shared); err != nil {
+	if p.releaseURL, err = lockInstallation(ctx, db, store.Shared); err != nil {
 		return nil, err
 	}
 	if p.spent, err = accountdb.OpenLedger(ctx, db, time.Now); err == nil {
@@ -91,8 +91,8 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 func (p *parts) wireIdentity(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (err error) {
 	p.fetcher = fetch.New(fetch.Options{
 		Loopback: cfg.URL.Loopback(), MaxBytes: int64(cfg.MaxFetch), Timeout: cfg.FetchTimeout,
-		PerCaller: limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
-		AtOnce:    cfg.MaxFetches, Share: cfg.FetchesPerAddress,
+		PerCaller:   limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
+		MaxInFlight: cfg.MaxFetches, PerAddress: cfg.FetchesPerAddress,
 	})
 	if err := p.wirePods(ctx, cfg, db, log); err != nil {
 		return err

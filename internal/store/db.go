@@ -58,12 +58,12 @@ func (db *DB) Pick(sqlite, postgres string) string {
 	return sqlite
 }
 
-// Using returns the clause that, placed after a table's name, makes SQLite use an index.
+// IndexHint returns the clause that, placed after a table's name, makes SQLite use an index.
 // PostgreSQL gets none, because its planner has statistics.
-func (db *DB) Using(index string) string { return db.Pick(` INDEXED BY `+index+` `, ` `) }
+func (db *DB) IndexHint(index string) string { return db.Pick(` INDEXED BY `+index+` `, ` `) }
 
-// Holds returns the SQL condition that part is a substring of text.
-func (db *DB) Holds(text, part string) string {
+// ContainsSQL returns the SQL condition that part is a substring of text.
+func (db *DB) ContainsSQL(text, part string) string {
 	return db.Pick(`instr(`, `strpos(`) + text + `, ` + part + `) > 0`
 }
 

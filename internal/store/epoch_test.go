@@ -18,7 +18,7 @@ func TestAnEpochIsEndedThroughAnyHandleAndNotByOtherWrites(t *testing.T) {
 		after := reader.Epoch(7)
 		testkit.WantError(t, writer.Write(t.Context(), func(_ context.Context, tx *store.Tx) error { tx.EndEpoch(255); return nil }), "")
 		testkit.WantError(t, writer.Exec(t.Context(), `INSERT INTO server VALUES (?, '')`, name), "")
-		if before.Lasts(after) || !after.Lasts(reader.Epoch(7)) {
+		if before.IsCurrent(after) || !after.IsCurrent(reader.Epoch(7)) {
 			t.Errorf("the %s write led from epoch %d to %d", name, before, after)
 		}
 	}

@@ -12,20 +12,20 @@ const factSecret Fact = "secret"
 
 // Fact returns "" if nothing is recorded.
 func (db *DB) Fact(ctx context.Context, name Fact) (string, error) {
-	value, err := One(ctx, db, Itself[string], `SELECT value FROM server WHERE name = ?`, name)
+	value, err := One(ctx, db, OneColumn[string], `SELECT value FROM server WHERE name = ?`, name)
 	if value == nil {
 		return "", err
 	}
 	return *value, nil
 }
 
-// Record stores a fact.
-func (db *DB) Record(ctx context.Context, name Fact, value string) error {
+// SetFact stores a fact.
+func (db *DB) SetFact(ctx context.Context, name Fact, value string) error {
 	return db.Exec(ctx, `INSERT INTO server VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value`, name, value)
 }
 
-// Forget removes a fact.
-func (db *DB) Forget(ctx context.Context, name Fact) error {
+// DeleteFact removes a fact.
+func (db *DB) DeleteFact(ctx context.Context, name Fact) error {
 	return db.Exec(ctx, `DELETE FROM server WHERE name = ?`, name)
 }
 

@@ -5,8 +5,8 @@ import "sync"
 // Fresh lets concurrent callers share one database query. Unlike with singleflight, a caller
 // never joins a query that is already running, so its result is never older than its call.
 type Fresh[T any] struct {
-	// Ask runs the query. Calls never overlap.
-	Ask func() (T, error)
+	// Query runs the query. Calls never overlap.
+	Query func() (T, error)
 
 	running sync.Mutex
 	mu      sync.Mutex
@@ -30,5 +30,5 @@ func (f *Fresh[T]) query() (T, error) {
 	f.mu.Lock()
 	f.next = nil
 	f.mu.Unlock()
-	return f.Ask()
+	return f.Query()
 }

@@ -101,9 +101,9 @@ func (db *DB) HoldAndRetake(ctx context.Context, lock Lock, mode Mode) (release 
 	return func() { stop(); running.Wait() }, nil
 }
 
-// Alone runs job while holding lock exclusively. If another process holds the lock, it returns
+// TryExclusive runs job while holding lock exclusively. If another process holds the lock, it returns
 // nil at once without running job.  The job's context ends if the lock is lost.
-func (db *DB) Alone(ctx context.Context, lock Lock, job func(context.Context) error) error {
+func (db *DB) TryExclusive(ctx context.Context, lock Lock, job func(context.Context) error) error {
 	hold, err := db.Hold(ctx, lock, Exclusive)
 	if errors.Is(err, ErrHeld) {
 		return nil

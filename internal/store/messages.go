@@ -21,18 +21,18 @@ const (
 	ChannelInboxes
 	// ChannelFollows carries keys for the upstream indexer to keep current.
 	ChannelFollows
-	// ChannelPods carries changes to resources, and ChannelEndings the notification
+	// ChannelPods carries changes to resources, and ChannelEnded the notification
 	// channels that were deleted.
 	ChannelPods
-	ChannelEndings
+	ChannelEnded
 )
 
 // Listener receives the messages of a Channel. Its functions run one at a time, and must not
 // block.
 type Listener struct {
-	// Hear is called with each message of any node, in commit order, and may keep the slice.
+	// OnMessage is called with each message of any node, in commit order, and may keep the slice.
 	// own is set for this node's messages.
-	Hear func(message []byte, own bool)
+	OnMessage func(message []byte, own bool)
 	// Gap, if set, is called when this node loses its listening connection, and again when it
 	// has reconnected. Messages sent in between are lost.
 	Gap func()

@@ -53,7 +53,7 @@ func newNotifier(c *cluster) *notifier {
 		cluster: c, pool: newStatements(c.reads), channel: fmt.Sprint("nostrpod_", c.namespace), node: rand.Text(),
 		listeners: map[*Listener]Channel{}, echoed: make(chan uint64, 1),
 	}
-	n.echoes.Ask = func() (struct{}, error) { return struct{}{}, n.echo() }
+	n.echoes.Query = func() (struct{}, error) { return struct{}{}, n.echo() }
 	return n
 }
 
@@ -187,7 +187,7 @@ func (n *notifier) deliver(channel Channel, message []byte, own bool) {
 	}
 	for l, wanted := range n.listeners {
 		if wanted == channel {
-			l.Hear(message, own)
+			l.OnMessage(message, own)
 		}
 	}
 }

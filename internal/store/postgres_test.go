@@ -56,7 +56,7 @@ func TestOnlyCommittedMessagesAreDeliveredAndInOrder(t *testing.T) {
 	sender, receiver, unrelated := startNode(t, dir), startNode(t, dir), startNode(t, t.TempDir())
 	var received [][]byte
 	for _, n := range []node{receiver, unrelated} {
-		defer n.Listen(store.ChannelEvents, store.Listener{Hear: func(message []byte, own bool) {
+		defer n.Listen(store.ChannelEvents, store.Listener{OnMessage: func(message []byte, own bool) {
 			if received = append(received, message); own {
 				t.Error("another node's message counts as own")
 			}
@@ -159,9 +159,9 @@ func TestANameTooLongToIndexIsARefusal(t *testing.T) {
 	for name.Len() < 9000 {
 		name.WriteString(rand.Text())
 	}
-	testkit.WantError(t, n.Record(t.Context(), store.Fact(name.String()[:2500]), ""), "")
+	testkit.WantError(t, n.SetFact(t.Context(), store.Fact(name.String()[:2500]), ""), "")
 	for _, length := range []int{3000, 9000} {
-		err := n.Record(t.Context(), store.Fact(name.String()[:length]), "")
+		err := n.SetFact(t.Context(), store.Fact(name.String()[:length]), "")
 		if testkit.WantError(t, err, "too long for PostgreSQL"); fault.KindOf(err) != fault.Invalid {
 			t.Errorf("%d bytes: %v is not a refusal of the input", length, err)
 		}

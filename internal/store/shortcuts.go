@@ -51,5 +51,5 @@ func One[T any](ctx context.Context, db *DB, fields func(*T) []any, query string
 	return &list[0], nil
 }
 
-// Itself is the fields function of a query with one column.
-func Itself[T any](value *T) []any { return []any{value} }
+// OneColumn is the fields function of a query with one column.
+func OneColumn[T any](value *T) []any { return []any{value} }

@@ -216,7 +216,7 @@ func TestAnyStringIsStoredAndFound(t *testing.T) {
 	db := testkit.OpenStore(t)
 	texts := []string{"", "a", "a\x00b", "a\x0100b", "\xff\xc3", "ü '; -- ? $1 \\"}
 	for _, text := range texts {
-		testkit.WantError(t, db.Record(t.Context(), store.Fact("of "+text), text), "")
+		testkit.WantError(t, db.SetFact(t.Context(), store.Fact("of "+text), text), "")
 	}
 	for _, text := range texts {
 		if got := testkit.Must(db.Fact(t.Context(), store.Fact("of "+text))); got != text {
@@ -249,7 +249,7 @@ func TestLocks(t *testing.T) {
 	db := testkit.OpenStore(t)
 	other, unrelated := testkit.OpenStoreIn(t, db.Dir()), testkit.OpenStore(t)
 	ran := func(db *store.DB) (ran bool) {
-		testkit.WantError(t, db.Alone(t.Context(), lock, func(context.Context) error { ran = true; return nil }), "")
+		testkit.WantError(t, db.TryExclusive(t.Context(), lock, func(context.Context) error { ran = true; return nil }), "")
 		return ran
 	}
 	first, second := testkit.Must(db.Hold(t.Context(), lock, store.Shared)), testkit.Must(other.Hold(t.Context(), lock, store.Shared))
@@ -270,7 +270,7 @@ func TestLocks(t *testing.T) {
 
 func TestFreshNeverReturnsAResultFromBeforeTheCall(t *testing.T) {
 	var clock atomic.Int64
-	fresh := store.Fresh[int64]{Ask: func() (int64, error) {
+	fresh := store.Fresh[int64]{Query: func() (int64, error) {
 		defer runtime.Gosched()
 		return clock.Load(), nil
 	}}

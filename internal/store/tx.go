@@ -83,7 +83,7 @@ func (db *DB) Atomically(ctx context.Context, f func(context.Context) error) err
 	return db.Write(ctx, func(ctx context.Context, _ *Tx) error { return f(ctx) })
 }
 
-// WithEveryCommit adds write to the end of each transaction that changes data,
+// BeforeEveryCommit adds write to the end of each transaction that changes data,
 // for records that must be durable no later than the next write but are not
 // worth a sync of their own.
-func (db *DB) WithEveryCommit(write WriteFunc) { db.writer.addBeforeCommit(write) }
+func (db *DB) BeforeEveryCommit(write WriteFunc) { db.writer.addBeforeCommit(write) }

@@ -61,7 +61,7 @@ type writer struct {
 	closed  bool
 
 	beforeCommitMu sync.Mutex
-	beforeCommit   []WriteFunc // added by WithEveryCommit
+	beforeCommit   []WriteFunc // added by BeforeEveryCommit
 
 	commits, failed, writes atomic.Int64
 }

@@ -58,7 +58,7 @@ func (s *Service) current(ctx context.Context, path string) (_ *list, err error)
 			return noList, nil
 		}
 	}
-	if epoch := s.o.Events.ListEpoch(k.address); !k.epoch.Lasts(epoch) {
+	if epoch := s.o.Events.ListEpoch(k.address); !k.epoch.IsCurrent(epoch) {
 		version, err := s.o.Events.ListVersion(ctx, k.address)
 		if err != nil {
 			return nil, err

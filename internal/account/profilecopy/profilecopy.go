@@ -124,7 +124,7 @@ func (s *Service) Run(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		if now := current(); !seen.Lasts(now) {
+		if now := current(); !seen.IsCurrent(now) {
 			if err := s.updateDue(ctx); err == nil {
 				seen = now
 			} else if ctx.Err() == nil {

@@ -5,5 +5,5 @@ package epoch
 // zero Epoch means "unknown", and never matches.
 type Epoch int64
 
-// Lasts reports whether data that was read after e was taken is still current.
-func (e Epoch) Lasts(now Epoch) bool { return e != 0 && e == now }
+// IsCurrent reports whether data that was read after e was taken is still current.
+func (e Epoch) IsCurrent(now Epoch) bool { return e != 0 && e == now }

@@ -24,9 +24,9 @@ import (
 
 // Defaults for Options.
 const (
-	DefaultMaxBytes = 256 << 10
-	DefaultTimeout  = 5 * time.Second
-	DefaultAtOnce   = 256
+	DefaultMaxBytes    = 256 << 10
+	DefaultTimeout     = 5 * time.Second
+	DefaultMaxInFlight = 256
 )
 
 // UserAgent is sent with every fetch.
@@ -53,9 +53,9 @@ type Options struct {
 	Timeout time.Duration
 	// PerCaller limits the fetches that one client address can cause.
 	PerCaller *ratelimit.Limiter[netip.Addr]
-	// AtOnce limits the fetches in progress. Share is how many of them one client address may
+	// MaxInFlight limits the fetches in progress. PerAddress is how many of them one client address may
 	// cause; zero means no separate limit.
-	AtOnce, Share int
+	MaxInFlight, PerAddress int
 }
 
 type callerKey struct{}
@@ -91,8 +91,8 @@ func New(options Options) *Client {
 	}
 	dialer := &net.Dialer{Timeout: options.Timeout, Control: guard{options.Loopback}.control}
 	inFlight := &gate.Limiter{
-		Max: cmp.Or(options.AtOnce, DefaultAtOnce), ErrFull: fault.FromSetting("--max-fetches", ErrBusy),
-		PerAddress: options.Share, ErrPerAddress: fault.FromSetting("--fetches-per-address", ErrBusy),
+		Max: cmp.Or(options.MaxInFlight, DefaultMaxInFlight), ErrFull: fault.FromSetting("--max-fetches", ErrBusy),
+		PerAddress: options.PerAddress, ErrPerAddress: fault.FromSetting("--fetches-per-address", ErrBusy),
 	}
 	return &Client{options: options, inFlight: inFlight, http: &http.Client{
 		CheckRedirect: checkRedirect,

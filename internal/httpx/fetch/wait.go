@@ -15,16 +15,16 @@ func (waitBudgetError) Is(target error) bool { return target == ErrBusy }
 
 type waitBudgetKey struct{}
 
-// WithPatience limits the total time that Cache.Get calls with the returned context wait for
+// WithWaitBudget limits the total time that Cache.Get calls with the returned context wait for
 // loads. After that they fail with ErrBusy, while the loads continue. Use it while holding a
 // lock or a resource that other requests need.
-func WithPatience(ctx context.Context, budget time.Duration) context.Context {
+func WithWaitBudget(ctx context.Context, budget time.Duration) context.Context {
 	left := new(atomic.Int64)
 	left.Store(int64(budget))
 	return context.WithValue(ctx, waitBudgetKey{}, left)
 }
 
-// await waits until ready is closed, ctx ends, or the time given to WithPatience is used up.
+// await waits until ready is closed, ctx ends, or the time given to WithWaitBudget is used up.
 func await(ctx context.Context, ready <-chan struct{}) error {
 	var exhausted <-chan time.Time
 	if left, ok := ctx.Value(waitBudgetKey{}).(*atomic.Int64); ok {

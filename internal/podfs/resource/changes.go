@@ -21,8 +21,8 @@ type ChangeFeed interface {
 type Listener struct {
 	// Change gets what an Editor announced, and may keep it.
 	Change func(message []byte)
-	// Ending gets each channel given to EndChannel.
-	Ending func(ChannelID)
+	// ChannelEnded gets each channel given to EndChannel.
+	ChannelEnded func(ChannelID)
 	// Gap is called when the feed is interrupted, and again when it resumes.
 	Gap func()
 }

@@ -19,7 +19,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/auditdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
-	"github.com/nostrpod/nostrpod/internal/store/transfer"
+	"github.com/nostrpod/nostrpod/internal/store/dbcopy"
 )
 
 // A backup is a tar file that holds the database, always in SQLite's format, and the blobs
@@ -69,7 +69,7 @@ func copyDatabase(ctx context.Context, view *store.View, dir string) error {
 	if err != nil {
 		return err
 	}
-	tables, err := transfer.Plan(ctx, view, db)
+	tables, err := dbcopy.Plan(ctx, view, db)
 	if err == nil {
 		_, err = tables.Run(ctx, func(int, int) {})
 	}
@@ -83,8 +83,8 @@ func copyDatabase(ctx context.Context, view *store.View, dir string) error {
 	return nil
 }
 
-// BackupToFile is Backup to a new file, which appears only when it is whole and on disk.
-func BackupToFile(ctx context.Context, at config.Storage, name string) (*Report, error) {
+// ToFile is Backup to a new file, which appears only when it is whole and on disk.
+func ToFile(ctx context.Context, at config.Storage, name string) (*Report, error) {
 	if _, err := os.Lstat(name); err == nil {
 		return nil, fmt.Errorf("%s exists, and a backup replaces nothing; name a new file", name)
 	}

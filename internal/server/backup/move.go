@@ -10,8 +10,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/auditdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
+	"github.com/nostrpod/nostrpod/internal/store/dbcopy"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
-	"github.com/nostrpod/nostrpod/internal/store/transfer"
 )
 
 // Move copies the installation in a data folder to another database, another blob store or
@@ -48,7 +48,7 @@ type mover struct {
 	view     *store.View
 	// db is the database that will serve after the move. tables is nil if the database stays.
 	db       *store.DB
-	tables   *transfer.Transfer
+	tables   *dbcopy.Transfer
 	cleanups []func()
 }
 
@@ -106,7 +106,7 @@ func (r *mover) open(ctx context.Context) (err error) {
 	if r.db == nil {
 		return r.useDatabase(store.Open(ctx, r.To.Data))
 	}
-	r.tables, err = transfer.Plan(ctx, r.view, r.db)
+	r.tables, err = dbcopy.Plan(ctx, r.view, r.db)
 	return err
 }
 
@@ -194,7 +194,7 @@ func (r *mover) run(ctx context.Context) error {
 	// A new binding ensures that neither the old database nor the old blob store can be used
 	// with a new one. A blob store that stays gets its new marker at the first start.
 	err = r.db.Atomically(ctx, func(ctx context.Context) error {
-		return errors.Join(r.db.Record(ctx, blob.FactBinding, string(blob.NewBinding(r.toMarker))), r.db.Forget(ctx, store.FactIncomplete))
+		return errors.Join(r.db.SetFact(ctx, blob.FactBinding, string(blob.NewBinding(r.toMarker))), r.db.DeleteFact(ctx, store.FactIncomplete))
 	})
 	if err == nil && !blobsStay {
 		_ = r.to.Bind(ctx, r.db) // The move is complete. If this fails, the first start binds the store.
@@ -246,7 +246,7 @@ func (r *mover) claimTargets(ctx context.Context, incomplete blob.Marker, blobsS
 				return fmt.Errorf("%s is not empty: it has rows in %s; name a new --database", r.To.Database, cmp.Or(table, "server"))
 			}
 		}
-		if err := r.db.Record(ctx, store.FactIncomplete, string(incomplete)); err != nil {
+		if err := r.db.SetFact(ctx, store.FactIncomplete, string(incomplete)); err != nil {
 			return err
 		}
 	}

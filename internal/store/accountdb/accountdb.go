@@ -87,7 +87,7 @@ func (d *DB) IsMember(ctx context.Context, key didresolver.Key) (member bool, er
 
 // Members returns every key that is bound to an account.
 func (d *DB) Members(ctx context.Context) (keys []didresolver.Key, err error) {
-	stored, err := store.All(ctx, d.db, store.Itself[[]byte], `SELECT pubkey FROM account_keys`)
+	stored, err := store.All(ctx, d.db, store.OneColumn[[]byte], `SELECT pubkey FROM account_keys`)
 	for _, key := range stored {
 		keys = append(keys, didresolver.Key(key))
 	}

@@ -73,7 +73,7 @@ func OpenLedger(ctx context.Context, db *store.DB, now func() time.Time) (Ledger
 		l.second(expires).spent[digest(hash)] = struct{}{}
 		l.size++
 	}
-	db.WithEveryCommit(l.save)
+	db.BeforeEveryCommit(l.save)
 	return l, rows.Err()
 }
 

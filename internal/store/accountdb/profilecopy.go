@@ -47,7 +47,7 @@ func (d *ProfileCopies) Of(ctx context.Context, name podfs.Name) (*profilecopy.C
 
 // Due implements profilecopy.Store.
 func (d *ProfileCopies) Due(ctx context.Context) ([]podfs.Name, error) {
-	return store.All(ctx, d.db, store.Itself[podfs.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
+	return store.All(ctx, d.db, store.OneColumn[podfs.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
 }
 
 // Done implements profilecopy.Store.

@@ -25,13 +25,13 @@ func (t *unixTime) Scan(column any) error {
 func (d *DB) Roster(ctx context.Context, text string, after podfs.Name, limit int) ([]members.Member, error) {
 	return store.All(ctx, d.db, func(m *members.Member) []any { return []any{&m.Name, &m.Email, (*unixTime)(&m.Created)} },
 		`SELECT name, coalesce(email, ''), created_at FROM accounts
-		WHERE name > ?1 AND (`+d.db.Holds(`name`, `?2`)+` OR `+d.db.Holds(`email`, `?2`)+`) ORDER BY name LIMIT ?3`,
+		WHERE name > ?1 AND (`+d.db.ContainsSQL(`name`, `?2`)+` OR `+d.db.ContainsSQL(`email`, `?2`)+`) ORDER BY name LIMIT ?3`,
 		after, strings.ToLower(strings.TrimSpace(text)), limit)
 }
 
 // KeysOf returns the keys that are bound to an account, oldest first.
 func (d *DB) KeysOf(ctx context.Context, name podfs.Name) ([]didresolver.Key, error) {
-	stored, err := store.All(ctx, d.db, store.Itself[[]byte], `SELECT pubkey FROM account_keys WHERE account = ? ORDER BY created_at`, name)
+	stored, err := store.All(ctx, d.db, store.OneColumn[[]byte], `SELECT pubkey FROM account_keys WHERE account = ? ORDER BY created_at`, name)
 	keys := make([]didresolver.Key, len(stored))
 	for i, key := range stored {
 		keys[i] = didresolver.Key(key)

@@ -66,7 +66,7 @@ func (d *DB) AnswerChallenge(ctx context.Context, challenge string, key didresol
 
 // CollectAnswer returns the key that answered a challenge, once.
 func (d *DB) CollectAnswer(ctx context.Context, challenge string) (*didresolver.Key, error) {
-	key, err := store.One(ctx, d.db, store.Itself[[]byte], `SELECT pubkey FROM answered_challenges WHERE challenge = ? AND pubkey IS NOT NULL`, challenge)
+	key, err := store.One(ctx, d.db, store.OneColumn[[]byte], `SELECT pubkey FROM answered_challenges WHERE challenge = ? AND pubkey IS NOT NULL`, challenge)
 	if key == nil {
 		return nil, err
 	}

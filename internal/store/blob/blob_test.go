@@ -128,7 +128,7 @@ func TestAStoreServesOneDatabaseAndADatabaseOneStore(t *testing.T) {
 		ctx, db, elsewhere := t.Context(), testkit.OpenStore(t), t.TempDir()
 		open := func(at blob.Location) *blob.Store { return testkit.Must(blob.Open(at, t.TempDir())) }
 		// This is the state after a crash during the first start.
-		testkit.WantError(t, db.Record(ctx, blob.FactBinding, string(blob.NewBinding(""))), "")
+		testkit.WantError(t, db.SetFact(ctx, blob.FactBinding, string(blob.NewBinding(""))), "")
 		testkit.WantError(t, open(at).Bind(ctx, db), "")
 		testkit.WantError(t, open(at).Bind(ctx, db), "")
 		testkit.WantError(t, open(at).Bind(ctx, testkit.OpenStore(t)), "belong to another database")

@@ -125,7 +125,7 @@ func (s *Store) Bind(ctx context.Context, db *store.DB) error {
 	}
 	if binding == "" {
 		binding = NewBinding("")
-		if err := db.Record(ctx, FactBinding, string(binding)); err != nil {
+		if err := db.SetFact(ctx, FactBinding, string(binding)); err != nil {
 			return err
 		}
 	}
@@ -137,7 +137,7 @@ func (s *Store) Bind(ctx context.Context, db *store.DB) error {
 	if err != nil || binding == Binding(binding.Marker()) {
 		return err
 	}
-	return db.Record(ctx, FactBinding, string(binding.Marker()))
+	return db.SetFact(ctx, FactBinding, string(binding.Marker()))
 }
 
 const (

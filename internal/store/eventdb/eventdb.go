@@ -22,9 +22,9 @@ import (
 type Store struct {
 	// Now is the clock by which events expire.
 	Now func() time.Time
-	// Here reports whether a request to vanish that names url means this relay.
+	// isOwnURL reports whether a request to vanish that names url means this relay.
 	// By default only requests to all relays are obeyed.
-	Here func(url string) bool
+	isOwnURL func(url string) bool
 
 	db    *store.DB
 	words wordIndex
@@ -49,7 +49,7 @@ func ForRelay(db *store.DB, isOwnURL func(url string) bool) *Store {
 		index = gin{}
 	}
 	return &Store{
-		Now: time.Now, Here: isOwnURL, db: db, words: index,
+		Now: time.Now, isOwnURL: isOwnURL, db: db, words: index,
 		scans: make(chan struct{}, db.Readers()/2), indexing: make(chan struct{}, 1),
 	}
 }

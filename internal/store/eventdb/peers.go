@@ -39,7 +39,7 @@ func (s *Store) Peers() events.Peers {
 		return nil
 	}
 	p := &peers{DB: s.db, events: s}
-	p.rules.Ask = func() (string, error) { return s.db.Fact(context.Background(), factRules) }
+	p.rules.Query = func() (string, error) { return s.db.Fact(context.Background(), factRules) }
 	return p
 }
 
@@ -114,7 +114,7 @@ func (p *peers) echoed(serial uint64) {
 func (p *peers) RulesVersion() (string, error) { return p.rules.Get() }
 
 func (p *peers) TryExclusive(ctx context.Context, lock string, run func(context.Context) error) error {
-	return p.Alone(ctx, store.Lock(lock), run)
+	return p.DB.TryExclusive(ctx, store.Lock(lock), run)
 }
 
 // announceRules must accompany each change to the administrators' lists.
@@ -123,7 +123,7 @@ func (s *Store) announceRules(ctx context.Context, tx *store.Tx) error {
 		return nil
 	}
 	tx.Announce(store.ChannelRules, nil)
-	return s.db.Record(ctx, factRules, rand.Text())
+	return s.db.SetFact(ctx, factRules, rand.Text())
 }
 
 // WatchProfiles is like ProfilesEpoch, for a caller that can tolerate learning of a
@@ -134,6 +134,6 @@ func (s *Store) WatchProfiles() (current func() epoch.Epoch, stop func()) {
 	}
 	var changes atomic.Int64
 	end := func() { changes.Add(1) }
-	stop = s.db.Listen(store.ChannelProfiles, store.Listener{Hear: func([]byte, bool) { end() }, Gap: end})
+	stop = s.db.Listen(store.ChannelProfiles, store.Listener{OnMessage: func([]byte, bool) { end() }, Gap: end})
 	return func() epoch.Epoch { return epoch.Epoch(changes.Load() + 1) }, stop
 }

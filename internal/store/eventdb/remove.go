@@ -114,7 +114,7 @@ func (s *Store) applyVanish(ctx context.Context, tx *store.Tx, request *nostr.Ev
 	// Searching the JSON as text is safe, because unescaped quotes can only belong to a
 	// real tag.
 	return s.drain(ctx, drop, `SELECT e.seq, e.json FROM event_tags t CROSS JOIN events e
-		WHERE e.seq = t.seq AND t.tag = ? AND t.place <= ? AND t.kind = ? AND `+s.db.Holds(`e.json`, `?`),
+		WHERE e.seq = t.seq AND t.tag = ? AND t.place <= ? AND t.kind = ? AND `+s.db.ContainsSQL(`e.json`, `?`),
 		int64(events.TagKey('p', key)), lastPlace(until), nostr.KindGiftWrap, `["p","`+key+`"`)
 }
 

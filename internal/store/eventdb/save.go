@@ -121,7 +121,7 @@ func (s *Store) save(ctx context.Context, tx *store.Tx, a *preparedEvent) error 
 	switch {
 	case a.Kind == nostr.KindDeletion:
 		return s.applyDeletion(ctx, tx, a.event)
-	case events.IsVanishRequest(a.event, s.Here):
+	case events.IsVanishRequest(a.event, s.isOwnURL):
 		return s.applyVanish(ctx, tx, a.event)
 	}
 	return nil
@@ -165,7 +165,7 @@ func (s *Store) checkStorable(ctx context.Context, tx *store.Tx, a *preparedEven
 		return events.ErrDuplicate
 	case reason == "deleted":
 		return events.ErrDeleted
-	case events.IsVanishRequest(a.event, s.Here): // Even a banned key may ask to vanish.
+	case events.IsVanishRequest(a.event, s.isOwnURL): // Even a banned key may ask to vanish.
 		return nil
 	}
 	return events.ErrBanned

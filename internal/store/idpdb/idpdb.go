@@ -59,7 +59,7 @@ func (d *DB) AddClient(ctx context.Context, id string, owner podfs.Name, metadat
 
 // Client returns a registration's metadata.
 func (d *DB) Client(ctx context.Context, id string) (*string, error) {
-	return store.One(ctx, d.db, store.Itself[string], `SELECT metadata FROM clients WHERE id = ?`, id)
+	return store.One(ctx, d.db, store.OneColumn[string], `SELECT metadata FROM clients WHERE id = ?`, id)
 }
 
 const selectConsents = `SELECT account, client, name, site, folder, read_only, created_at FROM consents `

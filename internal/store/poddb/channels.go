@@ -46,7 +46,7 @@ func (d *DB) EndChannel(ctx context.Context, id resource.ChannelID) (existed boo
 	err = d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
 		// Announce it even if the row is gone: a channel that was evicted may still have open
 		// sockets.
-		tx.Announce(store.ChannelEndings, id[:])
+		tx.Announce(store.ChannelEnded, id[:])
 		existed, err = d.db.Change(ctx, `DELETE FROM notification_channels WHERE id = ? AND ends_at > ?`, id[:], time.Now().UnixMilli())
 		return err
 	})

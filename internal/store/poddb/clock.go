@@ -49,7 +49,7 @@ func committedVersions(db *store.DB) (versions, error) { return readVersions(con
 type queriedClocks struct{ versions store.Fresh[versions] }
 
 func newQueriedClocks(db *store.DB) *queriedClocks {
-	return &queriedClocks{store.Fresh[versions]{Ask: func() (versions, error) { return committedVersions(db) }}}
+	return &queriedClocks{store.Fresh[versions]{Query: func() (versions, error) { return committedVersions(db) }}}
 }
 
 func (q *queriedClocks) read(c clock) (resource.Version, error) {

@@ -9,13 +9,13 @@ import (
 
 func (e *editor) Announce(message []byte) { e.tx.Announce(store.ChannelPods, message) }
 
-// Shared implements resource.News.
+// Shared implements resource.ChangeFeed.
 func (d *DB) Shared() bool { return d.db.Shared() }
 
-// CatchUp implements resource.News.
+// CatchUp implements resource.ChangeFeed.
 func (d *DB) CatchUp(ctx context.Context) error { return d.db.CatchUp(ctx) }
 
-// Listen implements resource.News.
+// Listen implements resource.ChangeFeed.
 func (d *DB) Listen(l resource.Listener) (stop func()) {
 	return d.db.ListenAll(l.Gap, map[store.Channel]func(message []byte, own bool){
 		store.ChannelPods: func(message []byte, _ bool) {
@@ -23,11 +23,11 @@ func (d *DB) Listen(l resource.Listener) (stop func()) {
 				l.Change(message)
 			}
 		},
-		store.ChannelEndings: func(message []byte, _ bool) {
-			if l.Ending != nil {
+		store.ChannelEnded: func(message []byte, _ bool) {
+			if l.ChannelEnded != nil {
 				var id resource.ChannelID
 				copy(id[:], message)
-				l.Ending(id)
+				l.ChannelEnded(id)
 			}
 		},
 	})

@@ -16,7 +16,7 @@ const (
 	discardBatch = 256
 )
 
-// Resources implements resource.Mover.
+// Resources implements resource.BulkStore.
 func (d *DB) Resources(ctx context.Context, pod resource.PodID, after resource.Path, limit int) ([]*resource.Resource, error) {
 	container, name := after.Split()
 	return collect(ctx, d, func(rows *sql.Rows, into **resource.Resource) error {
@@ -31,13 +31,13 @@ func (d *DB) Resources(ctx context.Context, pod resource.PodID, after resource.P
 		int64(pod), container.String(), name, limit)
 }
 
-// Retired implements resource.Mover.
+// Retired implements resource.BulkStore.
 func (d *DB) Retired(ctx context.Context, name string) (retired bool, err error) {
 	err = d.db.QueryRow(ctx, `SELECT EXISTS (SELECT 1 FROM retired_pods WHERE name = ?)`, name).Scan(&retired)
 	return retired, err
 }
 
-// Publish implements resource.Mover.
+// Publish implements resource.BulkStore.
 func (d *DB) Publish(ctx context.Context, draft, name string) error {
 	return d.db.Atomically(ctx, func(ctx context.Context) error {
 		if _, err := d.Pod(ctx, draft); err != nil {
@@ -54,7 +54,7 @@ func (d *DB) Publish(ctx context.Context, draft, name string) error {
 	})
 }
 
-// Discard implements resource.Mover.
+// Discard implements resource.BulkStore.
 func (d *DB) Discard(ctx context.Context, draft string) error {
 	// Rename the draft first, so that it cannot be published when it is partly removed.
 	renamed := resource.DraftPrefix + draft
@@ -94,7 +94,7 @@ func (d *DB) discardStep(ctx context.Context, tx *store.Tx, name string) error {
 	return nil
 }
 
-// Drafts implements resource.Mover. A pod's version is at least the time of its last write in
+// Drafts implements resource.BulkStore. A pod's version is at least the time of its last write in
 // microseconds, so it serves as a timestamp.
 func (d *DB) Drafts(ctx context.Context, before time.Time) ([]string, error) {
 	return collect(ctx, d, scanName, `SELECT name FROM pods WHERE `+isDraft+` AND version < ?`, before.UnixMicro())

@@ -94,7 +94,7 @@ func New(o Options) (*Service, error) {
 	s.tickets, _ = lru.New[ticketKey, issued](max(o.Sockets, 1)) // Fails only for a size below one.
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
 	s.stopWatching = o.Pods.Watch(podfs.Watcher{Wants: s.hasSubscribers, Changed: s.enqueue, Missed: s.endAllSockets})
-	s.stopListening = o.Store.Listen(resource.Listener{Ending: s.endChannelSockets})
+	s.stopListening = o.Store.Listen(resource.Listener{ChannelEnded: s.endChannelSockets})
 	return s, nil
 }
 

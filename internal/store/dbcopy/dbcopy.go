@@ -1,5 +1,5 @@
-// Package transfer copies every table from SQLite to PostgreSQL, or back.
-package transfer
+// Package dbcopy copies every table from SQLite to PostgreSQL, or back.
+package dbcopy
 
 import (
 	"context"
