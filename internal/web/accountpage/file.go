@@ -13,7 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/internal/web/podpage"
+	"github.com/nostrpod/nostrpod/internal/web"
 )
 
 // A file may be a stranger's, as in the inbox, and comes from the origin that
@@ -39,7 +39,7 @@ func (h *Handler) serveFile(w http.ResponseWriter, r *http.Request) error {
 		return h.putFile(w, r, fs, path)
 	}
 	return fs.Open(r.Context(), path, func(f *podfs.File) error {
-		return transfer.Send(w, r, contentOf(r, f, podpage.EntryOf(by.Account, path, hrefOf).Name), h.Stall)
+		return transfer.Send(w, r, contentOf(r, f, web.EntryOf(by.Account, path, hrefOf).Name), h.Stall)
 	})
 }
 

@@ -13,7 +13,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/internal/web/podpage"
 )
 
 // Each of these takes the query "path", a path within the caller's own pod.
@@ -27,12 +26,12 @@ var filesPage = web.Parse(templates, "files.html", "entries.html")
 
 // folder is a listing with what the owner can do in it.
 type folder struct {
-	podpage.Listing
+	web.Listing
 	Rows []row
 }
 
 type row struct {
-	podpage.Entry
+	web.Entry
 	Sharing   podfs.Sharing
 	Removable bool
 }
@@ -63,7 +62,7 @@ func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Pat
 	if err != nil {
 		return nil, err
 	}
-	f := &folder{Listing: podpage.ListingOf(listed, hrefOf)}
+	f := &folder{Listing: web.ListingOf(listed, hrefOf)}
 	for _, entry := range f.Entries {
 		sharing, err := files.Sharing(ctx, entry.Path)
 		if errors.Is(err, podfs.ErrNotFound) {

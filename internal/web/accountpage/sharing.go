@@ -14,7 +14,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/internal/web/podpage"
 )
 
 // maxPeople bounds the names that one request has looked up.
@@ -75,14 +74,14 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 		return err
 	}
 	return h.Site.Show(w, http.StatusOK, sharePage, struct {
-		podpage.Listing
+		web.Listing
 		URL      string
 		Sharing  podfs.Sharing
 		Audience audience
 		People   []person
 		Groups   []group
 	}{
-		podpage.ListingOf(podfs.Folder{Pod: by.Account, Path: path}, hrefOf),
+		web.ListingOf(podfs.Folder{Pod: by.Account, Path: path}, hrefOf),
 		strings.TrimSuffix(h.Pods.URL(by.Account), "/") + path.String(), sharing, audienceOf(sharing), shown, groups,
 	})
 }
