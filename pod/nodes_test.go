@@ -118,7 +118,7 @@ func TestANodeThatStopsHearingEndsItsSockets(t *testing.T) {
 	node.Deafen(t)
 	far.wantClosed("missed changes")
 	legacy.wantClosed("missed changes")
-	eventually(t, "the node is ready again", func() bool { return other.anon.get("/readyz").Status == http.StatusOK })
+	testkit.Eventually(t, "the node is ready again", func() bool { return other.anon.get("/readyz").Status == http.StatusOK })
 	far = listen(t, other.via(url))
 	one.alice.put("public/doc", plain, "").Want(201)
 	near.wantActivity("Add", one.url("public/doc"))

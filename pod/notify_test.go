@@ -16,6 +16,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
+	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
 const (
@@ -288,7 +289,7 @@ func TestSocketsAreBounded(t *testing.T) {
 			s.anon.channel("public/", "")
 		}
 		_ = first.CloseNow()
-		eventually(t, "a socket is free", func() bool {
+		testkit.Eventually(t, "a socket is free", func() bool {
 			_, status := dial(t, url)
 			return status == http.StatusSwitchingProtocols
 		})

@@ -68,7 +68,7 @@ func TestSlowReadersHoldOnlySoMuchConvertedRDF(t *testing.T) {
 	s.anon.wantBody("public/doc", text.String())
 	s.anon.graph("public/", jsonLD)
 	slow.Close()
-	eventually(t, "there is room again", func() bool { return s.anon.get("public/doc", "Accept: "+nTriples).Status == http.StatusOK })
+	testkit.Eventually(t, "there is room again", func() bool { return s.anon.get("public/doc", "Accept: "+nTriples).Status == http.StatusOK })
 }
 
 func TestSlowHostsDoNotHoldTheRoomForLargeRDF(t *testing.T) {
@@ -112,7 +112,7 @@ func TestUnfinishedUploadsAreBounded(t *testing.T) {
 	for i := range 4 {
 		waiting = append(waiting, s.alice.begin(t, strconv.Itoa(i), size, body).send(body[:size-1]))
 	}
-	eventually(t, "they have arrived but for a byte", func() bool {
+	testkit.Eventually(t, "they have arrived but for a byte", func() bool {
 		_, bytes := testkit.BlobFiles(t, s.Data)
 		return bytes == 4*(size-1)
 	})
@@ -129,5 +129,5 @@ func TestUnfinishedUploadsAreBounded(t *testing.T) {
 		up.Close()
 	}
 	s.wantFiles(t, 0)
-	eventually(t, "there is room again", func() bool { return s.alice.put("doc", binary, body).Status == http.StatusCreated })
+	testkit.Eventually(t, "there is room again", func() bool { return s.alice.put("doc", binary, body).Status == http.StatusCreated })
 }

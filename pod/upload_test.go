@@ -29,18 +29,9 @@ func noise(seed byte, size int) string {
 	return string(data)
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 func (s *site) wantFiles(t *testing.T, want int) {
 	t.Helper()
-	eventually(t, fmt.Sprintf("there are %d files", want), func() bool {
+	testkit.Eventually(t, fmt.Sprintf("there are %d files", want), func() bool {
 		count, _ := testkit.BlobFiles(t, s.Data)
 		return count == want
 	})
