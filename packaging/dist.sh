@@ -26,17 +26,17 @@ if ! command -v dpkg-deb >/dev/null; then
   exit
 fi
 root=$work/deb
-place() { install -D -m "${3:-644}" "$tree/$1" "$root/$2"; }
-place bin/nostrpod usr/bin/nostrpod 755
-place packaging/nostrpod.toml etc/nostrpod.toml
-place packaging/nostrpod.service lib/systemd/system/nostrpod.service
-place packaging/nostrpod.sysusers usr/lib/sysusers.d/nostrpod.conf
-place completion/nostrpod.bash usr/share/bash-completion/completions/nostrpod
-place completion/nostrpod.zsh usr/share/zsh/vendor-completions/_nostrpod
-place completion/nostrpod.fish usr/share/fish/vendor_completions.d/nostrpod.fish
-place LICENSE usr/share/doc/nostrpod/copyright
-place packaging/nginx.conf usr/share/doc/nostrpod/packaging/nginx.conf
-place packaging/Caddyfile usr/share/doc/nostrpod/packaging/Caddyfile
+install_file() { install -D -m "${3:-644}" "$tree/$1" "$root/$2"; }
+install_file bin/nostrpod usr/bin/nostrpod 755
+install_file packaging/nostrpod.toml etc/nostrpod.toml
+install_file packaging/nostrpod.service lib/systemd/system/nostrpod.service
+install_file packaging/nostrpod.sysusers usr/lib/sysusers.d/nostrpod.conf
+install_file completion/nostrpod.bash usr/share/bash-completion/completions/nostrpod
+install_file completion/nostrpod.zsh usr/share/zsh/vendor-completions/_nostrpod
+install_file completion/nostrpod.fish usr/share/fish/vendor_completions.d/nostrpod.fish
+install_file LICENSE usr/share/doc/nostrpod/copyright
+install_file packaging/nginx.conf usr/share/doc/nostrpod/packaging/nginx.conf
+install_file packaging/Caddyfile usr/share/doc/nostrpod/packaging/Caddyfile
 cp -r README.md docs "$root/usr/share/doc/nostrpod"
 install -D -m 755 -t "$root/DEBIAN" packaging/deb/*
 echo /etc/nostrpod.toml >"$root/DEBIAN/conffiles"

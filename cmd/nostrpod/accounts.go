@@ -18,22 +18,23 @@ import (
 )
 
 type accountsCmd struct {
-	List   accountsListCmd   `cmd:"" help:"List the accounts, with their use of their quotas."`
-	Quota  accountsQuotaCmd  `cmd:"" help:"Give a pod a quota of its own."`
+	List   accountsListCmd   `cmd:"" help:"List the accounts, and how much of its quota each uses."`
+	Quota  accountsQuotaCmd  `cmd:"" help:"Set one pod's quota."`
 	Delete accountsDeleteCmd `cmd:"" help:"Delete an account and its pod. The name is never given out again."`
 	Bans   accountsBansCmd   `cmd:"" help:"List the keys that are banned from the relay."`
 	Ban    accountsBanCmd    `cmd:"" help:"Refuse and hide a key's events."`
 	Unban  accountsUnbanCmd  `cmd:"" help:"Lift a ban, and bring the key's events back."`
 }
 
-// withMembers is safe beside a running server.
+// withMembers opens the service that manages members. It is safe to use while a server is
+// running.
 func withMembers(ctx context.Context, storage config.Storage, work func(*members.Service) error) error {
 	return withExistingStore(ctx, storage, func(db *store.DB) error {
 		return server.OpenOffline(ctx, db, storage.Blobs, func(s server.Offline) error { return work(server.Members(db, s.Pods)) })
 	})
 }
 
-// listFlags are those of a command that prints a table.
+// listFlags are the flags of a command that prints a table.
 type listFlags struct {
 	config.Storage
 	JSON bool `name:"json" help:"Print JSON."`
@@ -51,7 +52,7 @@ func printList[T any](c *console, flags listFlags, items []T, row func(T) []stri
 }
 
 type accountsListCmd struct {
-	Text string `arg:"" optional:"" help:"Only those whose name or e-mail address holds this."`
+	Text string `arg:"" optional:"" help:"List only the accounts whose name or e-mail address contains this text."`
 	listFlags
 }
 
@@ -73,7 +74,7 @@ func (cmd *accountsListCmd) Run(ctx context.Context, c *console) error {
 
 type accountsQuotaCmd struct {
 	Name  podfs.Name    `arg:"" help:"The account."`
-	Quota members.Quota `arg:"" help:"A size such as 5GiB, or default for the server's."`
+	Quota members.Quota `arg:"" help:"A size such as 5GiB, or the word default to use the server's quota."`
 	config.Storage
 }
 
@@ -83,15 +84,15 @@ func (cmd *accountsQuotaCmd) Run(ctx context.Context) error {
 
 type accountsDeleteCmd struct {
 	Name podfs.Name `arg:"" help:"The account."`
-	Yes  bool       `help:"Do not ask first."`
+	Yes  bool       `help:"Do not ask for confirmation."`
 	config.Storage
 }
 
 func (cmd *accountsDeleteCmd) Run(ctx context.Context, c *console) error {
 	return withMembers(ctx, cmd.Storage, func(s *members.Service) error {
 		if usage, err := s.Pods.Usage(ctx, cmd.Name); err == nil && !cmd.Yes {
-			typed, err := c.ask(ctx, fmt.Sprintf("This deletes %s, with its %s, for good. Type its name to go on: ", s.Pods.URL(cmd.Name), bytesize.Readable(usage.Used)), false)
-			if err != nil || !strings.EqualFold(strings.TrimSpace(typed), cmd.Name.String()) {
+			answer, err := c.ask(ctx, fmt.Sprintf("This deletes %s, with its %s, for good. Type its name to go on: ", s.Pods.URL(cmd.Name), bytesize.Readable(usage.Used)), false)
+			if err != nil || !strings.EqualFold(strings.TrimSpace(answer), cmd.Name.String()) {
 				return errors.Join(err, errors.New("nothing was deleted; type the account's name, or give --yes"))
 			}
 		} else if err != nil && !errors.Is(err, podfs.ErrNoPod) {
@@ -115,7 +116,7 @@ func (cmd *accountsBansCmd) Run(ctx context.Context, c *console) error {
 
 type accountsBanCmd struct {
 	Key    didresolver.Key `arg:"" help:"A public key: hex, npub or did:nostr."`
-	Reason string          `placeholder:"TEXT" help:"A note for the list."`
+	Reason string          `placeholder:"TEXT" help:"A note that is shown in the list of bans."`
 	config.Storage
 }
 

@@ -8,7 +8,7 @@ import (
 type appsCmd struct {
 	List      appsListCmd      `cmd:"" help:"List the apps and scripts that may act as you."`
 	AddScript appsAddScriptCmd `cmd:"" help:"Print client credentials for a script, as JSON."`
-	Remove    appsRemoveCmd    `cmd:"" help:"Take an app's or a script's access away."`
+	Remove    appsRemoveCmd    `cmd:"" help:"Revoke an app's or a script's access."`
 }
 
 type appsListCmd struct{ overviewFlags }
@@ -49,7 +49,7 @@ func (cmd *appsAddScriptCmd) Run(ctx context.Context, c *console) error {
 }
 
 type appsRemoveCmd struct {
-	Client string `arg:"" help:"Its client id, from the list."`
+	Client string `arg:"" help:"The client id, as shown by apps list."`
 	serverFlags
 	ownerFlags
 }

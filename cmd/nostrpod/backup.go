@@ -27,7 +27,7 @@ func (cmd *backupCmd) Run(ctx context.Context, c *console) (err error) {
 		err = errors.New("a backup is not for a terminal; name a file, or pipe it on")
 	default:
 		scratch := cmd.Data
-		if _, err := os.Stat(scratch); err != nil { // With --database, there need be none.
+		if _, err := os.Stat(scratch); err != nil { // With --database, the data folder may not exist.
 			scratch = os.TempDir()
 		}
 		report, err = backup.Backup(ctx, cmd.Storage, scratch, c.out)
@@ -35,11 +35,11 @@ func (cmd *backupCmd) Run(ctx context.Context, c *console) (err error) {
 	if err != nil {
 		return err
 	}
-	return c.conclude("Backed up", report, "the backup has everything else")
+	return c.printReport("Backed up", report, "the backup has everything else")
 }
 
 type restoreCmd struct {
-	File string `arg:"" help:"A backup, plain or through gzip, or - for stdin."`
+	File string `arg:"" help:"The backup to restore, plain or gzipped, or - for stdin."`
 	config.Storage
 }
 
@@ -57,7 +57,7 @@ func (cmd *restoreCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return c.conclude("Restored and checked", report, "the data was so when it was backed up, and everything else is restored")
+	return c.printReport("Restored and checked", report, "the data was so when it was backed up, and everything else is restored")
 }
 
 type checkCmd struct {
@@ -73,11 +73,12 @@ func (cmd *checkCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return c.conclude("Checked", report, "nothing was changed")
+	return c.printReport("Checked", report, "nothing was changed")
 }
 
-// conclude fails if the report has faults.
-func (c *console) conclude(done string, r *backup.Report, outcome string) error {
+// printReport prints a report's faults and totals. If there are faults, it returns an
+// error that ends with outcome.
+func (c *console) printReport(done string, r *backup.Report, outcome string) error {
 	for _, fault := range r.Faults {
 		c.say("fault: %s", fault)
 	}

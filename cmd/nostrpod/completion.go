@@ -7,8 +7,8 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// Each script asks the program itself, so it holds for later releases too.
-// When nothing is offered, the shell offers files.
+// Each script asks the program itself for completions, so it keeps working after an
+// upgrade. When there are none, the shell completes file names.
 var completionScripts = map[string]string{
 	"bash": `_nostrpod() { mapfile -t COMPREPLY < <("$1" complete -- "${COMP_WORDS[@]:1:COMP_CWORD}"); }
 complete -o default -F _nostrpod nostrpod`,
@@ -33,9 +33,9 @@ type completeCmd struct {
 
 func (cmd *completeCmd) Run(parsed *kong.Context, c *console) error {
 	last := len(cmd.Words) - 1
-	for _, offer := range offers(parsed.Model.Node, cmd.Words[:last], cmd.Words[last]) {
-		if strings.HasPrefix(offer, cmd.Words[last]) {
-			if err := c.print(offer); err != nil {
+	for _, candidate := range completions(parsed.Model.Node, cmd.Words[:last], cmd.Words[last]) {
+		if strings.HasPrefix(candidate, cmd.Words[last]) {
+			if err := c.print(candidate); err != nil {
 				return err
 			}
 		}
@@ -43,14 +43,16 @@ func (cmd *completeCmd) Run(parsed *kong.Context, c *console) error {
 	return nil
 }
 
-func offers(node *kong.Node, earlier []string, word string) (all []string) {
+// completions returns the candidates for word, given the words before it. The caller
+// filters them by prefix.
+func completions(node *kong.Node, earlier []string, word string) (all []string) {
 	var pending *kong.Flag // the flag whose value comes next
 	for _, given := range earlier {
 		flags := slices.Concat(node.AllFlags(true)...)
 		flag := slices.IndexFunc(flags, func(f *kong.Flag) bool { return given == "--"+f.Name || given == "-"+string(f.Short) })
 		child := slices.IndexFunc(node.Children, func(n *kong.Node) bool { return given == n.Name })
 		switch {
-		case given == "=": // bash makes it a word of its own.
+		case given == "=": // bash passes the = of --flag=value as a separate word.
 		case pending != nil:
 			pending = nil
 		case flag >= 0 && !flags[flag].IsBool():

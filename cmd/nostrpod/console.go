@@ -13,12 +13,13 @@ import (
 	"golang.org/x/term"
 )
 
-// console is the user: data goes to out, and messages to err.
+// console holds a command's standard streams. Data goes to out, and messages go to err.
 type console struct {
 	in       io.Reader
 	out, err io.Writer
 }
 
+// say writes one line of a message to stderr.
 func (c *console) say(format string, args ...any) { fmt.Fprintf(c.err, format+"\n", args...) }
 
 func (c *console) print(line any) error {
@@ -35,10 +36,10 @@ func (c *console) printJSON(value any) error {
 
 var nsec = regexp.MustCompile(`(?i)nsec1[a-z0-9]+`)
 
-// hideSecrets covers a key that was typed where something else belongs.
+// hideSecrets masks secret keys, which users sometimes type in place of another argument.
 func hideSecrets(text string) string { return nsec.ReplaceAllString(text, "nsec1…") }
 
-// terminal returns the descriptor of the input, if somebody is typing at it.
+// terminal returns the file descriptor of the input, and whether it is a terminal.
 func (c *console) terminal() (fd int, ok bool) {
 	file, isFile := c.in.(*os.File)
 	if !isFile {
@@ -47,18 +48,18 @@ func (c *console) terminal() (fd int, ok bool) {
 	return int(file.Fd()), term.IsTerminal(int(file.Fd()))
 }
 
-// ask returns one line, or "" at the end of the input. With hidden, a terminal
-// does not show it.
+// ask prints a prompt and returns one line, or "" at the end of the input. If hidden is
+// set, a terminal does not echo what is typed.
 func (c *console) ask(ctx context.Context, prompt string, hidden bool) (string, error) {
 	fmt.Fprint(c.err, prompt)
 	read := c.readLine
-	fd, typed := c.terminal()
-	if hidden || !typed {
+	fd, interactive := c.terminal()
+	if hidden || !interactive {
 		defer fmt.Fprintln(c.err)
 	}
-	if hidden && typed {
+	if hidden && interactive {
 		if state, err := term.GetState(fd); err == nil {
-			defer func() { _ = term.Restore(fd, state) }() // An interrupt would leave echo off.
+			defer func() { _ = term.Restore(fd, state) }() // Otherwise an interrupt would leave echo off.
 		}
 		read = func() ([]byte, error) { return term.ReadPassword(fd) }
 	}
@@ -77,7 +78,8 @@ func (c *console) ask(ctx context.Context, prompt string, hidden bool) (string, 
 	}
 }
 
-// readLine reads byte by byte, to leave the next answer where it is.
+// readLine reads one byte at a time, so that it does not consume the answer to the next
+// prompt.
 func (c *console) readLine() (line []byte, err error) {
 	for next := make([]byte, 1); len(line) < 1<<16; line = append(line, next[0]) {
 		if _, err := io.ReadFull(c.in, next); errors.Is(err, io.EOF) || next[0] == '\n' {

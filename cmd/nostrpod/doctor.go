@@ -13,12 +13,12 @@ import (
 )
 
 type doctorCmd struct {
-	Identity string `arg:"" optional:"" help:"An npub, hex key, DID, NIP-05 name or WebID. Without one or a token, the server itself is checked."`
+	Identity string `arg:"" optional:"" help:"An npub, hex key, DID, NIP-05 name or WebID. If you give neither this nor a token, the server itself is checked."`
 	serverFlags
-	Relay     string `short:"r" placeholder:"URL" help:"A relay that holds the key's Nostr profile, if the server may not."`
-	TokenFile string `placeholder:"FILE" help:"File with a NIP-98 token or a JWT to examine; - asks for it. The token is not used up."`
-	Method    string `short:"X" help:"The method of the token's request; by default the token's own."`
-	URL       string `name:"request-url" placeholder:"URL" help:"The URL of the token's request; by default the token's own."`
+	Relay     string `short:"r" placeholder:"URL" help:"A relay that holds the key's Nostr profile, in case the server does not have it."`
+	TokenFile string `placeholder:"FILE" help:"File with a NIP-98 token or a JWT to examine, or - to be prompted for it. The token is not used up."`
+	Method    string `short:"X" help:"HTTP method of the request to check the token against; by default the one in the token."`
+	URL       string `name:"request-url" placeholder:"URL" help:"URL of the request to check the token against; by default the one in the token."`
 	JSON      bool   `name:"json" help:"Print JSON."`
 }
 

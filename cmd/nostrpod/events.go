@@ -26,39 +26,41 @@ type eventsCmd struct {
 	Sync   eventsSyncCmd   `cmd:"" help:"Exchange the events that differ with another relay (NIP-77)."`
 }
 
-// intake is the server's settings that hold for events brought in by a command.
-type intake struct {
+// ingestFlags are the server's settings that also apply to events that a command stores.
+type ingestFlags struct {
 	config.Storage
-	URL          origin.Origin `setting:"" name:"url" placeholder:"ORIGIN" help:"The server's public origin, to obey requests to vanish from it."`
-	MaxMessage   bytesize.Size `setting:"" default:"512KiB" help:"Largest event."`
-	MaxEventLead config.Age    `setting:"" default:"15m" placeholder:"TIME" help:"Refuse events dated further ahead than this; 0 for no bound."`
+	URL          origin.Origin `setting:"" name:"url" placeholder:"ORIGIN" help:"The server's public URL. Requests to vanish (NIP-62) that name it are obeyed."`
+	MaxMessage   bytesize.Size `setting:"" default:"512KiB" help:"Largest event to accept."`
+	MaxEventLead config.Age    `setting:"" default:"15m" placeholder:"TIME" help:"Refuse events dated further in the future than this; 0 for no limit."`
 	Search       config.Switch `setting:"" default:"on" placeholder:"on|off" help:"Add the events to the search index."`
 	JSON         bool          `help:"Print the counts as JSON."`
 }
 
-func (in *intake) limits() eventio.Limits {
-	return eventio.Limits{Size: int(in.MaxMessage), Lead: time.Duration(in.MaxEventLead)}
+func (f *ingestFlags) limits() eventio.Limits {
+	return eventio.Limits{Size: int(f.MaxMessage), Lead: time.Duration(f.MaxEventLead)}
 }
 
-// fill makes the data folder if need be, since a move from another relay comes
-// before the first start.
-func (in *intake) fill(ctx context.Context, c *console, work func(*eventdb.Store) error) error {
-	_, missing := os.Stat(filepath.Join(in.Data, store.FileName))
-	db, err := server.OpenStore(ctx, in.Storage)
+// withEventStore opens the event store for work, and then updates the search index. It
+// creates the data folder if needed, because events are often imported from another relay
+// before the server's first start.
+func (f *ingestFlags) withEventStore(ctx context.Context, c *console, work func(*eventdb.Store) error) error {
+	_, statErr := os.Stat(filepath.Join(f.Data, store.FileName))
+	db, err := server.OpenStore(ctx, f.Storage)
 	if err != nil {
 		return err
 	}
-	if missing != nil && !db.Shared() {
+	if statErr != nil && !db.Shared() {
 		c.say("made a new data folder in %s; name another with --data", db.Dir())
 	}
-	events := eventdb.ForRelay(db, in.URL.HasRelayAt)
-	if err = work(events); err == nil && in.Search.On {
+	events := eventdb.ForRelay(db, f.URL.HasRelayAt)
+	if err = work(events); err == nil && f.Search.On {
 		err = indexWords(ctx, c, events)
 	}
 	return errors.Join(err, db.Close())
 }
 
-// indexWords spares the server's first search the wait.
+// indexWords updates the search index, so that the server's first search does not wait for
+// it.
 func indexWords(ctx context.Context, c *console, events *eventdb.Store) (err error) {
 	bar := c.startProgress("indexing for search", unknownTotal)
 	defer bar.end()
@@ -68,9 +70,10 @@ func indexWords(ctx context.Context, c *console, events *eventdb.Store) (err err
 	return err
 }
 
-// sumUp reports what was done, also after an error, as that much is stored.
-func (in *intake) sumUp(c *console, counts fmt.Stringer, err error) error {
-	if in.JSON {
+// printCounts prints the counts even after an error, because the events counted so far
+// were stored.
+func (f *ingestFlags) printCounts(c *console, counts fmt.Stringer, err error) error {
+	if f.JSON {
 		return errors.Join(err, c.printJSON(counts))
 	}
 	c.say("%s", counts)
@@ -78,8 +81,8 @@ func (in *intake) sumUp(c *console, counts fmt.Stringer, err error) error {
 }
 
 type eventsImportCmd struct {
-	File string `arg:"" optional:"" default:"-" help:"One event per line, plain or in gzip or Zstandard; standard input by default."`
-	intake
+	File string `arg:"" optional:"" default:"-" help:"A file with one event per line, plain or compressed with gzip or Zstandard; by default standard input."`
+	ingestFlags
 }
 
 func (cmd *eventsImportCmd) Run(ctx context.Context, c *console) error {
@@ -89,31 +92,31 @@ func (cmd *eventsImportCmd) Run(ctx context.Context, c *console) error {
 	}
 	defer source.Close()
 	var tally eventio.Tally
-	var first error
-	err = cmd.fill(ctx, c, func(events *eventdb.Store) (err error) {
+	var firstErr error
+	err = cmd.withEventStore(ctx, c, func(events *eventdb.Store) (err error) {
 		bar := c.startProgress("importing", size, inBytes)
 		defer bar.end()
-		importer := eventio.Importer{Store: events, Limits: cmd.limits(), BadLine: func(number int, fault error) {
-			fault = fmt.Errorf("line %d: %w", number, fault)
-			first = cmp.Or(first, fault)
-			bar.say("%v", fault)
+		importer := eventio.Importer{Store: events, Limits: cmd.limits(), BadLine: func(number int, cause error) {
+			cause = fmt.Errorf("line %d: %w", number, cause)
+			firstErr = cmp.Or(firstErr, cause)
+			bar.say("%v", cause)
 		}}
 		tally, err = importer.Import(ctx, io.TeeReader(source, bar))
 		return err
 	})
 	switch {
 	case err != nil:
-	case first != nil:
-		err = fmt.Errorf("bad lines were left out, first %w", first)
+	case firstErr != nil:
+		err = fmt.Errorf("bad lines were left out, first %w", firstErr)
 	case tally == eventio.Tally{}:
 		c.say("warning: the input is empty")
 	}
-	return cmd.sumUp(c, tally, err)
+	return cmd.printCounts(c, tally, err)
 }
 
 func (cmd *eventsImportCmd) open(c *console) (source io.ReadCloser, size int64, err error) {
 	if cmd.File == "-" {
-		if _, typed := c.terminal(); typed {
+		if _, interactive := c.terminal(); interactive {
 			return nil, 0, errors.New("name a JSONL file, or pipe one in")
 		}
 		return io.NopCloser(c.in), unknownTotal, nil
@@ -125,7 +128,7 @@ func (cmd *eventsImportCmd) open(c *console) (source io.ReadCloser, size int64, 
 	if info.IsDir() {
 		return nil, 0, fmt.Errorf("%s is a folder; name a JSONL file", cmd.File)
 	}
-	if size = info.Size(); size == 0 { // as a named pipe's is
+	if size = info.Size(); size == 0 { // A named pipe reports a size of zero.
 		size = unknownTotal
 	}
 	source, err = os.Open(cmd.File)
@@ -139,7 +142,8 @@ type eventsExportCmd struct {
 
 func (cmd *eventsExportCmd) Run(ctx context.Context, c *console) error {
 	return withExistingStore(ctx, cmd.Storage, func(db *store.DB) error {
-		// Without a snapshot, an event replaced meanwhile could be missed in both versions.
+		// Read from one snapshot. Otherwise an event that is replaced during the export
+		// could be missed in both its versions.
 		return db.Read(ctx, func(ctx context.Context) error {
 			bar := progress{console: c}
 			if !isTerminal(c.out) {
@@ -160,7 +164,7 @@ type eventsSyncCmd struct {
 	Filter    eventio.Filter  `placeholder:"JSON" help:"Only the events that match this NIP-01 filter."`
 	Private   bool            `help:"Send private messages (kinds 4 and 1059) too."`
 	DryRun    bool            `help:"Only count the differences."`
-	intake
+	ingestFlags
 }
 
 func (cmd *eventsSyncCmd) Run(ctx context.Context, c *console) error {
@@ -176,14 +180,14 @@ func (cmd *eventsSyncCmd) Run(ctx context.Context, c *console) error {
 		report, err = eventio.Syncer{
 			Store: events, Relay: conn, Filter: cmd.Filter, Limits: cmd.limits(), Private: cmd.Private, DryRun: cmd.DryRun,
 			Download: cmd.Direction != "up", Upload: cmd.Direction != "down",
-			Progress: bar.set, Failed: func(id string, fault error) { bar.say("event %s: %v", id, fault) },
+			Progress: bar.set, Failed: func(id string, cause error) { bar.say("event %s: %v", id, cause) },
 		}.Sync(ctx)
 		return err
 	}
 	if cmd.Direction == "up" || cmd.DryRun {
 		err = withExistingStore(ctx, cmd.Storage, func(db *store.DB) error { return sync(eventdb.New(db)) })
 	} else {
-		err = cmd.fill(ctx, c, sync)
+		err = cmd.withEventStore(ctx, c, sync)
 	}
 	if err != nil && report == (eventio.Report{}) {
 		return err
@@ -191,5 +195,5 @@ func (cmd *eventsSyncCmd) Run(ctx context.Context, c *console) error {
 	if err == nil && report.Failures() > 0 {
 		err = errors.New("the events named above could not be moved; all others were")
 	}
-	return cmd.sumUp(c, report, err)
+	return cmd.printCounts(c, report, err)
 }

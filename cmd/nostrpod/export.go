@@ -18,16 +18,16 @@ import (
 )
 
 type exportCmd struct {
-	Name   podfs.Name `arg:"" optional:"" help:"For operators: the pod to take from --data. Without it, your own comes from --server."`
+	Name   podfs.Name `arg:"" optional:"" help:"For operators: the pod to export from --data. Without it, your own pod is downloaded from --server."`
 	Output string     `short:"o" placeholder:"FILE" help:"Where to save the archive, or - for standard output; by default NAME.nostrpod.tar.gz."`
-	Force  bool       `help:"Replace a file that exists."`
+	Force  bool       `help:"Overwrite the file if it exists."`
 	DryRun bool       `help:"Only count what the archive would hold."`
 	serverFlags
 	ownerFlags
 	config.Storage
 }
 
-// exporter is an account, on a server or in a data folder.
+// exporter is an account that can be exported, either from a server or from a data folder.
 type exporter interface {
 	Survey(context.Context) (moving.Counts, error)
 	Export(context.Context) (io.ReadCloser, error)
@@ -74,7 +74,7 @@ func (cmd *exportCmd) export(ctx context.Context, c *console, from exporter) err
 	return cmd.save(c, stream)
 }
 
-// save gives the file its name only once it is whole and on disk.
+// save writes to a temporary file, and renames it only when it is complete and synced.
 func (cmd *exportCmd) save(c *console, stream io.Reader) error {
 	file, err := os.CreateTemp(filepath.Dir(cmd.Output), ".nostrpod-export-")
 	if err != nil {
@@ -109,13 +109,15 @@ func (cmd *exportCmd) save(c *console, stream io.Reader) error {
 	return nil
 }
 
-// copyArchive reads what it copies, so that a success means a whole archive.
-func copyArchive(c *console, to io.Writer, stream io.Reader, named func(string) error) (changed bool, counts moving.Counts, err error) {
+// copyArchive parses the archive while it copies it, so that success means that the copy
+// is complete. It calls checkName with the pod's name as soon as that is known. changed
+// reports that the pod was written to during the export.
+func copyArchive(c *console, to io.Writer, stream io.Reader, checkName func(string) error) (changed bool, counts moving.Counts, err error) {
 	source, err := archive.Open(io.TeeReader(stream, to))
 	if err != nil {
 		return false, counts, err
 	}
-	if err := named(source.Manifest().Name); err != nil {
+	if err := checkName(source.Manifest().Name); err != nil {
 		return false, counts, err
 	}
 	bar := c.startProgress("exporting", max(source.Manifest().Bytes, 1), inBytes)
@@ -132,6 +134,7 @@ func copyArchive(c *console, to io.Writer, stream io.Reader, named func(string) 
 	return totals.Changed, counts, err
 }
 
+// localPod exports a pod straight from the data folder.
 type localPod struct {
 	service *moving.Service
 	name    podfs.Name
@@ -152,16 +155,17 @@ func (l localPod) Export(ctx context.Context) (io.ReadCloser, error) {
 		defer context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })()
 		w.CloseWithError(l.service.Export(ctx, l.name, w))
 	}()
-	return awaited{r, done}, nil
+	return exportReader{r, done}, nil
 }
 
-// awaited is closed once its writer has let go of the store.
-type awaited struct {
+// exportReader is a pipe whose Close waits until the writing goroutine has stopped using
+// the store.
+type exportReader struct {
 	*io.PipeReader
 	done chan struct{}
 }
 
-func (a awaited) Close() error {
+func (a exportReader) Close() error {
 	defer func() { <-a.done }()
 	return a.PipeReader.Close()
 }

@@ -17,27 +17,27 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// signing is how fetch proves who it is.
-type signing string
+// signingScheme is how fetch authenticates its request.
+type signingScheme string
 
 const (
-	signNIP98  signing = "nip98"
-	signLWSCID signing = "lws-cid"
-	signNone   signing = "none"
+	signNIP98  signingScheme = "nip98"
+	signLWSCID signingScheme = "lws-cid"
+	signNone   signingScheme = "none"
 )
 
-func (s *signing) UnmarshalText(text []byte) error {
+func (s *signingScheme) UnmarshalText(text []byte) error {
 	return choice.Read(s, text, signNIP98, signLWSCID, signNone)
 }
 
-// Types that the system's table may lack.
+// mediaTypes lists the extensions that the system's table may lack.
 var mediaTypes = map[string]string{
 	".ttl": "text/turtle", ".acl": "text/turtle", ".jsonld": "application/ld+json", ".nt": "application/n-triples",
 	".n3": "text/n3", ".ru": "application/sparql-update", ".txt": "text/plain; charset=utf-8", ".md": "text/markdown; charset=utf-8",
 }
 
 type fetchCmd struct {
-	URL        string   `arg:"" name:"url" help:"What to ask for."`
+	URL        string   `arg:"" name:"url" help:"The URL to request."`
 	Request    string   `short:"X" placeholder:"METHOD" help:"The method; by default GET, PUT with -T, or POST with -d."`
 	Header     []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"A request header; may be repeated."`
 	Data       *string  `short:"d" xor:"body" placeholder:"TEXT" help:"Send this text, or the file named as @FILE."`
@@ -45,22 +45,22 @@ type fetchCmd struct {
 	Output     string   `short:"o" placeholder:"FILE" help:"Write the body to a file."`
 	Include    bool     `short:"i" help:"Print the status and headers too."`
 
-	Sign  signing  `default:"nip98" placeholder:"nip98|lws-cid|none" help:"How to sign."`
-	WebID webid.ID `name:"webid" placeholder:"URL" help:"The WebID to act as: needed for lws-cid, a hint for nip98."`
-	Kid   string   `default:"#nostr-key-1" placeholder:"ID" help:"For lws-cid, the id of the key's entry in that profile."`
+	Sign  signingScheme `default:"nip98" placeholder:"nip98|lws-cid|none" help:"How to sign the request."`
+	WebID webid.ID      `name:"webid" placeholder:"URL" help:"The WebID to act as. lws-cid requires it, and nip98 sends it as a hint."`
+	Kid   string        `default:"#nostr-key-1" placeholder:"ID" help:"For lws-cid, the id of the key's entry in the WebID's profile."`
 	keyFlags
 }
 
-func (cmd *fetchCmd) Check() (faults []error) {
+func (cmd *fetchCmd) Check() (errs []error) {
 	if cmd.Sign == signLWSCID && cmd.WebID == "" {
-		faults = append(faults, errors.New("--sign lws-cid needs --webid"))
+		errs = append(errs, errors.New("--sign lws-cid needs --webid"))
 	}
 	for _, header := range cmd.Header {
 		if !strings.Contains(header, ":") {
-			faults = append(faults, fmt.Errorf("--header: %q is not of the form 'Name: value'", header))
+			errs = append(errs, fmt.Errorf("--header: %q is not of the form 'Name: value'", header))
 		}
 	}
-	return faults
+	return errs
 }
 
 func (cmd *fetchCmd) Run(ctx context.Context, c *console) error {
@@ -83,7 +83,7 @@ func (cmd *fetchCmd) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	defer response.Body.Close()
-	return cmd.show(c, response)
+	return cmd.printResponse(c, response)
 }
 
 func (cmd *fetchCmd) signer(ctx context.Context, c *console) (client.Signer, error) {
@@ -100,12 +100,15 @@ func (cmd *fetchCmd) signer(ctx context.Context, c *console) (client.Signer, err
 	return secret.NIP98(cmd.WebID), nil
 }
 
-// attachBody also supplies the method and the type, where flags did not.
+// attachBody sets the request's body, and a default method and media type unless flags
+// gave them.
 func (cmd *fetchCmd) attachBody(c *console, request *client.Request) (release func(), err error) {
 	release = func() {}
 	file, method, fallback := cmd.UploadFile, http.MethodPut, "application/octet-stream"
 	switch {
-	case cmd.Data != nil && strings.HasPrefix(*cmd.Data, "@") && !strings.ContainsAny(*cmd.Data, "<\n"): // Not Turtle's @prefix.
+	// This is @FILE. Turtle can also begin with @, as in @prefix, but then it has a < or a
+	// newline.
+	case cmd.Data != nil && strings.HasPrefix(*cmd.Data, "@") && !strings.ContainsAny(*cmd.Data, "<\n"):
 		file, method = (*cmd.Data)[1:], http.MethodPost
 	case cmd.Data != nil:
 		request.Body, method, fallback = strings.NewReader(*cmd.Data), http.MethodPost, mediaTypes[".txt"]
@@ -113,7 +116,7 @@ func (cmd *fetchCmd) attachBody(c *console, request *client.Request) (release fu
 		return release, nil
 	}
 	if request.Body == nil {
-		if request.Body, release, err = openTwice(c, file); err != nil {
+		if request.Body, release, err = openSeekable(c, file); err != nil {
 			return nil, err
 		}
 	}
@@ -133,9 +136,9 @@ func typeByName(name string) string {
 	return cmp.Or(mediaTypes[extension], mime.TypeByExtension(extension))
 }
 
-// openTwice copies a pipe to a temporary file, since the signature needs the
-// body's hash before the body is sent.
-func openTwice(c *console, name string) (body io.ReadSeeker, release func(), err error) {
+// openSeekable opens a body that can be read twice, because the signature needs its hash
+// before it is sent. A pipe is first copied to a temporary file.
+func openSeekable(c *console, name string) (body io.ReadSeeker, release func(), err error) {
 	source := c.in
 	if name != "-" {
 		file, err := os.Open(name)
@@ -162,8 +165,9 @@ func openTwice(c *console, name string) (body io.ReadSeeker, release func(), err
 	return spool, release, err
 }
 
-// show leaves the output file alone unless the request succeeded.
-func (cmd *fetchCmd) show(c *console, response *http.Response) error {
+// printResponse prints or saves the response. It does not touch the output file unless the
+// request succeeded.
+func (cmd *fetchCmd) printResponse(c *console, response *http.Response) error {
 	if cmd.Include {
 		var head strings.Builder
 		_ = response.Header.Write(&head) // A Builder never fails.

@@ -25,7 +25,7 @@ func TestCommandsAndFlagsAreKept(t *testing.T) {
 		}
 	}
 	list("nostrpod", kong.Must(new(commandLine)).Model.Node)
-	// The config command has the flags of serve, by having its type.
+	// The config command embeds the same type as serve, so its flags are not listed twice.
 	own := slices.DeleteFunc(slices.Clone(lines), func(line string) bool {
 		flag, ok := strings.CutPrefix(line, "nostrpod config -")
 		return ok && slices.Contains(lines, "nostrpod serve -"+flag)

@@ -5,11 +5,13 @@ import (
 	"runtime"
 )
 
-// heapFloor is never written to, so it takes no memory itself.
+// heapFloor is the size of the ballast. The ballast is never written to, so it takes no
+// physical memory.
 const heapFloor = 16 << 20
 
-// withHeapFloor runs work as if the heap were larger. A server's own is a few
-// megabytes, which the collector would sweep hundreds of times a second.
+// withHeapFloor runs work with a ballast that makes the heap look larger. A server's live
+// heap is only a few megabytes, so the garbage collector would otherwise run hundreds of
+// times a second.
 func withHeapFloor(work func() error) error {
 	if os.Getenv("GOGC") == "" {
 		defer runtime.KeepAlive(make([]byte, heapFloor))

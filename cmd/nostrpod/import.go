@@ -21,19 +21,19 @@ import (
 type importCmd struct {
 	Source     string        `arg:"" help:"An archive, or - for standard input; or a pod's folder from Community Solid Server or javascript-solid-server."`
 	Name       podfs.Name    `placeholder:"NAME" help:"The new pod's name; by default the one it had."`
-	From       string        `placeholder:"URL" help:"Where a folder's pod was, if its files do not tell."`
+	From       string        `placeholder:"URL" help:"The old URL of the pod, if it cannot be worked out from the files in a folder."`
 	Key        []string      `sep:"none" placeholder:"KEY" help:"A public key to list in the profile: npub, hex, did:key or JWK."`
 	Email      string        `placeholder:"ADDRESS" help:"Give the account a password, which comes from NOSTRPOD_PASSWORD or a prompt."`
-	Quota      bytesize.Size `placeholder:"SIZE" help:"A quota of the pod's own, in place of the server's."`
-	KeepIssuer bool          `help:"Let the old host go on signing the owner in."`
-	ReuseName  bool          `help:"Allow the name of a deleted pod, and so hand over its WebID."`
-	DryRun     bool          `help:"Make every check, and store nothing."`
+	Quota      bytesize.Size `placeholder:"SIZE" help:"A quota for this pod, instead of the server's."`
+	KeepIssuer bool          `help:"Keep the old host as an identity provider that can sign the owner in."`
+	ReuseName  bool          `help:"Allow the name of a deleted pod. The new owner then takes over its WebID."`
+	DryRun     bool          `help:"Run every check, but store nothing."`
 	JSON       bool          `name:"json" help:"Print the outcome as JSON."`
 	config.Storage
 }
 
 func (cmd *importCmd) Run(ctx context.Context, c *console) error {
-	arrival, err := cmd.arrival(ctx, c)
+	options, err := cmd.importOptions(ctx, c)
 	if err != nil {
 		return err
 	}
@@ -49,8 +49,8 @@ func (cmd *importCmd) Run(ctx context.Context, c *console) error {
 			total = unknownTotal
 		}
 		bar := c.startProgress("importing", total, inBytes)
-		arrival.Progress = func(bytes int) { bar.draw(func(b *progressbar.ProgressBar) error { return b.Add(bytes) }) }
-		report, err := s.Import(ctx, source, arrival)
+		options.Progress = func(bytes int) { bar.draw(func(b *progressbar.ProgressBar) error { return b.Add(bytes) }) }
+		report, err := s.Import(ctx, source, options)
 		if bar.end(); err != nil {
 			if ctx.Err() != nil {
 				err = context.Cause(ctx)
@@ -60,13 +60,14 @@ func (cmd *importCmd) Run(ctx context.Context, c *console) error {
 		if cmd.JSON {
 			return c.printJSON(report)
 		}
-		c.say("%s %s from %s to %s; %d rewritten", tense(cmd.DryRun, "import", "imported"), report.Counts, client.Printable(report.From), report.Pod, report.Rewritten)
+		c.say("%s %s from %s to %s; %d rewritten", dryRunVerb(cmd.DryRun, "import", "imported"), report.Counts, client.Printable(report.From), report.Pod, report.Rewritten)
 		c.sayNotes(report.Notes)
 		return c.print(report.WebID)
 	})
 }
 
-func tense(dryRun bool, verb, done string) string {
+// dryRunVerb returns "would" and the verb for a dry run, and otherwise its past tense.
+func dryRunVerb(dryRun bool, verb, done string) string {
 	if dryRun {
 		return "would " + verb
 	}
@@ -79,26 +80,26 @@ func (c *console) sayNotes(notes moving.Notes) {
 	}
 }
 
-func (cmd *importCmd) arrival(ctx context.Context, c *console) (a moving.ImportOptions, err error) {
-	a = moving.ImportOptions{
+func (cmd *importCmd) importOptions(ctx context.Context, c *console) (options moving.ImportOptions, err error) {
+	options = moving.ImportOptions{
 		Name: cmd.Name, KeepIssuer: cmd.KeepIssuer, Email: cmd.Email,
 		DraftOptions: podfs.DraftOptions{Quota: int64(cmd.Quota), ReuseName: cmd.ReuseName, DryRun: cmd.DryRun},
 	}
 	for _, text := range cmd.Key {
 		key, err := account.ParseKey(text)
 		if err != nil {
-			return a, fmt.Errorf("--key: %w", err)
+			return options, fmt.Errorf("--key: %w", err)
 		}
-		a.Keys = append(a.Keys, key)
+		options.Keys = append(options.Keys, key)
 	}
-	if a.Password = os.Getenv("NOSTRPOD_PASSWORD"); a.Email == "" || a.Password != "" {
-		return a, nil
+	if options.Password = os.Getenv("NOSTRPOD_PASSWORD"); options.Email == "" || options.Password != "" {
+		return options, nil
 	}
 	if cmd.Source == "-" {
-		return a, errors.New("--email: standard input has the archive, so give the password in NOSTRPOD_PASSWORD")
+		return options, errors.New("--email: standard input has the archive, so give the password in NOSTRPOD_PASSWORD")
 	}
-	a.Password, err = c.ask(ctx, fmt.Sprintf("New password for %s: ", cmd.Email), true)
-	return a, err
+	options.Password, err = c.ask(ctx, fmt.Sprintf("New password for %s: ", cmd.Email), true)
+	return options, err
 }
 
 func (cmd *importCmd) open(ctx context.Context, c *console) (source archive.Source, closeInput func(), err error) {
@@ -112,9 +113,9 @@ func (cmd *importCmd) open(ctx context.Context, c *console) (source archive.Sour
 		return source, func() {}, err
 	}
 	var input io.ReadCloser
-	if _, typed := c.terminal(); cmd.Source != "-" {
+	if _, interactive := c.terminal(); cmd.Source != "-" {
 		input, err = os.Open(cmd.Source)
-	} else if typed {
+	} else if interactive {
 		err = errors.New("name an archive, or pipe one in")
 	} else {
 		input = interruptible(ctx, c.in)
@@ -128,7 +129,8 @@ func (cmd *importCmd) open(ctx context.Context, c *console) (source archive.Sour
 	return source, func() { _ = input.Close() }, nil
 }
 
-// interruptible lets an import clear up even while its pipe has nothing to give.
+// interruptible returns a reader that fails when ctx ends, so that an interrupted import
+// can clean up even while it is blocked on a pipe.
 func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
 	r, w := io.Pipe()
 	context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })

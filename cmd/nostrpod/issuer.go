@@ -13,7 +13,7 @@ type issuerCmd struct {
 }
 
 type issuerRotateKeyCmd struct {
-	Grace time.Duration `default:"24h" help:"How long tokens under the old key still work; 0s if it has leaked."`
+	Grace time.Duration `default:"24h" help:"How long tokens signed with the old key keep working. Give 0s if the key has leaked."`
 	config.Storage
 }
 

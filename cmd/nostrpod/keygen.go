@@ -52,21 +52,22 @@ func writeKeyFile(path string, secret client.Secret) error {
 	return errors.Join(err, file.Sync(), file.Close())
 }
 
-// keyFlags find the secret key. No flag takes it, since others can see flags.
+// keyFlags say where the secret key is. No flag takes the key itself, because other users
+// of the machine can see a process's arguments.
 type keyFlags struct {
-	KeyFile string `short:"k" env:"NOSTRPOD_KEY_FILE" placeholder:"FILE" help:"File with your secret key; otherwise NOSTRPOD_SECRET_KEY, or a prompt."`
+	KeyFile string `short:"k" env:"NOSTRPOD_KEY_FILE" placeholder:"FILE" help:"File with your secret key. Without it, the key comes from NOSTRPOD_SECRET_KEY or a prompt."`
 }
 
 func (f keyFlags) secret(ctx context.Context, c *console) (secret client.Secret, err error) {
 	source, text := secretVariable, os.Getenv(secretVariable)
-	_, typed := c.terminal()
+	_, interactive := c.terminal()
 	switch {
 	case nsec.MatchString(f.KeyFile):
 		return secret, errors.New("--key-file takes the name of a file, not the key; put the key in a file or in " + secretVariable)
 	case f.KeyFile != "":
 		source = f.KeyFile
 		text, err = textfile.Read(f.KeyFile)
-	case text == "" && typed:
+	case text == "" && interactive:
 		source = "the key you typed"
 		text, err = c.ask(ctx, "Secret key (nsec): ", true)
 	case text == "":

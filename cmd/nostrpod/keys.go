@@ -16,7 +16,7 @@ import (
 type keysCmd struct {
 	List   keysListCmd   `cmd:"" help:"List the keys in your profile."`
 	Add    keysAddCmd    `cmd:"" help:"Add a key to your profile."`
-	Revoke keysRevokeCmd `cmd:"" help:"Revoke a key for good, and end the sign-ins that it began."`
+	Revoke keysRevokeCmd `cmd:"" help:"Revoke a key permanently, and end the sessions that were started with it."`
 }
 
 type keysListCmd struct{ overviewFlags }
@@ -47,7 +47,8 @@ func stateOf(key account.KeyInfo) string {
 	return cmp.Or(key.Problem, "listed")
 }
 
-// printRows lines up a server's text in columns.
+// printRows prints aligned columns. It makes each cell printable first, because the text
+// may come from a server.
 func (c *console) printRows(rows [][]string) error {
 	table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -63,14 +64,14 @@ type keysAddCmd struct {
 	Key        string `arg:"" optional:"" help:"A public key: npub, hex, did:key or JWK. It can then sign requests as you."`
 	NewKeyFile string `placeholder:"FILE" help:"File with a secret Nostr key to link in both directions. It can then also sign in."`
 	ownerFlags
-	claimFlags
+	profileFlags
 }
 
 func (cmd *keysAddCmd) Check() []error {
 	if (cmd.Key == "") == (cmd.NewKeyFile == "") {
 		return []error{errors.New("give either a public key or --new-key-file")}
 	}
-	// Here, so that a secret given by mistake is sent nowhere.
+	// Parse the key locally, so that a secret key given by mistake is never sent.
 	if _, err := account.ParseKey(cmd.Key); cmd.Key != "" && err != nil {
 		return []error{err}
 	}
@@ -97,12 +98,12 @@ func (cmd *keysAddCmd) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	c.say("%s now opens %s.", added.Public().Npub(), client.Printable(overview.Pod))
-	return cmd.claimIfWanted(ctx, c, added, overview.WebID)
+	return cmd.publishOptionalWebID(ctx, c, added, overview.WebID)
 }
 
 type keysRevokeCmd struct {
 	Key   string `arg:"" help:"The key's id, such as nostr-key-1, or the public key itself."`
-	Force bool   `help:"Even if no other way to sign in is left."`
+	Force bool   `help:"Revoke it even if that leaves no way to sign in."`
 	serverFlags
 	ownerFlags
 }

@@ -14,7 +14,7 @@ import (
 type linkCmd struct {
 	WebID webid.ID `arg:"" name:"webid" help:"Your WebID, such as https://example.org/name/profile/card#me."`
 	keyFlags
-	claimFlags
+	profileFlags
 	loginFlags
 }
 
@@ -34,7 +34,7 @@ func (cmd *linkCmd) Run(ctx context.Context, c *console) error {
 		}
 	}
 	c.say("The WebID's profile names your key.")
-	if err := cmd.claim(ctx, c, secret, cmd.WebID); err != nil {
+	if err := cmd.publishWebID(ctx, c, secret, cmd.WebID); err != nil {
 		return err
 	}
 
@@ -51,15 +51,17 @@ func (cmd *linkCmd) Run(ctx context.Context, c *console) error {
 	return nil
 }
 
-// addBacklink falls back on the key itself, which the profile may declare.
+// addBacklink adds the key to the WebID's profile. Without a password or a token it signs
+// the request with the key itself, which works if the profile already lists it.
 func (cmd *linkCmd) addBacklink(ctx context.Context, c *console, secret client.Secret) error {
-	// The password goes only to the WebID's own host, or to the server above its subdomain.
+	// The password is sent only to the WebID's own host, or to --server if the WebID is on
+	// one of its subdomains.
 	u, err := url.Parse(string(cmd.WebID))
 	if err != nil {
 		return err
 	}
 	host := origin.Of(u)
-	if _, below := cmd.Server.Label(u.Host); below {
+	if _, isSubdomain := cmd.Server.Label(u.Host); isSubdomain {
 		host = cmd.Server
 	}
 	token, err := cmd.token(ctx, c, host)

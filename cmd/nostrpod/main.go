@@ -29,10 +29,10 @@ type commandLine struct {
 	Invites  invitesCmd  `cmd:"" group:"For operators" help:"Manage invites. Works while the server runs."`
 	Events   eventsCmd   `cmd:"" group:"For operators" help:"Import, export and sync the relay's events."`
 	Import   importCmd   `cmd:"" group:"For operators" help:"Make an account from an archive, or from another Solid server's pod folder. Works while the server runs."`
-	Migrate  migrateCmd  `cmd:"" group:"For operators" help:"Change stored data."`
+	Migrate  migrateCmd  `cmd:"" group:"For operators" help:"Move the data to another URL or store, or add keys to profiles."`
 	Issuer   issuerCmd   `cmd:"" group:"For operators" help:"Manage the keys that sign apps' tokens."`
 
-	Backup   backupCmd  `cmd:"" group:"For operators" help:"Write one moment of the data to a tar file. Works while the server runs."`
+	Backup   backupCmd  `cmd:"" group:"For operators" help:"Write a consistent snapshot of the data to a tar file. Works while the server runs."`
 	Restore  restoreCmd `cmd:"" group:"For operators" help:"Unpack a backup into an empty data folder, and check it."`
 	Check    checkCmd   `cmd:"" group:"For operators" help:"Look for damage in the data. Works while the server runs."`
 	Settings configCmd  `cmd:"" group:"For operators" name:"config" setting:"" help:"Print the settings that serve would use, with secrets hidden."`
@@ -49,7 +49,7 @@ type commandLine struct {
 	Export  exportCmd  `cmd:"" group:"For users" help:"Save your pod and your Nostr events in one archive."`
 	Fetch   fetchCmd   `cmd:"" group:"For users" help:"Send a signed HTTP request."`
 	Resolve resolveCmd `cmd:"" group:"For users" help:"Print a key's DID document, or explain its links."`
-	Doctor  doctorCmd  `cmd:"" group:"For users" help:"Say why an identity, a token or a server does not work, and what mends it."`
+	Doctor  doctorCmd  `cmd:"" group:"For users" help:"Explain why an identity, a token or a server does not work, and how to fix it."`
 }
 
 func main() {
@@ -59,30 +59,31 @@ func main() {
 }
 
 func run(ctx context.Context, args []string, c *console) int {
-	var line commandLine
-	parser := kong.Must(&line, kong.Name("nostrpod"), kong.Writers(c.out, c.err), kong.BindFor(ctx), kong.Bind(c),
+	var cli commandLine
+	parser := kong.Must(&cli, kong.Name("nostrpod"), kong.Writers(c.out, c.err), kong.BindFor(ctx), kong.Bind(c),
 		kong.Description("A Nostr relay, a did:nostr resolver and a Solid pod host. One Nostr key is the login to all three."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, FlagsLast: true}))
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	parsed, err := config.Parse(parser, &line.File, args)
+	parsed, err := config.Parse(parser, &cli.File, args)
 	if err != nil {
-		c.complain(err)
-		if _, grammar := errors.AsType[*kong.ParseError](err); grammar {
+		c.printError(err)
+		if _, isSyntaxError := errors.AsType[*kong.ParseError](err); isSyntaxError {
 			c.say("hint: add --help to see the commands and their flags")
 		}
 		return exitUsage
 	}
 	if err := parsed.Run(); err != nil {
-		c.complain(err)
+		c.printError(err)
 		return exitFailed
 	}
 	return 0
 }
 
-// complain gives each fault a line.
-func (c *console) complain(err error) {
+// printError prints each line of an error with a prefix. A refusal's text already ends
+// with the flag that can change the outcome.
+func (c *console) printError(err error) {
 	for line := range strings.SplitSeq(hideSecrets(err.Error()), "\n") {
 		c.say("error: %s", line)
 	}

@@ -15,8 +15,8 @@ import (
 
 type migrateCmd struct {
 	URL     migrateURLCmd     `cmd:"" name:"url" help:"Move every pod to another public URL or layout. Stop the server first."`
-	Store   migrateStoreCmd   `cmd:"" help:"Copy the installation in --data to the --database, the --blobs or both. Stop the server first."`
-	AddKeys migrateAddKeysCmd `cmd:"" help:"Add keys to a profile, or this server as issuer to every profile. Only adds, and works while the server runs."`
+	Store   migrateStoreCmd   `cmd:"" help:"Copy the installation in --data to a new --database, new --blobs or both. Stop the server first."`
+	AddKeys migrateAddKeysCmd `cmd:"" help:"Add keys to one profile, or add this server as an issuer to every profile. Removes nothing, and works while the server runs."`
 }
 
 // withOffline opens the accounts and pods of a data folder.
@@ -25,7 +25,7 @@ func withOffline(ctx context.Context, storage config.Storage, work func(server.O
 }
 
 type migrateAddKeysCmd struct {
-	Name podfs.Name `arg:"" optional:"" help:"The pod; by default every one."`
+	Name podfs.Name `arg:"" optional:"" help:"The pod; by default all pods."`
 	Keys []string   `arg:"" optional:"" sep:"none" help:"Public keys: npub, hex, did:key or JWK."`
 	config.Storage
 }

@@ -23,12 +23,12 @@ func (cmd *migrateStoreCmd) Run(ctx context.Context, c *console) error {
 	if cmd.Database == "" && cmd.Blobs == "" && cmd.FromBlobs == "" {
 		return errors.New("say where to move the data, with --database, --blobs or both")
 	}
-	bar, doing := progress{console: c}, ""
+	bar, label := progress{console: c}, ""
 	moved, err := backup.Move{To: cmd.Storage, FromBlobs: cmd.FromBlobs, Progress: func(step string, done, total int) {
-		if step != doing {
+		if step != label {
 			bar.end()
 			c.say("%s…", step)
-			bar, doing = c.startProgress(step, unknownTotal), step
+			bar, label = c.startProgress(step, unknownTotal), step
 		}
 		bar.set(done, total)
 	}}.Run(ctx)
@@ -53,7 +53,8 @@ func (cmd *migrateStoreCmd) Run(ctx context.Context, c *console) error {
 	return nil
 }
 
-// storageFlags are for a shell. A database's URL may hold a password.
+// storageFlags returns the flags quoted for a shell. It leaves out database URLs, which
+// may hold a password.
 func storageFlags(s config.Storage) string {
 	quoted := func(text string) string { return "'" + strings.ReplaceAll(text, `'`, `'\''`) + "'" }
 	flags := "--data " + quoted(s.Data)

@@ -13,7 +13,7 @@ import (
 
 type migrateURLCmd struct {
 	To     origin.Origin `arg:"" name:"origin" help:"The new public origin, such as https://example.org."`
-	Layout string        `default:"same" enum:"same,paths,subdomains,single-user" placeholder:"paths|subdomains|single-user" help:"Where pods are under it; by default as before."`
+	Layout string        `default:"same" enum:"same,paths,subdomains,single-user" placeholder:"paths|subdomains|single-user" help:"How pods are laid out under the new URL; by default as before."`
 	DryRun bool          `help:"Only count what would be rewritten."`
 	JSON   bool          `name:"json" help:"Print the outcome as JSON."`
 	config.Storage
@@ -40,7 +40,7 @@ func (cmd *migrateURLCmd) Run(ctx context.Context, c *console) error {
 			return c.printJSON(report)
 		}
 		c.say("%s %d pods from %s to %s; %d of %d resources rewritten",
-			tense(cmd.DryRun, "move", "moved"), report.Pods, from, to, report.Rewritten, report.Resources)
+			dryRunVerb(cmd.DryRun, "move", "moved"), report.Pods, from, to, report.Rewritten, report.Resources)
 		c.sayNotes(append(report.Notes, "every WebID changes: apps must sign in again, and `nostrpod link` puts the new one in a Nostr profile"))
 		if from.URL.Host() != to.URL.Host() {
 			c.say("note: passkeys work only under the host name that they were made for")

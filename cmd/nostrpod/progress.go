@@ -13,7 +13,7 @@ const unknownTotal = -1
 
 var inBytes = progressbar.OptionShowBytes(true)
 
-// progress is a bar on a terminal, and nothing in a log or a pipe.
+// progress shows a progress bar if stderr is a terminal, and otherwise does nothing.
 type progress struct {
 	console *console
 	bar     *progressbar.ProgressBar // nil without a terminal
@@ -24,23 +24,23 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-func (c *console) startProgress(doing string, total int64, options ...progressbar.Option) progress {
+func (c *console) startProgress(label string, total int64, options ...progressbar.Option) progress {
 	if !isTerminal(c.err) {
 		return progress{console: c}
 	}
 	return progress{c, progressbar.NewOptions64(total, append(options,
-		progressbar.OptionSetWriter(c.err), progressbar.OptionSetDescription(doing), progressbar.OptionSetWidth(20),
+		progressbar.OptionSetWriter(c.err), progressbar.OptionSetDescription(label), progressbar.OptionSetWidth(20),
 		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())...)}
 }
 
-// draw drops errors: a bar that cannot be drawn is no reason to stop the work.
+// draw ignores errors, because a bar that cannot be drawn is no reason to stop the work.
 func (p progress) draw(change func(*progressbar.ProgressBar) error) {
 	if p.bar != nil {
 		_ = change(p.bar)
 	}
 }
 
-// Write counts bytes.
+// Write advances the bar by the number of bytes.
 func (p progress) Write(data []byte) (int, error) {
 	p.draw(func(bar *progressbar.ProgressBar) error { return bar.Add(len(data)) })
 	return len(data), nil
@@ -48,7 +48,8 @@ func (p progress) Write(data []byte) (int, error) {
 
 func (p progress) set(done, total int) {
 	p.draw(func(bar *progressbar.ProgressBar) error {
-		// One more, as a full bar ends for good and the total may yet grow.
+		// Keep the maximum above the total, because a full bar finishes permanently and
+		// the total may still grow.
 		if bar.GetMax() != total+1 {
 			bar.ChangeMax(total + 1)
 		}

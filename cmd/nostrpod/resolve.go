@@ -13,7 +13,7 @@ type resolveCmd struct {
 	Key didresolver.Key `arg:"" help:"A public key: hex, npub or did:nostr."`
 	serverFlags
 	Links   bool `xor:"what" help:"Explain the key's links to WebIDs instead."`
-	Offline bool `xor:"what" help:"Ask nobody, and print the minimal document."`
+	Offline bool `xor:"what" help:"Print the minimal document without contacting any server."`
 	JSON    bool `name:"json" help:"Print --links as JSON."`
 }
 

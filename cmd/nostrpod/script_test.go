@@ -19,23 +19,23 @@ import (
 
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"nostrpod": func() {
-		os.Args = append(os.Args, storageBeside(os.Args)...)
+		os.Args = append(os.Args, extraStorageFlags(os.Args)...)
 		main()
 	}})
 }
 
-// storageFile, in a server's data folder, holds the flags that name the rest of
-// its storage. The scripts then also run on PostgreSQL and S3.
+// storageFile is a file in a test server's data folder that holds its --database and
+// --blobs flags. Commands pick them up, so the same scripts run on PostgreSQL and S3.
 const storageFile = "storage-flags"
 
-func storageBeside(args []string) []string {
+func extraStorageFlags(args []string) []string {
 	data := ""
 	if at := slices.Index(args[:len(args)-1], "--data"); at >= 0 {
 		data = args[at+1]
 	} else if slices.Contains(args, "accounts") || slices.Contains(args, "invites") {
 		data = os.Getenv("NOSTRPOD_DATA")
 	}
-	flags, _ := os.ReadFile(filepath.Join(data, storageFile)) // Other folders have none.
+	flags, _ := os.ReadFile(filepath.Join(data, storageFile)) // Only a test server's folder has this file.
 	return strings.Fields(string(flags))
 }
 
@@ -77,7 +77,7 @@ func capture(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile("stdout")))
 }
 
-// passwordAccount is "password-account URL FILE", which holds the application.
+// passwordAccount is "password-account URL FILE". It signs up with the JSON body in FILE.
 func passwordAccount(ts *testscript.TestScript, _ bool, args []string) {
 	request := client.Request{Method: http.MethodPost, URL: args[0] + "/.pods", Body: strings.NewReader(ts.ReadFile(args[1]))}
 	response, err := request.Send(ts.Value("t").(testing.TB).Context())

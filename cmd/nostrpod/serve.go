@@ -28,7 +28,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
 		log.Warn("this build checks signatures about four times slower; `make build` makes the fast one")
 	}
 	cmd.announce(c, log, running)
-	if err := tellSystemd(ctx); err != nil {
+	if err := notifySystemd(ctx); err != nil {
 		log.Warn("cannot tell systemd that the server is ready", "error", err)
 	}
 	if err := withHeapFloor(func() error { return running.Serve(ctx) }); err != nil {
@@ -38,7 +38,9 @@ func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
 	return nil
 }
 
-// announce keeps a JSON log pure JSON, and the invite out of any log.
+// announce tells the operator where the server is. With a JSON log it writes a log record,
+// so that stderr holds only JSON. The first invite is a secret, so it goes to stdout and
+// never to the log.
 func (cmd *serveCmd) announce(c *console, log *slog.Logger, running *server.Server) {
 	relay, resolver, signup := cmd.URL.WebSocket(), cmd.URL.String()+didresolver.Path+"<key>.json", cmd.URL.String()+"/.pods"
 	if cmd.LogFormat == config.LogJSON {
@@ -48,6 +50,7 @@ func (cmd *serveCmd) announce(c *console, log *slog.Logger, running *server.Serv
 		c.say("  relay     %s\n  resolver  %s\n  sign-up   %s (%s)", relay, resolver, signup, cmd.Signup)
 	}
 	if running.FoundingInvite != "" {
-		_ = c.print("The first account needs this invite: " + running.FoundingInvite) // `nostrpod invites create` is the other way.
+		// If this cannot be printed, `nostrpod invites create` makes another invite.
+		_ = c.print("The first account needs this invite: " + running.FoundingInvite)
 	}
 }

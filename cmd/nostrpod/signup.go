@@ -8,10 +8,10 @@ import (
 )
 
 type signupCmd struct {
-	Name   string `arg:"" optional:"" help:"The pod's name; by default one made from the key."`
+	Name   string `arg:"" optional:"" help:"The pod's name; by default one derived from the key."`
 	Invite string `env:"NOSTRPOD_INVITE" placeholder:"CODE" help:"Invite from the server's operator."`
 	keyFlags
-	claimFlags
+	profileFlags
 	JSON bool `name:"json" help:"Print JSON instead of the WebID."`
 }
 
@@ -36,5 +36,5 @@ func (cmd *signupCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return cmd.claimIfWanted(ctx, c, secret, welcome.WebID)
+	return cmd.publishOptionalWebID(ctx, c, secret, welcome.WebID)
 }

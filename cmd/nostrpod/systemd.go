@@ -6,8 +6,9 @@ import (
 	"os"
 )
 
-// tellSystemd lets `systemctl start` return, if systemd waits for word (sd_notify).
-func tellSystemd(ctx context.Context) error {
+// notifySystemd tells systemd that the server is ready (sd_notify), which lets `systemctl
+// start` return. It does nothing outside systemd.
+func notifySystemd(ctx context.Context) error {
 	address := os.Getenv("NOTIFY_SOCKET")
 	if address == "" {
 		return nil

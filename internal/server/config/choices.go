@@ -22,17 +22,17 @@ func (s *Switch) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Network is an address range; a single address stands for itself.
+// Network is a range of IP addresses. A single address is a range of one.
 type Network struct{ netip.Prefix }
 
 // UnmarshalText reads 10.0.0.0/8 or 127.0.0.1.
 func (n *Network) UnmarshalText(text []byte) error {
-	written := strings.TrimSpace(string(text))
-	if addr, err := netip.ParseAddr(written); err == nil {
+	trimmed := strings.TrimSpace(string(text))
+	if addr, err := netip.ParseAddr(trimmed); err == nil {
 		n.Prefix = netip.PrefixFrom(addr.Unmap(), addr.Unmap().BitLen())
 		return nil
 	}
-	prefix, err := netip.ParsePrefix(written)
+	prefix, err := netip.ParsePrefix(trimmed)
 	if err != nil {
 		return fmt.Errorf("%q is not an IP address or a range such as 10.0.0.0/8", text)
 	}

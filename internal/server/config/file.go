@@ -13,8 +13,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/server/config/textfile"
 )
 
-// readFile returns each setting in a TOML file as a flag would spell it.
-func readFile(path string, settings map[string]*kong.Flag) (values map[string]string, faults []error) {
+// readFile returns each setting in a TOML file as the text that its flag would take.
+func readFile(path string, settings map[string]*kong.Flag) (values map[string]string, errs []error) {
 	if path == "" {
 		return nil, nil
 	}
@@ -33,22 +33,23 @@ func readFile(path string, settings map[string]*kong.Flag) (values map[string]st
 	values = map[string]string{}
 	for _, key := range slices.Sorted(maps.Keys(table)) {
 		name := strings.ReplaceAll(strings.ToLower(key), "_", "-")
-		value, err := spell(table[key], settings[name])
+		value, err := flagText(table[key], settings[name])
 		if _, twice := values[name]; twice {
 			err = errors.New("given twice, in different spellings")
 		}
 		if err != nil {
-			faults = append(faults, fmt.Errorf("%s: %s: %w", path, key, err))
+			errs = append(errs, fmt.Errorf("%s: %s: %w", path, key, err))
 			continue
 		}
 		values[name] = value
 	}
-	return values, faults
+	return values, errs
 }
 
-func spell(value any, flag *kong.Flag) (string, error) {
+// flagText converts a TOML value to command-line text. flag is nil for an unknown key.
+func flagText(value any, flag *kong.Flag) (string, error) {
 	if flag == nil {
-		return "", errors.New("no such setting; the keys are the flags of `nostrpod serve --help`, with no [sections]")
+		return "", errors.New("no such setting; the keys are the flags of `nostrpod serve --help-all`, with no [sections]")
 	}
 	switch value := value.(type) {
 	case map[string]any:

@@ -15,38 +15,38 @@ import (
 
 // Identity holds the settings for accounts, credentials and remote documents.
 type Identity struct {
-	Signup            account.Policy  `placeholder:"open|invite|closed" help:"Who may make a pod; by default open on a loopback --url, and by invite otherwise."`
-	SignupsPerHour    int             `default:"20" help:"Sign-up attempts from one address."`
-	LoginsPerMinute   int             `default:"10" help:"Attempts at each way of signing in from one address, and password attempts on one account."`
-	WritesPerSecond   int             `default:"200" help:"Requests other than reads from one address; ten seconds' worth may come at once."`
-	FetchesPerMinute  int             `default:"300" help:"Fetches from other hosts that one address may cause."`
-	Auth              []bridge.Scheme `default:"solid-oidc,lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Credentials accepted, in order of preference."`
-	RequirePayload    bool            `help:"Refuse a NIP-98 request whose body has no payload tag."`
+	Signup            account.Policy  `common:"" placeholder:"open|invite|closed" help:"Who may make a pod. The default is open if --url is a loopback address, and invite otherwise."`
+	SignupsPerHour    int             `default:"20" help:"Most sign-up attempts per hour from one IP address."`
+	LoginsPerMinute   int             `default:"10" help:"Most sign-in attempts per minute from one IP address, counted for each sign-in method. Also limits password attempts on one account."`
+	WritesPerSecond   int             `default:"200" help:"Most requests other than reads per second from one IP address. A burst of ten times as many is allowed."`
+	FetchesPerMinute  int             `default:"300" help:"Most fetches from other hosts that one IP address may cause per minute."`
+	Auth              []bridge.Scheme `default:"solid-oidc,lws-cid,nip98,bearer" placeholder:"SCHEME" help:"Authentication schemes to accept, in order of preference."`
+	RequirePayload    bool            `help:"Refuse a NIP-98 request that has a body if its token has no payload tag."`
 	TokenLifetime     time.Duration   `default:"24h" help:"How long a Bearer token from this server lasts."`
 	AppTokenLifetime  time.Duration   `default:"15m" help:"How long an app's access token lasts before the app refreshes it; at most 24h."`
-	Resolver          []string        `placeholder:"URL" help:"did:nostr resolvers to ask about keys that this relay knows nothing of."`
+	Resolver          []string        `placeholder:"URL" help:"Other did:nostr resolvers to ask about keys that this relay does not know."`
 	MaxFetch          bytesize.Size   `default:"256KiB" help:"Largest document fetched from another host."`
-	MaxFetches        int             `default:"256" help:"Fetches from other hosts under way."`
-	FetchesPerAddress int             `default:"64" help:"Those that one address has caused."`
-	FetchTimeout      time.Duration   `default:"5s" help:"Time allowed for one whole fetch."`
-	FetchCache        time.Duration   `default:"5m" help:"How long another host's answer is believed; at most 5m."`
+	MaxFetches        int             `default:"256" help:"Most fetches from other hosts in progress at once."`
+	FetchesPerAddress int             `default:"64" help:"Most fetches in progress that one IP address has caused."`
+	FetchTimeout      time.Duration   `default:"5s" help:"Time allowed for one fetch from another host, from start to end."`
+	FetchCache        time.Duration   `default:"5m" help:"How long a document from another host is cached; at most 5m."`
 }
 
 // Check returns every fault in the settings.
-func (c *Identity) Check() (faults []error) {
+func (c *Identity) Check() (errs []error) {
 	for _, resolver := range c.Resolver {
 		if u, err := url.Parse(resolver); err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http") {
-			faults = append(faults, fmt.Errorf("--resolver: %q is not a URL such as https://resolver.example", resolver))
+			errs = append(errs, fmt.Errorf("--resolver: %q is not a URL such as https://resolver.example", resolver))
 		}
 	}
 	if len(c.Auth) == 0 {
-		faults = append(faults, errors.New("--auth: name at least one scheme, or nobody can use a pod"))
+		errs = append(errs, errors.New("--auth: name at least one scheme, or nobody can use a pod"))
 	}
 	if c.AppTokenLifetime < time.Second || c.AppTokenLifetime > 24*time.Hour {
-		faults = append(faults, errors.New("--app-token-lifetime: must be between 1s and 24h"))
+		errs = append(errs, errors.New("--app-token-lifetime: must be between 1s and 24h"))
 	}
 	if c.FetchCache < 0 || c.FetchCache > fetch.DefaultTTL {
-		faults = append(faults, fmt.Errorf("--fetch-cache: must be between 0s and %s", fetch.DefaultTTL))
+		errs = append(errs, fmt.Errorf("--fetch-cache: must be between 0s and %s", fetch.DefaultTTL))
 	}
 	for _, limit := range []struct {
 		flag  string
@@ -63,13 +63,13 @@ func (c *Identity) Check() (faults []error) {
 		{"--fetch-timeout", int64(c.FetchTimeout)},
 	} {
 		if limit.value <= 0 {
-			faults = append(faults, fmt.Errorf("%s: must be above zero", limit.flag))
+			errs = append(errs, fmt.Errorf("%s: must be above zero", limit.flag))
 		}
 	}
-	return faults
+	return errs
 }
 
-func (c *Identity) settleSignup(public origin.Origin) {
+func (c *Identity) setDefaultSignup(public origin.Origin) {
 	if c.Signup != "" {
 		return
 	}

@@ -11,47 +11,49 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// serveCommand's flags are the settings. Another command shares one by giving
-// a flag of the same name the tag setting:"", or all by having that tag itself.
+// serveCommand is the command whose flags are the settings, which can also come from
+// variables and the settings file. Another command opts in with the tag setting:"": on a
+// flag for the setting of that name, or on the command for all of them.
 const serveCommand = "serve"
 
 // File names the settings file. Embed it at the root of a command line.
 type File struct {
-	Config string `env:"NOSTRPOD_CONFIG" placeholder:"FILE" help:"TOML file whose keys are the flags of serve."`
+	Config string `env:"NOSTRPOD_CONFIG" placeholder:"FILE" help:"Read settings from this TOML file. Its keys are the flags of serve."`
 }
 
-// Parse reads a command line, and fills the settings that it leaves out from
-// NOSTRPOD_* variables, then from the file. It reports all faults together,
-// those found by the command's Check method included.
+// Parse reads a command line. A setting that it leaves out is taken from its NOSTRPOD_*
+// variable, or else from the settings file. Parse reports all errors together, including
+// those from the command's Check method.
 func Parse(parser *kong.Kong, file *File, args []string) (*kong.Context, error) {
-	r := &reading{faulty: map[*kong.Value]bool{}}
+	state := &parseState{invalid: map[*kong.Value]bool{}}
 	_ = kong.Visit(parser.Model, func(node kong.Visitable, next kong.Next) error {
 		if flag, ok := node.(*kong.Flag); ok && !flag.IsBool() {
-			flag.Mapper = lenient{flag.Mapper, r}
+			flag.Mapper = collectingMapper{flag.Mapper, state}
 		}
 		return next(nil)
 	})
 	parsed, err := parser.Parse(args)
 	if err != nil {
-		return nil, errors.Join(append(r.faults, err)...)
+		return nil, errors.Join(append(state.errs, err)...)
 	}
-	stored, faults := readFile(file.Config, settingsOf(parser))
-	r.faults = append(r.faults, faults...)
+	fromFile, errs := readFile(file.Config, settingsOf(parser))
+	state.errs = append(state.errs, errs...)
 
 	command := parsed.Selected()
 	for _, flag := range command.Flags {
 		given := slices.ContainsFunc(parsed.Path, func(p *kong.Path) bool { return p.Flag == flag })
 		if !given && (command.Name == serveCommand || command.Tag.Has("setting") || flag.Tag.Has("setting")) {
-			r.fill(flag, stored, file.Config)
+			state.fill(flag, fromFile, file.Config)
 		}
-		if r.faulty[flag.Value] {
-			_ = flag.Reset() // The default keeps Check from reporting it again.
+		if state.invalid[flag.Value] {
+			// Going back to the default keeps Check from reporting the same flag again.
+			_ = flag.Reset()
 		}
 	}
 	if checker, ok := command.Target.Addr().Interface().(interface{ Check() []error }); ok {
-		r.faults = append(r.faults, checker.Check()...)
+		state.errs = append(state.errs, checker.Check()...)
 	}
-	return parsed, errors.Join(r.faults...)
+	return parsed, errors.Join(state.errs...)
 }
 
 func settingsOf(parser *kong.Kong) map[string]*kong.Flag {
@@ -66,51 +68,54 @@ func settingsOf(parser *kong.Kong) map[string]*kong.Flag {
 	return settings
 }
 
-// reading gathers faults.
-type reading struct {
-	faults []error
-	faulty map[*kong.Value]bool
-	// source is where the value being read was written, if not in a flag.
+// parseState collects the errors of one call to Parse.
+type parseState struct {
+	errs    []error
+	invalid map[*kong.Value]bool
+	// source names the variable or the file that the current value came from. It is empty
+	// for a value from the command line.
 	source string
 }
 
-func (r *reading) fail(value *kong.Value, err error) {
-	source := r.source
+func (state *parseState) fail(value *kong.Value, err error) {
+	source := state.source
 	if source == "" {
 		source = "--" + value.Name
 	}
-	r.faulty[value] = true
-	r.faults = append(r.faults, fmt.Errorf("%s: %w", source, err))
+	state.invalid[value] = true
+	state.errs = append(state.errs, fmt.Errorf("%s: %w", source, err))
 }
 
-// fill takes an empty variable for an unset one, as shells and Compose make them.
-func (r *reading) fill(flag *kong.Flag, stored map[string]string, file string) {
-	defer func() { r.source = "" }()
-	r.source = "NOSTRPOD_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
-	text := strings.TrimSpace(os.Getenv(r.source))
+// fill sets a flag from its variable or from the settings file. An empty variable counts
+// as unset, because shells and Docker Compose often pass those.
+func (state *parseState) fill(flag *kong.Flag, fromFile map[string]string, file string) {
+	defer func() { state.source = "" }()
+	state.source = "NOSTRPOD_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+	text := strings.TrimSpace(os.Getenv(state.source))
 	if text == "" {
 		var found bool
-		if text, found = stored[flag.Name]; !found {
+		if text, found = fromFile[flag.Name]; !found {
 			return
 		}
-		r.source = file + ": " + flag.Name
+		state.source = file + ": " + flag.Name
 	}
 	flag.Target.SetZero()
 	scanner := kong.ScanFromTokens(kong.Token{Type: kong.FlagValueToken, Value: text})
 	if err := flag.Mapper.Decode(&kong.DecodeContext{Value: flag.Value, Scan: scanner}, flag.Target); err != nil {
-		r.fail(flag.Value, err)
+		state.fail(flag.Value, err)
 	}
 }
 
-// lenient notes a bad value and lets parsing go on to the next.
-type lenient struct {
+// collectingMapper records a bad value and lets parsing continue, so that one run reports
+// every bad value.
+type collectingMapper struct {
 	kong.Mapper
-	reading *reading
+	state *parseState
 }
 
-func (l lenient) Decode(ctx *kong.DecodeContext, target reflect.Value) error {
-	if err := l.Mapper.Decode(ctx, target); err != nil {
-		l.reading.fail(ctx.Value, err)
+func (m collectingMapper) Decode(ctx *kong.DecodeContext, target reflect.Value) error {
+	if err := m.Mapper.Decode(ctx, target); err != nil {
+		m.state.fail(ctx.Value, err)
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-type line struct {
+type commandLine struct {
 	config.File
 	Serve config.Serve `cmd:""`
 	Admin struct {
@@ -24,11 +24,11 @@ type line struct {
 	} `cmd:""`
 }
 
-func parse(t *testing.T, file string, args ...string) (*line, error) {
+func parse(t *testing.T, file string, args ...string) (*commandLine, error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "nostrpod.toml")
 	testkit.WantError(t, os.WriteFile(path, []byte(file), 0o600), "")
-	l := new(line)
+	l := new(commandLine)
 	_, err := config.Parse(kong.Must(l), &l.File, append(args, "--config", path))
 	return l, err
 }

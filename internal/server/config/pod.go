@@ -10,31 +10,31 @@ import (
 
 // Pod holds the settings of the pod host.
 type Pod struct {
-	Subdomains bool `help:"Give each pod an origin of its own, <name>.<host>, in place of a path."`
-	SingleUser bool `help:"Allow one pod, at the root of --url."`
+	Subdomains bool `common:"" help:"Serve each pod on its own subdomain, <name>.<host>, instead of under a path."`
+	SingleUser bool `common:"" help:"Host a single pod, at the root of --url."`
 
-	Quota             bytesize.Size `default:"1GiB" help:"Most that one pod holds."`
-	InboxQuota        bytesize.Size `default:"16MiB" help:"Most that strangers can leave in a pod's inbox; at most a quarter of --quota."`
+	Quota             bytesize.Size `common:"" default:"1GiB" help:"Storage quota of each pod."`
+	InboxQuota        bytesize.Size `default:"16MiB" help:"How much strangers can store in a pod's inbox; at most a quarter of --quota."`
 	MaxUpload         bytesize.Size `default:"1GiB" help:"Largest body of a request to a pod."`
-	TransferStall     time.Duration `default:"1m" help:"How long an upload or download may pause before it is given up."`
+	TransferStall     time.Duration `default:"1m" help:"How long an upload or download may pause before the server aborts it."`
 	MaxPath           int           `default:"2048" help:"Longest path of a URL in a pod, in bytes."`
 	MaxRDF            bytesize.Size `name:"max-rdf" default:"16MiB" help:"Largest RDF document that is converted or patched."`
 	MaxRDFDepth       int           `name:"max-rdf-depth" default:"100" help:"Deepest nesting in RDF that is converted or patched."`
-	MaxAccessDocument bytesize.Size `default:"256KiB" help:"Largest ACL, profile, group document or set of statements on a container."`
-	MaxACLGroups      int           `name:"max-acl-groups" default:"32" help:"Groups that one ACL may name."`
-	PodCache          bytesize.Size `default:"64MiB" help:"Memory for small documents, access rules and profiles."`
+	MaxAccessDocument bytesize.Size `default:"256KiB" help:"Largest ACL, profile or group document, and largest set of statements stored on a container."`
+	MaxACLGroups      int           `name:"max-acl-groups" default:"32" help:"Most groups that one ACL may name."`
+	PodCache          bytesize.Size `default:"64MiB" help:"Memory for caching small documents, access rules and profiles."`
 
-	MaxPodSockets        int           `default:"10000" help:"Notification sockets open at once."`
-	PodSocketsPerAddress int           `default:"200" help:"Notification sockets from one address."`
-	MaxSocketTopics      int           `default:"100" help:"Resources that one solid-0.1 socket may watch."`
-	MaxSocketBacklog     int           `default:"4096" help:"Changes that a notification socket may fall behind before it is closed."`
+	MaxPodSockets        int           `default:"10000" help:"Most notification WebSockets open at once."`
+	PodSocketsPerAddress int           `default:"200" help:"Most notification WebSockets from one IP address."`
+	MaxSocketTopics      int           `default:"100" help:"Most resources that one solid-0.1 WebSocket may watch."`
+	MaxSocketBacklog     int           `default:"4096" help:"Most unsent changes that may queue for a notification WebSocket before it is closed."`
 	ChannelLifetime      time.Duration `default:"24h" help:"How long a subscription to a pod's resource lasts."`
 }
 
 // Check returns every fault in the settings.
-func (c *Pod) Check() (faults []error) {
+func (c *Pod) Check() (errs []error) {
 	if c.Subdomains && c.SingleUser {
-		faults = append(faults, errors.New("--single-user: cannot be combined with --subdomains; choose one"))
+		errs = append(errs, errors.New("--single-user: cannot be combined with --subdomains; choose one"))
 	}
 	for _, limit := range []struct {
 		flag  string
@@ -57,8 +57,8 @@ func (c *Pod) Check() (faults []error) {
 		{"--channel-lifetime", int64(c.ChannelLifetime)},
 	} {
 		if limit.value <= 0 {
-			faults = append(faults, fmt.Errorf("%s: must be above zero", limit.flag))
+			errs = append(errs, fmt.Errorf("%s: must be above zero", limit.flag))
 		}
 	}
-	return faults
+	return errs
 }

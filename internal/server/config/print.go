@@ -12,8 +12,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/server/config/logs"
 )
 
-// Print writes the values of flags as a settings file, with secrets hidden.
-// One that is empty is a comment.
+// Print returns the values of flags as a settings file, with secrets hidden. An empty
+// setting is commented out.
 func Print(flags []*kong.Flag) (string, error) {
 	var text strings.Builder
 	var group string
@@ -22,7 +22,7 @@ func Print(flags []*kong.Flag) (string, error) {
 			group = flag.Group.Title
 			fmt.Fprintf(&text, "\n# %s\n", group)
 		}
-		line, err := toml.Marshal(map[string]any{flag.Name: written(flag.Target)})
+		line, err := toml.Marshal(map[string]any{flag.Name: tomlValue(flag.Target)})
 		if err != nil {
 			return "", err
 		}
@@ -34,8 +34,8 @@ func Print(flags []*kong.Flag) (string, error) {
 	return text.String(), nil
 }
 
-// written is a setting as TOML would hold it.
-func written(target reflect.Value) any {
+// tomlValue converts a setting to a value that TOML can encode and Parse can read back.
+func tomlValue(target reflect.Value) any {
 	switch value := target.Interface().(type) {
 	case bool, int:
 		return value
@@ -51,7 +51,7 @@ func written(target reflect.Value) any {
 	}
 	items := make([]any, target.Len())
 	for i := range items {
-		items[i] = written(target.Index(i))
+		items[i] = tomlValue(target.Index(i))
 	}
 	return items
 }

@@ -15,45 +15,45 @@ import (
 
 // Relay holds the relay's settings.
 type Relay struct {
-	RelayName        string            `placeholder:"TEXT" help:"Name in the relay's information document; by default the host of --url."`
-	RelayDescription string            `placeholder:"TEXT" help:"Description in that document."`
-	RelayIcon        string            `placeholder:"URL" help:"Icon in that document."`
-	RelayContact     string            `placeholder:"URI" help:"Contact in that document, such as a mailto: address."`
-	RelayAdmin       []didresolver.Key `placeholder:"KEY" help:"Keys that may manage the relay (NIP-86)."`
-	Search           Switch            `default:"on" placeholder:"on|off" help:"Word search (NIP-50)."`
-	Sync             Switch            `default:"on" placeholder:"on|off" help:"Negentropy sync (NIP-77)."`
+	RelayName        string            `placeholder:"TEXT" help:"Name in the relay's information document (NIP-11); by default the host of --url."`
+	RelayDescription string            `placeholder:"TEXT" help:"Description in the relay's information document."`
+	RelayIcon        string            `placeholder:"URL" help:"Icon in the relay's information document."`
+	RelayContact     string            `placeholder:"URI" help:"Contact in the relay's information document, such as a mailto: address."`
+	RelayAdmin       []didresolver.Key `common:"" placeholder:"KEY" help:"Public keys of the administrators, who may manage the relay (NIP-86)."`
+	Search           Switch            `default:"on" placeholder:"on|off" help:"Whether clients can search events by words (NIP-50)."`
+	Sync             Switch            `default:"on" placeholder:"on|off" help:"Whether clients can sync events with negentropy (NIP-77)."`
 
-	RelayWrites  Writes        `default:"open" placeholder:"open|members" help:"Take events from anyone, or only by and to members: pod owners, admins and the allow list."`
-	RelayKinds   []KindRange   `placeholder:"KIND" help:"Take only these kinds, such as 0,1,30000-39999."`
-	MinPow       int           `placeholder:"BITS" help:"Proof of work (NIP-13) asked of non-members."`
-	MaxEventAge  Age           `placeholder:"TIME" help:"Refuse events dated longer ago than this, such as 365d."`
-	MaxEventLead Age           `default:"15m" placeholder:"TIME" help:"Refuse events dated further ahead than this; 0 for no bound."`
+	RelayWrites  Writes        `default:"open" placeholder:"open|members" help:"Accept events from anyone, or only events written by or addressed to members. Members are pod owners, admins and the keys on the allow list."`
+	RelayKinds   []KindRange   `placeholder:"KIND" help:"Accept only these event kinds, such as 0,1,30000-39999."`
+	MinPow       int           `placeholder:"BITS" help:"Proof of work (NIP-13) that events from non-members must have."`
+	MaxEventAge  Age           `placeholder:"TIME" help:"Refuse events older than this, such as 365d."`
+	MaxEventLead Age           `default:"15m" placeholder:"TIME" help:"Refuse events dated further in the future than this; 0 for no limit."`
 	RetainAge    Age           `placeholder:"TIME" help:"Remove non-members' events once they are this old, such as 90d."`
-	RetainSize   bytesize.Size `default:"10GiB" help:"Remove non-members' oldest events when all events exceed this; 0 for no bound."`
+	RetainSize   bytesize.Size `default:"10GiB" help:"Remove non-members' oldest events when all events together exceed this size; 0 for no limit."`
 
 	MaxMessage       bytesize.Size `default:"512KiB" help:"Largest message from a relay client."`
-	MaxEventTags     int           `default:"10000" help:"Tags in one event."`
-	MaxSubscriptions int           `default:"100" help:"Open subscriptions on one connection."`
-	MaxSubscribed    bytesize.Size `default:"4MiB" help:"Size of one connection's open subscriptions together."`
-	MaxFilters       int           `default:"20" help:"Filters in one request."`
-	MaxFilterValues  int           `default:"5000" help:"Ids, authors, kinds and tag values in one filter."`
-	MaxSearchWords   int           `default:"32" help:"Words in one search."`
-	DefaultLimit     int           `default:"500" help:"Events returned for a filter that names no limit."`
+	MaxEventTags     int           `default:"10000" help:"Most tags in one event."`
+	MaxSubscriptions int           `default:"100" help:"Most open subscriptions on one connection."`
+	MaxSubscribed    bytesize.Size `default:"4MiB" help:"Largest total size of the open subscriptions on one connection."`
+	MaxFilters       int           `default:"20" help:"Most filters in one request."`
+	MaxFilterValues  int           `default:"5000" help:"Most ids, authors, kinds and tag values in one filter."`
+	MaxSearchWords   int           `default:"32" help:"Most words in one search."`
+	DefaultLimit     int           `default:"500" help:"Number of events returned for a filter that sets no limit."`
 	MaxLimit         int           `default:"5000" help:"Most events returned for one filter."`
 	QueryTimeout     time.Duration `default:"5s" help:"Time that one request may spend in the database."`
-	MaxUnsent        bytesize.Size `default:"8MiB" help:"Bytes that may wait for a slow client before it is dropped."`
-	MaxAuthKeys      int           `default:"32" help:"Keys that may authenticate on one connection."`
-	MaxSyncEvents    int           `default:"1000000" help:"Events in one negentropy session; all sessions together hold twice as many."`
-	MaxConnections   int           `default:"20000" help:"Open relay connections."`
+	MaxUnsent        bytesize.Size `default:"8MiB" help:"How much unsent data may queue for a slow client before it is disconnected."`
+	MaxAuthKeys      int           `default:"32" help:"Most keys that may authenticate on one connection."`
+	MaxSyncEvents    int           `default:"1000000" help:"Most events in one negentropy session. All sessions together may hold twice as many."`
+	MaxConnections   int           `default:"20000" help:"Most open relay connections."`
 
-	ConnectionsPerAddress int `default:"100" help:"Open relay connections from one address."`
-	EventsPerMinute       int `default:"1200" help:"Events from one address."`
-	KeyEventsPerMinute    int `default:"600" help:"New stored events by one key."`
-	RequestsPerMinute     int `default:"3000" help:"Relay connections, queries and AUTHs from one address."`
+	ConnectionsPerAddress int `default:"100" help:"Most open relay connections from one IP address."`
+	EventsPerMinute       int `default:"1200" help:"Most events per minute from one IP address."`
+	KeyEventsPerMinute    int `default:"600" help:"Most new events that one key may store per minute."`
+	RequestsPerMinute     int `default:"3000" help:"Most relay connections, queries and AUTH messages per minute from one IP address."`
 }
 
 // Check returns every fault in the settings.
-func (c *Relay) Check() (faults []error) {
+func (c *Relay) Check() (errs []error) {
 	for _, limit := range []struct {
 		flag  string
 		value int64
@@ -76,22 +76,22 @@ func (c *Relay) Check() (faults []error) {
 		{"--requests-per-minute", int64(c.RequestsPerMinute)},
 	} {
 		if limit.value < 1 {
-			faults = append(faults, fmt.Errorf("%s: must be above zero", limit.flag))
+			errs = append(errs, fmt.Errorf("%s: must be above zero", limit.flag))
 		}
 	}
 	if c.MaxLimit < c.DefaultLimit {
-		faults = append(faults, fmt.Errorf("--max-limit: must be at least --default-limit, which is %d", c.DefaultLimit))
+		errs = append(errs, fmt.Errorf("--max-limit: must be at least --default-limit, which is %d", c.DefaultLimit))
 	}
 	if c.MaxUnsent/2 < max(c.MaxMessage, 128<<10) {
-		faults = append(faults, errors.New("--max-unsent: must be at least 256KiB and twice --max-message"))
+		errs = append(errs, errors.New("--max-unsent: must be at least 256KiB and twice --max-message"))
 	}
 	if c.MinPow < 0 || c.MinPow > 256 {
-		faults = append(faults, errors.New("--min-pow: must be between 0 and 256"))
+		errs = append(errs, errors.New("--min-pow: must be between 0 and 256"))
 	}
-	return faults
+	return errs
 }
 
-// Writes says whose events the relay takes.
+// Writes says whose events the relay accepts.
 type Writes string
 
 // The choices of Writes.
@@ -128,11 +128,11 @@ type Age time.Duration
 
 // UnmarshalText reads 90d or 12h30m.
 func (a *Age) UnmarshalText(text []byte) error {
-	written, unit := strings.ToLower(strings.ReplaceAll(string(text), " ", "")), time.Duration(1)
-	if days, ok := strings.CutSuffix(written, "d"); ok && strings.Trim(days, "0123456789.") == "" {
-		written, unit = days+"h", 24
+	normalized, unit := strings.ToLower(strings.ReplaceAll(string(text), " ", "")), time.Duration(1)
+	if days, ok := strings.CutSuffix(normalized, "d"); ok && strings.Trim(days, "0123456789.") == "" {
+		normalized, unit = days+"h", 24
 	}
-	length, err := time.ParseDuration(written)
+	length, err := time.ParseDuration(normalized)
 	if err != nil || length < 0 || length > math.MaxInt64/unit {
 		return fmt.Errorf("%q is not a length of time such as 15m, 12h or 90d", text)
 	}

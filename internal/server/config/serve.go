@@ -14,26 +14,27 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
-// Serve holds the server's settings.
+// Serve holds the server's settings. Those tagged common:"" appear in `serve --help`, and
+// the others only in `serve --help-all`.
 type Serve struct {
-	Listen string        `placeholder:"HOST:PORT" help:"Address to listen on; by default 127.0.0.1:3000, and with --acme :443."`
-	URL    origin.Origin `name:"url" placeholder:"ORIGIN" help:"Public origin, such as https://example.org; by default localhost with the port of --listen."`
+	Listen string        `common:"" placeholder:"HOST:PORT" help:"Address to listen on. The default is 127.0.0.1:3000, or :443 with --acme."`
+	URL    origin.Origin `common:"" name:"url" placeholder:"ORIGIN" help:"Public URL of the server, such as https://example.org. Every WebID contains it. The default is localhost with the port of --listen."`
 	Storage
 
-	TrustedProxy  []Network  `placeholder:"RANGE" help:"Proxies whose X-Forwarded-For header names the client."`
-	RateLimit     Switch     `default:"on" placeholder:"on|off" help:"Off lifts every per-address and per-key limit, and no size limit."`
-	LogLevel      slog.Level `default:"info" placeholder:"LEVEL" help:"debug (logs each request), info, warn or error."`
-	LogFormat     LogFormat  `default:"text" placeholder:"text|json" help:"Form of the log on stderr."`
-	MetricsListen string     `placeholder:"HOST:PORT" help:"Serve Prometheus metrics and Go's profiler on a listener of their own; keep it private."`
+	TrustedProxy  []Network  `common:"" placeholder:"RANGE" help:"IP addresses or ranges of reverse proxies whose X-Forwarded-For header is trusted to name the client."`
+	RateLimit     Switch     `default:"on" placeholder:"on|off" help:"Whether the limits per IP address and per key apply. Size limits always do."`
+	LogLevel      slog.Level `common:"" default:"info" placeholder:"LEVEL" help:"How much to log: debug, info, warn or error. debug logs every request."`
+	LogFormat     LogFormat  `default:"text" placeholder:"text|json" help:"Format of the log, which goes to stderr."`
+	MetricsListen string     `placeholder:"HOST:PORT" help:"Serve Prometheus metrics and Go's profiler on this separate address. Keep it private."`
 
-	TLS      `group:"TLS"`
-	Capacity `group:"Capacity"`
-	Identity `group:"Identity"`
-	Pod      `group:"Pods"`
-	Pages    `group:"Pages"`
-	Relay    `group:"Relay"`
-	Upstream `group:"Relay"`
-	Together `group:"Nostr lists and Blossom"`
+	TLS              `group:"TLS"`
+	Capacity         `group:"Capacity"`
+	Identity         `group:"Identity"`
+	Pod              `group:"Pods"`
+	Pages            `group:"Pages"`
+	Relay            `group:"Relay"`
+	Upstream         `group:"Relay"`
+	GroupsAndBlossom `group:"Nostr lists and Blossom"`
 }
 
 // LogFormat is how log records are written.
@@ -53,20 +54,22 @@ func (s *Serve) RateLimited() bool { return s.RateLimit.On }
 
 // Check fills in the addresses to listen on, and returns every fault in the settings.
 func (s *Serve) Check() []error {
-	s.settleListeners()
-	var faults []error
+	s.setDefaultListeners()
+	var errs []error
 	_, port, err := net.SplitHostPort(s.Listen)
 	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		faults = append(faults, fmt.Errorf("--listen: %q is not an address such as 127.0.0.1:3000 or :3000", s.Listen))
+		errs = append(errs, fmt.Errorf("--listen: %q is not an address such as 127.0.0.1:3000 or :3000", s.Listen))
 	} else if s.URL.IsZero() && !listensOnLoopback(s.Listen) {
-		// The default URL would mean development, with open sign-up, for anyone who can connect.
-		faults = append(faults, fmt.Errorf("--url: needed, because --listen %s can be reached from other machines; "+
+		// The default URL is a loopback one, which turns on development defaults such as
+		// open sign-up. Those must not be offered to other machines by accident.
+		errs = append(errs, fmt.Errorf("--url: needed, because --listen %s can be reached from other machines; "+
 			"give the public origin, or http://localhost:%s for development", s.Listen, port))
 	}
-	return slices.Concat(faults, s.Storage.Check(), s.checkTLS(), s.Capacity.Check(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check(), s.Together.Check())
+	return slices.Concat(errs, s.Storage.Check(), s.checkTLS(), s.Capacity.Check(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check(), s.GroupsAndBlossom.Check())
 }
 
-// Settle fills in the defaults that depend on the address actually bound.
+// Settle fills in the defaults that depend on the address that the listener was really
+// bound to: the URL and the sign-up policy.
 func (s *Serve) Settle(bound netip.AddrPort) {
 	if s.URL.IsZero() {
 		host := "localhost"
@@ -79,7 +82,7 @@ func (s *Serve) Settle(bound netip.AddrPort) {
 		}
 		s.URL, _ = origin.Parse(fmt.Sprintf("%s://%s:%d", scheme, host, bound.Port())) // Well-formed by construction.
 	}
-	s.settleSignup(s.URL)
+	s.setDefaultSignup(s.URL)
 }
 
 func listensOnLoopback(address string) bool {

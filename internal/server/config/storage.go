@@ -10,15 +10,15 @@ import (
 
 // Storage says where the data is, for every command that opens it.
 type Storage struct {
-	Data                string      `setting:"" default:"data" placeholder:"DIR" help:"Folder for the database and large files; with --database and --blobs, only for temporary files."`
-	Database            DatabaseURL `setting:"" placeholder:"URL" help:"PostgreSQL, as postgres://user@host/name, in place of SQLite."`
-	DatabaseDirect      DatabaseURL `setting:"" placeholder:"URL" help:"PostgreSQL itself, if --database names a pooler such as pgbouncer."`
-	DatabaseConnections int         `setting:"" default:"18" help:"Most connections to PostgreSQL for queries; a node opens up to six more."`
+	Data                string      `common:"" setting:"" default:"data" placeholder:"DIR" help:"Folder for the database and large files. If both --database and --blobs are set, it holds only temporary files."`
+	Database            DatabaseURL `common:"" setting:"" placeholder:"URL" help:"Use PostgreSQL instead of SQLite, given as postgres://user@host/name."`
+	DatabaseDirect      DatabaseURL `setting:"" placeholder:"URL" help:"Direct URL of PostgreSQL, needed if --database names a connection pooler such as pgbouncer."`
+	DatabaseConnections int         `setting:"" default:"18" help:"Most connections to PostgreSQL for queries. Each node opens up to six more for other work."`
 
-	Blobs blob.Location `setting:"" placeholder:"DIR|s3://BUCKET/PREFIX" help:"Where large files are, if not in --data: S3, or a folder that all nodes share."`
+	Blobs blob.Location `common:"" setting:"" placeholder:"DIR|s3://BUCKET/PREFIX" help:"Store large files outside --data: in S3, or in a folder that all nodes share."`
 }
 
-// Postgres has no URL if the database is SQLite.
+// Postgres returns the connection settings. Their URL is empty if the database is SQLite.
 func (s *Storage) Postgres() store.Postgres {
 	return store.Postgres{URL: string(s.Database), Direct: string(s.DatabaseDirect), Connections: s.DatabaseConnections}
 }
@@ -26,7 +26,7 @@ func (s *Storage) Postgres() store.Postgres {
 // DatabaseURL names a PostgreSQL database, and may hold its password.
 type DatabaseURL string
 
-// UnmarshalText never repeats the text.
+// UnmarshalText never quotes the text in its error, because it may hold a password.
 func (u *DatabaseURL) UnmarshalText(text []byte) error {
 	url := strings.TrimSpace(string(text))
 	scheme, rest, _ := strings.Cut(url, "://")
@@ -41,7 +41,7 @@ func (u *DatabaseURL) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// String leaves out whatever could be a password.
+// String returns the URL without any part that could be a password.
 func (u DatabaseURL) String() string {
 	rest, given := strings.CutPrefix(string(u), "postgres://")
 	if !given {
@@ -55,15 +55,15 @@ func (u DatabaseURL) String() string {
 }
 
 // Check returns every fault in the settings.
-func (s *Storage) Check() (faults []error) {
+func (s *Storage) Check() (errs []error) {
 	if s.Data == "" {
-		faults = append(faults, errors.New("--data: must name a folder"))
+		errs = append(errs, errors.New("--data: must name a folder"))
 	}
 	if s.Database == "" && s.DatabaseDirect != "" {
-		faults = append(faults, errors.New("--database-direct: needs --database"))
+		errs = append(errs, errors.New("--database-direct: needs --database"))
 	}
 	if s.DatabaseConnections < 4 {
-		faults = append(faults, errors.New("--database-connections: must be 4 or more"))
+		errs = append(errs, errors.New("--database-connections: must be 4 or more"))
 	}
-	return faults
+	return errs
 }

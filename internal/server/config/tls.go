@@ -14,24 +14,25 @@ import (
 
 const (
 	defaultListen = "127.0.0.1:3000"
-	// off is the address of a listener that is not wanted.
+	// off, given as an address, disables a listener.
 	off = "off"
 )
 
 // TLS holds the settings for serving https without a proxy.
 type TLS struct {
-	ACME      bool   `name:"acme" help:"Get and renew certificates for --url and for pods' subdomains. This accepts the authority's terms."`
-	ACMEEmail string `name:"acme-email" placeholder:"ADDRESS" help:"Contact for the certificate authority."`
-	ACMECA    string `name:"acme-ca" default:"https://acme-v02.api.letsencrypt.org/directory" placeholder:"URL" help:"The authority's ACME directory; by default Let's Encrypt."`
-	ACMERoot  string `name:"acme-root" placeholder:"FILE" help:"Roots in PEM by which to trust a private authority's directory."`
+	ACME      bool   `common:"" name:"acme" help:"Serve https, and get and renew certificates for --url and for pods' subdomains automatically. This accepts the certificate authority's terms."`
+	ACMEEmail string `name:"acme-email" placeholder:"ADDRESS" help:"Email address at which the certificate authority can reach you."`
+	ACMECA    string `name:"acme-ca" default:"https://acme-v02.api.letsencrypt.org/directory" placeholder:"URL" help:"ACME directory of the certificate authority; by default Let's Encrypt."`
+	ACMERoot  string `name:"acme-root" placeholder:"FILE" help:"PEM file of root certificates with which to verify a private authority's ACME directory."`
 
-	TLSCert string `name:"tls-cert" placeholder:"FILE" help:"Your own certificate chain in PEM, which is read again when it changes."`
-	TLSKey  string `name:"tls-key" placeholder:"FILE" help:"Its private key in PEM."`
+	TLSCert string `common:"" name:"tls-cert" placeholder:"FILE" help:"Serve https with your own certificate chain, from this PEM file. It is reloaded when it changes."`
+	TLSKey  string `common:"" name:"tls-key" placeholder:"FILE" help:"PEM file with the private key for --tls-cert."`
 
-	RedirectListen string `placeholder:"HOST:PORT|off" help:"Plain http that redirects to --url and answers ACME challenges; with --acme by default port 80."`
+	RedirectListen string `placeholder:"HOST:PORT|off" help:"Address for plain http, which redirects to --url and answers ACME challenges. With --acme the default is port 80."`
 }
 
-// EndsTLS reports whether the server speaks https itself.
+// EndsTLS reports whether the server terminates TLS itself, instead of leaving that to a
+// proxy.
 func (c *TLS) EndsTLS() bool { return c.ACME || c.TLSCert != "" }
 
 // Redirects reports whether there is a listener for plain http.
@@ -39,11 +40,12 @@ func (c *TLS) Redirects() bool {
 	return c.RedirectListen != "" && !strings.EqualFold(c.RedirectListen, off)
 }
 
-// Hostname is that of the public URL, without a port.
+// Hostname returns the host of the public URL, without a port.
 func (s *Serve) Hostname() string { return (&url.URL{Host: s.URL.Host()}).Hostname() }
 
-// settleListeners opens the public ports only for --acme, which cannot work without.
-func (s *Serve) settleListeners() {
+// setDefaultListeners defaults to loopback. Only --acme defaults to the public ports,
+// because the certificate authority has to reach them.
+func (s *Serve) setDefaultListeners() {
 	if !s.ACME {
 		s.Listen = cmp.Or(s.Listen, defaultListen)
 		return
@@ -52,37 +54,37 @@ func (s *Serve) settleListeners() {
 	s.RedirectListen = cmp.Or(s.RedirectListen, s.Listen[:strings.LastIndexByte(s.Listen, ':')+1]+"80")
 }
 
-func (s *Serve) checkTLS() (faults []error) {
+func (s *Serve) checkTLS() (errs []error) {
 	if (s.TLSCert == "") != (s.TLSKey == "") {
-		faults = append(faults, errors.New("--tls-cert and --tls-key: give both or neither"))
+		errs = append(errs, errors.New("--tls-cert and --tls-key: give both or neither"))
 	}
 	if s.EndsTLS() && !s.URL.IsZero() && !strings.HasPrefix(s.URL.String(), "https:") {
-		faults = append(faults, errors.New("--url: must be https, since the server speaks it"))
+		errs = append(errs, errors.New("--url: must be https, since the server speaks it"))
 	}
 	if slices.Contains(s.Auth, bridge.WebIDTLS) && !s.EndsTLS() {
-		faults = append(faults, errors.New("--auth: webid-tls needs the server to end TLS itself, with --acme or --tls-cert"))
+		errs = append(errs, errors.New("--auth: webid-tls needs the server to end TLS itself, with --acme or --tls-cert"))
 	}
 	if s.Redirects() && !s.EndsTLS() {
-		faults = append(faults, errors.New("--redirect-listen: needs the server to end TLS itself, with --acme or --tls-cert"))
+		errs = append(errs, errors.New("--redirect-listen: needs the server to end TLS itself, with --acme or --tls-cert"))
 	}
 	if s.ACME {
-		faults = append(faults, s.checkACME()...)
+		errs = append(errs, s.checkACME()...)
 	}
-	return faults
+	return errs
 }
 
-func (s *Serve) checkACME() (faults []error) {
+func (s *Serve) checkACME() (errs []error) {
 	if s.TLSCert != "" {
-		faults = append(faults, errors.New("--acme: cannot be combined with --tls-cert; choose one"))
+		errs = append(errs, errors.New("--acme: cannot be combined with --tls-cert; choose one"))
 	}
-	if _, notAddress := netip.ParseAddr(s.Hostname()); s.URL.IsZero() || s.URL.Loopback() || notAddress == nil {
-		faults = append(faults, errors.New("--acme: needs --url with a domain name that leads to this machine, such as https://example.org"))
+	if _, parseErr := netip.ParseAddr(s.Hostname()); s.URL.IsZero() || s.URL.Loopback() || parseErr == nil {
+		errs = append(errs, errors.New("--acme: needs --url with a domain name that leads to this machine, such as https://example.org"))
 	}
 	if directory, err := url.Parse(s.ACMECA); err != nil || directory.Scheme != "https" || directory.Host == "" {
-		faults = append(faults, fmt.Errorf("--acme-ca: %q is not the https URL of an ACME directory", s.ACMECA))
+		errs = append(errs, fmt.Errorf("--acme-ca: %q is not the https URL of an ACME directory", s.ACMECA))
 	}
 	if s.ACMEEmail != "" && !strings.Contains(s.ACMEEmail, "@") {
-		faults = append(faults, fmt.Errorf("--acme-email: %q is not an email address", s.ACMEEmail))
+		errs = append(errs, fmt.Errorf("--acme-email: %q is not an email address", s.ACMEEmail))
 	}
-	return faults
+	return errs
 }

@@ -1,5 +1,5 @@
-// Package logs keeps secrets out of what is logged or printed. No code logs one
-// on purpose; this is for those inside a URL or another program's error.
+// Package logs keeps secrets out of what is logged or printed. No code logs a secret on
+// purpose, but one can be inside a URL or another program's error.
 package logs
 
 import (
@@ -13,7 +13,7 @@ var secrets = []struct {
 	shown   string
 }{
 	{regexp.MustCompile(`(?i)\b(nsec1|ncryptsec1)[a-z0-9]+`), "${1}…"},
-	// A JWT or a NIP-98 token: both begin as JSON in base64.
+	// This matches a JWT or a NIP-98 token, since both begin with JSON in base64.
 	{regexp.MustCompile(`\bey[JAI][\w+/=.-]{16,}`), "…"},
 	{regexp.MustCompile(`(?i)\b(Bearer|DPoP|Basic) [\w+/=.~-]{16,}`), "${1} …"},
 	{regexp.MustCompile(`(://)[^\s/"]+@`), "${1}…@"},
@@ -30,7 +30,7 @@ func Scrub(text string) string {
 	return text
 }
 
-// Options make a handler scrub each record's message and values.
+// Options returns handler options that scrub each record's message and values.
 func Options(level slog.Level) *slog.HandlerOptions {
 	return &slog.HandlerOptions{Level: level, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 		if kind := a.Value.Kind(); kind == slog.KindString || kind == slog.KindAny {

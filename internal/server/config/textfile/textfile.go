@@ -1,4 +1,4 @@
-// Package textfile reads small text files as people really save them.
+// Package textfile reads small text files in the encodings that editors and shells save.
 package textfile
 
 import (
@@ -9,11 +9,14 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
 const maxBytes = 1 << 20
 
-// Read drops a byte-order mark, and decodes the UTF-16 that PowerShell writes.
+// Read returns a file's text. It drops a byte-order mark, and decodes the UTF-16 that
+// PowerShell writes.
 func Read(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -25,7 +28,7 @@ func Read(path string) (string, error) {
 		return "", err
 	}
 	if len(text) > maxBytes {
-		return "", fmt.Errorf("%s is over %d bytes; is it the right file?", path, maxBytes)
+		return "", fmt.Errorf("%s is over %s; is it the right file?", path, bytesize.Readable(maxBytes))
 	}
 	return string(text), nil
 }

@@ -13,20 +13,21 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-var errNotAsked = errors.New("no kind 0 was published: name the relays that hold your Nostr profile with --relay, or give --new-profile if the key has none")
+var errNoProfile = errors.New("no kind 0 was published: name the relays that hold your Nostr profile with --relay, or give --new-profile if the key has none")
 
 type serverFlags struct {
 	Server origin.Origin `short:"s" env:"NOSTRPOD_SERVER" default:"http://localhost:3000" placeholder:"URL" help:"The nostrpod server."`
 }
 
-// claimFlags write a link's Nostr half: the WebID in the key's kind 0.
-type claimFlags struct {
+// profileFlags are the flags of commands that write the Nostr half of a link, which is the
+// WebID in the key's Nostr profile (kind 0).
+type profileFlags struct {
 	serverFlags
-	Relay      []config.RelayURL `short:"r" placeholder:"URL" help:"Relays that hold your Nostr profile; it is read from them and published to them."`
-	NewProfile bool              `help:"The key has no Nostr profile anywhere: start one without asking."`
+	Relay      []config.RelayURL `short:"r" placeholder:"URL" help:"Relays that hold your Nostr profile. It is read from them, and the updated profile is published to them."`
+	NewProfile bool              `help:"Start a new Nostr profile without asking if none is found. Use this only if the key has none anywhere."`
 }
 
-func (f claimFlags) relays() []string {
+func (f profileFlags) relays() []string {
 	relays := []string{f.Server.WebSocket()}
 	for _, relay := range f.Relay {
 		if !slices.Contains(relays, string(relay)) {
@@ -36,9 +37,9 @@ func (f claimFlags) relays() []string {
 	return relays
 }
 
-// claim never publishes a kind 0 that could replace one it has not seen,
-// unless the user says that there is none.
-func (f claimFlags) claim(ctx context.Context, c *console, secret client.Secret, id webid.ID) error {
+// publishWebID adds a WebID to the key's Nostr profile. A new kind 0 replaces the old one
+// everywhere, so if none is found, it starts one only when the user agrees.
+func (f profileFlags) publishWebID(ctx context.Context, c *console, secret client.Secret, id webid.ID) error {
 	relays := f.relays()
 	old, err := client.FindProfile(ctx, relays, secret.Public())
 	if err != nil {
@@ -52,7 +53,7 @@ func (f claimFlags) claim(ctx context.Context, c *console, secret client.Secret,
 			return err
 		}
 		if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
-			return errNotAsked
+			return errNoProfile
 		}
 	}
 	event, err := secret.Claim(old, id)
@@ -66,14 +67,15 @@ func (f claimFlags) claim(ctx context.Context, c *console, secret client.Secret,
 	return nil
 }
 
-// claimIfWanted is claim for a key that the profile declares, and that works without it.
-func (f claimFlags) claimIfWanted(ctx context.Context, c *console, secret client.Secret, id webid.ID) error {
-	later := fmt.Sprintf("The pod works without it. To add it later: nostrpod link '%s' --server %s", id, f.Server)
-	switch err := f.claim(ctx, c, secret, id); {
-	case errors.Is(err, errNotAsked):
-		c.say("Note: %v.\n%s", err, later)
+// publishOptionalWebID is publishWebID for a key that the WebID profile already lists.
+// Such a key works without a kind 0, so declining to start one is not an error.
+func (f profileFlags) publishOptionalWebID(ctx context.Context, c *console, secret client.Secret, id webid.ID) error {
+	howToRetry := fmt.Sprintf("The pod works without it. To add it later: nostrpod link '%s' --server %s", id, f.Server)
+	switch err := f.publishWebID(ctx, c, secret, id); {
+	case errors.Is(err, errNoProfile):
+		c.say("Note: %v.\n%s", err, howToRetry)
 	case err != nil:
-		return fmt.Errorf("%w\n%s", err, later)
+		return fmt.Errorf("%w\n%s", err, howToRetry)
 	}
 	return nil
 }
