@@ -22,6 +22,7 @@ const (
 )
 
 type commandLine struct {
+	HelpAll helpAllFlag `help:"Show help with every flag."`
 	config.File
 
 	Serve    serveCmd    `cmd:"" group:"For operators" help:"Run the relay, the resolver and the pod host."`
@@ -62,7 +63,7 @@ func run(ctx context.Context, args []string, c *console) int {
 	var cli commandLine
 	parser := kong.Must(&cli, kong.Name("nostrpod"), kong.Writers(c.out, c.err), kong.BindFor(ctx), kong.Bind(c),
 		kong.Description("A Nostr relay, a did:nostr resolver and a Solid pod host. One Nostr key is the login to all three."),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, FlagsLast: true}))
+		kong.Help(printHelp), kong.ConfigureHelp(kong.HelpOptions{Compact: true, FlagsLast: true}))
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}

@@ -12,6 +12,19 @@ import (
 
 type serveCmd struct{ config.Serve }
 
+// Help gives kong the text that goes above the flags.
+func (*serveCmd) Help() string {
+	return `Try it on this machine, at http://localhost:3000:
+
+	nostrpod serve
+
+Run a public server that gets its own https certificates:
+
+	nostrpod serve --url https://example.org --acme --data /var/lib/nostrpod
+
+Each setting can also be given as a variable, such as NOSTRPOD_URL, or as a key in the --config file.`
+}
+
 func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
 	options := logs.Options(cmd.LogLevel)
 	log := slog.New(slog.NewTextHandler(c.err, options))
