@@ -26,12 +26,12 @@ func (c *cluster) oneConditionalWriteWins(t *testing.T) {
 	doc := c.front.SignUp(t, "racer", &key).Pod + "private/doc"
 	condition := http.Header{"If-None-Match": {"*"}}
 	for round := range 6 {
-		// Every other round is large enough for the bucket.
+		// In every other round the body is large enough to be stored in S3.
 		body := func(i int) string { return fmt.Sprintf("<%d %d>", round, i) + strings.Repeat(" ", round%2*200<<10) }
-		winner, won := c.contest(t, http.StatusPreconditionFailed, func(i int) servertest.Request {
+		winner, won := c.race(t, http.StatusPreconditionFailed, func(i int) servertest.Request {
 			return servertest.Request{Method: http.MethodPut, URL: doc, Key: &key, Type: "text/plain", Body: body(i), Header: condition}
 		})
-		c.everywhere(t, http.StatusOK, always(servertest.Request{URL: doc, Key: &key}), body(winner))
+		c.wantOnEveryNode(t, http.StatusOK, always(servertest.Request{URL: doc, Key: &key}), body(winner))
 		condition = http.Header{"If-Match": {won.Header.Get("ETag")}}
 	}
 }
@@ -42,8 +42,8 @@ func (c *cluster) aWriteTokenIsSpent(t *testing.T) {
 	for range 5 {
 		post := servertest.Request{Method: http.MethodPost, URL: folder, Type: "text/plain", Body: "once",
 			Auth: testkit.Must(nip98.Sign(key.Secret, http.MethodPost, folder, new(sha256.Sum256([]byte("once")))))}
-		c.contest(t, http.StatusUnauthorized, func(int) servertest.Request { return post })
-		c.everywhere(t, http.StatusUnauthorized, always(post))
+		c.race(t, http.StatusUnauthorized, func(int) servertest.Request { return post })
+		c.wantOnEveryNode(t, http.StatusUnauthorized, always(post))
 	}
 }
 
@@ -56,9 +56,9 @@ func (c *cluster) aWithdrawnRuleHolds(t *testing.T) {
 		c.front.Do(t, servertest.Request{Method: http.MethodPut, URL: doc + ".acl", Key: &owner, Type: "text/turtle",
 			Body: `@prefix acl: <http://www.w3.org/ns/auth/acl#>. <#r> a acl:Authorization; acl:accessTo <doc>; acl:mode acl:Read; acl:agent <` + guest.DID() + `>.`}).
 			Want(http.StatusCreated)
-		c.everywhere(t, http.StatusOK, read)
+		c.wantOnEveryNode(t, http.StatusOK, read)
 		c.front.Do(t, servertest.Request{Method: http.MethodDelete, URL: doc + ".acl", Key: &owner}).Want(http.StatusNoContent)
-		c.everywhere(t, http.StatusForbidden, read)
+		c.wantOnEveryNode(t, http.StatusForbidden, read)
 	}
 }
 
@@ -72,9 +72,9 @@ func (c *cluster) aLoginCrossesNodes(t *testing.T) {
 	c.front.Do(t, servertest.Request{Method: http.MethodPost, URL: "/idp/reg", Type: "application/json",
 		Body: `{"redirect_uris": ["` + callback + `"], "token_endpoint_auth_method": "none"}`}).Want(http.StatusCreated).Decode(&app)
 
-	var visited tour
+	var visited nodeRecorder
 	signedIn := c.front.Do(t, servertest.Request{Method: http.MethodPost, URL: "/idp/login/nostr", Key: &key}).Want(http.StatusNoContent)
-	visited.note(signedIn.Header)
+	visited.record(signedIn.Header)
 	cookie, _, _ := strings.Cut(signedIn.Header.Get("Set-Cookie"), ";")
 	browser := http.Header{"Cookie": {cookie}}
 	// consent returns the app's request for tokens, with a new proof at each call.
@@ -85,7 +85,7 @@ func (c *cluster) aLoginCrossesNodes(t *testing.T) {
 		}
 		back := c.front.Do(t, servertest.Request{Method: http.MethodPost, URL: "/idp/consent?" + query.Encode(), Header: browser,
 			Type: form, Body: "account=visitor&answer=allow"}).Want(http.StatusSeeOther)
-		visited.note(back.Header)
+		visited.record(back.Header)
 		body := url.Values{
 			"grant_type": {"authorization_code"}, "client_id": {app.ID}, "redirect_uri": {callback}, "code_verifier": {verifier},
 			"code": {testkit.Must(url.Parse(back.Header.Get("Location"))).Query().Get("code")},
@@ -100,24 +100,24 @@ func (c *cluster) aLoginCrossesNodes(t *testing.T) {
 	}
 	issued := c.front.Do(t, consent()()).Want(http.StatusOK)
 	issued.Decode(&tokens)
-	visited.note(issued.Header)
+	visited.record(issued.Header)
 	visited.wantAll(t)
 
 	private := welcome.Pod + "private/"
 	read := func() servertest.Request {
 		return servertest.Request{URL: private, Auth: "DPoP " + tokens.Access, Header: http.Header{"Dpop": {holder.Proof(http.MethodGet, private)}}}
 	}
-	c.everywhere(t, http.StatusOK, read)
+	c.wantOnEveryNode(t, http.StatusOK, read)
 	c.front.Do(t, servertest.Request{Method: http.MethodPost, URL: "/.account/api/apps/remove", Header: browser, Body: `{"client": "` + app.ID + `"}`}).
 		Want(http.StatusNoContent)
-	c.everywhere(t, http.StatusUnauthorized, read)
+	c.wantOnEveryNode(t, http.StatusUnauthorized, read)
 
 	redeem := consent()
-	c.contest(t, http.StatusBadRequest, func(int) servertest.Request { return redeem() })
-	c.everywhere(t, http.StatusBadRequest, redeem, "invalid_grant")
+	c.race(t, http.StatusBadRequest, func(int) servertest.Request { return redeem() })
+	c.wantOnEveryNode(t, http.StatusBadRequest, redeem, "invalid_grant")
 
 	account := always(servertest.Request{URL: "/.account/api/", Header: browser})
-	c.everywhere(t, http.StatusOK, account)
+	c.wantOnEveryNode(t, http.StatusOK, account)
 	c.front.Do(t, servertest.Request{Method: http.MethodPost, URL: "/idp/login/end", Header: browser}).Want(http.StatusNoContent)
-	c.everywhere(t, http.StatusUnauthorized, account)
+	c.wantOnEveryNode(t, http.StatusUnauthorized, account)
 }

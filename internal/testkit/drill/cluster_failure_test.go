@@ -20,19 +20,20 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-const databaseAway = "error: the relay cannot reach its database"
+const databaseDown = "error: the relay cannot reach its database"
 
-// excusable refusals say to try again. When a node dies, nginx may repeat a PUT or
-// a DELETE on the next, where its token turns out to be spent.
-var excusable = regexp.MustCompile(`(?s): 502 Bad Gateway|: 503 .*cannot reach its storage|^(PUT|DELETE) .*: 401 .*was used before|` + databaseAway)
+// retryable matches the refusals that a client may see during a failure, which tell it to
+// try again. When a node dies, nginx may also repeat a PUT or a DELETE on the next node,
+// which finds its token already used.
+var retryable = regexp.MustCompile(`(?s): 502 Bad Gateway|: 503 .*cannot reach its storage|^(PUT|DELETE) .*: 401 .*was used before|` + databaseDown)
 
-// persist repeats work, as a client does that reconnects, until stop is called.
-func persist(t *testing.T, work func(context.Context) error) (stop func()) {
+// keepRetrying repeats work until stop is called, like a client that reconnects.
+func keepRetrying(t *testing.T, work func(context.Context) error) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var working sync.WaitGroup
 	working.Go(func() {
 		for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
-			if err, no := errors.AsType[refused](work(ctx)); no && !excusable.MatchString(err.Error()) {
+			if err, isRefusal := errors.AsType[refusedError](work(ctx)); isRefusal && !retryable.MatchString(err.Error()) {
 				t.Error(err)
 			}
 		}
@@ -59,7 +60,7 @@ func (f *follower) follow(ctx context.Context, s server) error {
 			err = nil
 		case err != nil:
 		case once[e.ID]:
-			return refused{errors.New("an event came twice on one subscription")}
+			return refusedError{errors.New("an event came twice on one subscription")}
 		default:
 			once[e.ID] = true
 			f.seen.Store(e.ID, true)
@@ -74,16 +75,16 @@ func TestAClusterOutlivesItsNodesAndItsDatabase(t *testing.T) {
 	users := signUpUsers(t, c.front, 4)
 	var followers [len(c.nodes)]follower
 	for i, node := range c.nodes {
-		persist(t, func(ctx context.Context) error { return followers[i].follow(ctx, node) })
+		keepRetrying(t, func(ctx context.Context) error { return followers[i].follow(ctx, node) })
 	}
 	var stops []func()
 	for _, u := range users {
-		stops = append(stops, persist(t, func(ctx context.Context) error { return u.work(ctx, c.front, 0) }))
+		stops = append(stops, keepRetrying(t, func(ctx context.Context) error { return u.work(ctx, c.front, 0) }))
 	}
 	awaitWrites(t, c.front, users, 50)
 
 	for i := range c.nodes {
-		if c.nodes[i].end(syscall.SIGKILL) != -1 {
+		if c.nodes[i].stop(t, syscall.SIGKILL) != -1 {
 			t.Fatal("a node had ended by itself")
 		}
 		awaitWrites(t, c.front, users, 30)
@@ -100,12 +101,12 @@ func TestAClusterOutlivesItsNodesAndItsDatabase(t *testing.T) {
 		stop()
 	}
 	for _, node := range c.nodes {
-		wantKept(t, node, promises(users))
+		wantKept(t, node, snapshotAcked(users))
 	}
 	for _, u := range users {
 		for _, id := range u.events {
 			for i := range followers {
-				c.front.await(t, "every subscriber had every event", func() bool { _, seen := followers[i].seen.Load(id); return seen })
+				c.front.await(t, "every subscriber has every event", func() bool { _, seen := followers[i].seen.Load(id); return seen })
 			}
 		}
 	}
@@ -113,13 +114,13 @@ func TestAClusterOutlivesItsNodesAndItsDatabase(t *testing.T) {
 	t.Logf("%d acknowledged writes outlived 3 nodes and 2 stops of PostgreSQL", acknowledged(users))
 }
 
-// awaitJobs waits until exactly one of the nodes that live has the background jobs.
+// awaitJobs waits until exactly one of the surviving nodes runs the background jobs.
 func (c *cluster) awaitJobs(t *testing.T, dead int) {
 	t.Helper()
-	c.front.await(t, "one node had the jobs", func() bool {
+	c.front.await(t, "one node runs the jobs", func() bool {
 		holders := 0
 		for i, node := range c.nodes {
-			if i != dead && strings.Contains(node.said(), "runs the background jobs") {
+			if i != dead && strings.Contains(node.outputText(), "runs the background jobs") {
 				holders++
 			}
 		}
@@ -127,10 +128,11 @@ func (c *cluster) awaitJobs(t *testing.T, dead int) {
 	})
 }
 
-// withoutDatabase sees each node say so while PostgreSQL is away, and work as soon as it says that it is ready.
+// withoutDatabase halts PostgreSQL and checks that each node reports the outage. It then
+// starts PostgreSQL again, and checks that each node works as soon as it reports ready.
 func (c *cluster) withoutDatabase(t *testing.T, halt func()) {
 	t.Helper()
-	ctx, key, ready := patiently(t), testkit.NewKey(t), servertest.Request{URL: "/readyz"}
+	ctx, key, ready := contextWithTimeout(t), testkit.NewKey(t), servertest.Request{URL: "/readyz"}
 	var publishers, subscribers []*relayclient.Conn
 	for _, node := range c.nodes {
 		node.Do(t, ready).Want(http.StatusOK)
@@ -146,19 +148,19 @@ func (c *cluster) withoutDatabase(t *testing.T, halt func()) {
 		node.Do(t, ready).Want(http.StatusServiceUnavailable)
 		node.Do(t, servertest.Request{URL: "/healthz"}).Want(http.StatusOK)
 		node.Do(t, servertest.Request{URL: "/user0/profile/card"}).Want(http.StatusServiceUnavailable, "cannot reach its storage")
-		node.await(t, "it closed its subscriptions", func() bool { return subscribers[i].Err() != nil })
+		node.await(t, "it closes its subscriptions", func() bool { return subscribers[i].Err() != nil })
 		testkit.WantError(t, subscribers[i].Err(), "subscribe again")
 		for _, kind := range []int{7, 20001} {
-			testkit.WantError(t, publishers[i].Publish(ctx, key.Sign(t, nostr.Event{Kind: kind})), databaseAway)
+			testkit.WantError(t, publishers[i].Publish(ctx, key.Sign(t, nostr.Event{Kind: kind})), databaseDown)
 		}
 		_, err := publishers[i].Query(ctx, nostr.Filter{Kinds: []int{7}})
-		testkit.WantError(t, err, databaseAway)
+		testkit.WantError(t, err, databaseDown)
 		_, err = relayclient.Dial(ctx, "ws://"+node.Addr)
 		testkit.WantError(t, err, "503")
 	}
 	testkit.WantError(t, c.postgres.Start(), "")
 	for i, node := range c.nodes {
-		node.await(t, "it was ready", func() bool { return node.Do(t, ready).Status == http.StatusOK })
+		node.await(t, "it is ready", func() bool { return node.Do(t, ready).Status == http.StatusOK })
 		testkit.WantError(t, publishers[i].Publish(ctx, key.Sign(t, nostr.Event{Kind: 6, Content: node.Addr})), "")
 		node.Do(t, servertest.Request{URL: "/user0/profile/card"}).Want(http.StatusOK)
 	}

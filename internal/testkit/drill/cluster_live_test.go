@@ -20,8 +20,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-func patiently(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+func contextWithTimeout(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), waitLimit)
 	t.Cleanup(cancel)
 	return ctx
 }
@@ -29,7 +29,7 @@ func patiently(t *testing.T) context.Context {
 // relays returns a connection to each node.
 func (c *cluster) relays(t *testing.T) (conns []*relayclient.Conn) {
 	t.Helper()
-	var visited tour
+	var visited nodeRecorder
 	for range c.nodes {
 		conn := testkit.Must(relayclient.DialWith(t.Context(), "ws://"+c.front.Addr, &visited))
 		t.Cleanup(conn.Close)
@@ -39,12 +39,13 @@ func (c *cluster) relays(t *testing.T) (conns []*relayclient.Conn) {
 	return conns
 }
 
-// publishAtOnce spreads the events over the connections.
-func publishAtOnce(t *testing.T, conns []*relayclient.Conn, events []*nostr.Event) {
+// publishConcurrently spreads the events over the connections.
+func publishConcurrently(t *testing.T, conns []*relayclient.Conn, events []*nostr.Event) {
+	ctx := contextWithTimeout(t)
 	var publishing sync.WaitGroup
 	for i, e := range events {
 		publishing.Go(func() {
-			if err := conns[i%len(conns)].Publish(t.Context(), e); err != nil {
+			if err := conns[i%len(conns)].Publish(ctx, e); err != nil {
 				t.Error(err)
 			}
 		})
@@ -52,8 +53,8 @@ func publishAtOnce(t *testing.T, conns []*relayclient.Conn, events []*nostr.Even
 	publishing.Wait()
 }
 
-func (c *cluster) eventsAreHeardOnce(t *testing.T) {
-	ctx, key, conns := patiently(t), testkit.NewKey(t), c.relays(t)
+func (c *cluster) eventsAreDeliveredOnce(t *testing.T) {
+	ctx, key, conns := contextWithTimeout(t), testkit.NewKey(t), c.relays(t)
 	var subs []*relayclient.Subscription
 	for _, conn := range c.relays(t) {
 		sub := testkit.Must(conn.Subscribe(ctx, nostr.Filter{Authors: []string{key.Hex()}}))
@@ -68,7 +69,7 @@ func (c *cluster) eventsAreHeardOnce(t *testing.T) {
 		e := key.Sign(t, nostr.Event{Kind: []int{1, 20001}[i%2], Content: strings.Repeat("x", 1000*i)})
 		events, want = append(events, e), append(want, e.ID)
 	}
-	publishAtOnce(t, conns, events)
+	publishConcurrently(t, conns, events)
 	last := key.Sign(t, nostr.Event{Kind: 1, Content: "last"})
 	testkit.WantError(t, conns[0].Publish(ctx, last), "")
 	slices.Sort(want)
@@ -78,7 +79,7 @@ func (c *cluster) eventsAreHeardOnce(t *testing.T) {
 			got = append(got, e.ID)
 		}
 		if slices.Sort(got); !slices.Equal(got, want) {
-			t.Errorf("heard %.8s, want %.8s", got, want)
+			t.Errorf("received %.8s, want %.8s", got, want)
 		}
 	}
 }
@@ -91,7 +92,7 @@ func (c *cluster) theRightVersionIsLeft(t *testing.T) {
 		for i := range 24 {
 			versions = append(versions, key.Sign(t, nostr.Event{Kind: kind, CreatedAt: nostr.Timestamp(1000 + i*7%4), Content: fmt.Sprint(i), Tags: nostr.Tags{{"d", "one"}}}))
 		}
-		publishAtOnce(t, conns, versions)
+		publishConcurrently(t, conns, versions)
 		right := versions[0]
 		for _, e := range versions {
 			if e.CreatedAt > right.CreatedAt || e.CreatedAt == right.CreatedAt && e.ID < right.ID {
@@ -99,21 +100,21 @@ func (c *cluster) theRightVersionIsLeft(t *testing.T) {
 			}
 		}
 		for _, conn := range conns {
-			if left, err := conn.Query(t.Context(), nostr.Filter{Authors: []string{key.Hex()}}); err != nil || len(left) != 1 || left[0].ID != right.ID {
+			if left, err := conn.Query(contextWithTimeout(t), nostr.Filter{Authors: []string{key.Hex()}}); err != nil || len(left) != 1 || left[0].ID != right.ID {
 				t.Errorf("left are %v (%v), and not %v", left, err, right)
 			}
 		}
 	}
 }
 
-func (c *cluster) changesAreHeardOnce(t *testing.T) {
-	ctx, key := patiently(t), testkit.NewKey(t)
+func (c *cluster) changesAreDeliveredOnce(t *testing.T) {
+	ctx, key := contextWithTimeout(t), testkit.NewKey(t)
 	folder := c.front.SignUp(t, "heard", &key).Pod + "private/"
 	var channel struct{ ID string }
 	c.front.Do(t, servertest.Request{Method: http.MethodPost, URL: "/.notifications/WebSocketChannel2023", Key: &key, Type: "application/ld+json",
 		Body: `{"@context": "https://www.w3.org/ns/solid/notification/v1", "type": "WebSocketChannel2023", "topic": "` + folder + `"}`}).
 		Want(http.StatusOK).Decode(&channel)
-	var visited tour
+	var visited nodeRecorder
 	var sockets []*websocket.Conn
 	for range c.nodes {
 		url := strings.Replace(channel.ID, publicURL, "ws://"+c.front.Addr, 1)
@@ -125,7 +126,7 @@ func (c *cluster) changesAreHeardOnce(t *testing.T) {
 	visited.wantAll(t)
 
 	written := 0
-	c.everywhere(t, http.StatusCreated, func() servertest.Request {
+	c.wantOnEveryNode(t, http.StatusCreated, func() servertest.Request {
 		written++
 		return servertest.Request{Method: http.MethodPut, URL: fmt.Sprint(folder, written), Key: &key, Type: "text/plain"}
 	})

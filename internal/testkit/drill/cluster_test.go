@@ -19,7 +19,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit/daemon"
 )
 
-// nodeHeader is nginx's word on which node answered.
+// nodeHeader is the header in which nginx names the node that answered.
 const nodeHeader = "Drill-Node"
 
 const nodeCount = 3
@@ -52,14 +52,15 @@ func startCluster(t *testing.T) *cluster {
 	return c
 }
 
-// startNode gives it an empty data folder, as a machine that replaces another has.
+// startNode starts node i with an empty data folder, like a replacement machine.
 func (c *cluster) startNode(t *testing.T, i int, addr string) {
 	t.Helper()
 	args := serveArgs(t.TempDir(), "--listen", addr, "--database", c.postgres.URL, "--blobs", c.blobs, "--trusted-proxy", "127.0.0.1")
-	c.nodes[i] = serveBy(t, slices.Concat([]string{"env"}, c.env, args)...)
+	c.nodes[i] = serveCommand(t, slices.Concat([]string{"env"}, c.env, args)...)
 }
 
-// startBalancer runs nginx with the shipped settings, less TLS, and more servers.
+// startBalancer runs nginx with the shipped settings, but without TLS and with several
+// upstream servers.
 func startBalancer(t *testing.T, servers string) server {
 	t.Helper()
 	addr, _ := freeAddr()
@@ -77,48 +78,50 @@ func startBalancer(t *testing.T, servers string) server {
 	return server{p, &servertest.Server{URL: publicURL, Addr: addr}}
 }
 
-// tour notes the nodes that have answered.
-type tour struct {
+// nodeRecorder records which nodes have answered.
+type nodeRecorder struct {
 	mu    sync.Mutex
 	nodes []string
 }
 
-func (r *tour) note(header http.Header) {
+func (r *nodeRecorder) record(header http.Header) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.nodes = append(r.nodes, header.Get(nodeHeader))
 }
 
-func (r *tour) RoundTrip(request *http.Request) (*http.Response, error) {
+func (r *nodeRecorder) RoundTrip(request *http.Request) (*http.Response, error) {
 	response, err := http.DefaultTransport.RoundTrip(request)
 	if err == nil {
-		r.note(response.Header)
+		r.record(response.Header)
 	}
 	return response, err
 }
 
 // wantAll fails unless each node has answered.
-func (r *tour) wantAll(t *testing.T) {
+func (r *nodeRecorder) wantAll(t *testing.T) {
 	t.Helper()
 	if nodes := slices.Compact(slices.Sorted(slices.Values(r.nodes))); len(nodes) != nodeCount {
 		t.Fatalf("the answers came from %v, and not from %d nodes", r.nodes, nodeCount)
 	}
 }
 
-// everywhere has each node in turn give an answer of that status.
-func (c *cluster) everywhere(t *testing.T, status int, request func() servertest.Request, phrases ...string) {
+// wantOnEveryNode sends one request to each node through the balancer, and checks every
+// answer.
+func (c *cluster) wantOnEveryNode(t *testing.T, status int, request func() servertest.Request, phrases ...string) {
 	t.Helper()
-	var visited tour
+	var visited nodeRecorder
 	for range c.nodes {
-		visited.note(c.front.Do(t, request()).Want(status, phrases...).Header)
+		visited.record(c.front.Do(t, request()).Want(status, phrases...).Header)
 	}
 	visited.wantAll(t)
 }
 
-// contest sends requests at once, to every node, and returns the one that succeeded.
-func (c *cluster) contest(t *testing.T, loss int, request func(i int) servertest.Request) (winner int, won servertest.Response) {
+// race sends concurrent requests that reach every node. Exactly one must succeed, and it
+// is returned. The others must get loserStatus.
+func (c *cluster) race(t *testing.T, loserStatus int, request func(i int) servertest.Request) (winner int, won servertest.Response) {
 	t.Helper()
-	var visited tour
+	var visited nodeRecorder
 	var sending sync.WaitGroup
 	answers := make([]servertest.Response, 2*len(c.nodes))
 	for i := range answers {
@@ -131,21 +134,22 @@ func (c *cluster) contest(t *testing.T, loss int, request func(i int) servertest
 		t.Fatalf("no request succeeded: %d %s", answers[0].Status, answers[0].Body)
 	}
 	for i, answer := range answers {
-		if visited.note(answer.Header); i != winner {
-			answer.Want(loss)
+		if visited.record(answer.Header); i != winner {
+			answer.Want(loserStatus)
 		}
 	}
 	visited.wantAll(t)
 	return winner, answers[winner]
 }
 
-// TestThreeNodesAreOneServer has its parts take turns, so that each sees the round robin.
+// TestThreeNodesAreOneServer runs its subtests one after another, so that the balancer's
+// round robin sends each subtest's requests to every node.
 func TestThreeNodesAreOneServer(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t)
-	t.Run("an event is heard once everywhere", c.eventsAreHeardOnce)
+	t.Run("an event is delivered once on every node", c.eventsAreDeliveredOnce)
 	t.Run("the right version of an event is left", c.theRightVersionIsLeft)
-	t.Run("a change to a pod is heard once everywhere", c.changesAreHeardOnce)
+	t.Run("a change to a pod is delivered once on every node", c.changesAreDeliveredOnce)
 	t.Run("one conditional write wins", c.oneConditionalWriteWins)
 	t.Run("a write token is spent everywhere", c.aWriteTokenIsSpent)
 	t.Run("a withdrawn rule holds at once", c.aWithdrawnRuleHolds)

@@ -22,27 +22,28 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// awaitWrites waits for that many more to be acknowledged.
+// awaitWrites waits until that many more writes have been acknowledged.
 func awaitWrites(t *testing.T, s server, users []*user, more int) {
 	t.Helper()
 	goal := acknowledged(users) + more
-	s.await(t, "more writes", func() bool { return acknowledged(users) >= goal })
+	s.await(t, "more writes are acknowledged", func() bool { return acknowledged(users) >= goal })
 }
 
 func TestSIGKILLLosesNothingAcknowledged(t *testing.T) {
 	const kills = 50
-	data, dice := t.TempDir(), rand.New(rand.NewPCG(1, 2))
+	data, random := t.TempDir(), rand.New(rand.NewPCG(1, 2))
 	s := serve(t, data)
 	users := signUpUsers(t, s, 4)
 	for kill := range kills {
-		stop := load(t, s, users, 0)
-		awaitWrites(t, s, users, 1+dice.IntN(30))
-		time.Sleep(time.Duration(dice.IntN(20_000)) * time.Microsecond)
-		if s.end(syscall.SIGKILL) != -1 {
+		stop := startLoad(t, s, users, 0)
+		awaitWrites(t, s, users, 1+random.IntN(30))
+		time.Sleep(time.Duration(random.IntN(20_000)) * time.Microsecond)
+		if s.stop(t, syscall.SIGKILL) != -1 {
 			t.Fatal("the server had ended by itself")
 		}
 		stop()
-		// Whichever opens the folder first recovers it, so they take turns.
+		// Whichever process opens the folder first does the crash recovery, so alternate
+		// between check and serve.
 		if kill%2 == 0 {
 			run(t, binary, "check", "--data", data)
 			s = serve(t, data)
@@ -50,32 +51,32 @@ func TestSIGKILLLosesNothingAcknowledged(t *testing.T) {
 			s = serve(t, data)
 			run(t, binary, "check", "--data", data)
 		}
-		wantKept(t, s, promises(users))
+		wantKept(t, s, snapshotAcked(users))
 	}
 	t.Logf("%d acknowledged writes outlived %d kills", acknowledged(users), kills)
 }
 
 func TestABackupUnderLoadRestores(t *testing.T) {
-	data, place := t.TempDir(), t.TempDir()
+	data, dir := t.TempDir(), t.TempDir()
 	s := serve(t, data)
 	users := signUpUsers(t, s, 4)
-	stop := load(t, s, users, 0)
-	var promised [][]promise
+	stop := startLoad(t, s, users, 0)
+	var snapshots [][]ackedWrites
 	for i := range 3 {
 		awaitWrites(t, s, users, 100)
-		promised = append(promised, promises(users))
-		run(t, binary, "backup", filepath.Join(place, fmt.Sprint(i, ".tar")), "--data", data)
+		snapshots = append(snapshots, snapshotAcked(users))
+		run(t, binary, "backup", filepath.Join(dir, fmt.Sprint(i, ".tar")), "--data", data)
 		run(t, binary, "check", "--data", data)
 	}
 	awaitWrites(t, s, users, 20)
 	stop()
 	wantPrivate(t, data)
-	for i, before := range promised {
-		restored := filepath.Join(place, fmt.Sprint(i))
+	for i, before := range snapshots {
+		restored := filepath.Join(dir, fmt.Sprint(i))
 		wantText(t, run(t, binary, "restore", restored+".tar", "--data", restored), "pods 4", "faults 0")
 		wantKept(t, serve(t, restored), before)
 	}
-	wantPrivate(t, place)
+	wantPrivate(t, dir)
 }
 
 // wantPrivate fails if another user could use anything in dir.
@@ -92,7 +93,7 @@ func wantPrivate(t *testing.T, dir string) {
 func TestAFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	// The server gets a small disk that only it has mounted.
 	data := t.TempDir()
-	s := serveBy(t, slices.Concat([]string{"unshare", "--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=48m drill "$0" && exec "$@"`, data}, serveArgs(data))...)
+	s := serveCommand(t, slices.Concat([]string{"unshare", "--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=48m drill "$0" && exec "$@"`, data}, serveArgs(data))...)
 	disk := fmt.Sprint("/proc/", s.cmd.Process.Pid, "/root", data)
 	var mounted syscall.Statfs_t
 	if err := syscall.Statfs(disk, &mounted); err != nil || mounted.Blocks*uint64(mounted.Bsize) != 48<<20 {
@@ -103,7 +104,7 @@ func TestAFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	defer relay.Close()
 
 	for range 2 {
-		stop := load(t, s, users, 0)
+		stop := startLoad(t, s, users, 0)
 		awaitWrites(t, s, users, 40)
 		stop()
 		filler := filepath.Join(disk, "filler")
@@ -123,7 +124,8 @@ func TestAFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 			{func() error { return u.patch(t.Context(), s) }, "The server's disk is full"},
 			{func() error { return u.publish(t.Context(), relay) }, "error: the relay's disk is full"},
 		} {
-			// The database's log may have some room left in it.
+			// The database's write-ahead log may have room left, so write until that is
+			// used up.
 			var err error
 			for try := 0; err == nil && try < 1000; try++ {
 				fill()
@@ -135,7 +137,7 @@ func TestAFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 		s.Do(t, servertest.Request{Method: http.MethodPost, URL: "/.pods", Type: "application/json", Body: "{}", Key: &key}).
 			Want(http.StatusInsufficientStorage, "disk is full")
 
-		wantKept(t, s, promises(users))
+		wantKept(t, s, snapshotAcked(users))
 		s.Do(t, servertest.Request{URL: "/readyz"}).Want(http.StatusOK)
 		s.Do(t, servertest.Request{URL: "/.well-known/did/nostr/" + u.key.Hex()}).Want(http.StatusOK)
 		if found, err := relay.Query(t.Context(), nostr.Filter{Search: "note", Limit: 1}); err != nil {
@@ -143,9 +145,9 @@ func TestAFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 		}
 		testkit.WantError(t, os.Remove(filler), "")
 	}
-	stop := load(t, s, users, 0)
+	stop := startLoad(t, s, users, 0)
 	awaitWrites(t, s, users, 40)
 	stop()
-	wantKept(t, s, promises(users))
+	wantKept(t, s, snapshotAcked(users))
 	run(t, "nsenter", "--target", fmt.Sprint(s.cmd.Process.Pid), "--user", "--mount", "--preserve-credentials", binary, "check", "--data", data)
 }

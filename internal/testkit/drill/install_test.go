@@ -50,40 +50,40 @@ func TestPackagesRunTheTour(t *testing.T) {
 		if tour == nil {
 			t.Fatal("the README has no tour")
 		}
-		// A network of its own has port 3000 free.
-		said := runIn(t, prefix, []string{"no_proxy=*"}, "unshare", "--map-root-user", "--net", "sh", "-ec", `ip link set lo up
+		// In a new network namespace, port 3000 is free.
+		output := runIn(t, prefix, []string{"no_proxy=*"}, "unshare", "--map-root-user", "--net", "sh", "-ec", `ip link set lo up
 			bin/nostrpod version
 			bin/nostrpod serve & trap "kill $!" EXIT
 			curl -s --retry 30 --retry-delay 1 --retry-connrefused http://localhost:3000/readyz
 			`+tour[1])
-		wantText(t, said, "nostrpod 1.2.3 ", "libsecp256k1", "Hello, pod", `"status":401`)
+		wantText(t, output, "nostrpod 1.2.3 ", "libsecp256k1", "Hello, pod", `"status":401`)
 	}
 }
 
 func TestTheShippedNginxSettingsWithTLS(t *testing.T) {
 	t.Parallel()
-	place := t.TempDir()
+	dir := t.TempDir()
 	front, port := freeAddr()
-	url, certificate := fmt.Sprint("https://localhost:", port), filepath.Join(place, "tls.pem")
+	url, certificate := fmt.Sprint("https://localhost:", port), filepath.Join(dir, "tls.pem")
 	selfSigned(t, certificate)
 	s := serve(t, t.TempDir(), "--url", url, "--trusted-proxy", "127.0.0.1", "--log-level", "debug")
 	site := strings.NewReplacer("listen 443", "listen "+front, "127.0.0.1:3000", s.Addr,
 		"/etc/ssl/nostrpod/chain.pem", certificate, "/etc/ssl/nostrpod/key.pem", certificate).Replace(readFile(checkout, "packaging/nginx.conf"))
-	writeFile(t, filepath.Join(place, "nginx.conf"), `daemon off; master_process off; pid pid; events {} http { access_log off;
+	writeFile(t, filepath.Join(dir, "nginx.conf"), `daemon off; master_process off; pid pid; events {} http { access_log off;
 		client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;`+"\n"+site+"}")
-	start(t, exec.Command("nginx", "-p", place, "-c", "nginx.conf", "-e", "stderr")).awaitPort(t, front)
+	start(t, exec.Command("nginx", "-p", dir, "-c", "nginx.conf", "-e", "stderr")).awaitPort(t, front)
 
 	env := []string{"SSL_CERT_FILE=" + certificate, "NOSTRPOD_SERVER=" + url, "NOSTRPOD_KEY_FILE=alice.key", "no_proxy=*"}
-	client := func(args ...string) string { return runIn(t, place, env, append([]string{binary}, args...)...) }
+	client := func(args ...string) string { return runIn(t, dir, env, append([]string{binary}, args...)...) }
 	npub := regexp.MustCompile(`npub1\w+`).FindString(client("keygen", "-o", "alice.key"))
 	client("signup", "alice", "--new-profile")
 	webID, file := url+"/alice/profile/card#me", url+"/alice/private/%61%20b%3F.txt?x=%2F"
 	wantText(t, client("resolve", npub), webID)
 	large := strings.Repeat("over nginx's own limit\n", 100_000)
-	client("fetch", "-T", writeFile(t, filepath.Join(place, "large.txt"), large), file)
+	client("fetch", "-T", writeFile(t, filepath.Join(dir, "large.txt"), large), file)
 	if client("fetch", file) != large || client("fetch", "--sign", "lws-cid", "--webid", webID, file) != large {
 		t.Error("the file came back changed")
 	}
-	wantText(t, runIn(t, place, env, "curl", "-s", "--cacert", certificate, "--interface", "127.0.0.9", "-4", "-H", "X-Forwarded-For: 192.0.2.1", file), `"status":401`)
-	s.await(t, "the true client in the log", func() bool { return strings.Contains(s.said(), `"client":"127.0.0.9:0"`) })
+	wantText(t, runIn(t, dir, env, "curl", "-s", "--cacert", certificate, "--interface", "127.0.0.9", "-4", "-H", "X-Forwarded-For: 192.0.2.1", file), `"status":401`)
+	s.await(t, "the log names the real client", func() bool { return strings.Contains(s.outputText(), `"client":"127.0.0.9:0"`) })
 }

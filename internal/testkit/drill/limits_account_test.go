@@ -18,107 +18,111 @@ import (
 const jsonType = "application/json"
 
 var accountLimits = []limit{
-	{name: "an account keeps its newest 100 tokens and sessions", fixed: 100, flags: unrated, refusal: "^401", try: func(x *trial) {
+	{name: "an account keeps its newest 100 tokens and sessions", fixed: 100, flags: noRateLimit, refusal: "^401", try: func(x *limitTest) {
 		oldest, tokens := x.SignUp(x, "alice", nil).Token, 1
-		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second))) // Age is kept in seconds.
-		x.size(func(n int) error {
-			x.accepted(atOnce(n-tokens, 2, func(int) error { return verdict(x.logIn()) }))
+		// Wait for the next second, because a token's age is stored in whole seconds.
+		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second)))
+		x.checkSize(func(n int) error {
+			x.wantAccepted(concurrently(n-tokens, 2, func(int) error { return responseError(x.logIn()) }))
 			tokens = n
-			return x.opensPod(request{Auth: "Bearer " + oldest})
+			return x.readPrivate(request{Auth: "Bearer " + oldest})
 		})
 	}},
-	{name: "--token-lifetime", lowered: "3s", flags: unrated, refusal: "^401.*expired", try: func(x *trial) {
+	{name: "--token-lifetime", lowered: "3s", flags: noRateLimit, refusal: "^401.*expired", try: func(x *limitTest) {
 		x.SignUp(x, "alice", nil)
-		x.lasts(time.Second, func() error {
+		x.checkTimeout(time.Second, func() error {
 			token := accessToken(x.logIn())
-			return until(func() error { return x.opensPod(request{Auth: "Bearer " + token}) })
+			return x.untilRefused(func() error { return x.readPrivate(request{Auth: "Bearer " + token}) })
 		})
 	}},
-	{name: "--app-token-lifetime", lowered: "3s", refusal: "^401.*expired", mute: true, try: func(x *trial) {
-		script := x.script()
-		x.lasts(time.Second, func() error {
+	{name: "--app-token-lifetime", lowered: "3s", refusal: "^401.*expired", omitsFlag: true, try: func(x *limitTest) {
+		script := x.addScript()
+		x.checkTimeout(time.Second, func() error {
 			token := accessToken(x.Do(x, script))
-			return until(func() error { return x.opensPod(request{Auth: "Bearer " + token}) })
+			return x.untilRefused(func() error { return x.readPrivate(request{Auth: "Bearer " + token}) })
 		})
 	}},
-	{name: "--signups-per-hour", refusal: "^429", try: func(x *trial) {
-		x.rate(x.most, time.Hour, func() error { return x.applies("") })
+	{name: "--signups-per-hour", refusal: "^429", try: func(x *limitTest) {
+		x.checkRate(x.limitValue, time.Hour, func() error { return x.signUpWith("") })
 	}},
-	{name: "--logins-per-minute", refusal: "^429", try: func(x *trial) {
+	{name: "--logins-per-minute", refusal: "^429", try: func(x *limitTest) {
 		x.SignUp(x, "alice", nil)
-		x.rate(x.most, time.Minute, func() error { return verdict(x.logIn()) })
+		x.checkRate(x.limitValue, time.Minute, func() error { return responseError(x.logIn()) })
 	}},
-	{name: "password attempts on one account", fixed: 10, refusal: `^429.*\(--logins-per-minute\)`, try: func(x *trial) {
+	{name: "password attempts on one account", fixed: 10, refusal: `^429.*\(--logins-per-minute\)`, try: func(x *limitTest) {
 		x.SignUp(x, "alice", nil)
 		host := byte(2)
-		x.rate(x.most, time.Minute, func() error {
+		x.checkRate(x.limitValue, time.Minute, func() error {
 			host++
 			x.Client = clientAt(host)
-			return verdict(x.logIn())
+			return responseError(x.logIn())
 		})
 	}},
-	{name: "A password has 6 to 1,024 characters", fixed: 1024, refusal: "^400.*6 to 1024 characters", try: func(x *trial) {
+	{name: "A password has 6 to 1,024 characters", fixed: 1024, refusal: "^400.*6 to 1024 characters", try: func(x *limitTest) {
 		ofLength := func(n int) error {
-			return x.applies(fmt.Sprintf(`"email": "%d@example.org", "password": "%s"`, n, strings.Repeat("é", n)))
+			return x.signUpWith(fmt.Sprintf(`"email": "%d@example.org", "password": "%s"`, n, strings.Repeat("é", n)))
 		}
-		x.size(ofLength)
-		x.accepted(ofLength(6))
-		x.refused(ofLength(5))
+		x.checkSize(ofLength)
+		x.wantAccepted(ofLength(6))
+		x.wantRefused(ofLength(5))
 	}},
-	{name: "Up to 20 more keys for the profile", fixed: 20, refusal: "^400.*at most 20 keys", try: func(x *trial) {
-		x.size(func(n int) error {
+	{name: "Up to 20 more keys for the profile", fixed: 20, refusal: "^400.*at most 20 keys", try: func(x *limitTest) {
+		x.checkSize(func(n int) error {
 			var keys []any
 			for _, tag := range x.keyTags(n) {
 				keys = append(keys, tag[1])
 			}
-			return x.applies(`"keys": ` + encode(keys...))
+			return x.signUpWith(`"keys": ` + encode(keys...))
 		})
 	}},
-	{name: "A pod's name is a DNS label", fixed: 63, refusal: "^400.*63", try: func(x *trial) {
-		x.size(func(n int) error { return x.applies(`"name": "` + strings.Repeat("a", n) + `"`) })
+	{name: "A pod's name is a DNS label", fixed: 63, refusal: "^400.*63", try: func(x *limitTest) {
+		x.checkSize(func(n int) error { return x.signUpWith(`"name": "` + strings.Repeat("a", n) + `"`) })
 	}},
-	{name: "up to 50 scripts", fixed: 50, refusal: "^409.*50 scripts", try: func(x *trial) {
-		x.count(func(int) error { return verdict(x.as(http.MethodPost, "/.account/api/scripts", jsonType, "{}")) })
+	{name: "up to 50 scripts", fixed: 50, refusal: "^409.*50 scripts", try: func(x *limitTest) {
+		x.checkCount(func(int) error {
+			return responseError(x.asAlice(http.MethodPost, "/.account/api/scripts", jsonType, "{}"))
+		})
 	}},
-	{name: "one request per account at a time", fixed: 1, refusal: "^429", try: func(x *trial) {
-		// The archive is more than the kernel holds, so the first export stays under way.
+	{name: "one request per account at a time", fixed: 1, refusal: "^429", try: func(x *limitTest) {
+		// The archive is larger than the kernel's socket buffers, so the first export
+		// stays in progress.
 		noise := make([]byte, 16<<20)
 		_, _ = rand.Read(noise) // It never fails.
-		x.accepted(x.put("noise", plain, string(noise)))
+		x.wantAccepted(x.put("noise", plain, string(noise)))
 		token := testkit.Must(nip98.Sign(x.key.Secret, http.MethodGet, x.URL+"/.account/api/export", nil))
-		x.count(func(int) error {
-			return x.raw(x.Addr, "GET /.account/api/export HTTP/1.1\r\nHost: x\r\nAuthorization: "+token+"\r\n\r\n").answer()
+		x.checkCount(func(int) error {
+			return x.dialRaw(x.Addr, "GET /.account/api/export HTTP/1.1\r\nHost: x\r\nAuthorization: "+token+"\r\n\r\n").answer()
 		})
 	}},
-	{name: "up to 100 keys or WebIDs", fixed: 100, refusal: "^400.*100", try: func(x *trial) {
-		x.size(func(n int) error {
-			return verdict(x.as(http.MethodPost, "/.account/api/sharing", jsonType,
+	{name: "up to 100 keys or WebIDs", fixed: 100, refusal: "^400.*100", try: func(x *limitTest) {
+		x.checkSize(func(n int) error {
+			return responseError(x.asAlice(http.MethodPost, "/.account/api/sharing", jsonType,
 				`{"path": "/private/", "audience": "people", "people": [`+numbered(n, `{"id": "`+x.URL+`/friend%d/profile/card#me"}`, ",")+`]}`))
 		})
 	}},
 }
 
-// applies signs up a fresh key, with these members.
-func (x *trial) applies(members string) error {
-	return verdict(x.Do(x, request{Method: http.MethodPost, URL: "/.pods", Type: jsonType, Body: "{" + members + "}", Key: new(testkit.NewKey(x))}))
+// signUpWith signs up a fresh key, with these members in the JSON body.
+func (x *limitTest) signUpWith(members string) error {
+	return responseError(x.Do(x, request{Method: http.MethodPost, URL: "/.pods", Type: jsonType, Body: "{" + members + "}", Key: new(testkit.NewKey(x))}))
 }
 
-func (x *trial) logIn() servertest.Response {
+func (x *limitTest) logIn() servertest.Response {
 	return x.Do(x, request{Method: http.MethodPost, URL: "/idp/credentials", Type: jsonType, Body: `{"email": "alice@example.org", "password": "secret"}`})
 }
 
-func (x *trial) opensPod(credentials request) error {
+func (x *limitTest) readPrivate(credentials request) error {
 	credentials.URL = "/alice/private/"
-	return verdict(x.Do(x, credentials))
+	return responseError(x.Do(x, credentials))
 }
 
-// script gives alice one, and returns its request for a token.
-func (x *trial) script() request {
+// addScript gives alice a script, and returns the script's request for a token.
+func (x *limitTest) addScript() request {
 	var script struct {
 		ID     string `json:"client_id"`
 		Secret string `json:"client_secret"`
 	}
-	x.as(http.MethodPost, "/.account/api/scripts", jsonType, "{}").Want(http.StatusOK).Decode(&script)
+	x.asAlice(http.MethodPost, "/.account/api/scripts", jsonType, "{}").Want(http.StatusOK).Decode(&script)
 	return request{
 		Method: http.MethodPost, URL: "/idp/token", Type: "application/x-www-form-urlencoded", Body: "grant_type=client_credentials&scope=webid",
 		Auth: "Basic " + base64.StdEncoding.EncodeToString([]byte(script.ID+":"+script.Secret)),

@@ -32,14 +32,15 @@ const (
 	sparql   = "application/sparql-update"
 )
 
-// clientAt connects from 127.0.0.<host>, and keeps no connection.
+// clientAt returns a client that connects from 127.0.0.<host>, without keep-alive.
 func clientAt(host byte) *http.Client {
 	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, host)}}
-	return &http.Client{Transport: &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true, ExpectContinueTimeout: patience}}
+	return &http.Client{Transport: &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true, ExpectContinueTimeout: waitLimit}}
 }
 
-// verdict is nil for a success. Otherwise it is the status and the body.
-func verdict(r servertest.Response) error {
+// responseError returns nil for a success, and otherwise an error with the status and the
+// body.
+func responseError(r servertest.Response) error {
 	switch busy := r.Status == http.StatusTooManyRequests || r.Status == http.StatusServiceUnavailable; {
 	case r.Status < http.StatusMultipleChoices:
 		return nil
@@ -49,107 +50,110 @@ func verdict(r servertest.Response) error {
 	return fmt.Errorf("%d %s", r.Status, r.Body)
 }
 
-func verdictOf(r *http.Response) error {
+func httpResponseError(r *http.Response) error {
 	if r.StatusCode < http.StatusMultipleChoices {
 		return nil
 	}
-	body, _ := io.ReadAll(r.Body) // What is missing fails the match.
-	return verdict(servertest.Response{Status: r.StatusCode, Header: r.Header, Body: string(body)})
+	body, _ := io.ReadAll(r.Body) // A truncated body fails the later match.
+	return responseError(servertest.Response{Status: r.StatusCode, Header: r.Header, Body: string(body)})
 }
 
-func (x *trial) signUp() { x.signedUp.Do(func() { x.SignUp(x, "alice", &x.key) }) }
+func (x *limitTest) signUp() { x.signedUp.Do(func() { x.SignUp(x, "alice", &x.key) }) }
 
-// as sends a request by alice. A body waits until the server asks for it, so
-// that an early refusal is not lost in a reset.
-func (x *trial) as(method, url, mediaType, body string) servertest.Response {
+// asAlice sends a request signed by alice. The body is held back until the server asks for
+// it, so that an early refusal is not lost in a connection reset.
+func (x *limitTest) asAlice(method, url, mediaType, body string) servertest.Response {
 	x.Helper()
 	x.signUp()
 	return x.Do(x, request{Method: method, URL: url, Type: mediaType, Body: body, Key: &x.key, Header: http.Header{"Expect": {"100-continue"}}})
 }
 
-func (x *trial) put(path, mediaType, body string) error {
-	return verdict(x.as(http.MethodPut, "/alice/"+path, mediaType, body))
+func (x *limitTest) put(path, mediaType, body string) error {
+	return responseError(x.asAlice(http.MethodPut, "/alice/"+path, mediaType, body))
 }
 
-func (x *trial) get(url, accept string) servertest.Response {
+func (x *limitTest) get(url, accept string) servertest.Response {
 	x.Helper()
 	return x.Do(x, request{URL: url, Header: http.Header{"Accept": {accept}}})
 }
 
-// raw is a connection of which little is read ahead.
-type raw struct {
+// rawConn is a TCP connection that reads ahead only a little, so that it can act as a slow
+// client.
+type rawConn struct {
 	net.Conn
 	*bufio.Reader
 }
 
-func (x *trial) raw(addr, text string) raw {
+func (x *limitTest) dialRaw(addr, text string) rawConn {
 	x.Helper()
 	conn, err := net.Dial("tcp", addr)
 	if err != nil {
 		x.Fatal(err)
 	}
 	x.hold(func() { conn.Close() })
-	x.accepted(conn.SetDeadline(time.Now().Add(patience)))
-	c := raw{conn, bufio.NewReader(conn)}
+	x.wantAccepted(conn.SetDeadline(time.Now().Add(waitLimit)))
+	c := rawConn{conn, bufio.NewReader(conn)}
 	c.send(text)
 	return c
 }
 
-// send leaves a failure to show in the answer.
-func (c raw) send(text string) { _, _ = io.WriteString(c.Conn, text) }
+// send ignores a write error, because it shows up when the answer is read.
+func (c rawConn) send(text string) { _, _ = io.WriteString(c.Conn, text) }
 
-// answer leaves the body of a success unread.
-func (c raw) answer() error {
-	_ = c.SetDeadline(time.Now().Add(patience))       // A failure shows in the read.
+// answer reads a response and returns it as responseError does. It leaves the body of a
+// success unread.
+func (c rawConn) answer() error {
+	_ = c.SetDeadline(time.Now().Add(waitLimit))      // A failure shows in the read.
 	response, err := http.ReadResponse(c.Reader, nil) //nolint:bodyclose // Closing would read it.
 	if err != nil {
 		return err
 	}
-	return verdictOf(response)
+	return httpResponseError(response)
 }
 
 // socket is a WebSocket that is read only when asked.
 type socket struct {
 	*websocket.Conn
-	x *trial
+	x *limitTest
 }
 
-func (x *trial) dial(url string) (socket, error) {
+func (x *limitTest) dial(url string) (socket, error) {
 	conn, response, err := websocket.Dial(x.Context(), strings.Replace(url, "drill.localhost", x.Addr, 1), nil) //nolint:bodyclose // The library does.
 	switch {
 	case err == nil:
 		conn.SetReadLimit(-1)
 		x.hold(func() { _ = conn.CloseNow() })
 	case response != nil:
-		err = verdictOf(response)
+		err = httpResponseError(response)
 	}
 	return socket{conn, x}, err
 }
 
-func (x *trial) connect(url string) socket {
+func (x *limitTest) connect(url string) socket {
 	x.Helper()
 	s, err := x.dial(url)
-	x.accepted(err)
+	x.wantAccepted(err)
 	return s
 }
 
 const relayURL = "ws://drill.localhost/"
 
-// say leaves a failure to show in the answer.
-func (s socket) say(message string) {
+// send ignores a write error, because it shows up when the answer is read.
+func (s socket) send(message string) {
 	_ = s.Write(s.x.Context(), websocket.MessageText, []byte(message))
 }
 
 func (s socket) next() (string, error) {
-	ctx, cancel := context.WithTimeout(s.x.Context(), patience)
+	ctx, cancel := context.WithTimeout(s.x.Context(), waitLimit)
 	defer cancel()
 	_, message, err := s.Read(ctx)
 	return string(message), err
 }
 
-// ask sends a relay a message, and counts the events that come before its verdict.
-func (s socket) ask(message string) (events int, err error) {
-	for s.say(message); ; {
+// roundTrip sends a message to a relay, and counts the events that arrive before the final
+// reply.
+func (s socket) roundTrip(message string) (events int, err error) {
+	for s.send(message); ; {
 		reply, err := s.next()
 		if err != nil {
 			return events, err
@@ -167,7 +171,7 @@ func (s socket) ask(message string) (events int, err error) {
 }
 
 func (s socket) try(message string) error {
-	_, err := s.ask(message)
+	_, err := s.roundTrip(message)
 	return err
 }
 
@@ -177,12 +181,12 @@ func (s socket) publish(key testkit.Key, event nostr.Event) error {
 	return s.try(encode("EVENT", key.Sign(s.x, event)))
 }
 
-// found is the number of stored events that a filter gives.
-func (s socket) found(filter string) int {
+// countStored returns the number of stored events that a filter returns.
+func (s socket) countStored(filter string) int {
 	s.x.Helper()
-	events, err := s.ask(`["REQ","found",` + filter + `]`)
-	s.x.accepted(err)
-	s.say(`["CLOSE","found"]`)
+	events, err := s.roundTrip(`["REQ","found",` + filter + `]`)
+	s.x.wantAccepted(err)
+	s.send(`["CLOSE","found"]`)
 	return events
 }
 
@@ -192,21 +196,23 @@ func (s socket) seed(count int) {
 	s.seedBy(count, func(i int) *nostr.Event { return key.Sign(s.x, nostr.Event{Kind: 1, Content: fmt.Sprint("note ", i)}) })
 }
 
-// seedBy lets the relay take the events side by side.
+// seedBy sends all the events before it reads any reply, so that the relay can store them
+// concurrently.
 func (s socket) seedBy(count int, event func(i int) *nostr.Event) {
 	s.x.Helper()
 	for i := range count {
-		s.say(encode("EVENT", event(i)))
+		s.send(encode("EVENT", event(i)))
 	}
 	for range count {
 		reply, err := s.next()
-		s.x.accepted(err)
+		s.x.wantAccepted(err)
 		wantText(s.x.T, reply, `",true,`)
 	}
 }
 
-// host is another host, on loopback.
-func (x *trial) host(mediaType string, answer http.HandlerFunc) string {
+// remoteHost starts a loopback server that stands in for another host, and returns its
+// URL.
+func (x *limitTest) remoteHost(mediaType string, answer http.HandlerFunc) string {
 	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", mediaType)
 		answer(w, r)
@@ -240,8 +246,8 @@ func tags(count int, name, format string) (all nostr.Tags) {
 	return all
 }
 
-// keyTags names that many fresh keys.
-func (x *trial) keyTags(count int) (all nostr.Tags) {
+// keyTags returns p tags for that many fresh keys.
+func (x *limitTest) keyTags(count int) (all nostr.Tags) {
 	for range count {
 		all = append(all, nostr.Tag{"p", testkit.NewKey(x).Hex()})
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// notLimits are the numeric settings that bound nothing that a client can ask for.
+// notLimits are the numeric settings that do not limit anything a client can request.
 var notLimits = []string{"--log-level", "--database-connections"}
 
 func docs() string {
@@ -57,8 +57,8 @@ func settings(t *testing.T, args ...string) map[string]reflect.Value {
 	return values
 }
 
-// amount reads a value as the server does for that flag.
-func amount(t *testing.T, flag, text string) int {
+// parseFlagValue parses text as the server does for that flag.
+func parseFlagValue(t *testing.T, flag, text string) int {
 	t.Helper()
 	if text == "none" {
 		return 0
@@ -77,7 +77,7 @@ func TestEveryLimitHasARow(t *testing.T) {
 		}
 		if text, ok := defaults[flag]; !ok {
 			t.Errorf("%s is in no table of the docs", flag)
-		} else if amount(t, flag, text) != int(value.Int()) {
+		} else if parseFlagValue(t, flag, text) != int(value.Int()) {
 			t.Errorf("the docs give %s the default %s, and it is %v", flag, text, value)
 		}
 	}

@@ -16,82 +16,84 @@ import (
 )
 
 var relayLimits = []limit{
-	{name: "--max-limit", flags: unrated, try: func(x *trial) {
+	{name: "--max-limit", flags: noRateLimit, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		s.seed(x.most + 1)
-		x.cut(func(n int) int { return s.found(fmt.Sprintf(`{"limit":%d}`, n)) })
+		s.seed(x.limitValue + 1)
+		x.checkTruncation(func(n int) int { return s.countStored(fmt.Sprintf(`{"limit":%d}`, n)) })
 	}},
-	{name: "--default-limit", try: func(x *trial) {
+	{name: "--default-limit", try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		s.seed(x.most - 1)
-		x.cut(func(int) int { s.seed(1); return s.found(`{}`) })
+		s.seed(x.limitValue - 1)
+		x.checkTruncation(func(int) int { s.seed(1); return s.countStored(`{}`) })
 	}},
-	{name: "--max-message", refusal: `^\["(OK|CLOSED)".*"invalid:`, try: func(x *trial) {
+	{name: "--max-message", refusal: `^\["(OK|CLOSED)".*"invalid:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.size(func(n int) error { return s.try(x.sizedEvent(1, n)) })
-		x.size(func(n int) error { return s.try(padded(`["REQ","s",{"limit":0}`, n-1) + "]") })
+		x.checkSize(func(n int) error { return s.try(x.sizedEvent(1, n)) })
+		x.checkSize(func(n int) error { return s.try(padded(`["REQ","s",{"limit":0}`, n-1) + "]") })
 	}},
-	{name: "One over twice the size also ends the connection", fixed: 1 << 20, refusal: "StatusMessageTooBig|reset|EOF", try: func(x *trial) {
+	{name: "One over twice the size also ends the connection", fixed: 1 << 20, refusal: "StatusMessageTooBig|reset|EOF", try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.size(func(n int) error {
+		x.checkSize(func(n int) error {
 			wantText(x.T, fmt.Sprint(s.try(x.sizedEvent(1, n))), "(--max-message)")
 			return s.try(`["COUNT","s",{}]`)
 		})
 	}},
-	{name: "--max-event-tags", refusal: `^\["OK".*"invalid:`, try: func(x *trial) {
+	{name: "--max-event-tags", refusal: `^\["OK".*"invalid:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.size(func(n int) error { return s.publish(x.key, nostr.Event{Kind: 1, Tags: tags(n, "t", "%d")}) })
+		x.checkSize(func(n int) error { return s.publish(x.key, nostr.Event{Kind: 1, Tags: tags(n, "t", "%d")}) })
 	}},
-	{name: "--max-subscriptions", refusal: `^\["CLOSED".*"blocked:`, try: func(x *trial) {
+	{name: "--max-subscriptions", refusal: `^\["CLOSED".*"blocked:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.count(func(i int) error { return s.try(fmt.Sprintf(`["REQ","%d",{}]`, i)) })
-		x.accepted(s.try(`["REQ","0",{"kinds":[1]}]`))
-		s.say(`["CLOSE","0"]`)
-		x.accepted(s.try(`["REQ","another",{}]`))
+		x.checkCount(func(i int) error { return s.try(fmt.Sprintf(`["REQ","%d",{}]`, i)) })
+		x.wantAccepted(s.try(`["REQ","0",{"kinds":[1]}]`))
+		s.send(`["CLOSE","0"]`)
+		x.wantAccepted(s.try(`["REQ","another",{}]`))
 	}},
-	{name: "--max-subscribed", refusal: `^\["CLOSED".*"blocked:`, try: func(x *trial) {
-		x.size(func(n int) error {
+	{name: "--max-subscribed", refusal: `^\["CLOSED".*"blocked:`, try: func(x *limitTest) {
+		x.checkSize(func(n int) error {
 			// Each has 4096 short values, which count as 256 KiB.
 			s := x.connect(relayURL)
 			for ; n > 512<<10; n -= 256 << 10 {
-				x.accepted(s.try(fmt.Sprintf(`["REQ","%d",{"#t":[%s]}]`, n, numbered(4096, `"%d"`, ","))))
+				x.wantAccepted(s.try(fmt.Sprintf(`["REQ","%d",{"#t":[%s]}]`, n, numbered(4096, `"%d"`, ","))))
 			}
 			return s.try(padded(`["REQ","last",{}`, n-1) + "]")
 		})
 		s := x.connect(relayURL)
-		for i := range 9 { // Closing gives the room back.
-			x.accepted(s.try(padded(fmt.Sprintf(`["REQ","%d",{}`, i), 512<<10-1) + "]"))
-			s.say(fmt.Sprintf(`["CLOSE","%d"]`, i))
+		for i := range 9 { // Closing a subscription frees its share of the limit.
+			x.wantAccepted(s.try(padded(fmt.Sprintf(`["REQ","%d",{}`, i), 512<<10-1) + "]"))
+			s.send(fmt.Sprintf(`["CLOSE","%d"]`, i))
 		}
 	}},
-	{name: "--max-filters", refusal: `^\["CLOSED".*"invalid:`, try: asking(func(n int) string { return numbered(n, `{"kinds":[%d]}`, ",") })},
-	{name: "--max-filter-values", refusal: `^\["CLOSED".*"invalid:`, try: asking(func(n int) string {
+	{name: "--max-filters", refusal: `^\["CLOSED".*"invalid:`, try: checkFilterSize(func(n int) string { return numbered(n, `{"kinds":[%d]}`, ",") })},
+	{name: "--max-filter-values", refusal: `^\["CLOSED".*"invalid:`, try: checkFilterSize(func(n int) string {
 		return `{"kinds":[1],"#t":["x"],"authors":[` + numbered(n-2, `"%064x"`, ",") + `]}`
 	})},
-	{name: "--max-search-words", refusal: `^\["CLOSED".*"invalid:`, try: asking(func(n int) string { return `{"search":"` + numbered(n, "w%d", " ") + `"}` })},
-	{name: "in a script without spaces, characters", fixed: 32, refusal: `\(--max-search-words\)`, try: asking(func(n int) string {
+	{name: "--max-search-words", refusal: `^\["CLOSED".*"invalid:`, try: checkFilterSize(func(n int) string { return `{"search":"` + numbered(n, "w%d", " ") + `"}` })},
+	{name: "in a script without spaces, characters", fixed: 32, refusal: `\(--max-search-words\)`, try: checkFilterSize(func(n int) string {
 		return `{"search":"` + strings.Repeat("東", n) + `"}`
 	})},
-	{name: "A subscription's id has at most 64 characters", fixed: 64, refusal: "64 characters", try: func(x *trial) {
+	{name: "A subscription's id has at most 64 characters", fixed: 64, refusal: "64 characters", try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.size(func(n int) error { return s.try(`["REQ","` + strings.Repeat("x", n) + `",{}]`) })
+		x.checkSize(func(n int) error { return s.try(`["REQ","` + strings.Repeat("x", n) + `",{}]`) })
 	}},
-	{name: "--query-timeout", lowered: "2ms", flags: unrated, refusal: `^\["CLOSED".*"error:`, try: func(x *trial) {
+	{name: "--query-timeout", lowered: "2ms", flags: noRateLimit, refusal: `^\["CLOSED".*"error:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
 		s.seed(1000)
 		for _, label := range []string{"REQ", "COUNT"} {
-			x.eventually("a small query in time", func() error { return s.try(`["` + label + `","s",{"kinds":[7]}]`) })
-			x.refused(s.try(`["` + label + `","s",` + numbered(20, `{"since":%d,"limit":1000,"search":"note"}`, ",") + `]`))
+			x.retry("a small query finishes in time", func() error { return s.try(`["` + label + `","s",{"kinds":[7]}]`) })
+			x.wantRefused(s.try(`["` + label + `","s",` + numbered(20, `{"since":%d,"limit":1000,"search":"note"}`, ",") + `]`))
 		}
 	}},
-	{name: "--max-unsent", flags: unrated, refusal: "StatusPolicyViolation", try: func(x *trial) {
+	{name: "--max-unsent", flags: noRateLimit, refusal: "StatusPolicyViolation", try: func(x *limitTest) {
 		const size = 256 << 10
 		fallBehind := func(bytes int) error {
 			writer, slow := x.connect(relayURL), x.connect(relayURL)
-			defer x.letGo()
-			x.accepted(slow.try(`["REQ","s",{}]`))
+			defer x.releaseAll()
+			x.wantAccepted(slow.try(`["REQ","s",{}]`))
 			for range bytes / size {
-				x.accepted(writer.try(x.sizedEvent(20001, size-len(`"s",`)-10))) // With the id and the frame's header it has that size.
+				// The subscription id and the frame header bring the delivered message up
+				// to size.
+				x.wantAccepted(writer.try(x.sizedEvent(20001, size-len(`"s",`)-10)))
 			}
 			for range bytes / size {
 				if _, err := slow.next(); err != nil {
@@ -100,58 +102,59 @@ var relayLimits = []limit{
 			}
 			return nil
 		}
-		x.accepted(fallBehind(x.most))
-		// The kernel holds some megabytes more. The reason comes last, and a busy machine can miss it.
-		x.eventually("the reason", func() error {
-			err := fallBehind(2 * x.most)
+		x.wantAccepted(fallBehind(x.limitValue))
+		// The kernel buffers a few more megabytes. The close reason comes last, and a busy
+		// machine can miss it.
+		x.retry("the close reason arrives", func() error {
+			err := fallBehind(2 * x.limitValue)
 			if err != nil && !strings.Contains(err.Error(), "close frame") {
 				return err
 			}
-			x.refused(err)
+			x.wantRefused(err)
 			return nil
 		})
 	}},
-	{name: "--max-auth-keys", refusal: `^\["OK".*"restricted:`, try: func(x *trial) {
+	{name: "--max-auth-keys", refusal: `^\["OK".*"restricted:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		s.say(`["REQ","s",{"kinds":[4,1]}]`)
+		s.send(`["REQ","s",{"kinds":[4,1]}]`)
 		var challenge [2]string
 		reply, err := s.next()
-		x.accepted(errors.Join(err, json.Unmarshal([]byte(reply), &challenge)))
+		x.wantAccepted(errors.Join(err, json.Unmarshal([]byte(reply), &challenge)))
 		_, err = s.next() // The end of stored events.
-		x.accepted(err)
-		x.count(func(int) error {
+		x.wantAccepted(err)
+		x.checkCount(func(int) error {
 			return s.try(encode("AUTH", testkit.NewKey(x).Sign(x, nostr.Event{Kind: 22242, Tags: nostr.Tags{{"relay", relayURL}, {"challenge", challenge[1]}}})))
 		})
 	}},
-	{name: "--max-sync-events", lowered: "500", refusal: `^\["NEG-ERR".*"blocked:`, try: func(x *trial) {
+	{name: "--max-sync-events", lowered: "500", refusal: `^\["NEG-ERR".*"blocked:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		s.seed(x.most - 1)
-		x.size(func(int) error { s.seed(1); return s.sync(0) })
+		s.seed(x.limitValue - 1)
+		x.checkSize(func(int) error { s.seed(1); return s.sync(0) })
 	}},
-	{name: "all sessions together hold twice as many", fixed: 2, flags: []string{"--max-sync-events", "1"}, refusal: `"rate-limited:.*\(--max-sync-events\)`, try: func(x *trial) {
+	{name: "all sessions together hold twice as many", fixed: 2, flags: []string{"--max-sync-events", "1"}, refusal: `"rate-limited:.*\(--max-sync-events\)`, try: func(x *limitTest) {
 		x.connect(relayURL).seed(1)
-		x.count(func(i int) error { return x.connect(relayURL).sync(i) })
+		x.checkCount(func(i int) error { return x.connect(relayURL).sync(i) })
 	}},
-	{name: "Up to 8 sessions per connection", fixed: 8, refusal: `"blocked: 8 negentropy sessions`, try: func(x *trial) { x.count(x.connect(relayURL).sync) }},
-	{name: "--max-connections", lowered: "1000", flags: unrated, refusal: "^503", try: func(x *trial) { x.fillSockets(relayURL) }},
-	{name: "--connections-per-address", refusal: "^429", try: func(x *trial) { x.fillSockets(relayURL) }},
-	{name: "--events-per-minute", lowered: "6", refusal: `^\["OK".*"rate-limited:`, try: func(x *trial) {
+	{name: "Up to 8 sessions per connection", fixed: 8, refusal: `"blocked: 8 negentropy sessions`, try: func(x *limitTest) { x.checkCount(x.connect(relayURL).sync) }},
+	{name: "--max-connections", lowered: "1000", flags: noRateLimit, refusal: "^503", try: func(x *limitTest) { x.fillSockets(relayURL) }},
+	{name: "--connections-per-address", refusal: "^429", try: func(x *limitTest) { x.fillSockets(relayURL) }},
+	{name: "--events-per-minute", lowered: "6", refusal: `^\["OK".*"rate-limited:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.rate(x.most, time.Minute, func() error { return s.publish(testkit.NewKey(x), nostr.Event{Kind: 1}) })
+		x.checkRate(x.limitValue, time.Minute, func() error { return s.publish(testkit.NewKey(x), nostr.Event{Kind: 1}) })
 	}},
-	{name: "plus one for each 8 KiB and each 100 tags", fixed: 2, flags: []string{"--events-per-minute", "6"}, refusal: `\(--events-per-minute\)`, try: func(x *trial) {
+	{name: "plus one for each 8 KiB and each 100 tags", fixed: 2, flags: []string{"--events-per-minute", "6"}, refusal: `\(--events-per-minute\)`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.rate(x.most, time.Minute, func() error {
+		x.checkRate(x.limitValue, time.Minute, func() error {
 			return s.publish(testkit.NewKey(x), nostr.Event{Kind: 1, Content: padded("", 8<<10), Tags: tags(100, "t", "%d")})
 		})
 	}},
-	{name: "--key-events-per-minute", lowered: "6", refusal: `^\["OK".*"rate-limited:`, try: func(x *trial) {
+	{name: "--key-events-per-minute", lowered: "6", refusal: `^\["OK".*"rate-limited:`, try: func(x *limitTest) {
 		s := x.connect(relayURL)
-		x.rate(x.most, time.Minute, func() error { return s.publish(x.key, nostr.Event{Kind: 1, Content: rand.Text()}) })
+		x.checkRate(x.limitValue, time.Minute, func() error { return s.publish(x.key, nostr.Event{Kind: 1, Content: rand.Text()}) })
 	}},
-	{name: "--requests-per-minute", lowered: "6", refusal: `^429|"rate-limited:`, try: func(x *trial) {
+	{name: "--requests-per-minute", lowered: "6", refusal: `^429|"rate-limited:`, try: func(x *limitTest) {
 		var s socket
-		x.rate(x.most, time.Minute, func() (err error) {
+		x.checkRate(x.limitValue, time.Minute, func() (err error) {
 			if s.Conn == nil {
 				s, err = x.dial(relayURL)
 				return err
@@ -161,18 +164,18 @@ var relayLimits = []limit{
 	}},
 }
 
-// asking sends filters of some size by both ways to read.
-func asking(filters func(n int) string) func(*trial) {
-	return func(x *trial) {
+// checkFilterSize tests a limit on filters with both REQ and COUNT.
+func checkFilterSize(filters func(n int) string) func(*limitTest) {
+	return func(x *limitTest) {
 		s := x.connect(relayURL)
 		for _, label := range []string{"REQ", "COUNT"} {
-			x.size(func(n int) error { return s.try(`["` + label + `","s",` + filters(n) + `]`) })
+			x.checkSize(func(n int) error { return s.try(`["` + label + `","s",` + filters(n) + `]`) })
 		}
 	}
 }
 
 // sizedEvent is an EVENT message of exactly that many bytes.
-func (x *trial) sizedEvent(kind, size int, tags ...nostr.Tag) string {
+func (x *limitTest) sizedEvent(kind, size int, tags ...nostr.Tag) string {
 	message := func(content string) string {
 		return encode("EVENT", x.key.Sign(x, nostr.Event{Kind: kind, Tags: tags, Content: content}))
 	}

@@ -27,9 +27,9 @@ import (
 // A state is the hash of a file's content, or zero while it does not exist.
 type state [32]byte
 
-// file is every state that was asked for. The server may be in the last one
-// that it acknowledged, or in any later.
-type file struct {
+// fileHistory lists every state that a client asked for. The server may hold the last
+// state that it acknowledged, or any later one.
+type fileHistory struct {
 	states []state
 	acked  int
 }
@@ -41,7 +41,7 @@ type user struct {
 	random *rand.ChaCha8
 
 	mu      sync.Mutex
-	files   map[string]file
+	files   map[string]fileHistory
 	triples []int
 	events  []string
 	writes  int
@@ -50,15 +50,15 @@ type user struct {
 func signUpUsers(t *testing.T, s server, count int) (users []*user) {
 	t.Helper()
 	for i := range count {
-		u := &user{name: fmt.Sprint("user", i), key: testkit.NewKey(t), random: rand.NewChaCha8([32]byte{byte(i)}), files: map[string]file{}}
+		u := &user{name: fmt.Sprint("user", i), key: testkit.NewKey(t), random: rand.NewChaCha8([32]byte{byte(i)}), files: map[string]fileHistory{}}
 		s.SignUp(t, u.name, &u.key)
 		users = append(users, u)
 	}
 	return users
 }
 
-// refused is an answer that is no success, as opposed to no answer.
-type refused struct{ error }
+// refusedError is an error answer from the server, as opposed to no answer at all.
+type refusedError struct{ error }
 
 func (u *user) send(ctx context.Context, s server, method, path, mediaType, body string) error {
 	path = "/" + u.name + "/private/" + path
@@ -73,19 +73,19 @@ func (u *user) send(ctx context.Context, s server, method, path, mediaType, body
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
 	if response.StatusCode >= 300 && (method != http.MethodDelete || response.StatusCode != http.StatusNotFound) {
-		return refused{fmt.Errorf("%s %s: %s %s", method, path, response.Status, answer)}
+		return refusedError{fmt.Errorf("%s %s: %s %s", method, path, response.Status, answer)}
 	}
 	return err
 }
 
-// note changes the user's memory.
-func (u *user) note(change func()) {
+// locked runs change while holding the user's lock.
+func (u *user) locked(change func()) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	change()
 }
 
-// change puts that many random bytes in a file, or with zero deletes it.
+// change writes size random bytes to a file, or deletes the file if size is zero.
 func (u *user) change(ctx context.Context, s server, path string, size int) error {
 	content, method, next := make([]byte, size), http.MethodDelete, state{}
 	if _, _ = u.random.Read(content); size > 0 {
@@ -96,10 +96,10 @@ func (u *user) change(ctx context.Context, s server, path string, size int) erro
 		f.states = []state{{}}
 	}
 	f.states = append(f.states, next)
-	u.note(func() { u.files[path] = f })
+	u.locked(func() { u.files[path] = f })
 	err := u.send(ctx, s, method, path, "application/octet-stream", string(content))
 	if f.acked = len(f.states) - 1; err == nil {
-		u.note(func() { u.files[path] = f; u.writes++ })
+		u.locked(func() { u.files[path] = f; u.writes++ })
 	}
 	return err
 }
@@ -109,7 +109,7 @@ func (u *user) patch(ctx context.Context, s server) error {
 	n := int(u.random.Uint64() >> 20)
 	err := u.send(ctx, s, http.MethodPatch, "log.ttl", "application/sparql-update", fmt.Sprintf(`INSERT DATA { <#a> <#p> "a%d". <#b> <#p> "b%[1]d" }`, n))
 	if err == nil {
-		u.note(func() { u.triples = append(u.triples, n); u.writes++ })
+		u.locked(func() { u.triples = append(u.triples, n); u.writes++ })
 	}
 	return err
 }
@@ -120,11 +120,11 @@ func (u *user) publish(ctx context.Context, relay *relayclient.Conn) error {
 	if err == nil {
 		err = relay.Publish(ctx, event)
 	}
-	if _, no := errors.AsType[*relayclient.RefusedError](err); no {
-		return refused{err}
+	if _, isRefusal := errors.AsType[*relayclient.RefusedError](err); isRefusal {
+		return refusedError{err}
 	}
 	if err == nil {
-		u.note(func() { u.events = append(u.events, event.ID); u.writes++ })
+		u.locked(func() { u.events = append(u.events, event.ID); u.writes++ })
 	}
 	return err
 }
@@ -136,14 +136,14 @@ func (u *user) work(ctx context.Context, s server, pause time.Duration) error {
 		return err
 	}
 	defer relay.Close()
-	for dice := rand.New(u.random); err == nil; time.Sleep(pause) {
-		switch path, roll := fmt.Sprintf("%d/%d", dice.IntN(2), dice.IntN(4)), dice.IntN(12); {
+	for random := rand.New(u.random); err == nil; time.Sleep(pause) {
+		switch path, roll := fmt.Sprintf("%d/%d", random.IntN(2), random.IntN(4)), random.IntN(12); {
 		case roll < 5:
 			err = u.publish(ctx, relay)
 		case roll < 7:
-			err = u.change(ctx, s, path, 1+dice.IntN(20<<10))
+			err = u.change(ctx, s, path, 1+random.IntN(20<<10))
 		case roll < 10:
-			err = u.change(ctx, s, path, 129<<10+dice.IntN(200<<10))
+			err = u.change(ctx, s, path, 129<<10+random.IntN(200<<10))
 		case roll < 11:
 			err = u.change(ctx, s, path, 0)
 		default:
@@ -153,13 +153,14 @@ func (u *user) work(ctx context.Context, s server, pause time.Duration) error {
 	return err
 }
 
-// load has every user work until stop is called, or the server is gone. No write may be refused.
-func load(t *testing.T, s server, users []*user, pause time.Duration) (stop func()) {
+// startLoad makes every user write until stop is called or the server is gone. A refused
+// write fails the test.
+func startLoad(t *testing.T, s server, users []*user, pause time.Duration) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var working sync.WaitGroup
 	for _, u := range users {
 		working.Go(func() {
-			if err, no := errors.AsType[refused](u.work(ctx, s, pause)); no {
+			if err, isRefusal := errors.AsType[refusedError](u.work(ctx, s, pause)); isRefusal {
 				t.Error(err)
 			}
 		})
@@ -171,23 +172,23 @@ func load(t *testing.T, s server, users []*user, pause time.Duration) (stop func
 
 func acknowledged(users []*user) (writes int) {
 	for _, u := range users {
-		u.note(func() { writes += u.writes })
+		u.locked(func() { writes += u.writes })
 	}
 	return writes
 }
 
-// promise is what a user had been told at some moment.
-type promise struct {
+// ackedWrites is a snapshot of the writes that the server had acknowledged to one user.
+type ackedWrites struct {
 	user    *user
 	acked   map[string]int
 	triples []int
 	events  []string
 }
 
-func promises(users []*user) (all []promise) {
+func snapshotAcked(users []*user) (all []ackedWrites) {
 	for _, u := range users {
-		u.note(func() {
-			p := promise{u, map[string]int{}, u.triples, u.events}
+		u.locked(func() {
+			p := ackedWrites{u, map[string]int{}, u.triples, u.events}
 			for path, f := range u.files {
 				p.acked[path] = f.acked
 			}
@@ -197,8 +198,9 @@ func promises(users []*user) (all []promise) {
 	return all
 }
 
-// wantKept fails unless the server has all that was promised, whole. The users must be at rest.
-func wantKept(t *testing.T, s server, all []promise) {
+// wantKept fails unless the server holds every acknowledged write intact. The users must
+// have stopped writing.
+func wantKept(t *testing.T, s server, all []ackedWrites) {
 	t.Helper()
 	relay := testkit.Must(relayclient.Dial(t.Context(), "ws://"+s.Addr))
 	defer relay.Close()

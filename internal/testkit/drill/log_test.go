@@ -17,8 +17,8 @@ func TestTheDebugLogHoldsNoSecret(t *testing.T) {
 	const password, nsec = "correct-horse", "nsec1qqqqqqqqqqqqqqqqqqqq"
 	data := t.TempDir()
 	s := serve(t, data, "--log-level", "debug", "--signup", "invite")
-	said := strings.Fields(run(t, binary, "invites", "create", "--data", data))
-	invite, login := said[len(said)-1], `{"email": "a@example.org", "password": "`+password
+	output := strings.Fields(run(t, binary, "invites", "create", "--data", data))
+	invite, login := output[len(output)-1], `{"email": "a@example.org", "password": "`+password
 	post := func(path, body string) servertest.Response {
 		return s.Do(t, servertest.Request{Method: http.MethodPost, URL: path, Type: "application/json", Body: body})
 	}
@@ -32,9 +32,9 @@ func TestTheDebugLogHoldsNoSecret(t *testing.T) {
 			s.Do(t, servertest.Request{URL: path, Auth: auth})
 		}
 	}
-	s.await(t, "every request in the log", func() bool { return strings.Count(s.said(), `"msg":"request"`) == 18 })
+	s.await(t, "every request is in the log", func() bool { return strings.Count(s.outputText(), `"msg":"request"`) == 18 })
 	for _, secret := range []string{password, nsec, invite, welcome.Token, signed[10:60]} {
-		if strings.Contains(s.said(), secret) {
+		if strings.Contains(s.outputText(), secret) {
 			t.Errorf("the log holds %s", secret)
 		}
 	}

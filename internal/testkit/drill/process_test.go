@@ -1,7 +1,8 @@
 //go:build drill
 
-// Package drill rehearses what befalls a server in operation, with the built
-// binary and real neighbours. It needs Linux; see `make drills` and `make soak`.
+// Package drill tests what happens to a server in operation, such as crashes, full disks
+// and overload. It runs the built binary beside real nginx, PostgreSQL and S3 servers. It
+// needs Linux; see `make drills` and `make soak`.
 package drill
 
 import (
@@ -25,20 +26,23 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// publicURL outlasts restarts on other ports. Requests go to a server's Addr.
+// publicURL stays the same when a server restarts on another port. Requests are sent to
+// the server's Addr.
 const publicURL = "http://drill.localhost"
 
-const patience = time.Minute
+const waitLimit = time.Minute
 
 var (
 	checkout = testkit.Must(filepath.Abs("../../.."))
 	binary   = cmp.Or(os.Getenv("NOSTRPOD_BIN"), filepath.Join(checkout, "bin", "nostrpod"))
 )
 
-// process is a child that ends with its test.
+// process is a child process that is killed when its test ends.
 type process struct {
 	cmd    *exec.Cmd
 	exited chan struct{}
+	// wrote receives a value after new output.
+	wrote chan struct{}
 
 	mu     sync.Mutex
 	output bytes.Buffer
@@ -46,7 +50,7 @@ type process struct {
 
 func start(t *testing.T, cmd *exec.Cmd) *process {
 	t.Helper()
-	p := &process{cmd: cmd, exited: make(chan struct{})}
+	p := &process{cmd: cmd, exited: make(chan struct{}), wrote: make(chan struct{}, 1)}
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = p, p, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
@@ -56,9 +60,9 @@ func start(t *testing.T, cmd *exec.Cmd) *process {
 		close(p.exited)
 	}()
 	t.Cleanup(func() {
-		if p.end(syscall.SIGKILL); t.Failed() {
-			said := p.said()
-			t.Logf("%s said:\n%s", filepath.Base(cmd.Path), said[max(0, len(said)-3000):])
+		if p.stop(t, syscall.SIGKILL); t.Failed() {
+			output := p.outputText()
+			t.Logf("%s said:\n%s", filepath.Base(cmd.Path), output[max(0, len(output)-3000):])
 		}
 	})
 	return p
@@ -67,39 +71,73 @@ func start(t *testing.T, cmd *exec.Cmd) *process {
 func (p *process) Write(data []byte) (int, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	select {
+	case p.wrote <- struct{}{}:
+	default:
+	}
 	return p.output.Write(data)
 }
 
-func (p *process) said() string {
+func (p *process) outputText() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.output.String()
 }
 
-// end returns the exit code.
-func (p *process) end(signal syscall.Signal) int {
+// stop sends a signal and returns the exit code, which is -1 if the signal killed the process.
+func (p *process) stop(t *testing.T, signal syscall.Signal) int {
+	t.Helper()
 	_ = p.cmd.Process.Signal(signal) // It may have ended.
-	<-p.exited
+	receive(t, "the process exits", p.exited)
 	return p.cmd.ProcessState.ExitCode()
 }
 
-// await waits for ready, while the process lives.
-func (p *process) await(t *testing.T, what string, ready func() bool) {
+// receive returns the next value from a channel, and fails the test at a deadline.
+func receive[T any](t *testing.T, what string, from <-chan T) (value T) {
 	t.Helper()
-	for deadline := time.After(patience); !ready(); {
+	select {
+	case value = <-from:
+	case <-time.After(waitLimit):
+		t.Fatalf("gave up waiting until %s", what)
+	}
+	return value
+}
+
+// awaitOutput returns as soon as the process prints phrase. It does not poll, so
+// that a test can interrupt a short step of the process's work.
+func (p *process) awaitOutput(t *testing.T, phrase string) {
+	t.Helper()
+	for deadline := time.After(waitLimit); !strings.Contains(p.outputText(), phrase); {
 		select {
+		case <-p.wrote:
 		case <-p.exited:
-			t.Fatalf("the process ended before %s", what)
+			wantText(t, p.outputText(), phrase)
 		case <-deadline:
-			t.Fatalf("waited in vain for %s", what)
-		case <-time.After(5 * time.Millisecond):
+			t.Fatalf("gave up waiting until the process prints %q", phrase)
 		}
 	}
 }
 
+// await polls until ready returns true, and fails at once if the process exits. what
+// completes the sentence "gave up waiting until".
+func (p *process) await(t *testing.T, what string, ready func() bool) {
+	t.Helper()
+	testkit.EventuallyWithin(t, waitLimit, what, func() bool {
+		if ready() {
+			return true
+		}
+		select {
+		case <-p.exited:
+			t.Fatalf("the process exited while the test waited until %s", what)
+		default:
+		}
+		return false
+	})
+}
+
 func (p *process) awaitPort(t *testing.T, addr string) {
 	t.Helper()
-	p.await(t, "its port", func() bool {
+	p.await(t, "its port is open", func() bool {
 		conn, err := net.Dial("tcp", addr)
 		return err == nil && conn.Close() == nil
 	})
@@ -117,15 +155,15 @@ func serveArgs(data string, flags ...string) []string {
 
 func serve(t *testing.T, data string, flags ...string) server {
 	t.Helper()
-	return serveBy(t, serveArgs(data, flags...)...)
+	return serveCommand(t, serveArgs(data, flags...)...)
 }
 
-func serveBy(t *testing.T, argv ...string) server {
+func serveCommand(t *testing.T, argv ...string) server {
 	t.Helper()
 	p := start(t, exec.Command(argv[0], argv[1:]...))
 	var record struct{ Msg, URL, Listen string }
-	p.await(t, "it served", func() bool {
-		return slices.ContainsFunc(strings.Split(p.said(), "\n"), func(line string) bool {
+	p.await(t, "it is serving", func() bool {
+		return slices.ContainsFunc(strings.Split(p.outputText(), "\n"), func(line string) bool {
 			return json.Unmarshal([]byte(line), &record) == nil && record.Msg == "serving"
 		})
 	})
@@ -151,16 +189,17 @@ func runIn(t *testing.T, dir string, env []string, argv ...string) string {
 
 var portsTried atomic.Int32
 
-// freeAddr is for a program that cannot say which port it got. It keeps below
-// the ports that the kernel hands out, which could be taken meanwhile.
+// freeAddr picks a port for a program that cannot report which one it got. It stays below
+// the ephemeral range, where the kernel could give the port to another socket first.
 func freeAddr() (addr string, port int) {
-	for {
+	for range 1000 {
 		port = 10000 + os.Getpid()%100*100 + int(portsTried.Add(1))
 		addr = "127.0.0.1:" + strconv.Itoa(port)
 		if listener, err := net.Listen("tcp", addr); err == nil && listener.Close() == nil {
 			return addr, port
 		}
 	}
+	panic("found no free port")
 }
 
 // metric reads a series from the text of /metrics.

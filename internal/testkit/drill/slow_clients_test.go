@@ -17,23 +17,23 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-// Rate limits are off, as if the crowd came from many addresses.
+// Rate limits are off, as if the clients came from many addresses.
 func TestOthersAreServedAmongSlowClientsAndFreshKeys(t *testing.T) {
 	addr, _ := freeAddr()
-	x := &trial{T: t, data: t.TempDir(), key: testkit.NewKey(t)}
+	x := &limitTest{T: t, data: t.TempDir(), key: testkit.NewKey(t)}
 	x.restart("--rate-limit", "off", "--metrics-listen", addr, "--fetch-timeout", "2s", "--transfer-stall", "1h")
-	defer x.letGo()
+	defer x.releaseAll()
 	users := signUpUsers(t, x.server, 2)
 	x.stallHTTP()
 	x.stallSockets()
 
-	stop := load(t, x.server, users, 10*time.Millisecond)
+	stop := startLoad(t, x.server, users, 10*time.Millisecond)
 	x.sendStrangers()
 	x.publishByFreshKeys()
 	awaitWrites(t, x.server, users, 50)
 	stop()
-	wantKept(t, x.server, promises(users))
-	x.servesAnother()
+	wantKept(t, x.server, snapshotAcked(users))
+	x.wantOthersServed()
 
 	scrape := (&servertest.Server{URL: "http://" + addr, Addr: addr}).Do(t, request{URL: "/metrics"}).Body
 	for series, least := range map[string]float64{
@@ -52,51 +52,53 @@ func TestOthersAreServedAmongSlowClientsAndFreshKeys(t *testing.T) {
 }
 
 // stallHTTP leaves headers and uploads half sent, and downloads unread.
-func (x *trial) stallHTTP() {
-	x.accepted(x.put("public/large", plain, padded("", 16<<20)))
+func (x *limitTest) stallHTTP() {
+	x.wantAccepted(x.put("public/large", plain, padded("", 16<<20)))
 	for text, count := range map[string]int{
 		"GET / HTTP/1.1\r\nHo":                                300,
 		rawUpload(100_000) + "x":                              300,
 		"GET /alice/public/large HTTP/1.1\r\nHost: x\r\n\r\n": 30,
 	} {
 		for range count {
-			x.raw(x.Addr, text)
+			x.dialRaw(x.Addr, text)
 		}
 	}
 }
 
-// stallSockets leaves messages half sent, and more events and replies unread than the kernel holds.
-func (x *trial) stallSockets() {
+// stallSockets leaves WebSocket messages half sent, and leaves more events and replies
+// unread than the kernel's buffers hold.
+func (x *limitTest) stallSockets() {
 	writer := x.connect(relayURL)
 	for range 20 {
-		x.accepted(writer.try(x.sizedEvent(7, 500_000)))
+		x.wantAccepted(writer.try(x.sizedEvent(7, 500_000)))
 	}
 	for range 10 {
-		x.connect(relayURL).say(`["REQ","stored",{}]`)
-		x.accepted(x.connect(relayURL).try(`["REQ","live",{"limit":0}]`))
+		x.connect(relayURL).send(`["REQ","stored",{}]`)
+		x.wantAccepted(x.connect(relayURL).try(`["REQ","live",{"limit":0}]`))
 	}
 	for range 20 {
-		x.accepted(writer.try(x.sizedEvent(20001, 500_000)))
+		x.wantAccepted(writer.try(x.sizedEvent(20001, 500_000)))
 	}
 	for range 100 {
 		message := testkit.Must(x.connect(relayURL).Writer(x.Context(), websocket.MessageText))
 		testkit.Must(fmt.Fprint(message, padded(`["EVENT",`, 100_000)))
 	}
 	for range 3 {
-		deaf := x.legacy()
+		nonReader := x.legacySocket()
 		go func() {
 			// Each refusal echoes its URL.
-			for deaf.Write(x.Context(), websocket.MessageText, []byte("sub "+strings.Repeat("x", 15_000))) == nil {
+			for nonReader.Write(x.Context(), websocket.MessageText, []byte("sub "+strings.Repeat("x", 15_000))) == nil {
 				continue
 			}
 		}()
 	}
 }
 
-// sendStrangers has fresh keys name WebIDs whose host trickles or redirects in circles.
-func (x *trial) sendStrangers() {
+// sendStrangers sends requests from fresh keys, which name WebIDs on a host that answers
+// very slowly or redirects in a loop.
+func (x *limitTest) sendStrangers() {
 	var circles, trickles atomic.Int64
-	host := x.host(turtle, func(w http.ResponseWriter, r *http.Request) {
+	host := x.remoteHost(turtle, func(w http.ResponseWriter, r *http.Request) {
 		if numberIn(r)%2 == 0 {
 			circles.Add(1)
 			http.Redirect(w, r, r.URL.Path, http.StatusFound)
@@ -105,12 +107,12 @@ func (x *trial) sendStrangers() {
 			trickle(w, r)
 		}
 	})
-	strangers := make([]raw, 600)
+	strangers := make([]rawConn, 600)
 	for i := range strangers {
-		strangers[i] = x.raw(x.Addr, x.asStranger(fmt.Sprint(host, "/", i)))
+		strangers[i] = x.dialRaw(x.Addr, x.asStranger(fmt.Sprint(host, "/", i)))
 	}
 	for _, stranger := range strangers {
-		if err := judged(stranger.answer()); err != nil {
+		if err := ignoreForbidden(stranger.answer()); err != nil {
 			wantText(x.T, err.Error(), "503", "(--max-fetches)")
 		}
 	}
@@ -120,12 +122,12 @@ func (x *trial) sendStrangers() {
 }
 
 // publishByFreshKeys also asks for each key's DID document.
-func (x *trial) publishByFreshKeys() {
+func (x *limitTest) publishByFreshKeys() {
 	sockets := make([]socket, 8)
 	for i := range sockets {
 		sockets[i] = x.connect(relayURL)
 	}
-	x.accepted(atOnce(len(sockets), len(sockets), func(i int) (err error) {
+	x.wantAccepted(concurrently(len(sockets), len(sockets), func(i int) (err error) {
 		for n := 0; n < 250 && err == nil; n++ {
 			key := testkit.NewKey(x)
 			err = sockets[i].publish(key, nostr.Event{Content: `{"name": "fresh"}`})

@@ -22,8 +22,9 @@ import (
 
 var soakTime = flag.Duration("soak", 10*time.Minute, "how long TestSoak runs")
 
-// levels must not rise from the second quarter of a soak to the last by more than their slack.
-var levels = []struct {
+// leakMetrics must not grow by more than their slack between the second quarter of a soak
+// and the last.
+var leakMetrics = []struct {
 	series string
 	slack  float64
 }{
@@ -37,11 +38,11 @@ func TestSoak(t *testing.T) {
 	const samples = 40
 	addr, _ := freeAddr()
 	data, monitor := t.TempDir(), &servertest.Server{URL: "http://" + addr, Addr: addr}
-	// Small bounds are reached early, after which growth is a leak.
+	// Small limits are reached early, so any growth after that is a leak.
 	s := serve(t, data, "--metrics-listen", addr, "--pod-cache", "2MiB", "--retain-size", "1MiB")
 	users := signUpUsers(t, s, 3)
 	s.SignUp(t, "typist", nil)
-	stop := load(t, s, users, 100*time.Millisecond)
+	stop := startLoad(t, s, users, 100*time.Millisecond)
 
 	var scrapes []string
 	visits := 0
@@ -58,7 +59,7 @@ func TestSoak(t *testing.T) {
 	}
 	stop()
 	t.Logf("%d acknowledged writes and %d visits in %s", acknowledged(users), visits, *soakTime)
-	for _, level := range levels {
+	for _, level := range leakMetrics {
 		var medians []float64
 		for quarter := range slices.Chunk(scrapes, samples/4) {
 			var values []float64
@@ -72,14 +73,15 @@ func TestSoak(t *testing.T) {
 			t.Errorf("%s has grown", level.series)
 		}
 	}
-	wantKept(t, s, promises(users))
-	if code := s.end(syscall.SIGTERM); code != 0 {
+	wantKept(t, s, snapshotAcked(users))
+	if code := s.stop(t, syscall.SIGTERM); code != 0 {
 		t.Errorf("the server ended with %d", code)
 	}
 	run(t, binary, "check", "--data", data)
 }
 
-// visit is a stranger with a fresh key, who reads, writes, subscribes and leaves without a goodbye.
+// visit acts as a stranger with a fresh key, who reads, writes, subscribes and then
+// disconnects abruptly.
 func visit(t *testing.T, s server, n int) {
 	t.Helper()
 	key := testkit.NewKey(t)

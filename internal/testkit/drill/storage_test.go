@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -24,7 +23,8 @@ func ownPostgres(t *testing.T) string {
 	return postgres.URL
 }
 
-// onPostgresAndS3 starts both, and returns what turns a command line to them.
+// onPostgresAndS3 starts both servers. The returned function adds the variables and flags
+// that make a command use them.
 func onPostgresAndS3(t *testing.T) (s3 *daemon.S3, on func(argv ...string) []string) {
 	database, s3 := ownPostgres(t), testkit.Must(daemon.StartS3())
 	t.Cleanup(func() { testkit.WantError(t, s3.Close(), "") })
@@ -37,53 +37,53 @@ func TestAMoveToPostgresAndS3OutlivesSIGKILL(t *testing.T) {
 	data := t.TempDir()
 	s := serve(t, data)
 	users := signUpUsers(t, s, 4)
-	stop := load(t, s, users, 0)
+	stop := startLoad(t, s, users, 0)
 	awaitWrites(t, s, users, 400)
 	stop()
-	s.end(syscall.SIGKILL)
+	s.stop(t, syscall.SIGKILL)
 
 	_, on := onPostgresAndS3(t)
 	move := on(binary, "migrate", "store", "--data", data)
 	p := start(t, exec.Command(move[0], move[1:]...))
-	p.await(t, "it was under way", func() bool { return strings.Contains(p.said(), "copying large files") })
-	if p.end(syscall.SIGKILL) != -1 {
+	p.awaitOutput(t, "copying large files")
+	if p.stop(t, syscall.SIGKILL) != -1 {
 		t.Fatal("the move had ended by itself")
 	}
 	early := on(serveArgs(t.TempDir())...)
 	p = start(t, exec.Command(early[0], early[1:]...))
-	<-p.exited
-	wantText(t, p.said(), "half filled")
+	receive(t, "the server refuses to start", p.exited)
+	wantText(t, p.outputText(), "half filled")
 
 	wantText(t, run(t, move...), "pods 4", "nostrpod serve --data")
-	wantKept(t, serveBy(t, on(serveArgs(t.TempDir())...)...), promises(users))
+	wantKept(t, serveCommand(t, on(serveArgs(t.TempDir())...)...), snapshotAcked(users))
 	run(t, on(binary, "check")...)
 }
 
 func TestPostgresAndS3KeepWhatWasAcknowledgedAndAreBackedUp(t *testing.T) {
 	s3, on := onPostgresAndS3(t)
-	data, place, dice := t.TempDir(), t.TempDir(), rand.New(rand.NewPCG(3, 4))
-	s := serveBy(t, on(serveArgs(data)...)...)
+	data, dir, random := t.TempDir(), t.TempDir(), rand.New(rand.NewPCG(3, 4))
+	s := serveCommand(t, on(serveArgs(data)...)...)
 	users := signUpUsers(t, s, 4)
 	for round := range 5 {
-		stop := load(t, s, users, 0)
+		stop := startLoad(t, s, users, 0)
 		awaitWrites(t, s, users, 60)
-		before, restored := promises(users), filepath.Join(place, fmt.Sprint(round))
+		before, restored := snapshotAcked(users), filepath.Join(dir, fmt.Sprint(round))
 		run(t, on(binary, "backup", restored+".tar")...)
 		run(t, on(binary, "check")...)
-		time.Sleep(time.Duration(dice.IntN(20_000)) * time.Microsecond)
-		s.end(syscall.SIGKILL)
+		time.Sleep(time.Duration(random.IntN(20_000)) * time.Microsecond)
+		s.stop(t, syscall.SIGKILL)
 		stop()
 
 		wantText(t, run(t, binary, "restore", restored+".tar", "--data", restored), "pods 4", "faults 0")
 		old := serve(t, restored)
 		wantKept(t, old, before)
-		old.end(syscall.SIGTERM)
-		s = serveBy(t, on(serveArgs(data)...)...)
-		wantKept(t, s, promises(users))
+		old.stop(t, syscall.SIGTERM)
+		s = serveCommand(t, on(serveArgs(data)...)...)
+		wantKept(t, s, snapshotAcked(users))
 	}
 	s3.Stop()
 	check := on(binary, "check")
-	said, err := exec.CommandContext(t.Context(), check[0], check[1:]...).CombinedOutput()
+	output, err := exec.CommandContext(t.Context(), check[0], check[1:]...).CombinedOutput()
 	testkit.WantError(t, err, "exit status 1")
-	wantText(t, string(said), "the storage is unavailable: s3://")
+	wantText(t, string(output), "the storage is unavailable: s3://")
 }

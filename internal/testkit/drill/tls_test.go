@@ -30,7 +30,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-const application = `{"name": "alice", "email": "a@example.org", "password": "secret"}`
+const signUpBody = `{"name": "alice", "email": "a@example.org", "password": "secret"}`
 
 // selfSigned writes a certificate for localhost, with its key, to a file.
 func selfSigned(t *testing.T, path string) *x509.CertPool {
@@ -50,14 +50,14 @@ func rootsOf(text string) *x509.CertPool {
 	return roots
 }
 
-// site is one address, whatever a URL's host.
-type site struct {
+// tlsClient connects to one address, whatever the host in a URL is.
+type tlsClient struct {
 	addr  string
 	roots *x509.CertPool
 }
 
 // do returns the body of an answer below 300, and the certificate's serial number.
-func (s site) do(method, url, body string) (answer, serial string, err error) {
+func (s tlsClient) do(method, url, body string) (answer, serial string, err error) {
 	transport := &http.Transport{
 		DisableKeepAlives: true, ForceAttemptHTTP2: true, TLSClientConfig: &tls.Config{RootCAs: s.roots},
 		DialContext: func(context.Context, string, string) (net.Conn, error) { return net.Dial("tcp", s.addr) },
@@ -77,10 +77,9 @@ func (s site) do(method, url, body string) (answer, serial string, err error) {
 }
 
 // awaitNew returns the serial number of a valid certificate other than old.
-func (s site) awaitNew(t *testing.T, p *process, url, old string) (serial string) {
+func (s tlsClient) awaitNew(t *testing.T, p *process, url, old string) (serial string) {
 	t.Helper()
-	p.await(t, "a certificate for "+url, func() bool {
-		time.Sleep(50 * time.Millisecond)
+	p.await(t, "there is a new certificate for "+url, func() bool {
 		var err error
 		_, serial, err = s.do(http.MethodGet, url, "")
 		return err == nil && serial != old
@@ -94,15 +93,16 @@ func TestRenewedFilesArePickedUp(t *testing.T) {
 	first := selfSigned(t, file)
 	s := serve(t, t.TempDir(), "--url", "https://localhost", "--tls-cert", file, "--tls-key", file)
 	writeFile(t, file, "half a renewal")
-	s.await(t, "a warning", func() bool {
-		site{s.Addr, first}.awaitNew(t, s.process, "https://localhost/healthz", "")
-		return strings.Contains(s.said(), "stays in use")
+	s.await(t, "it logs a warning", func() bool {
+		tlsClient{s.Addr, first}.awaitNew(t, s.process, "https://localhost/healthz", "")
+		return strings.Contains(s.outputText(), "stays in use")
 	})
-	site{s.Addr, selfSigned(t, file)}.awaitNew(t, s.process, "https://localhost/healthz", "")
+	tlsClient{s.Addr, selfSigned(t, file)}.awaitNew(t, s.process, "https://localhost/healthz", "")
 }
 
-// startPebble returns the flags that name it, and the roots of what it issues.
-// For it, every name leads to 127.0.0.1.
+// startPebble starts the Pebble test authority, whose DNS resolves every name to
+// 127.0.0.1. It returns the flags that point nostrpod at it, and the roots of the
+// certificates that it issues.
 func startPebble(t *testing.T, validity time.Duration, httpPort, tlsPort int) (flags []string, roots *x509.CertPool) {
 	t.Helper()
 	dns, _ := freeAddr()
@@ -112,7 +112,7 @@ func startPebble(t *testing.T, validity time.Duration, httpPort, tlsPort int) (f
 	directory, _ := freeAddr()
 	management, _ := freeAddr()
 	own := filepath.Join(t.TempDir(), "pebble.pem")
-	pebble := site{management, selfSigned(t, own)}
+	pebble := tlsClient{management, selfSigned(t, own)}
 	cmd := exec.Command("pebble", "-dnsserver", dns, "-config", writeFile(t, own+".json", fmt.Sprintf(
 		`{"pebble": {"listenAddress": %q, "managementListenAddress": %q, "certificate": %q, "privateKey": %[3]q, "httpPort": %d, "tlsPort": %d, "certificateValidityPeriod": %.0f}}`,
 		directory, management, own, httpPort, tlsPort, validity.Seconds())))
@@ -131,7 +131,7 @@ func TestACMEServesTheHostAndPodsThatExist(t *testing.T) {
 	_, closed := freeAddr()
 	flags, roots := startPebble(t, 90*24*time.Hour, closed, port)
 	flags = append(flags, "--listen", addr, "--redirect-listen", "off", "--subdomains", "--signup", "open")
-	data, public := t.TempDir(), site{addr, roots}
+	data, public := t.TempDir(), tlsClient{addr, roots}
 	s := serve(t, data, flags...)
 	serial := public.awaitNew(t, s.process, "https://pods.test/healthz", "")
 
@@ -139,7 +139,7 @@ func TestACMEServesTheHostAndPodsThatExist(t *testing.T) {
 		_, _, err := public.do(http.MethodGet, "https://"+name+"/", "")
 		testkit.WantError(t, err, "remote error: tls")
 	}
-	_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", application)
+	_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", signUpBody)
 	testkit.WantError(t, err, "")
 	public.awaitNew(t, s.process, "https://alice.pods.test/profile/card", "")
 	_, _, err = public.do(http.MethodGet, "https://deeper.alice.pods.test/", "")
@@ -155,7 +155,7 @@ func TestACMEServesTheHostAndPodsThatExist(t *testing.T) {
 	restored := filepath.Join(t.TempDir(), "restored")
 	run(t, binary, "backup", restored+".tar", "--data", data)
 	run(t, binary, "restore", restored+".tar", "--data", restored)
-	if code := s.end(syscall.SIGTERM); code != 0 {
+	if code := s.stop(t, syscall.SIGTERM); code != 0 {
 		t.Errorf("the server ended with %d", code)
 	}
 	if public.awaitNew(t, serve(t, restored, flags...).process, "https://pods.test/healthz", "") != serial {
@@ -167,16 +167,16 @@ func TestACMEOverPlainHTTPRenewsAndRedirects(t *testing.T) {
 	t.Parallel()
 	plain, port := freeAddr()
 	_, closed := freeAddr()
-	// So short a life is due for renewal at once.
+	// A certificate with so short a lifetime is due for renewal at once.
 	flags, roots := startPebble(t, 10*time.Minute, port, closed)
 	flags = append(flags, "--redirect-listen", plain, "--subdomains", "--signup", "open")
 	data, serial := t.TempDir(), ""
 	for round := range 2 {
 		s := serve(t, data, flags...)
-		public := site{s.Addr, roots}
+		public := tlsClient{s.Addr, roots}
 		if serial = public.awaitNew(t, s.process, "https://pods.test/healthz", serial); round == 1 {
 			// A visit renews a pod's certificate, with no restart.
-			_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", application)
+			_, _, err := public.do(http.MethodPost, "https://pods.test/.pods", signUpBody)
 			testkit.WantError(t, err, "")
 			const card = "https://alice.pods.test/profile/card"
 			public.awaitNew(t, s.process, card, public.awaitNew(t, s.process, card, ""))
@@ -187,7 +187,7 @@ func TestACMEOverPlainHTTPRenewsAndRedirects(t *testing.T) {
 				t.Errorf("%s is sent to %s", from, got)
 			}
 		}
-		s.end(syscall.SIGTERM)
+		s.stop(t, syscall.SIGTERM)
 	}
 }
 
@@ -208,13 +208,13 @@ func TestACMENodesShareCertificatesAndAnswerForEachOther(t *testing.T) {
 		first, second := serve(t, t.TempDir(), slices.Concat(flags, own)...), serve(t, t.TempDir(), slices.Concat(flags, others)...)
 		wantShared := func(url string) {
 			t.Helper()
-			got := site{second.Addr, roots}.awaitNew(t, second.process, url, "")
-			if also := (site{first.Addr, roots}).awaitNew(t, first.process, url, ""); also != got {
+			got := tlsClient{second.Addr, roots}.awaitNew(t, second.process, url, "")
+			if also := (tlsClient{first.Addr, roots}).awaitNew(t, first.process, url, ""); also != got {
 				t.Errorf("%s: the nodes have the certificates %s and %s for %s", challenge, got, also, url)
 			}
 		}
 		wantShared("https://pods.test/healthz")
-		_, _, err := site{first.Addr, roots}.do(http.MethodPost, "https://pods.test/.pods", application)
+		_, _, err := tlsClient{first.Addr, roots}.do(http.MethodPost, "https://pods.test/.pods", signUpBody)
 		testkit.WantError(t, err, "")
 		wantShared("https://alice.pods.test/profile/card")
 	}
