@@ -29,8 +29,8 @@ func NeedS3(t testing.TB) {
 	}
 }
 
-// Blobs is the --blobs that goes with a data folder: a prefix of its own, or ""
-// for the folder's blobs/.
+// Blobs returns the --blobs value for a data folder. On S3 each folder gets its own
+// prefix. Otherwise it is "", which means the blobs folder inside dir.
 func Blobs(t testing.TB, dir string) blob.Location {
 	t.Helper()
 	if !OnS3() {
@@ -74,7 +74,7 @@ func BlobFiles(t testing.TB, dir string) (count int, bytes int64) {
 			return fmt.Errorf("%s is no blob", name)
 		}
 		count++
-		if content, size, err := blobs.Get(t.Context(), hash, 0); err == nil { // Else it has just gone.
+		if content, size, err := blobs.Get(t.Context(), hash, 0); err == nil { // Otherwise it was just deleted.
 			bytes += size
 			return content.Close()
 		}

@@ -13,7 +13,8 @@ import (
 type Key struct {
 	Secret string
 	Public [32]byte
-	// Odd tells the parity of y, which the public key leaves out.
+	// Odd reports whether the point's y coordinate is odd, which the public key leaves
+	// out.
 	Odd bool
 }
 

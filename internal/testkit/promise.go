@@ -7,8 +7,9 @@ import (
 	"testing"
 )
 
-// WantPromised compares what others may rely on with the lines of a file. Lines
-// are added to such a file, and never changed or taken out.
+// WantPromised checks a compatibility promise: offered, such as the current flags or
+// exported names, must be exactly the lines of file. Lines are added to such a file, and
+// never changed or removed.
 func WantPromised(t *testing.T, file string, offered []string) {
 	t.Helper()
 	promised := strings.FieldsFunc(string(Must(os.ReadFile(file))), func(r rune) bool { return r == '\n' || r == '\r' })

@@ -12,8 +12,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// PostgresVariable holds a URL, with a query, under `make conformance`. Tests
-// then use PostgreSQL wherever they would use SQLite.
+// PostgresVariable holds a database URL under `make conformance`. The URL has a query, so
+// parameters can be appended with &. Tests then use PostgreSQL wherever they would use
+// SQLite.
 const PostgresVariable = "NOSTRPOD_TEST_POSTGRES"
 
 // OnPostgres reports whether tests use PostgreSQL.
@@ -35,8 +36,8 @@ func NeedSQLite(t testing.TB) {
 	}
 }
 
-// Database is the --database that goes with a data folder: a schema of its own,
-// or "" for SQLite.
+// Database returns the --database value for a data folder. On PostgreSQL each folder gets
+// its own schema. On SQLite it is "".
 func Database(t testing.TB, dir string) string {
 	t.Helper()
 	if !OnPostgres() {
@@ -54,7 +55,8 @@ func Database(t testing.TB, dir string) string {
 	return url + "&search_path=" + schema
 }
 
-// Stored is all that the database of a stopped server holds, to look for text in.
+// Stored returns the raw contents of a stopped server's database, so that a test can
+// search them for text.
 func Stored(t testing.TB, dir string) (all string) {
 	t.Helper()
 	if !OnPostgres() {

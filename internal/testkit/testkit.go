@@ -36,7 +36,7 @@ func ReadVector(t testing.TB, name string, target any) {
 	}
 }
 
-// Must returns value, and panics if a step that cannot fail in a test does.
+// Must returns value, and panics on an error. It is for steps that cannot fail in a test.
 func Must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
@@ -44,7 +44,8 @@ func Must[T any](value T, err error) T {
 	return value
 }
 
-// WantError fails the test unless err holds phrase. An empty phrase wants no error.
+// WantError fails the test unless err's text contains phrase. An empty phrase means that
+// err must be nil.
 func WantError(t testing.TB, err error, phrase string) {
 	t.Helper()
 	switch {

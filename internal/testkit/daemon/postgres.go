@@ -17,7 +17,8 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// nobody runs PostgreSQL for root, whom it refuses.
+// nobody is the user id that runs PostgreSQL when the tests run as root, because
+// PostgreSQL refuses to run as root.
 const nobody = 65534
 
 // Postgres is a cluster in a temporary folder.
@@ -33,7 +34,8 @@ type Postgres struct {
 	exited   chan struct{}
 }
 
-// StartPostgres takes settings such as "fsync=off". Close must follow.
+// StartPostgres creates and starts a cluster, with settings such as "fsync=off". The
+// caller must Close it.
 func StartPostgres(settings ...string) (p *Postgres, err error) {
 	p = new(Postgres)
 	if p.bin, err = postgresBin(); err != nil {
@@ -89,9 +91,9 @@ func (p *Postgres) create() error {
 			return err
 		}
 	}
-	said, err := p.command("initdb", "-D", "data", "-U", "nostrpod", "-A", "trust", "-E", "UTF8", "--locale", "C.UTF-8", "--no-sync").CombinedOutput()
+	output, err := p.command("initdb", "-D", "data", "-U", "nostrpod", "-A", "trust", "-E", "UTF8", "--locale", "C.UTF-8", "--no-sync").CombinedOutput()
 	if err != nil {
-		return fmt.Errorf("initdb: %w\n%s", err, said)
+		return fmt.Errorf("initdb: %w\n%s", err, output)
 	}
 	return nil
 }
@@ -126,12 +128,12 @@ func (p *Postgres) Start() error {
 		case <-exited:
 		case <-ctx.Done():
 		}
-		said, _ := os.ReadFile(log.Name()) // It only adds to the error.
-		return fmt.Errorf("PostgreSQL did not start: %w\n%s", err, said)
+		output, _ := os.ReadFile(log.Name()) // The log only adds detail to the error.
+		return fmt.Errorf("PostgreSQL did not start: %w\n%s", err, output)
 	}
 }
 
-// Pid is that of the process which starts the others.
+// Pid returns the id of the postmaster, the parent of PostgreSQL's other processes.
 func (p *Postgres) Pid() int { return p.server.Process.Pid }
 
 // Stop ends the sessions and shuts down cleanly.
@@ -141,8 +143,14 @@ func (p *Postgres) Stop() { p.end(syscall.SIGINT) }
 func (p *Postgres) Crash() { p.end(syscall.SIGQUIT) }
 
 func (p *Postgres) end(signal syscall.Signal) {
-	if p.server != nil {
-		_ = p.server.Process.Signal(signal) // It may have ended already.
+	if p.server == nil {
+		return
+	}
+	_ = p.server.Process.Signal(signal) // It may have ended already.
+	select {
+	case <-p.exited:
+	case <-time.After(time.Minute):
+		_ = p.server.Process.Kill() // A stuck server must not hang the tests.
 		<-p.exited
 	}
 }

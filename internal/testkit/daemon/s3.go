@@ -28,7 +28,7 @@ type S3 struct {
 	exited           chan struct{}
 }
 
-// StartS3 looks for versitygw on the PATH. Close must follow.
+// StartS3 starts versitygw, which must be on the PATH. The caller must Close it.
 func StartS3() (*S3, error) {
 	free, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
 	if err != nil {
@@ -49,24 +49,25 @@ func StartS3() (*S3, error) {
 	return s, nil
 }
 
-// Env is what a client needs beside the URL. It overrides the user's own settings.
+// Env returns the variables that a client needs besides the URL. They override the user's
+// own AWS settings.
 func (s *S3) Env() []string {
 	return []string{"AWS_ACCESS_KEY_ID=" + s.key, "AWS_SECRET_ACCESS_KEY=" + s.secret, "AWS_SESSION_TOKEN=", "AWS_REGION=us-east-1"}
 }
 
 // Start serves the bucket again after Stop, and waits until it answers.
 func (s *S3) Start() error {
-	var said bytes.Buffer
+	var output bytes.Buffer
 	server := exec.CommandContext(context.Background(), "versitygw", "--port", s.Addr, "--quiet", "--keep-alive", "posix", s.dir)
 	server.Env = []string{"ROOT_ACCESS_KEY=" + s.key, "ROOT_SECRET_KEY=" + s.secret}
-	server.Stderr, server.SysProcAttr = &said, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	server.Stderr, server.SysProcAttr = &output, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	if err := server.Start(); err != nil {
 		return err
 	}
 	exited := make(chan struct{})
 	s.server, s.exited = server, exited
 	go func() {
-		_ = server.Wait() // What it said has the cause.
+		_ = server.Wait() // Its output has the cause.
 		close(exited)
 	}()
 	for deadline := time.After(time.Minute); ; {
@@ -81,7 +82,7 @@ func (s *S3) Start() error {
 		case <-deadline:
 			s.Stop()
 		}
-		return fmt.Errorf("versitygw did not start: %w\n%s", err, &said)
+		return fmt.Errorf("versitygw did not start: %w\n%s", err, &output)
 	}
 }
 

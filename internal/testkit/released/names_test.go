@@ -36,7 +36,7 @@ func exported(file *ast.File) (lines []string) {
 				name = strings.TrimPrefix(types.ExprString(n.Recv.List[0].Type), "*") + "." + name
 			}
 			if n.Name.IsExported() && token.IsExported(name) {
-				lines = append(lines, name+" "+shape(n.Type))
+				lines = append(lines, name+" "+typeSignature(n.Type))
 			}
 		case *ast.TypeSpec:
 			if n.Name.IsExported() {
@@ -56,26 +56,27 @@ func exported(file *ast.File) (lines []string) {
 	return lines
 }
 
-// typeLines lets a struct gain fields. An interface cannot gain methods.
+// typeLines gives each field of a struct its own line, so that a struct can gain fields.
+// An interface is a single line, because a new method would break its implementations.
 func typeLines(spec *ast.TypeSpec) []string {
 	fields, ok := spec.Type.(*ast.StructType)
 	if !ok {
-		return []string{spec.Name.Name + " " + shape(spec.Type)}
+		return []string{spec.Name.Name + " " + typeSignature(spec.Type)}
 	}
 	lines := []string{spec.Name.Name + " struct"}
 	for _, field := range fields.Fields.List {
 		for _, name := range field.Names {
 			if name.IsExported() {
-				lines = append(lines, spec.Name.Name+"."+name.Name+" "+shape(field.Type))
+				lines = append(lines, spec.Name.Name+"."+name.Name+" "+typeSignature(field.Type))
 			}
 		}
 	}
 	return lines
 }
 
-// shape writes a type without the names of parameters and results.
-func shape(expr ast.Expr) string {
-	unname := func(list *ast.FieldList) {
+// typeSignature prints a type without the names of parameters and results.
+func typeSignature(expr ast.Expr) string {
+	dropNames := func(list *ast.FieldList) {
 		var bare []*ast.Field
 		for _, field := range list.List {
 			for range max(len(field.Names), 1) {
@@ -86,8 +87,8 @@ func shape(expr ast.Expr) string {
 	}
 	ast.Inspect(expr, func(node ast.Node) bool {
 		if f, ok := node.(*ast.FuncType); ok {
-			if unname(f.Params); f.Results != nil {
-				unname(f.Results)
+			if dropNames(f.Params); f.Results != nil {
+				dropNames(f.Results)
 			}
 		}
 		return true

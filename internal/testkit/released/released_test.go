@@ -1,5 +1,5 @@
-// Package released_test opens what each release has stored. The samples are made
-// by testdata/make.sh, and never change.
+// Package released_test checks that the data stored by each release still opens. The
+// samples are made by testdata/make.sh, and never change.
 package released_test
 
 import (
@@ -36,7 +36,7 @@ var alice, friend, stranger = key(1), key(2), key(3)
 
 func key(n int) *testkit.Key { return &testkit.Key{Secret: fmt.Sprintf("%064x", n)} }
 
-// sample is the folder of one format.
+// sample is the folder that holds the sample data of one storage format.
 type sample string
 
 func eachFormat(t *testing.T, test func(*testing.T, sample)) {
@@ -54,7 +54,8 @@ func (s sample) read(name string) string {
 	return string(testkit.Must(os.ReadFile(filepath.Join(string(s), name))))
 }
 
-// copyOf gives the files back the modes that git drops.
+// copyOf copies a folder of the sample, and restores the private file modes that git
+// drops.
 func (s sample) copyOf(t *testing.T, folder string) string {
 	to := t.TempDir()
 	testkit.WantError(t, os.CopyFS(to, os.DirFS(filepath.Join(string(s), folder))), "")
@@ -63,7 +64,7 @@ func (s sample) copyOf(t *testing.T, folder string) string {
 }
 
 func TestTheDataFolderOpens(t *testing.T) {
-	eachFormat(t, func(t *testing.T, s sample) { s.wantWhole(t, config.Storage{Data: s.copyOf(t, "data")}) })
+	eachFormat(t, func(t *testing.T, s sample) { s.wantAllData(t, config.Storage{Data: s.copyOf(t, "data")}) })
 }
 
 func TestTheBackupRestores(t *testing.T) {
@@ -71,7 +72,7 @@ func TestTheBackupRestores(t *testing.T) {
 		dir := t.TempDir()
 		at := config.Storage{Data: dir, Database: config.DatabaseURL(testkit.Database(t, dir)), Blobs: testkit.Blobs(t, dir)}
 		testkit.Must(backup.Restore(t.Context(), strings.NewReader(s.read("backup.tar.gz")), at))
-		s.wantWhole(t, at)
+		s.wantAllData(t, at)
 	})
 }
 
@@ -84,7 +85,7 @@ func TestThePostgresDatabaseOpens(t *testing.T) {
 		conn := testkit.Must(pgx.Connect(t.Context(), database))
 		defer conn.Close(t.Context())
 		testkit.Must(conn.Exec(t.Context(), s.read("postgres.sql")))
-		s.wantWhole(t, config.Storage{Data: dir, Database: config.DatabaseURL(database), Blobs: blob.Location(s.copyOf(t, "postgres-blobs"))})
+		s.wantAllData(t, config.Storage{Data: dir, Database: config.DatabaseURL(database), Blobs: blob.Location(s.copyOf(t, "postgres-blobs"))})
 	})
 }
 
@@ -101,7 +102,7 @@ func TestTheExportImports(t *testing.T) {
 	})
 }
 
-func (s sample) wantWhole(t *testing.T, at config.Storage) {
+func (s sample) wantAllData(t *testing.T, at config.Storage) {
 	running := servertest.Start(t, "--url", url, "--signup", "invite", "--data", at.Data, "--database", string(at.Database), "--blobs", string(at.Blobs))
 	wantAlice(t, running)
 	s.wantCredentials(t, running)

@@ -9,7 +9,7 @@ import (
 	"github.com/fiatjaf/khatru"
 )
 
-// The roles in which the benchmark starts itself.
+// The benchmark runs a baseline by starting itself again with one of these roles.
 const (
 	RoleKhatru = "khatru"
 	RoleHTTP   = "http"
@@ -34,8 +34,8 @@ func Khatru(dir string) (http.Handler, error) {
 // Body returns the 1 KiB that Bare serves.
 func Body() []byte { return bytes.Repeat([]byte("0123456789abcde\n"), 64) }
 
-// Bare answers every request with Body, from memory: the most that a server
-// built on net/http can do.
+// Bare answers every request with Body, from memory. Its rate is the upper limit for any
+// server built on net/http.
 func Bare() http.Handler {
 	body := Body()
 	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {

@@ -20,13 +20,14 @@ const (
 	follows rig.Workload = "follows"
 
 	followed = 5000
-	// eventPause paces the relay's writes. One in listEvery is someone else's follow list.
+	// eventPause is the time between the events written to the relay. One event in
+	// listEvery is someone else's follow list.
 	eventPause = 10 * time.Millisecond
 	listEvery  = 20
 )
 
-// measureFollows has one key read two documents: one whose ACL names it, and one
-// whose ACL names a follow list that has it.
+// measureFollows compares two reads by one key: of a document whose ACL names the key, and
+// of one whose ACL names a follow list that contains the key.
 func measureFollows(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, error) {
 	relay, err := relayclient.Dial(ctx, "ws"+strings.TrimPrefix(s.URL, "http"))
 	if err != nil {

@@ -60,7 +60,7 @@ func measureTransfer(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, erro
 		return nil, err
 	}
 	if !bytes.Equal(sent.Sum(nil), received.Sum(nil)) {
-		return nil, s.Blame(errors.New("the download differs from the upload"))
+		return nil, s.WrapError(errors.New("the download differs from the upload"))
 	}
 	after, err := s.Memory()
 
@@ -92,28 +92,30 @@ func medianOf(ctx context.Context, r *rig.Rig, s *site, name rig.Workload, try f
 	return times[tries/2].Seconds() * 1000, nil
 }
 
-// members is the size of the container that is listed.
-type members int
+// memberCount is the size of the container that is listed.
+type memberCount int
 
-// of returns how many of them a connection creates.
-func (m members) of(connection int) int { return (int(m) + connections - 1 - connection) / connections }
+// perConnection returns how many of the members one connection creates.
+func (m memberCount) perConnection(connection int) int {
+	return (int(m) + connections - 1 - connection) / connections
+}
 
-// fill works in rounds, so that no token grows old before it is sent.
-func (m members) fill(ctx context.Context, s *site) error {
+// fill creates the members in batches, so that no token expires before it is sent.
+func (m memberCount) fill(ctx context.Context, s *site) error {
 	const round = 300
-	for first := 0; first < m.of(0); first += round {
-		sc, err := create.script(s, first, func(connection int) int { return min(round, m.of(connection)-first) })
+	for first := 0; first < m.perConnection(0); first += round {
+		sc, err := create.script(s, first, func(connection int) int { return min(round, m.perConnection(connection)-first) })
 		if err != nil {
 			return err
 		}
 		if _, err := sc.play(ctx, s.Server, 0); err != nil {
-			return s.Blame(fmt.Errorf("fill the container: %w", err))
+			return s.WrapError(fmt.Errorf("fill the container: %w", err))
 		}
 	}
 	return nil
 }
 
-func (m members) measure(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, error) {
+func (m memberCount) measure(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, error) {
 	r.Logf("creating %s members", rig.Count(int(m)))
 	if err := m.fill(ctx, s); err != nil {
 		return nil, err
@@ -135,7 +137,7 @@ func (m members) measure(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, 
 		}
 		for _, answer := range slices.CompactFunc(answers[:], bytes.Equal) {
 			if err := m.check(ctx, s, answer, f.format, container); err != nil {
-				return nil, s.Blame(fmt.Errorf("%s: %w", f.name, err))
+				return nil, s.WrapError(fmt.Errorf("%s: %w", f.name, err))
 			}
 		}
 		t.Add(f.format.MediaType(), rig.Number(took), rig.Number(float64(len(answers[0]))/1e6))
@@ -143,7 +145,7 @@ func (m members) measure(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, 
 	return t, nil
 }
 
-func (m members) check(ctx context.Context, s *site, answer []byte, format rdf.Format, container string) error {
+func (m memberCount) check(ctx context.Context, s *site, answer []byte, format rdf.Format, container string) error {
 	g, err := rdf.Reader{MaxBytes: 1 << 30}.Parse(ctx, answer, format, container)
 	if err != nil {
 		return err
@@ -153,7 +155,7 @@ func (m members) check(ctx context.Context, s *site, answer []byte, format rdf.F
 		return fmt.Errorf("%d members are listed, not %d", listed, m)
 	}
 	for connection := range connections {
-		for n := range m.of(connection) {
+		for n := range m.perConnection(connection) {
 			if member := create.url(s, connection, n); !g.Has(rdf.Triple{S: subject, P: contains, O: rdf.IRI(member)}) {
 				return fmt.Errorf("%s is not listed", member)
 			}
@@ -175,14 +177,14 @@ func measurePatches(ctx context.Context, r *rig.Rig, s *site) (*rig.Table, error
 	return t, nil
 }
 
-const renaming = `@prefix solid: <` + ns.Solid + `>. @prefix s: <` + ns.Schema + `>.
+const renamePatch = `@prefix solid: <` + ns.Solid + `>. @prefix s: <` + ns.Schema + `>.
 _:patch a solid:InsertDeletePatch;
 	solid:where { ?item s:name "old %[1]d" };
 	solid:deletes { ?item s:name "old %[1]d" };
 	solid:inserts { ?item s:name "new %[1]d" }.`
 
-// names returns Turtle in which the first few of the items are renamed.
-func names(items, renamed int) []byte {
+// itemsDocument returns a Turtle document of items, of which the first few are renamed.
+func itemsDocument(items, renamed int) []byte {
 	text := []byte("@prefix s: <" + ns.Schema + ">.\n")
 	for n := range items {
 		age := "old"
@@ -196,11 +198,11 @@ func names(items, renamed int) []byte {
 
 func measurePatch(ctx context.Context, r *rig.Rig, s *site, triples int) (float64, error) {
 	url, turtle := fmt.Sprintf("%s%d.ttl", s.private, triples), rdf.Turtle.MediaType()
-	if _, err := s.call(ctx, s.owner, call{http.MethodPut, url, turtle, names(triples, 0)}); err != nil {
+	if _, err := s.call(ctx, s.owner, call{http.MethodPut, url, turtle, itemsDocument(triples, 0)}); err != nil {
 		return 0, err
 	}
 	took, err := medianOf(ctx, r, s, rig.Workload(fmt.Sprint(patch, "-", triples)), func(n int) error {
-		_, err := s.call(ctx, s.owner, call{http.MethodPatch, url, "text/n3", fmt.Appendf(nil, renaming, n)})
+		_, err := s.call(ctx, s.owner, call{http.MethodPatch, url, "text/n3", fmt.Appendf(nil, renamePatch, n)})
 		return err
 	})
 	if err != nil {
@@ -211,12 +213,12 @@ func measurePatch(ctx context.Context, r *rig.Rig, s *site, triples int) (float6
 		return 0, err
 	}
 	got, gotErr := rdf.Reader{}.Parse(ctx, answer, rdf.Turtle, url)
-	want, wantErr := rdf.Reader{}.Parse(ctx, names(triples, tries), rdf.Turtle, url)
+	want, wantErr := rdf.Reader{}.Parse(ctx, itemsDocument(triples, tries), rdf.Turtle, url)
 	if err := errors.Join(gotErr, wantErr); err != nil {
 		return 0, err
 	}
 	if !rdf.Isomorphic(got, want) {
-		return 0, s.Blame(fmt.Errorf("%s is not what the patches should have made it", url))
+		return 0, s.WrapError(fmt.Errorf("%s is not what the patches should have made it", url))
 	}
 	return took, nil
 }

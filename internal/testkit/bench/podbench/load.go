@@ -21,11 +21,11 @@ import (
 
 const (
 	connections = 32
-	patience    = time.Minute
+	ioTimeout   = time.Minute
 )
 
-// A script is the requests of each connection, as bytes, made beforehand: the
-// generator shares the machine with the server and must leave it the CPU.
+// A script holds the requests of each connection, encoded in advance. The load generator
+// shares the machine with the server, so it must use little CPU while timing.
 type script struct {
 	requests [connections][][]byte
 	loop     bool // start again at the end; only for requests without a token
@@ -42,9 +42,9 @@ func (p progress) total() (n int) {
 	return n
 }
 
-// play sends a script, one request at a time on each connection. With a time
-// limit it also ends when any connection runs out, so that all are busy
-// throughout. Without, it sends everything.
+// play sends a script, one request at a time on each connection. Without a time limit it
+// sends everything. With one, it also ends as soon as any connection runs out of requests,
+// so that all connections are busy for the whole measurement.
 func (sc *script) play(ctx context.Context, server *rig.Server, limit time.Duration) (progress, error) {
 	var done progress
 	var over atomic.Bool
@@ -76,7 +76,7 @@ func (sc *script) play(ctx context.Context, server *rig.Server, limit time.Durat
 	return done, err
 }
 
-// client speaks just enough HTTP/1.1 to read an answer on a kept connection.
+// client speaks just enough HTTP/1.1 to read responses on a keep-alive connection.
 type client struct {
 	conn   net.Conn
 	reader *bufio.Reader
@@ -84,7 +84,7 @@ type client struct {
 }
 
 func (c *client) exchange(request []byte, check func(status int, body []byte) error) error {
-	if err := c.conn.SetDeadline(time.Now().Add(patience)); err != nil {
+	if err := c.conn.SetDeadline(time.Now().Add(ioTimeout)); err != nil {
 		return err
 	}
 	if _, err := c.conn.Write(request); err != nil {

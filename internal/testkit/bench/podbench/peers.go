@@ -54,9 +54,10 @@ func FindPeers(dir string) ([]Peer, error) {
 	return peers, nil
 }
 
-// startCSS serves a world-writable folder. It has no NIP-98.
+// startCSS starts Community Solid Server on a world-writable folder, because it does not
+// support NIP-98.
 func startCSS(ctx context.Context, r *rig.Rig, dir string) (*site, error) {
-	server, err := r.Start(ctx, "Community Solid Server", func(p rig.Place) []string {
+	server, err := r.Start(ctx, "Community Solid Server", func(p rig.Location) []string {
 		_, port, _ := net.SplitHostPort(p.Addr)
 		return []string{
 			"node", filepath.Join(dir, "bin", "server.js"), "--config", filepath.Join(dir, "config", "file-root.json"),
@@ -66,16 +67,17 @@ func startCSS(ctx context.Context, r *rig.Rig, dir string) (*site, error) {
 	if err != nil {
 		return nil, err
 	}
-	return prepared(server, nodeWarmup, func(s *site) error {
+	return setUpSite(server, nodeWarmup, func(s *site) error {
 		s.public = s.URL + "/bench/public/" + document
 		_, err := s.call(ctx, anonymous, call{http.MethodPut, s.public, "text/plain", baseline.Body()})
 		return err
 	})
 }
 
-// jssMain turns the quota off, as its quota file does not survive parallel writes.
-// It also stands in for the public resolver: that server caches "no such key",
-// but would repeat a look-up that fails, at a cost to every signed request.
+// jssMain starts javascript-solid-server. It turns the quota off, because parallel writes
+// corrupt the quota file. It also replaces the public resolver with a stub that answers
+// 404: that server caches "no such key", but would repeat a failed look-up on every signed
+// request.
 const jssMain = `
 globalThis.fetch = async () => new Response(null, { status: 404 });
 const [source, root, address] = process.argv.slice(1);
@@ -83,7 +85,7 @@ const { createServer } = await import(source);
 const [host, port] = address.split(":");
 await createServer({ root, logger: false, defaultQuota: 0 }).listen({ host, port: Number(port) });`
 
-// jssACL names the key itself, which spares that server the upgrade to a WebID.
+// jssACL names the key itself, so that server does not have to resolve it to a WebID.
 const jssACL = `{"@context": {"acl": "http://www.w3.org/ns/auth/acl#"}, "@graph": [{
 	"@id": "#owner", "@type": "acl:Authorization", "acl:agent": {"@id": "did:nostr:%s"},
 	"acl:accessTo": {"@id": %[2]q}, "acl:default": {"@id": %[2]q},
@@ -95,20 +97,20 @@ func startJSS(ctx context.Context, r *rig.Rig, dir string) (*site, error) {
 	if err != nil {
 		return nil, err
 	}
-	server, err := r.Start(ctx, "javascript-solid-server", func(p rig.Place) []string {
+	server, err := r.Start(ctx, "javascript-solid-server", func(p rig.Location) []string {
 		return []string{"node", "--input-type=module", "--eval", jssMain, filepath.Join(dir, "src", "server.js"), p.Dir, p.Addr}
 	})
 	if err != nil {
 		return nil, err
 	}
-	return prepared(server, nodeWarmup, func(s *site) error {
+	return setUpSite(server, nodeWarmup, func(s *site) error {
 		s.owner = signedBy(secret)
 		pod, err := s.signUp(ctx, anonymous)
 		if err != nil {
 			return err
 		}
 		bearer := func(string, string, *nip98.Sum) (string, error) { return "Bearer " + pod.Token, nil }
-		if err := s.stock(ctx, bearer); err != nil {
+		if err := s.storeDocuments(ctx, bearer); err != nil {
 			return err
 		}
 		_, err = s.call(ctx, bearer, call{http.MethodPut, s.private + ".acl", "application/ld+json", fmt.Appendf(nil, jssACL, key, s.private)})

@@ -14,7 +14,8 @@ import (
 
 const (
 	warmupRequests = 100 // per connection
-	// maxRequests, per connection, can be signed well within a token's minute.
+	// maxRequests is per connection. That many can be signed well within the minute for
+	// which a token is valid.
 	maxRequests = 6000
 )
 
@@ -50,7 +51,7 @@ func body(connection, n int) []byte {
 	return b
 }
 
-// script makes count(connection) requests for each, numbered from first.
+// script builds count(connection) requests for each connection, numbered from first.
 func (w workload) script(s *site, first int, count func(connection int) int) (*script, error) {
 	want := baseline.Body()
 	sc := &script{loop: !w.signed, check: func(status int, got []byte) error {
@@ -94,7 +95,7 @@ type trial struct {
 	workload
 	site *site
 	next int     // the number of each connection's next request
-	rate float64 // of the last round, which shows how many tokens to sign
+	rate float64 // measured in the last round, to estimate how many tokens to sign
 }
 
 func (w workload) round(ctx context.Context, r *rig.Rig, s *site) rig.Round {
@@ -115,7 +116,7 @@ func (t *trial) warmUp(ctx context.Context) error {
 	start := time.Now()
 	done, err := sc.play(ctx, t.site.Server, t.site.warmup)
 	if err != nil {
-		return t.site.Blame(fmt.Errorf("%s: %w", t.name, err))
+		return t.site.WrapError(fmt.Errorf("%s: %w", t.name, err))
 	}
 	t.rate = float64(done.total()) / time.Since(start).Seconds()
 	return nil
@@ -156,7 +157,7 @@ func (w workload) readBack(ctx context.Context, s *site, first int, done progres
 			return err
 		}
 		if !bytes.Equal(got, body(connection, last)) {
-			return s.Blame(fmt.Errorf("%s does not hold what was last written to it", url))
+			return s.WrapError(fmt.Errorf("%s does not hold what was last written to it", url))
 		}
 	}
 	return nil

@@ -19,7 +19,7 @@ const (
 // Workloads lists everything that Run can do.
 var Workloads = []rig.Workload{"get", "signed-get", "put", "create", follows, transfer, listing, patch}
 
-// Options are the pods' own choices.
+// Options are the settings of the pod benchmark.
 type Options struct {
 	Peers   []Peer
 	Members int // of the container that is listed
@@ -39,13 +39,14 @@ func Run(ctx context.Context, r *rig.Rig, o Options) error {
 	if err := runLarge(ctx, r, transfer, measureTransfer); err != nil {
 		return err
 	}
-	if err := runLarge(ctx, r, listing, members(o.Members).measure); err != nil {
+	if err := runLarge(ctx, r, listing, memberCount(o.Members).measure); err != nil {
 		return err
 	}
 	return runLarge(ctx, r, patch, measurePatches)
 }
 
-// runLarge gives a workload a fresh server, so that the memory is its own.
+// runLarge gives a workload a fresh server, so that earlier workloads do not affect its
+// memory figures.
 func runLarge(ctx context.Context, r *rig.Rig, name rig.Workload, measure func(context.Context, *rig.Rig, *site) (*rig.Table, error)) error {
 	if !r.Wants(name) {
 		return nil
@@ -121,7 +122,8 @@ func (p Peer) measure(ctx context.Context, r *rig.Rig, t *rig.Table, workloads [
 		if w.signed && s.private == "" {
 			continue
 		}
-		// In one turn: a second is too few answers from the slower one.
+		// Measure in one long round, because the slower peer answers too few requests in a
+		// second.
 		result, err := w.round(ctx, r, s)(r.Duration)
 		if err != nil {
 			return err

@@ -49,7 +49,7 @@ func sum(body []byte) *nip98.Sum {
 	return &digest
 }
 
-// A call is one request outside the load generator.
+// A call is a single request that is sent outside the load generator.
 type call struct {
 	method, url string
 	mediaType   string // of the body or, without one, of the answer
@@ -88,14 +88,14 @@ func (s *site) send(request *http.Request, as credential, bodySum *nip98.Sum, w 
 	if token != "" {
 		request.Header.Set("Authorization", token)
 	}
-	response, err := (&http.Client{Timeout: 5 * patience}).Do(request)
+	response, err := (&http.Client{Timeout: 5 * ioTimeout}).Do(request)
 	if err != nil {
-		return s.Blame(err)
+		return s.WrapError(err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode/100 != 2 {
 		detail, _ := io.ReadAll(io.LimitReader(response.Body, 500))
-		return s.Blame(&statusError{response.StatusCode, fmt.Sprintf("%s %s: %s %s", request.Method, request.URL, response.Status, detail)})
+		return s.WrapError(&statusError{response.StatusCode, fmt.Sprintf("%s %s: %s %s", request.Method, request.URL, response.Status, detail)})
 	}
 	_, err = io.Copy(w, response.Body)
 	return err
@@ -117,8 +117,9 @@ func (s *site) signUp(ctx context.Context, as credential) (signup, error) {
 	return pod, err
 }
 
-// stock stores the two documents and checks that access control is at work.
-func (s *site) stock(ctx context.Context, as credential) error {
+// storeDocuments stores the public and the private document, and checks that access
+// control is enforced.
+func (s *site) storeDocuments(ctx context.Context, as credential) error {
 	for _, url := range []string{s.public, s.private + document} {
 		if _, err := s.call(ctx, as, call{http.MethodPut, url, "text/plain", baseline.Body()}); err != nil {
 			return err
@@ -131,14 +132,14 @@ func (s *site) checkRefusals(ctx context.Context, url string) error {
 	for status, stranger := range map[int]credential{http.StatusUnauthorized: anonymous, http.StatusForbidden: signedBy(nostr.GeneratePrivateKey())} {
 		_, err := s.call(ctx, stranger, call{method: http.MethodGet, url: url})
 		if refusal, ok := errors.AsType[*statusError](err); !ok || refusal.status != status {
-			return errors.Join(s.Blame(fmt.Errorf("a stranger asking for the private document did not get %d", status)), err)
+			return errors.Join(s.WrapError(fmt.Errorf("a stranger asking for the private document did not get %d", status)), err)
 		}
 	}
 	return nil
 }
 
-// prepared returns the site if setUp succeeds, and stops the server if not.
-func prepared(server *rig.Server, warmup time.Duration, setUp func(*site) error) (*site, error) {
+// setUpSite returns the site if setUp succeeds, and otherwise stops the server.
+func setUpSite(server *rig.Server, warmup time.Duration, setUp func(*site) error) (*site, error) {
 	s := &site{Server: server, warmup: warmup}
 	if err := setUp(s); err != nil {
 		server.Stop()
@@ -147,19 +148,19 @@ func prepared(server *rig.Server, warmup time.Duration, setUp func(*site) error)
 	return s, nil
 }
 
-// startNostrpod signs a key up. The pod's ACLs name only its WebID, so every
-// signed request has to be upgraded to that.
+// startNostrpod starts the server and signs a key up. The pod's ACLs name only the WebID,
+// so every signed request includes the cost of resolving the key to it.
 func startNostrpod(ctx context.Context, r *rig.Rig) (*site, error) {
 	server, err := r.StartNostrpod(ctx, "--quota", "4GiB")
 	if err != nil {
 		return nil, err
 	}
-	return prepared(server, time.Second/2, func(s *site) error {
+	return setUpSite(server, time.Second/2, func(s *site) error {
 		s.owner = signedBy(nostr.GeneratePrivateKey())
 		if _, err := s.signUp(ctx, s.owner); err != nil {
 			return err
 		}
-		return s.stock(ctx, s.owner)
+		return s.storeDocuments(ctx, s.owner)
 	})
 }
 

@@ -51,10 +51,10 @@ func expect(t *testing.T, err error, want string) {
 	}
 }
 
-// A fault changes the rows of an answer.
-type fault func([]*nostr.Event) []*nostr.Event
+// A tamperFunc changes the rows of an answer.
+type tamperFunc func([]*nostr.Event) []*nostr.Event
 
-func honest(rows []*nostr.Event) []*nostr.Event { return rows }
+func unchanged(rows []*nostr.Event) []*nostr.Event { return rows }
 
 func TestWorkloadsCheckTheAnswers(t *testing.T) {
 	source, posts := testPosts(t, 1)
@@ -84,7 +84,7 @@ func testIngest(t *testing.T, posts []post) {
 }
 
 func testQueries(t *testing.T, authors []string, posts []post) {
-	ask := func(kind queryKind, change fault) error {
+	ask := func(kind queryKind, change tamperFunc) error {
 		server := scripted(t, func(c *relaytest.Client, m relaytest.Message) {
 			if m.Label == "REQ" {
 				for _, e := range change(scan(posts, m.Filter)) {
@@ -94,12 +94,12 @@ func testQueries(t *testing.T, authors []string, posts []post) {
 			}
 		})
 		kind.variety = 3 * readers
-		questions := kind.questions(newAsker(1, authors, posts), newModel(posts))
-		_, err := survey{server: server, questions: questions}.measure(t.Context(), testRig, 10*time.Millisecond)
+		queries := kind.queries(newFilterMaker(1, authors, posts), newModel(posts))
+		_, err := queryRun{server: server, queries: queries}.measure(t.Context(), testRig, 10*time.Millisecond)
 		return err
 	}
 	for _, kind := range queryKinds {
-		expect(t, ask(kind, honest), "")
+		expect(t, ask(kind, unchanged), "")
 	}
 	byID := queryKinds[0]
 	expect(t, ask(byID, func([]*nostr.Event) []*nostr.Event { return nil }), "wrong rows")
@@ -136,7 +136,7 @@ func testFanout(t *testing.T, authors []string, posts []post) {
 			}
 			c.Send("OK", m.ID, true, "")
 		})
-		result, err := measureFanout(t.Context(), testRig, server, posts, newListeners(newAsker(1, authors, posts), 3))
+		result, err := measureFanout(t.Context(), testRig, server, posts, newListeners(newFilterMaker(1, authors, posts), 3))
 		if expect(t, err, want); result.Count == 0 {
 			t.Error("no event matched a subscription")
 		}

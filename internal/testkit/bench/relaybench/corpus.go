@@ -16,7 +16,7 @@ import (
 const (
 	authorCount    = 2000
 	vocabularySize = 20_000
-	recent         = 500 // how far back people reply
+	recent         = 500 // replies go to one of this many latest notes
 )
 
 // A post is a signed event and the frame that publishes it.
@@ -25,9 +25,9 @@ type post struct {
 	frame []byte
 }
 
-// corpus writes events as a small community would: a profile each, then 45%
-// notes, 25% replies and 30% reactions, with a few threads drawing a crowd.
-// Every event has a second of its own, so that all relays cut a limit alike.
+// corpus generates events as a small community would: a profile for each author, then 45%
+// notes, 25% replies and 30% reactions, with a few popular threads. Every event has a
+// different timestamp, so that all relays return the same events for a limit.
 type corpus struct {
 	random  *rand.Rand
 	words   *rand.Zipf
@@ -36,7 +36,7 @@ type corpus struct {
 	clock   nostr.Timestamp
 	made    int
 	notes   []*nostr.Event
-	replied []*nostr.Event // a note once for each reply or reaction to it
+	replied []*nostr.Event // holds a note once for each reply or reaction to it
 }
 
 // newCorpus prepares for total events, the last of them dated last midnight.

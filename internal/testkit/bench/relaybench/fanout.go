@@ -17,26 +17,26 @@ const (
 	fanoutEvents  = 5000
 )
 
-// subscriptions is what each listener has open, as a client on screen would.
-var subscriptions = []func(*asker) nostr.Filter{
-	(*asker).feed, (*asker).mentions,
-	(*asker).thread, (*asker).thread, (*asker).thread, (*asker).thread,
-	(*asker).profile, (*asker).profile, (*asker).profile, (*asker).profile,
+// subscriptions are the filters that each listener has open, modelled on a client in use.
+var subscriptions = []func(*filterMaker) nostr.Filter{
+	(*filterMaker).feed, (*filterMaker).mentions,
+	(*filterMaker).thread, (*filterMaker).thread, (*filterMaker).thread, (*filterMaker).thread,
+	(*filterMaker).profile, (*filterMaker).profile, (*filterMaker).profile, (*filterMaker).profile,
 }
 
 // A listener is one connection's requests and all that it must then receive.
 type listener struct {
 	requests []byte
-	want     tally
+	want     checksum
 }
 
-func newListeners(a *asker, count int) []listener {
-	m := newModel(a.posts)
+func newListeners(maker *filterMaker, count int) []listener {
+	m := newModel(maker.posts)
 	listeners := make([]listener, count)
 	for i := range listeners {
 		l := &listeners[i]
 		for n, filter := range subscriptions {
-			id, f := strconv.Itoa(n), filter(a)
+			id, f := strconv.Itoa(n), filter(maker)
 			f.Limit, f.LimitZero = 0, true
 			l.requests = append(l.requests, request(id, f)...)
 			l.want.addAll(id, m.answer(f))
@@ -46,7 +46,7 @@ func newListeners(a *asker, count int) []listener {
 }
 
 func (l *listener) receive(s *socket) error {
-	var got tally
+	var got checksum
 	for got.rows < l.want.rows {
 		row, err := s.read()
 		if err != nil {
@@ -63,8 +63,8 @@ func (l *listener) receive(s *socket) error {
 	return nil
 }
 
-// nothing is a request that no event answers.
-var nothing = request("nothing", nostr.Filter{IDs: []string{strings.Repeat("0", 64)}})
+// emptyRequest is a request that matches no event.
+var emptyRequest = request("nothing", nostr.Filter{IDs: []string{strings.Repeat("0", 64)}})
 
 // measureFanout counts deliveries, from the first post sent to the last one
 // both acknowledged and delivered.
@@ -78,7 +78,7 @@ func measureFanout(ctx context.Context, r *rig.Rig, server *rig.Server, posts []
 	deliveries := 0
 	for i, s := range audience {
 		if err := s.subscribe(listeners[i].requests, len(subscriptions)); err != nil {
-			return rig.Result{}, server.Blame(fmt.Errorf("subscribe: %w", err))
+			return rig.Result{}, server.WrapError(fmt.Errorf("subscribe: %w", err))
 		}
 		deliveries += listeners[i].want.rows
 	}
@@ -95,9 +95,9 @@ func measureFanout(ctx context.Context, r *rig.Rig, server *rig.Server, posts []
 	if err != nil {
 		return result, err
 	}
-	// A delivery too many would come before this EOSE.
-	if err := audience.each(ctx, func(_ int, s *socket) error { return s.subscribe(nothing, 1) }); err != nil {
-		return result, server.Blame(fmt.Errorf("after the last delivery: %w", err))
+	// Any extra delivery would arrive before this EOSE, and fail the check.
+	if err := audience.each(ctx, func(_ int, s *socket) error { return s.subscribe(emptyRequest, 1) }); err != nil {
+		return result, server.WrapError(fmt.Errorf("after the last delivery: %w", err))
 	}
 	return result, nil
 }

@@ -11,8 +11,8 @@ import (
 
 const idleConnections = 10_000
 
-// A stage is nostrpod holding one number of events.
-type stage struct {
+// A dataset is a nostrpod server that holds a given number of events.
+type dataset struct {
 	*rig.Server
 	prefix   rig.Workload
 	posts    []post
@@ -31,9 +31,9 @@ func runScale(ctx context.Context, r *rig.Rig, events int) error {
 	if err != nil {
 		return err
 	}
-	small := &stage{prefix: "1x-", posts: posts[:events], ingest: medianIngest}
-	large := &stage{prefix: "10x-", posts: posts, ingest: measureIngest}
-	for _, s := range []*stage{large, small} {
+	small := &dataset{prefix: "1x-", posts: posts[:events], ingest: medianIngest}
+	large := &dataset{prefix: "10x-", posts: posts, ingest: measureIngest}
+	for _, s := range []*dataset{large, small} {
 		if s.Server, err = r.StartNostrpod(ctx); err != nil {
 			return err
 		}
@@ -51,7 +51,7 @@ func runScale(ctx context.Context, r *rig.Rig, events int) error {
 	}
 	add("Ingest, events per s", small.ingested, large.ingested)
 	for _, kind := range queryKinds {
-		results, err := r.Alternate(small.survey(r, kind, source.authors).round(ctx, r), large.survey(r, kind, source.authors).round(ctx, r))
+		results, err := r.Alternate(small.queryRun(r, kind, source.authors).round(ctx, r), large.queryRun(r, kind, source.authors).round(ctx, r))
 		if err != nil {
 			return err
 		}
@@ -66,13 +66,13 @@ func runScale(ctx context.Context, r *rig.Rig, events int) error {
 	return r.Print(t)
 }
 
-func (s *stage) survey(r *rig.Rig, kind queryKind, authors []string) survey {
-	return survey{s.Server, s.prefix + kind.name, kind.questions(newAsker(r.Seed, authors, s.posts), s.model), true}
+func (s *dataset) queryRun(r *rig.Rig, kind queryKind, authors []string) queryRun {
+	return queryRun{s.Server, s.prefix + kind.name, kind.queries(newFilterMaker(r.Seed, authors, s.posts), s.model), true}
 }
 
-// runIdle measures what a connection that does nothing costs a fresh server.
+// runIdle measures how much memory an idle connection costs a fresh server.
 func runIdle(ctx context.Context, r *rig.Rig) error {
-	servers, err := startContest(ctx, r, "")
+	servers, err := startRelays(ctx, r, "")
 	if err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func measureIdle(ctx context.Context, r *rig.Rig, server *rig.Server) (cells []s
 		return nil, err
 	}
 	record := func() error {
-		time.Sleep(time.Second) // for the last connections to come to rest
+		time.Sleep(time.Second) // Let the last connections settle.
 		m, err := server.Memory()
 		cells = append(cells, rig.Number((m.Now-before.Now)/idleConnections/1e3))
 		return err
@@ -112,7 +112,7 @@ func measureIdle(ctx context.Context, r *rig.Rig, server *rig.Server) (cells []s
 	// The answers also prove that every connection is still open.
 	_, err = r.Measure(ctx, server, idle, func() (n int, err error) {
 		for ; n < len(sockets) && err == nil; n++ {
-			err = sockets[n].subscribe(nothing, 1)
+			err = sockets[n].subscribe(emptyRequest, 1)
 		}
 		return n, err
 	})

@@ -18,8 +18,8 @@ const (
 	inFlight   = 32 // per publisher
 )
 
-// medianIngest fills a server. Filling nostrpod is over so soon that one hiccup
-// of the disk would decide it, so two more are filled and thrown away.
+// medianIngest fills a server with posts. nostrpod finishes so quickly that one disk stall
+// would decide the result, so two spare servers are filled too and the median is taken.
 func medianIngest(ctx context.Context, r *rig.Rig, server *rig.Server, name rig.Workload, posts []post) (rig.Result, error) {
 	var results []rig.Result
 	for server.Nostrpod && r.Wants(ingest, scale) && len(results) < 2 {
@@ -61,11 +61,11 @@ func findLastNote(s *socket, posts []post) error {
 		last--
 	}
 	note := posts[last].Event
-	q := &question{id: "search", filter: nostr.Filter{IDs: []string{note.ID}, Search: strings.Fields(note.Content)[0]}}
+	q := &query{id: "search", filter: nostr.Filter{IDs: []string{note.ID}, Search: strings.Fields(note.Content)[0]}}
 	q.request = request(q.id, q.filter)
 	q.want.addAll(q.id, []*nostr.Event{note})
 	for searcher, start := (&reader{socket: s}), time.Now(); ; time.Sleep(time.Millisecond) {
-		if err := searcher.ask(q, nil); !errors.Is(err, errWrongRows) || time.Since(start) > patience {
+		if err := searcher.run(q, nil); !errors.Is(err, errWrongRows) || time.Since(start) > ioTimeout {
 			return err
 		}
 	}
@@ -77,13 +77,14 @@ type queue struct {
 	taken atomic.Int64
 }
 
-// publish keeps a connection's window full until the queue is empty and all
-// that it sent is acknowledged.
+// publish keeps inFlight events unacknowledged on a connection, until the queue is empty
+// and all are acknowledged.
 func (q *queue) publish(s *socket) error {
 	waiting := map[string]bool{}
 	var batch []byte
 	for {
-		// Answers that have arrived are read first, to refill in one write.
+		// Read the answers that have already arrived first, so that one write refills the
+		// window.
 		if s.reader.Buffered() == 0 || len(waiting) == 0 {
 			if batch = q.fill(batch[:0], waiting); len(waiting) == 0 {
 				return nil
@@ -94,7 +95,7 @@ func (q *queue) publish(s *socket) error {
 				}
 			}
 		}
-		if err := acknowledge(s, waiting); err != nil {
+		if err := readOK(s, waiting); err != nil {
 			return err
 		}
 	}
@@ -112,7 +113,7 @@ func (q *queue) fill(batch []byte, waiting map[string]bool) []byte {
 	return batch
 }
 
-func acknowledge(s *socket, waiting map[string]bool) error {
+func readOK(s *socket, waiting map[string]bool) error {
 	r, err := s.read()
 	switch {
 	case err != nil:

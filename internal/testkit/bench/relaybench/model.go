@@ -44,21 +44,21 @@ func (m model) answer(f nostr.Filter) []*nostr.Event {
 	return events
 }
 
-// A tally stands for a set of (subscription, event id) pairs in any order. It
-// lets every timed answer be checked for next to no CPU.
-type tally struct {
+// A checksum summarizes a set of (subscription, event id) pairs, whatever their order. It
+// lets every timed answer be checked with almost no CPU.
+type checksum struct {
 	rows int
 	sum  uint64
 }
 
-var tallySeed = maphash.MakeSeed()
+var checksumSeed = maphash.MakeSeed()
 
-func (t *tally) add(subscription, id []byte) {
+func (t *checksum) add(subscription, id []byte) {
 	t.rows++
-	t.sum += (maphash.Bytes(tallySeed, subscription) | 1) * maphash.Bytes(tallySeed, id)
+	t.sum += (maphash.Bytes(checksumSeed, subscription) | 1) * maphash.Bytes(checksumSeed, id)
 }
 
-func (t *tally) addAll(subscription string, events []*nostr.Event) {
+func (t *checksum) addAll(subscription string, events []*nostr.Event) {
 	for _, e := range events {
 		t.add([]byte(subscription), []byte(e.ID))
 	}

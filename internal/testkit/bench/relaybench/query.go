@@ -21,22 +21,23 @@ const (
 	readers     = 8
 	feedAuthors = 200
 	pageSize    = 50
-	// compared is how many queries of each kind are compared field by field.
-	compared = 200
+	// fullyChecked is how many queries of each kind have their results compared field by
+	// field.
+	fullyChecked = 200
 )
 
 var errWrongRows = errors.New("wrong rows")
 
-// asker makes random filters about a set of posts.
-type asker struct {
+// filterMaker makes random filters about a set of posts.
+type filterMaker struct {
 	random    *rand.Rand
 	authors   []string
 	posts     []post
 	responses []post
 }
 
-func newAsker(seed uint64, authors []string, posts []post) *asker {
-	return &asker{
+func newFilterMaker(seed uint64, authors []string, posts []post) *filterMaker {
+	return &filterMaker{
 		random:    rand.New(rand.NewPCG(seed, 1)),
 		authors:   authors,
 		posts:     posts,
@@ -44,87 +45,88 @@ func newAsker(seed uint64, authors []string, posts []post) *asker {
 	}
 }
 
-func (a *asker) byID() nostr.Filter {
-	return nostr.Filter{IDs: []string{pick(a.random, a.posts).ID}}
+func (maker *filterMaker) byID() nostr.Filter {
+	return nostr.Filter{IDs: []string{pick(maker.random, maker.posts).ID}}
 }
 
-func (a *asker) profile() nostr.Filter {
-	return nostr.Filter{Kinds: []int{0}, Authors: []string{pick(a.random, a.authors)}}
+func (maker *filterMaker) profile() nostr.Filter {
+	return nostr.Filter{Kinds: []int{0}, Authors: []string{pick(maker.random, maker.authors)}}
 }
 
-func (a *asker) thread() nostr.Filter {
-	root := pick(a.random, a.responses).Tags.Find("e")[1]
+func (maker *filterMaker) thread() nostr.Filter {
+	root := pick(maker.random, maker.responses).Tags.Find("e")[1]
 	return nostr.Filter{Kinds: []int{1, 7}, Tags: nostr.TagMap{"e": {root}}, Limit: pageSize}
 }
 
-func (a *asker) mentions() nostr.Filter {
-	return nostr.Filter{Kinds: []int{1, 7}, Tags: nostr.TagMap{"p": {pick(a.random, a.authors)}}, Limit: pageSize}
+func (maker *filterMaker) mentions() nostr.Filter {
+	return nostr.Filter{Kinds: []int{1, 7}, Tags: nostr.TagMap{"p": {pick(maker.random, maker.authors)}}, Limit: pageSize}
 }
 
-func (a *asker) feed() nostr.Filter {
+func (maker *filterMaker) feed() nostr.Filter {
 	f := nostr.Filter{Kinds: []int{1}, Limit: pageSize}
-	for _, i := range a.random.Perm(len(a.authors))[:feedAuthors] {
-		f.Authors = append(f.Authors, a.authors[i])
+	for _, i := range maker.random.Perm(len(maker.authors))[:feedAuthors] {
+		f.Authors = append(f.Authors, maker.authors[i])
 	}
 	return f
 }
 
-// A queryKind is one query workload: variety different filters, asked in turn.
+// A queryKind is one query workload. It cycles through variety different filters.
 type queryKind struct {
 	name    rig.Workload
 	label   string
 	variety int
-	filter  func(*asker) nostr.Filter
+	filter  func(*filterMaker) nostr.Filter
 }
 
 var queryKinds = []queryKind{
-	{"id", "Query by id", 8000, (*asker).byID},
-	{"profile", "Profile", 8000, (*asker).profile},
-	{"thread", "Thread (#e)", 8000, (*asker).thread},
-	{"mentions", "Mentions (#p)", 8000, (*asker).mentions},
-	{"feed", "Feed of 200 authors", 500, (*asker).feed},
+	{"id", "Query by id", 8000, (*filterMaker).byID},
+	{"profile", "Profile", 8000, (*filterMaker).profile},
+	{"thread", "Thread (#e)", 8000, (*filterMaker).thread},
+	{"mentions", "Mentions (#p)", 8000, (*filterMaker).mentions},
+	{"feed", "Feed of 200 authors", 500, (*filterMaker).feed},
 }
 
-// A question is a request and its right answer.
-type question struct {
+// A query is a request together with its correct answer.
+type query struct {
 	id             string
 	filter         nostr.Filter
 	request, close []byte
 	events         []*nostr.Event
-	want           tally
+	want           checksum
 }
 
 func request(id string, f nostr.Filter) []byte {
 	return frame(`["REQ","` + id + `",` + f.String() + `]`)
 }
 
-func (k queryKind) questions(a *asker, m model) []question {
-	questions := make([]question, k.variety)
-	for i := range questions {
-		q := &questions[i]
-		q.id, q.filter = strconv.Itoa(i), k.filter(a)
+func (k queryKind) queries(maker *filterMaker, m model) []query {
+	queries := make([]query, k.variety)
+	for i := range queries {
+		q := &queries[i]
+		q.id, q.filter = strconv.Itoa(i), k.filter(maker)
 		q.request, q.close = request(q.id, q.filter), frame(`["CLOSE","`+q.id+`"]`)
 		q.events = m.answer(q.filter)
 		q.want.addAll(q.id, q.events)
 	}
-	return questions
+	return queries
 }
 
-// reader asks one question at a time. Each CLOSE travels with the next REQ.
+// reader sends one query at a time. Each CLOSE is written together with the next REQ.
 type reader struct {
 	*socket
 	pending []byte
 }
 
-// ask checks the ids in the answer, and passes each row to inspect if given.
-func (r *reader) ask(q *question, inspect func(reply) error) error {
+// run sends a query and checks the ids in the answer. It passes each row to inspect,
+// unless that is nil.
+func (r *reader) run(q *query, inspect func(reply) error) error {
 	r.pending = append(r.pending, q.request...)
 	if err := r.write(r.pending); err != nil {
 		return err
 	}
 	r.pending = append(r.pending[:0], q.close...)
 
-	var got tally
+	var got checksum
 	for {
 		row, err := r.read()
 		switch {
@@ -146,8 +148,8 @@ func (r *reader) ask(q *question, inspect func(reply) error) error {
 	}
 }
 
-// holds checks that a row is, in every field, one of the question's events.
-func (q *question) holds(row reply) error {
+// checkRow checks that a row equals one of the query's events in every field.
+func (q *query) checkRow(row reply) error {
 	var got nostr.Event
 	if err := json.Unmarshal(bytes.Trim(row.rest, ",] \n"), &got); err != nil {
 		return fmt.Errorf("%w: %w", row.unexpected(), err)
@@ -158,52 +160,53 @@ func (q *question) holds(row reply) error {
 	return nil
 }
 
-// A survey asks one relay the questions of one workload.
-type survey struct {
-	server    *rig.Server
-	name      rig.Workload
-	questions []question
-	byRows    bool // count the rows returned instead of the queries
+// A queryRun sends the queries of one workload to one relay.
+type queryRun struct {
+	server  *rig.Server
+	name    rig.Workload
+	queries []query
+	byRows  bool // count the rows returned instead of the queries
 }
 
-func (v survey) round(ctx context.Context, r *rig.Rig) rig.Round {
-	return func(length time.Duration) (rig.Result, error) { return v.measure(ctx, r, length) }
+func (qr queryRun) round(ctx context.Context, r *rig.Rig) rig.Round {
+	return func(length time.Duration) (rig.Result, error) { return qr.measure(ctx, r, length) }
 }
 
-func (v survey) measure(ctx context.Context, r *rig.Rig, length time.Duration) (rig.Result, error) {
-	server, name, questions := v.server, v.name, v.questions
+func (qr queryRun) measure(ctx context.Context, r *rig.Rig, length time.Duration) (rig.Result, error) {
+	server, name, queries := qr.server, qr.name, qr.queries
 	sockets, err := dial(ctx, server, readers, 64<<10)
 	if err != nil {
 		return rig.Result{}, err
 	}
 	defer sockets.close()
-	askers := make([]reader, readers)
+	clients := make([]reader, readers)
 	err = sockets.each(ctx, func(i int, s *socket) (err error) {
-		askers[i].socket = s
-		for n := max(0, len(questions)-compared) + i; n < len(questions) && err == nil; n += readers {
-			err = askers[i].ask(&questions[n], questions[n].holds)
+		clients[i].socket = s
+		for n := max(0, len(queries)-fullyChecked) + i; n < len(queries) && err == nil; n += readers {
+			err = clients[i].run(&queries[n], queries[n].checkRow)
 		}
 		return err
 	})
 	if err != nil {
-		return rig.Result{}, server.Blame(fmt.Errorf("%s: %w", name, err))
+		return rig.Result{}, server.WrapError(fmt.Errorf("%s: %w", name, err))
 	}
 
 	var asked, rows atomic.Int64
 	return r.Measure(ctx, server, name, func() (int, error) {
 		end := time.Now().Add(length)
 		err := sockets.each(ctx, func(i int, _ *socket) (err error) {
-			// Counting its own turns keeps a reader from asking twice running
-			// under one id, which khatru's unordered CLOSE could cut short.
+			// Each reader steps through the queries by its own counter, so it never uses
+			// one subscription id twice in a row. khatru handles CLOSE out of order, and
+			// could otherwise cut the second query short.
 			for n := i; err == nil && time.Now().Before(end); n += readers {
-				q := &questions[n%len(questions)]
-				err = askers[i].ask(q, nil)
+				q := &queries[n%len(queries)]
+				err = clients[i].run(q, nil)
 				asked.Add(1)
 				rows.Add(int64(q.want.rows))
 			}
 			return err
 		})
-		if v.byRows {
+		if qr.byRows {
 			return int(rows.Load()), err
 		}
 		return int(asked.Load()), err

@@ -1,5 +1,5 @@
-// Package relaybench puts the same seeded work on nostrpod, or any other relay,
-// and on stock khatru. Both must give the answers that a model of the work gives.
+// Package relaybench runs the same seeded workload on nostrpod, or any other relay, and on
+// stock khatru. The answers of both are checked against a model.
 package relaybench
 
 import (
@@ -11,7 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit/bench/rig"
 )
 
-// MinEvents leaves room for notes and replies behind the profiles.
+// MinEvents leaves room for notes and replies after the profiles, which come first.
 const MinEvents = authorCount + 500
 
 const (
@@ -27,7 +27,7 @@ var anyRelay = []rig.Workload{ingest, "id", "profile", "thread", "mentions", "fe
 // Workloads lists everything that Run can do.
 var Workloads = append(slices.Clone(anyRelay), scale, idle)
 
-// Options are the relay's own choices.
+// Options are the settings of the relay benchmark.
 type Options struct {
 	URL    string // a running relay to measure in place of nostrpod
 	Events int
@@ -55,10 +55,10 @@ func Run(ctx context.Context, r *rig.Rig, o Options) error {
 	return nil
 }
 
-// contest is the relay under test and, unless it is left out, the baseline.
-type contest []*rig.Server
+// relaySet is the relay under test and, unless it is left out, the baseline.
+type relaySet []*rig.Server
 
-func startContest(ctx context.Context, r *rig.Rig, url string, flags ...string) (_ contest, err error) {
+func startRelays(ctx context.Context, r *rig.Rig, url string, flags ...string) (_ relaySet, err error) {
 	subject := &rig.Server{Name: url, URL: url}
 	if url == "" {
 		if subject, err = r.StartNostrpod(ctx, flags...); err != nil {
@@ -66,24 +66,24 @@ func startContest(ctx context.Context, r *rig.Rig, url string, flags ...string) 
 		}
 	}
 	if !r.Baseline {
-		return contest{subject}, nil
+		return relaySet{subject}, nil
 	}
 	khatru, err := r.StartBaseline(ctx, "khatru on LMDB", baseline.RoleKhatru)
 	if err != nil {
 		subject.Stop()
 		return nil, err
 	}
-	return contest{subject, khatru}, nil
+	return relaySet{subject, khatru}, nil
 }
 
-func (c contest) stop() {
+func (c relaySet) stop() {
 	for _, s := range c {
 		s.Stop()
 	}
 }
 
 // table starts a table for row to fill.
-func (c contest) table(title string) *rig.Table {
+func (c relaySet) table(title string) *rig.Table {
 	var header []string
 	for _, s := range c {
 		header = append(header, s.Name+", per s", "CPU µs each")
@@ -97,7 +97,7 @@ func (c contest) table(title string) *rig.Table {
 }
 
 // row measures a fixed amount of work on one server after the other.
-func (c contest) row(t *rig.Table, label string, measure func(*rig.Server) (rig.Result, error)) (err error) {
+func (c relaySet) row(t *rig.Table, label string, measure func(*rig.Server) (rig.Result, error)) (err error) {
 	results := make([]rig.Result, len(c))
 	for i, s := range c {
 		if results[i], err = measure(s); err != nil {
@@ -125,7 +125,7 @@ func compare(ctx context.Context, r *rig.Rig, o Options) error {
 	if err != nil {
 		return err
 	}
-	servers, err := startContest(ctx, r, o.URL)
+	servers, err := startRelays(ctx, r, o.URL)
 	if err != nil {
 		return err
 	}
@@ -147,16 +147,16 @@ func compare(ctx context.Context, r *rig.Rig, o Options) error {
 	return r.Print(t)
 }
 
-func (c contest) compareQueries(ctx context.Context, r *rig.Rig, t *rig.Table, authors []string, posts []post) error {
+func (c relaySet) compareQueries(ctx context.Context, r *rig.Rig, t *rig.Table, authors []string, posts []post) error {
 	m := newModel(posts)
 	for _, kind := range queryKinds {
 		if !r.Wants(kind.name) {
 			continue
 		}
-		questions := kind.questions(newAsker(r.Seed, authors, posts), m)
+		queries := kind.queries(newFilterMaker(r.Seed, authors, posts), m)
 		var rounds []rig.Round
 		for _, s := range c {
-			rounds = append(rounds, survey{server: s, name: kind.name, questions: questions}.round(ctx, r))
+			rounds = append(rounds, queryRun{server: s, name: kind.name, queries: queries}.round(ctx, r))
 		}
 		results, err := r.Alternate(rounds...)
 		if err != nil {
@@ -167,12 +167,12 @@ func (c contest) compareQueries(ctx context.Context, r *rig.Rig, t *rig.Table, a
 	return nil
 }
 
-func (c contest) compareFanout(ctx context.Context, r *rig.Rig, t *rig.Table, source *corpus) error {
+func (c relaySet) compareFanout(ctx context.Context, r *rig.Rig, t *rig.Table, source *corpus) error {
 	posts, err := source.take(fanoutEvents)
 	if err != nil {
 		return err
 	}
-	listeners := newListeners(newAsker(r.Seed, source.authors, posts), listenerCount)
+	listeners := newListeners(newFilterMaker(r.Seed, source.authors, posts), listenerCount)
 	return c.row(t, "Fan-out (deliveries)", func(s *rig.Server) (rig.Result, error) {
 		return measureFanout(ctx, r, s, posts, listeners)
 	})

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	patience   = time.Minute
+	ioTimeout  = time.Minute
 	maxMessage = 1 << 20
 )
 
@@ -36,33 +36,33 @@ func frame(text string) []byte {
 	return ws.MustCompileFrame(ws.MaskFrameInPlace(ws.NewTextFrame([]byte(text))))
 }
 
-// patientReader fails a read that waits too long.
-type patientReader struct{ net.Conn }
+// deadlineReader fails a read that waits too long.
+type deadlineReader struct{ net.Conn }
 
-func (r patientReader) Read(p []byte) (int, error) {
-	if err := r.SetDeadline(time.Now().Add(patience)); err != nil {
+func (r deadlineReader) Read(p []byte) (int, error) {
+	if err := r.SetDeadline(time.Now().Add(ioTimeout)); err != nil {
 		return 0, err
 	}
 	return r.Conn.Read(p)
 }
 
-// crowd is the connections of one workload.
-type crowd []*socket
+// socketGroup holds the connections of one workload.
+type socketGroup []*socket
 
-func dial(ctx context.Context, server *rig.Server, connections, bufferSize int) (crowd, error) {
-	var c crowd
+func dial(ctx context.Context, server *rig.Server, connections, bufferSize int) (socketGroup, error) {
+	var c socketGroup
 	for len(c) < connections {
 		url := server.Node(len(c))
 		if rest, ok := strings.CutPrefix(url, "http"); ok {
 			url = "ws" + rest
 		}
-		conn, early, _, err := ws.Dialer{Timeout: patience}.Dial(ctx, url)
+		conn, early, _, err := ws.Dialer{Timeout: ioTimeout}.Dial(ctx, url)
 		if err != nil {
 			c.close()
-			return nil, server.Blame(fmt.Errorf("connection %d: %w", len(c)+1, err))
+			return nil, server.WrapError(fmt.Errorf("connection %d: %w", len(c)+1, err))
 		}
-		var source io.Reader = patientReader{conn}
-		if early != nil { // the relay spoke right behind its handshake
+		var source io.Reader = deadlineReader{conn}
+		if early != nil { // The relay sent data right after its handshake.
 			source = io.MultiReader(io.LimitReader(early, int64(early.Buffered())), source)
 		}
 		c = append(c, &socket{conn: conn, reader: bufio.NewReaderSize(source, bufferSize)})
@@ -70,7 +70,7 @@ func dial(ctx context.Context, server *rig.Server, connections, bufferSize int) 
 	return c, nil
 }
 
-func (c crowd) close() {
+func (c socketGroup) close() {
 	for _, s := range c {
 		_ = s.conn.Close() // may be closed already
 	}
@@ -78,7 +78,7 @@ func (c crowd) close() {
 
 // each runs fn on all connections at once. An error or the end of the context
 // closes them, which stops the others.
-func (c crowd) each(ctx context.Context, fn func(i int, s *socket) error) error {
+func (c socketGroup) each(ctx context.Context, fn func(i int, s *socket) error) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	defer context.AfterFunc(ctx, c.close)()
@@ -103,7 +103,8 @@ func (s *socket) write(frames []byte) error {
 	return err
 }
 
-// reply is `["label","topic"` and the rest, valid until the next read.
+// reply is a relay message split into its label, the string after it, and the rest. It is
+// valid until the next read.
 type reply struct {
 	label, topic, rest []byte
 }

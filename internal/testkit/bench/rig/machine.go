@@ -39,8 +39,8 @@ func ticks(line string, indexes ...int) (sum time.Duration) {
 // processCPU returns a process's user and system time so far.
 func processCPU(pid int) time.Duration { return ticks(procStat(strconv.Itoa(pid)), 11, 12) }
 
-// familyCPU adds that of a process's children, running or ended.
-func familyCPU(pid int) time.Duration {
+// processTreeCPU returns the CPU time of a process and its children, running or ended.
+func processTreeCPU(pid int) time.Duration {
 	total := ticks(procStat(strconv.Itoa(pid)), 11, 12, 13, 14)
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
@@ -58,7 +58,8 @@ func procStat(pid string) string {
 	return stat[strings.LastIndexByte(stat, ')')+1:]
 }
 
-// machineCPU returns the time that all processes, and other virtual machines, have had.
+// machineCPU returns the CPU time used by all processes, plus the time stolen by other
+// virtual machines.
 func machineCPU() time.Duration { return ticks(procValue("stat", "cpu "), 0, 1, 2, 7) }
 
 // procBytes reads a size, which /proc gives in KiB.

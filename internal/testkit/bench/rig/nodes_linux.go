@@ -9,7 +9,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit/daemon"
 )
 
-// startNodes gives them a new PostgreSQL, which syncs its commits.
+// startNodes starts several nodes on a new PostgreSQL, which syncs its commits.
 func (r *Rig) startNodes(ctx context.Context, flags, first []string) (*Server, error) {
 	blobs, err := os.MkdirTemp(r.Scratch, "blobs")
 	if err != nil {

@@ -20,7 +20,7 @@ import (
 // A Workload names one piece of work that can be run alone.
 type Workload string
 
-// Rig holds the choices of one run.
+// Rig holds the settings of one run.
 type Rig struct {
 	Nostrpod   string        // the binary under test
 	Scratch    string        // holds every server's data
@@ -32,7 +32,7 @@ type Rig struct {
 	ProfileDir string // where to leave profiles of nostrpod, if anywhere
 	Out, Log   io.Writer
 
-	timed, others time.Duration // on the stopwatch so far, and other processes' CPU meanwhile
+	timed, others time.Duration // total time measured, and the CPU that other processes used in it
 }
 
 // Wants reports whether any of the workloads was chosen.
@@ -71,11 +71,11 @@ func (r Result) Cells() []string {
 
 // Measure times work, which returns how many units it did, on a server.
 func (r *Rig) Measure(ctx context.Context, s *Server, name Workload, work func() (int, error)) (Result, error) {
-	runtime.GC() // of what preparing the work left behind
+	runtime.GC() // Collect the garbage from preparing the work before timing it.
 	var profile errgroup.Group
 	if s.pprof != "" {
 		profile.Go(func() error { return r.saveProfiles(ctx, s, name) })
-		time.Sleep(100 * time.Millisecond) // for the profiler to start
+		time.Sleep(100 * time.Millisecond) // Give the profiler time to start.
 	}
 
 	database := s.databaseCPU()
@@ -83,11 +83,11 @@ func (r *Rig) Measure(ctx context.Context, s *Server, name Workload, work func()
 	count, err := work()
 	result := Result{Count: count, Elapsed: time.Since(start), CPU: s.cpu() - server}
 	if result.DatabaseCPU = s.databaseCPU() - database; err != nil {
-		return result, s.Blame(fmt.Errorf("%s: %w", name, err))
+		return result, s.WrapError(fmt.Errorf("%s: %w", name, err))
 	}
 	generator = processCPU(os.Getpid()) - generator
 	others := machineCPU() - machine - generator - result.CPU - result.DatabaseCPU
-	if s.process != nil { // else the server is among the others
+	if s.process != nil { // The CPU of a server that we did not start cannot be told apart.
 		r.timed, r.others = r.timed+result.Elapsed, r.others+others
 	}
 	cells := result.Cells()
@@ -99,17 +99,17 @@ func (r *Rig) Measure(ctx context.Context, s *Server, name Workload, work func()
 // A Round measures one server for a time.
 type Round func(time.Duration) (Result, error)
 
-// Alternate gives servers turns of about a second until each has had Duration,
-// as a machine's speed drifts, and returns the median turn of each.
+// Alternate measures the servers in alternating rounds of about a second, until each has
+// had Duration, because a machine's speed drifts. It returns each server's median round.
 func (r *Rig) Alternate(servers ...Round) ([]Result, error) {
-	turns := max(1, int(r.Duration/time.Second))
-	if r.ProfileDir != "" { // a profile covers one turn
-		turns = 1
+	rounds := max(1, int(r.Duration/time.Second))
+	if r.ProfileDir != "" { // A profile covers only one round.
+		rounds = 1
 	}
 	results := make([][]Result, len(servers))
-	for range turns {
+	for range rounds {
 		for i, round := range servers {
-			result, err := round(r.Duration / time.Duration(turns))
+			result, err := round(r.Duration / time.Duration(rounds))
 			if err != nil {
 				return nil, err
 			}

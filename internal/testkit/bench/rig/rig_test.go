@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-func TestAlternateTakesTurnsAndMedians(t *testing.T) {
+func TestAlternateInterleavesRoundsAndReturnsMedians(t *testing.T) {
 	var order []string
 	server := func(name string, counts ...int) Round {
 		return func(length time.Duration) (Result, error) {
@@ -21,8 +21,8 @@ func TestAlternateTakesTurnsAndMedians(t *testing.T) {
 	if want := []Result{{Count: 7, Elapsed: time.Second}, {Count: 3, Elapsed: time.Second}}; err != nil || !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v; error %v", got, want, err)
 	}
-	if turns := strings.Join(order, ""); turns != "ababab" {
-		t.Errorf("the turns were %s", turns)
+	if rounds := strings.Join(order, ""); rounds != "ababab" {
+		t.Errorf("the rounds were %s", rounds)
 	}
 }
 

@@ -14,8 +14,8 @@ import (
 
 const startTimeout = 2 * time.Minute
 
-// Server is something to measure: a process that the rig started or, with only
-// Name and URL set, somebody else's.
+// Server is a server to measure. It is either a process that the rig started, or an
+// external server, of which only Name and URL are set.
 type Server struct {
 	Name string
 	URL  string // an origin; http for the rig's own processes
@@ -45,8 +45,8 @@ func (s *Server) Node(i int) string {
 	return s.URL
 }
 
-// A Place is where a server should listen and keep its data.
-type Place struct {
+// A Location is where a server should listen and keep its data.
+type Location struct {
 	Addr, Dir string
 }
 
@@ -74,7 +74,7 @@ func (r *Rig) StartNostrpod(ctx context.Context, flags ...string) (*Server, erro
 }
 
 func (r *Rig) startNode(ctx context.Context, flags, more []string) (*Server, error) {
-	return r.Start(ctx, "nostrpod", func(p Place) []string {
+	return r.Start(ctx, "nostrpod", func(p Location) []string {
 		return slices.Concat([]string{r.Nostrpod, "serve", "--listen", p.Addr, "--url", "http://" + p.Addr, "--data", p.Dir, "--rate-limit", "off"}, flags, more)
 	})
 }
@@ -85,11 +85,11 @@ func (r *Rig) StartBaseline(ctx context.Context, name, role string) (*Server, er
 	if err != nil {
 		return nil, err
 	}
-	return r.Start(ctx, name, func(p Place) []string { return []string{self, "baseline", role, p.Addr, p.Dir} })
+	return r.Start(ctx, name, func(p Location) []string { return []string{self, "baseline", role, p.Addr, p.Dir} })
 }
 
 // Start runs a command and waits until it accepts connections.
-func (r *Rig) Start(ctx context.Context, name string, command func(Place) []string) (*Server, error) {
+func (r *Rig) Start(ctx context.Context, name string, command func(Location) []string) (*Server, error) {
 	addr, err := freeAddr(ctx)
 	if err != nil {
 		return nil, err
@@ -104,7 +104,7 @@ func (r *Rig) Start(ctx context.Context, name string, command func(Place) []stri
 	}
 	defer output.Close()
 
-	argv := command(Place{Addr: addr, Dir: filepath.Join(dir, "data")})
+	argv := command(Location{Addr: addr, Dir: filepath.Join(dir, "data")})
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = output, output, dieWithParent()
 	if err := cmd.Start(); err != nil {
@@ -112,12 +112,12 @@ func (r *Rig) Start(ctx context.Context, name string, command func(Place) []stri
 	}
 	s := &Server{Name: name, URL: "http://" + addr, process: cmd.Process, exited: make(chan struct{}), dir: dir}
 	go func() {
-		_ = cmd.Wait() // Stop kills it, and Blame shows what it said
+		_ = cmd.Wait() // Stop kills it, and WrapError shows its output.
 		close(s.exited)
 	}()
 	if err := s.await(ctx, addr); err != nil {
 		defer s.Stop()
-		return nil, s.Blame(err)
+		return nil, s.WrapError(err)
 	}
 	return s, nil
 }
@@ -161,8 +161,8 @@ func (s *Server) Stop() {
 	}
 }
 
-// Blame adds the server's name and last words to an error.
-func (s *Server) Blame(err error) error {
+// WrapError adds the server's name and its latest output to an error.
+func (s *Server) WrapError(err error) error {
 	if s.process != nil {
 		if output, _ := os.ReadFile(filepath.Join(s.dir, "output")); len(output) > 0 {
 			return fmt.Errorf("%s: %w\nits last output:\n%s", s.Name, err, output[max(0, len(output)-2000):])
@@ -187,7 +187,7 @@ func (s *Server) databaseCPU() time.Duration {
 	if s.database == nil {
 		return 0
 	}
-	return familyCPU(s.database.Pid())
+	return processTreeCPU(s.database.Pid())
 }
 
 // Memory is resident memory in bytes, mapped files included.
@@ -203,5 +203,5 @@ func (s *Server) Memory() (Memory, error) {
 			return m, nil
 		}
 	}
-	return Memory{}, s.Blame(errors.New("cannot read its resident memory, which needs Linux and a running server"))
+	return Memory{}, s.WrapError(errors.New("cannot read its resident memory, which needs Linux and a running server"))
 }

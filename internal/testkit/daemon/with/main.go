@@ -1,7 +1,7 @@
 //go:build linux
 
-// Command with runs a command while a PostgreSQL and an S3 server of its own are
-// named in the variables that tests read.
+// Command with starts a temporary PostgreSQL and S3 server, and runs a command with the
+// variables set that point tests at them.
 package main
 
 import (
@@ -31,7 +31,8 @@ func run(args []string) (err error) {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	// Durability is for the drills, which start their own.
+	// These tests do not need fsync. The drills, which test durability, start their own
+	// PostgreSQL.
 	postgres, err := daemon.StartPostgres("fsync=off", "max_connections=500", "max_locks_per_transaction=256")
 	if err != nil {
 		return err
