@@ -28,6 +28,7 @@ type cli struct {
 type runCmd struct {
 	Only       []string      `placeholder:"NAME" help:"Run only these: relay ${relay}, pod ${pod}."`
 	Nostrpod   string        `default:"bin/nostrpod" type:"path" help:"The binary to measure."`
+	Against    string        `placeholder:"FILE" type:"existingfile" help:"Another build of nostrpod, such as the last release, to alternate with in the pod requests."`
 	Relay      string        `placeholder:"URL" help:"Measure this relay instead. It will keep the events, so name only one of your own."`
 	Peers      string        `placeholder:"DIR" type:"existingdir" help:"A folder where npm installed @solid/community-server or javascript-solid-server."`
 	Baseline   bool          `default:"true" negatable:"" help:"Measure stock khatru and bare net/http too."`
@@ -94,7 +95,7 @@ func (c *runCmd) Run() error {
 	if err := relaybench.Run(ctx, r, relaybench.Options{URL: c.Relay, Events: c.Events}); err != nil {
 		return err
 	}
-	if err := podbench.Run(ctx, r, podbench.Options{Peers: peers, Members: c.Members}); err != nil {
+	if err := podbench.Run(ctx, r, podbench.Options{Peers: peers, Against: c.Against, Members: c.Members}); err != nil {
 		return err
 	}
 	return r.Describe()

@@ -22,6 +22,7 @@ var Workloads = []rig.Workload{"get", "signed-get", "put", "create", follows, tr
 // Options are the settings of the pod benchmark.
 type Options struct {
 	Peers   []Peer
+	Against string // another nostrpod binary to compare the requests with, if any
 	Members int // of the container that is listed
 }
 
@@ -31,6 +32,11 @@ func Run(ctx context.Context, r *rig.Rig, o Options) error {
 	if len(chosen) > 0 {
 		if err := runRequests(ctx, r, chosen, o.Peers); err != nil {
 			return err
+		}
+		if o.Against != "" {
+			if err := compareBuilds(ctx, r, chosen, o.Against); err != nil {
+				return err
+			}
 		}
 	}
 	if err := runLarge(ctx, r, follows, measureFollows); err != nil {
@@ -108,6 +114,33 @@ func runRequests(ctx context.Context, r *rig.Rig, workloads []workload, peers []
 		if err := peer.measure(ctx, r, t, workloads, rates); err != nil {
 			return err
 		}
+	}
+	return r.Print(t)
+}
+
+// compareBuilds alternates between two builds on fresh data, so that both see the
+// same drift in the machine's speed.
+func compareBuilds(ctx context.Context, r *rig.Rig, workloads []workload, otherBinary string) error {
+	ours, err := startNostrpod(ctx, r)
+	if err != nil {
+		return err
+	}
+	defer ours.Stop()
+	otherRig := *r
+	otherRig.Nostrpod = otherBinary
+	other, err := startNostrpod(ctx, &otherRig)
+	if err != nil {
+		return err
+	}
+	defer other.Stop()
+	t := &rig.Table{Title: "The same requests beside another build"}
+	t.Add("Workload", "This build, per s", "CPU µs each", "The other, per s", "CPU µs each", "Share")
+	for _, w := range workloads {
+		results, err := r.Alternate(w.round(ctx, r, ours), w.round(ctx, r, other))
+		if err != nil {
+			return err
+		}
+		t.Add(w.label, append(append(results[0].Cells(), results[1].Cells()...), rig.Percent(results[0].Rate(), results[1].Rate()))...)
 	}
 	return r.Print(t)
 }
