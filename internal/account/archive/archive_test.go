@@ -24,7 +24,7 @@ type file struct {
 	kind       byte
 }
 
-// sample is written by the documented format, not by the Writer.
+// sample follows the documented format by hand, so that it does not depend on the Writer.
 func sample() []file {
 	return []file{
 		{name: "nostrpod.json", body: `{"format": "nostrpod-archive", "version": 1, "name": "al", "pod": "https://old.example/al/",
@@ -78,7 +78,7 @@ func unpack(t *testing.T, files []file) string {
 	return dir
 }
 
-// read gives each path's type and body, and each file that was left out.
+// read returns each path's type and body, and each file that was left out.
 func read(source archive.Source, err error) (map[string]string, error) {
 	if err != nil {
 		return nil, err
@@ -158,7 +158,7 @@ func faultyArchives() map[string][][]byte {
 		"version 2":          {pack(replaced(0, `"version": 1`, `"version": 2`))},
 		`"webId"`:            {pack(replaced(0, "al/profile", "bo/profile"))},
 		"not an archive":     {[]byte("PK\x03\x04"), pack(sample()[1:]), compress(make([]byte, 1<<20))},
-		"is over 1048576":    {pack(replaced(0, "{", "{"+strings.Repeat(" ", 1<<20)))},
+		"is over 1 MiB":      {pack(replaced(0, "{", "{"+strings.Repeat(" ", 1<<20)))},
 		"empty":              {nil},
 	}
 }

@@ -9,8 +9,9 @@ import (
 	"strings"
 )
 
-// OpenFolder reads an unpacked archive, or a pod's folder from Community Solid
-// Server or javascript-solid-server. url, unless "", is where the latter was.
+// OpenFolder reads an unpacked archive, or a pod's folder from Community Solid Server or
+// javascript-solid-server. For such a folder, url is the pod's old URL, or "" to work that out
+// from its profile.
 func OpenFolder(path, url string) (source Source, err error) {
 	root, err := os.OpenRoot(path)
 	if err != nil {
@@ -28,7 +29,8 @@ func OpenFolder(path, url string) (source Source, err error) {
 	return source, nil
 }
 
-// folder follows no link, and reads only plain files.
+// folder reads the files in a directory. It follows no symbolic link, and reads only regular
+// files.
 type folder struct{ root *os.Root }
 
 func (f folder) Close() error { return f.root.Close() }
@@ -38,12 +40,12 @@ func (f folder) has(name string) bool {
 	return err == nil
 }
 
-func (f folder) read(name string, take func(io.Reader, fs.FileInfo) error) error {
+func (f folder) read(name string, visit func(io.Reader, fs.FileInfo) error) error {
 	info, err := f.root.Lstat(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = errors.New("it is missing")
 	} else if err == nil && !info.Mode().IsRegular() {
-		err = errNotPlain
+		err = errNotRegularFile
 	}
 	if err != nil {
 		return inFile(name, err)
@@ -53,19 +55,19 @@ func (f folder) read(name string, take func(io.Reader, fs.FileInfo) error) error
 		return inFile(name, err)
 	}
 	defer file.Close()
-	return inFile(name, take(file, info))
+	return inFile(name, visit(file, info))
 }
 
-// small returns a file of at most maxRecord bytes.
-func (f folder) small(name string) (body []byte, err error) {
+// readSmall returns the content of a file, which must be at most maxRecord bytes.
+func (f folder) readSmall(name string) (body []byte, err error) {
 	err = f.read(name, func(r io.Reader, _ fs.FileInfo) error {
-		body, err = io.ReadAll(atMost(r, maxRecord))
+		body, err = io.ReadAll(limitReader(r, maxRecord))
 		return err
 	})
 	return body, err
 }
 
-// walk goes by name, a folder before what it holds.
+// walk visits the entries under top in order of name, with each folder before its contents.
 func (f folder) walk(top string, visit func(name string, entry fs.DirEntry) error) error {
 	if !f.has(top) {
 		return nil
@@ -78,6 +80,7 @@ func (f folder) walk(top string, visit func(name string, entry fs.DirEntry) erro
 	})
 }
 
+// unpacked is an archive that has been extracted into a folder.
 type unpacked struct {
 	folder
 	manifest Manifest
@@ -96,35 +99,36 @@ func openUnpacked(f folder) (Source, error) {
 func (u *unpacked) Manifest() Manifest { return u.manifest }
 
 func (u *unpacked) Read(_ int64, v Visitor) (Totals, error) {
-	c, known := &contents{visitor: v}, map[string]bool{}
-	err := u.parts(indexFolder, func(r io.Reader) error {
-		return c.index(r, func(d document) error {
-			known[fileName(d.path)] = true
-			return u.read(fileName(d.path), func(r io.Reader, info fs.FileInfo) error { return c.document(d, info.Size(), r) })
+	c, indexed := &partReader{visitor: v}, map[string]bool{}
+	err := u.readParts(indexFolder, func(r io.Reader) error {
+		return c.readIndex(r, func(d document) error {
+			indexed[fileName(d.path)] = true
+			return u.read(fileName(d.path), func(r io.Reader, info fs.FileInfo) error { return c.readDocument(d, info.Size(), r) })
 		})
 	})
 	if err == nil {
 		err = u.walk(podFolder, func(name string, entry fs.DirEntry) error {
-			if entry.IsDir() || known[name] || isClutter(name) {
+			if entry.IsDir() || indexed[name] || isClutter(name) {
 				return nil
 			}
 			return inFile(name, fmt.Errorf("the index does not list it; add a line to a file in %s, and count it in %s", indexFolder, endName))
 		})
 	}
 	if err == nil {
-		err = u.parts(eventFolder, c.events)
+		err = u.readParts(eventFolder, c.readEvents)
 	}
 	if err == nil {
-		err = u.read(endName, func(r io.Reader, _ fs.FileInfo) error { return c.end(r) })
+		err = u.read(endName, func(r io.Reader, _ fs.FileInfo) error { return c.readEnd(r) })
 	}
 	return c.seen, err
 }
 
-func (u *unpacked) parts(top string, take func(io.Reader) error) error {
+// readParts calls visit for each file in the index folder or the events folder.
+func (u *unpacked) readParts(top string, visit func(io.Reader) error) error {
 	return u.walk(strings.TrimSuffix(top, "/"), func(name string, entry fs.DirEntry) error {
 		if entry.IsDir() || isClutter(name) {
 			return nil
 		}
-		return u.read(name, func(r io.Reader, _ fs.FileInfo) error { return take(r) })
+		return u.read(name, func(r io.Reader, _ fs.FileInfo) error { return visit(r) })
 	})
 }

@@ -16,21 +16,22 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// typeMark is how Community Solid Server ends the name of a file whose URL does
-// not tell its type. It is no part of the URL.
-var typeMark = regexp.MustCompile(`\$\.\w+$`)
+// typeSuffix matches an ending such as "$.ttl", which Community Solid Server adds to a file's
+// name when the URL does not show the media type. It is not part of the URL.
+var typeSuffix = regexp.MustCompile(`\$\.\w+$`)
 
-// mediaFormat is where Community Solid Server keeps a type that has no extension.
+// mediaFormat is the property in which Community Solid Server records a media type that has no
+// file extension.
 var mediaFormat = rdf.IRI("http://www.w3.org/ns/ma-ont#format")
 
-// foreign is a folder whose files are named as their URLs are.
+// foreign is a pod's folder from another Solid server, in which file names mirror URLs.
 type foreign struct {
 	folder
 	manifest Manifest
-	// card is the profile's file.
+	// card is the name of the file that holds the profile.
 	card string
-	// community tells Community Solid Server from javascript-solid-server.
-	community bool
+	// isCSS is true for Community Solid Server, and false for javascript-solid-server.
+	isCSS bool
 }
 
 func openForeign(dir folder, url string) (Source, error) {
@@ -41,7 +42,7 @@ func openForeign(dir folder, url string) (Source, error) {
 	if err := f.findCard(); err != nil {
 		return nil, err
 	}
-	f.community = typeMark.MatchString(f.card)
+	f.isCSS = typeSuffix.MatchString(f.card)
 	return f, f.locate(url)
 }
 
@@ -49,7 +50,7 @@ func (f *foreign) Manifest() Manifest { return f.manifest }
 
 func (f *foreign) Read(_ int64, v Visitor) (totals Totals, err error) {
 	err = f.walk(".", func(name string, entry fs.DirEntry) error {
-		if why := f.unwanted(name); why != "" {
+		if why := f.skipReason(name); why != "" {
 			if v.LeftOut(name, why); entry.IsDir() {
 				return fs.SkipDir
 			}
@@ -61,19 +62,20 @@ func (f *foreign) Read(_ int64, v Visitor) (totals Totals, err error) {
 		}
 		totals.Resources++
 		if entry.IsDir() {
-			return inFile(name, f.container(name, at, entry, v))
+			return inFile(name, f.visitContainer(name, at, entry, v))
 		}
 		return f.read(name, func(r io.Reader, info fs.FileInfo) error {
 			body := bufio.NewReader(io.LimitReader(r, info.Size()))
-			head, _ := body.Peek(sniffed) // A failure comes again when the body is read.
+			head, _ := body.Peek(sniffLength) // Reading the body returns the same error.
 			return v.Resource(Resource{Path: at, MediaType: f.typeOf(name, at, head), Modified: info.ModTime(), Size: info.Size(), Body: body})
 		})
 	})
 	return totals, err
 }
 
-// unwanted keeps out what would be served here though it was not the pod's.
-func (f *foreign) unwanted(name string) (why string) {
+// skipReason says why a file is not part of the pod, or returns "" if it is. Importing such a
+// file would serve something that the old server kept to itself.
+func (f *foreign) skipReason(name string) (why string) {
 	base := path.Base(name)
 	switch {
 	case name == "." || base == ".acl" || base == ".meta":
@@ -82,7 +84,7 @@ func (f *foreign) unwanted(name string) (why string) {
 		return "it is the old server's own"
 	case isClutter(name):
 		return "a file manager made it"
-	case !f.community && strings.HasPrefix(base, "."):
+	case !f.isCSS && strings.HasPrefix(base, "."):
 		return "it is hidden, and may be the old server's own"
 	}
 	return ""
@@ -94,15 +96,15 @@ func (f *foreign) pathOf(name string, isFolder bool) (resource.Path, error) {
 		return resource.Root, nil
 	case isFolder:
 		name += "/"
-	case f.community:
-		name = typeMark.ReplaceAllString(name, "")
+	case f.isCSS:
+		name = typeSuffix.ReplaceAllString(name, "")
 	}
 	return resource.ParsePath((&url.URL{Path: "/" + name}).EscapedPath())
 }
 
-// container takes its statements from its description, since Community Solid
-// Server shows those in its listing.
-func (f *foreign) container(name string, at resource.Path, entry fs.DirEntry, v Visitor) error {
+// visitContainer takes a container's statements from its .meta file, because Community Solid
+// Server shows those in the container's listing.
+func (f *foreign) visitContainer(name string, at resource.Path, entry fs.DirEntry, v Visitor) error {
 	info, err := entry.Info()
 	if err != nil {
 		return err
@@ -118,12 +120,13 @@ func (f *foreign) container(name string, at resource.Path, entry fs.DirEntry, v 
 
 func (f *foreign) url(at resource.Path) string { return f.manifest.Pod + at.String()[1:] }
 
-// description is nil if there is none that can be read. Its own turn reports why.
+// description parses a .meta file. It returns nil if the file is missing or unreadable; an
+// unreadable one is reported when the import reaches that file.
 func (f *foreign) description(name string, subject resource.Path) *rdf.Graph {
-	if !f.community {
+	if !f.isCSS {
 		return nil
 	}
-	body, err := f.small(name)
+	body, err := f.readSmall(name)
 	if err != nil {
 		return nil
 	}
@@ -135,14 +138,15 @@ func (f *foreign) typeOf(name string, at resource.Path, head []byte) string {
 	if at.IsAuxiliary() || name == f.card {
 		return rdfTypeOf(head, name == f.card)
 	}
-	if !f.community {
-		// That server stores as JSON-LD what it was sent as Turtle, under the same name.
+	if !f.isCSS {
+		// javascript-solid-server converts uploaded Turtle to JSON-LD, but keeps the file's
+		// name.
 		extension := strings.ToLower(path.Ext(name))
 		if (extension == ".ttl" || extension == ".n3" || extension == "" && bytes.Contains(head, []byte(`"@context"`))) && rdfTypeOf(head, false) == jsonLD {
 			return jsonLD
 		}
-	} else if g := f.description(typeMark.ReplaceAllString(name, "")+".meta", at); g != nil {
-		// It may have spelt the URL otherwise.
+	} else if g := f.description(typeSuffix.ReplaceAllString(name, "")+".meta", at); g != nil {
+		// The description may escape the URL differently, so compare parsed paths.
 		for t := range g.All() {
 			if about, err := resource.ParsePath("/" + strings.TrimPrefix(t.S.Value, f.manifest.Pod)); err == nil && about == at && t.P == mediaFormat {
 				return t.O.Value

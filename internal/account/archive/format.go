@@ -1,8 +1,9 @@
-// Package archive writes and reads the archive that a member leaves with, and
-// reads the pod folders of other Solid servers. docs/moving.md gives the format.
+// Package archive writes and reads the archive in which a member takes their pod and events to
+// another server. It also reads the pod folders of other Solid servers. docs/moving.md
+// describes the format.
 //
-// What it reads is a stranger's. No name in it ever becomes the path of a file
-// that is written, and nothing is read beyond a bound.
+// Its input is untrusted. A name from an archive is never used as the path of a file to write,
+// and every read has a size limit.
 package archive
 
 import (
@@ -28,71 +29,74 @@ const (
 	podFolder    = "pod"
 	eventFolder  = "events/"
 
-	// maxRecord bounds the manifest and the end, and maxPart a part of the index
-	// or a line of events.
+	// maxRecord is the size limit of the manifest and of end.json. maxPart is the limit of one
+	// index file, and of one line of events.
 	maxRecord = 1 << 20
 	maxPart   = 32 << 20
 )
 
-// Manifest says where a pod was.
+// Manifest is the first file of an archive. It says where the pod was hosted.
 type Manifest struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
 	Name    string `json:"name"`
-	// Pod has a final slash.
+	// Pod is the pod's URL, with a trailing slash.
 	Pod   string   `json:"pod"`
 	WebID webid.ID `json:"webId"`
-	// Server is the host's origin, which is also its issuer. A folder does not tell it.
+	// Server is the old host's origin, which is also its issuer. It is empty for another
+	// server's folder, which does not record it.
 	Server string `json:"server"`
-	// Keys are those whose events follow.
+	// Keys are the Nostr keys whose events are in the archive.
 	Keys []didresolver.Key `json:"keys"`
-	// Bytes is about what the pod counts against a quota.
+	// Bytes is roughly how much of a quota the pod uses.
 	Bytes    int64     `json:"bytes"`
 	Exported time.Time `json:"exported"`
 }
 
-// Totals end an archive, and show that it is whole.
+// Totals are the last file of an archive, and let a reader check that nothing is missing.
 type Totals struct {
 	Resources int `json:"resources"`
 	Events    int `json:"events"`
-	// Changed tells that the pod was written to while it was exported.
+	// Changed reports that the pod was written to during the export.
 	Changed bool `json:"changed,omitempty"`
 }
 
-// listed is a line of the index.
-type listed struct {
+// indexEntry is one line of the index.
+type indexEntry struct {
 	Path     string    `json:"path"`
 	Type     string    `json:"type,omitempty"`
 	Modified time.Time `json:"modified,omitzero"`
 	SHA256   string    `json:"sha256,omitempty"`
-	// Statements are on a container, in Turtle.
+	// Statements are the triples that clients added to a container, as Turtle.
 	Statements string `json:"statements,omitempty"`
 }
 
-// Resource is a document, an ACL, a description or a container. A container's
-// body is the Turtle of what was said about it.
+// Resource is a document, an ACL, a description or a container. A container's body is the
+// statements that clients added to it, as Turtle.
 type Resource struct {
 	Path      resource.Path
 	MediaType string
 	Modified  time.Time
 	Size      int64
-	// Body gives at most Size bytes. It fails at its end if they are damaged.
+	// Body yields at most Size bytes. If their checksum is wrong, it returns an error in place
+	// of io.EOF.
 	Body io.Reader
 }
 
-// Visitor is handed a source's resources, and after them its events.
+// Visitor receives a source's resources, and then its events.
 type Visitor struct {
 	Resource func(Resource) error
-	// Event gets JSON that has not been checked, and must not keep it.
+	// Event receives unverified JSON, and must not retain the slice.
 	Event func(json []byte) error
-	// LeftOut is told of each file that is no part of the pod.
+	// LeftOut is called for each file that is skipped because it is not part of the pod.
 	LeftOut func(name, why string)
 }
 
-// Source is a pod to be read once.
+// Source is a pod to import. It can be read only once.
 type Source interface {
 	Manifest() Manifest
-	// Read stops at the first error. quota bounds what it unpacks.
+	// Read stops at the first error. How much it will decompress is limited in proportion to
+	// quota.
 	Read(quota int64, v Visitor) (Totals, error)
 	Close() error
 }
@@ -126,9 +130,9 @@ func (m *Manifest) check() (err error) {
 	return nil
 }
 
-// fileName is where an archive holds a resource.
+// fileName is the name of a resource's file inside an archive.
 func fileName(path resource.Path) string {
-	name, _ := url.PathUnescape(path.String()) // A Path is well escaped.
+	name, _ := url.PathUnescape(path.String()) // A Path always has valid escapes.
 	return podFolder + name
 }
 

@@ -16,13 +16,13 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// nowhere stands for a pod's URL until that is known.
-const nowhere = "https://pod.invalid/"
+// unknownPod is the base URL for parsing until the pod's real URL is known.
+const unknownPod = "https://pod.invalid/"
 
 var cardName = regexp.MustCompile(`^card(\$?\.(ttl|jsonld)|\$\.\w+)?$`)
 
 func (f *foreign) findCard() error {
-	entries, _ := fs.ReadDir(f.root.FS(), "profile") // Without the folder there is no card.
+	entries, _ := fs.ReadDir(f.root.FS(), "profile") // A missing folder is reported below.
 	for _, entry := range entries {
 		if name := "profile/" + entry.Name(); cardName.MatchString(entry.Name()) {
 			if f.card != "" {
@@ -39,28 +39,28 @@ func (f *foreign) findCard() error {
 
 // locate finds the pod's URL, unless it is given, and the WebID in the profile.
 func (f *foreign) locate(given string) error {
-	document := typeMark.ReplaceAllString(f.card, "")
-	body, err := f.small(f.card)
+	document := typeSuffix.ReplaceAllString(f.card, "")
+	body, err := f.readSmall(f.card)
 	if err != nil {
 		return err
 	}
-	base := cmp.Or(given, nowhere)
+	base := cmp.Or(given, unknownPod)
 	g, err := webid.ParseGraph(webid.ID(base+document), rdfTypeOf(body, true), body)
 	if err != nil {
 		return inFile(f.card, err)
 	}
 	me := ownerIn(g, document)
 	pod, fragment, _ := strings.Cut(me, document+"#")
-	if storage := g.Objects(rdf.IRI(me), rdf.IRI(ns.PIM+"storage")); pod == nowhere && len(storage) == 1 {
+	if storage := g.Objects(rdf.IRI(me), rdf.IRI(ns.PIM+"storage")); pod == unknownPod && len(storage) == 1 {
 		pod = storage[0].Value
 	}
-	if pod == nowhere {
-		pod = f.podInRules(document + "#" + fragment)
+	if pod == unknownPod {
+		pod = f.podFromRootACL(document + "#" + fragment)
 	}
 	switch {
 	case me == "":
 		return fmt.Errorf("%s describes no person whose WebID is in it", f.card)
-	case pod == nowhere:
+	case pod == unknownPod:
 		return fmt.Errorf("%s does not tell where the pod was; give its URL with --from", f.card)
 	case given != "" && pod != given:
 		return fmt.Errorf("%s is about %.200q, which is not in the pod at %s (--from)", f.card, me, given)
@@ -68,18 +68,19 @@ func (f *foreign) locate(given string) error {
 	if pod, err = ParsePodURL(pod); err != nil {
 		return inFile(f.card, err)
 	}
-	f.manifest = Manifest{Name: nameIn(pod), Pod: pod, WebID: webid.ID(pod + document + "#" + fragment)}
+	f.manifest = Manifest{Name: podNameOf(pod), Pod: pod, WebID: webid.ID(pod + document + "#" + fragment)}
 	return nil
 }
 
-// podInRules is for a profile with only relative IRIs, as Community Solid Server
-// leaves one after a PATCH. The root's ACL tells if it names just one such WebID.
-func (f *foreign) podInRules(webID string) string {
-	body, _ := f.small(".acl") // Its own turn reports a fault.
+// podFromRootACL finds the pod's URL when the profile has only relative IRIs, as it does after
+// a PATCH on Community Solid Server. It succeeds if the root ACL gives Control to exactly one
+// WebID that ends in webID.
+func (f *foreign) podFromRootACL(webID string) string {
+	body, _ := f.readSmall(".acl") // An error is reported when the import reaches this file.
 	format, _ := rdf.FormatOf(rdfTypeOf(body, false))
-	g, err := rdf.Reader{}.Parse(context.Background(), body, format, nowhere+".acl")
+	g, err := rdf.Reader{}.Parse(context.Background(), body, format, unknownPod+".acl")
 	if err != nil {
-		return nowhere
+		return unknownPod
 	}
 	var pods []string
 	for t := range g.All() {
@@ -89,12 +90,13 @@ func (f *foreign) podInRules(webID string) string {
 		}
 	}
 	if len(pods) != 1 {
-		return nowhere
+		return unknownPod
 	}
 	return pods[0]
 }
 
-// ownerIn prefers #me, and passes over the friends that a profile describes too.
+// ownerIn returns the owner's WebID, or "". It ignores other people whom the profile
+// describes, and prefers #me if there are several candidates.
 func ownerIn(g *rdf.Graph, document string) string {
 	var named []rdf.Term
 	for _, predicate := range []string{ns.Solid + "oidcIssuer", ns.FOAF + "primaryTopic", ns.PIM + "storage", ns.RDF + "type"} {
@@ -115,9 +117,9 @@ func ownerIn(g *rdf.Graph, document string) string {
 	return ""
 }
 
-// nameIn is a pod's last folder, or else its subdomain.
-func nameIn(pod string) string {
-	u, _ := url.Parse(pod) // ParsePodURL has passed it.
+// podNameOf returns the last segment of a pod's URL, or its subdomain if it has no path.
+func podNameOf(pod string) string {
+	u, _ := url.Parse(pod) // ParsePodURL has already checked it.
 	if folders := strings.Trim(u.Path, "/"); folders != "" {
 		return folders[strings.LastIndexByte(folders, '/')+1:]
 	}

@@ -12,11 +12,12 @@ const (
 	turtle = "text/turtle"
 	jsonLD = "application/ld+json"
 
-	// sniffed is how much of a file may be looked at for its type.
-	sniffed = 4096
+	// sniffLength is how many bytes of a file are used to guess its media type.
+	sniffLength = 4096
 )
 
-// mediaTypes holds what a system's own table may lack or have otherwise.
+// mediaTypes overrides the system's table, which may lack these extensions or map them
+// differently.
 var mediaTypes = map[string]string{
 	".ttl": turtle, ".jsonld": jsonLD, ".nt": "application/n-triples", ".nq": "application/n-quads",
 	".n3": "text/n3", ".trig": "application/trig", ".rdf": "application/rdf+xml",
@@ -36,8 +37,8 @@ var (
 	looksLikeHTML = regexp.MustCompile(`(?i)^\x{feff}?\s*<(!doctype\s|html[\s>])`)
 )
 
-// rdfTypeOf is for a file that holds RDF whatever its name. A profile may be a
-// page with the RDF in a script.
+// rdfTypeOf guesses the format of a file that is known to hold RDF, from its first bytes. A
+// profile may also be an HTML page with the RDF in a script element.
 func rdfTypeOf(head []byte, isProfile bool) string {
 	switch {
 	case looksLikeJSON.Match(head):

@@ -11,25 +11,31 @@ import (
 	"io/fs"
 	"math"
 	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
-// unpackedPerQuota allows for headers, padding, the index and the events.
+// An archive may decompress to unpackedPerQuota times the pod's quota. That leaves room for
+// tar headers, padding, the index and the events.
 const unpackedPerQuota = 16
 
 var (
-	errNotOurs = errors.New("this is not an archive of `nostrpod export`, which begins with " + manifestName +
+	errNotArchive = errors.New("this is not an archive of `nostrpod export`, which begins with " + manifestName +
 		"; if it holds a pod, unpack it and name the pod's folder")
-	errCutOff   = errors.New("the archive is cut off; export or copy it again")
-	errNotPlain = errors.New("it is a link or a device, and a pod holds only files and folders")
-	errUnlisted = errors.New("the index does not list it, or it is there twice")
+	errCutOff         = errors.New("the archive is cut off; export or copy it again")
+	errNotRegularFile = errors.New("it is a link or a device, and a pod holds only files and folders")
+	errUnlisted       = errors.New("the index does not list it, or it is there twice")
 )
 
+// packed is an archive that is read as a tar stream.
 type packed struct {
 	manifest Manifest
-	stream   *bounded
+	stream   *limitedReader
 	tar      *tar.Reader
-	contents
-	// expected is what the latest part of the index lists, by file name.
+	partReader
+	// expected holds the documents that the latest index file lists and that have not been
+	// read yet, by file name.
 	expected map[string]document
 }
 
@@ -44,22 +50,23 @@ func Open(r io.Reader) (Source, error) {
 		return nil, err
 	case bytes.Equal(head, []byte{0x1f, 0x8b}):
 		if r, err = gzip.NewReader(buffered); err != nil {
-			return nil, explain(err)
+			return nil, describeError(err)
 		}
 	}
-	p := &packed{stream: &bounded{r, 4 * maxRecord, errNotOurs}, expected: map[string]document{}}
+	p := &packed{stream: &limitedReader{r, 4 * maxRecord, errNotArchive}, expected: map[string]document{}}
 	p.tar = tar.NewReader(p.stream)
 	header, err := p.tar.Next()
 	if err != nil || header.Name != manifestName || header.Typeflag != tar.TypeReg {
-		return nil, errNotOurs
+		return nil, errNotArchive
 	}
 	if p.manifest, err = readManifest(p.tar); err != nil {
-		return nil, explain(err)
+		return nil, describeError(err)
 	}
 	return p, nil
 }
 
-func explain(err error) error {
+// describeError rewords the errors of tar and gzip for the operator.
+func describeError(err error) error {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return errCutOff
@@ -74,38 +81,38 @@ func (p *packed) Close() error       { return nil }
 
 func (p *packed) Read(quota int64, v Visitor) (Totals, error) {
 	p.visitor = v
-	p.stream.left = unpackedPerQuota*min(quota, math.MaxInt64/2/unpackedPerQuota) + 4*maxRecord
-	p.stream.refusal = fmt.Errorf("the archive unpacks to far more than the quota of %d bytes (--quota)", quota)
+	p.stream.remaining = unpackedPerQuota*min(quota, math.MaxInt64/2/unpackedPerQuota) + 4*maxRecord
+	p.stream.errLimit = fault.FromSetting("--quota", fmt.Errorf("the archive unpacks to far more than the quota of %s", bytesize.Readable(quota)))
 	for {
 		header, err := p.tar.Next()
 		if errors.Is(err, io.EOF) {
 			err = errCutOff
 		}
 		if err == nil {
-			err = inFile(header.Name, p.entry(header))
+			err = inFile(header.Name, p.readEntry(header))
 		}
 		if err != nil {
-			return p.seen, explain(err)
+			return p.seen, describeError(err)
 		}
 		if header.Name == endName {
-			return p.seen, explain(p.finish())
+			return p.seen, describeError(p.finish())
 		}
 	}
 }
 
-func (p *packed) entry(header *tar.Header) error {
+func (p *packed) readEntry(header *tar.Header) error {
 	name := header.Name
 	switch {
 	case !fs.ValidPath(strings.TrimSuffix(name, "/")) || strings.Contains(name, `\`):
 		return errors.New("the path leads out of the archive")
 	case header.Typeflag == tar.TypeDir && name != endName:
-		return nil // The index has the containers.
+		return nil // Containers are created from the index.
 	case header.Typeflag != tar.TypeReg:
-		return errNotPlain
+		return errNotRegularFile
 	}
 	if d, ok := p.expected[name]; ok {
 		delete(p.expected, name)
-		return p.document(d, header.Size, p.tar)
+		return p.readDocument(d, header.Size, p.tar)
 	}
 	if name != endName && !strings.HasPrefix(name, indexFolder) && !strings.HasPrefix(name, eventFolder) {
 		return errUnlisted
@@ -115,11 +122,11 @@ func (p *packed) entry(header *tar.Header) error {
 	}
 	switch {
 	case name == endName:
-		return p.end(p.tar)
+		return p.readEnd(p.tar)
 	case strings.HasPrefix(name, eventFolder):
-		return p.events(p.tar)
+		return p.readEvents(p.tar)
 	}
-	return p.index(p.tar, func(d document) error {
+	return p.readIndex(p.tar, func(d document) error {
 		if _, twice := p.expected[fileName(d.path)]; twice {
 			return inFile(d.Path, errors.New("it is there twice"))
 		}
@@ -128,7 +135,7 @@ func (p *packed) entry(header *tar.Header) error {
 	})
 }
 
-// finish reads on to gzip's checksum.
+// finish reads to the end of the stream, so that gzip verifies its checksum.
 func (p *packed) finish() error {
 	if header, err := p.tar.Next(); err == nil {
 		return inFile(header.Name, errors.New("it comes after "+endName))

@@ -16,35 +16,38 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
-// asText drops a byte-order mark and decodes UTF-16, as editors may have saved it.
+// asText drops a byte-order mark and decodes UTF-16, in case a text editor saved the file that
+// way.
 func asText(r io.Reader) io.Reader {
 	return transform.NewReader(r, unicode.BOMOverride(encoding.Nop.NewDecoder()))
 }
 
-// bounded fails, rather than ends, once it has given what is left.
-type bounded struct {
-	r       io.Reader
-	left    int64
-	refusal error
+// limitedReader is like io.LimitedReader, but returns errLimit in place of io.EOF when the
+// input exceeds the limit.
+type limitedReader struct {
+	r         io.Reader
+	remaining int64
+	errLimit  error
 }
 
-func (b *bounded) Read(p []byte) (int, error) {
+func (b *limitedReader) Read(p []byte) (int, error) {
 	n, err := b.r.Read(p)
-	if b.left -= int64(n); b.left < 0 {
-		return 0, b.refusal
+	if b.remaining -= int64(n); b.remaining < 0 {
+		return 0, b.errLimit
 	}
 	return n, err
 }
 
-func atMost(r io.Reader, bytes int64) io.Reader {
-	return &bounded{r, bytes, fmt.Errorf("it is over %d bytes", bytes)}
+func limitReader(r io.Reader, bytes int64) io.Reader {
+	return &limitedReader{r, bytes, fmt.Errorf("it is over %s", bytesize.Readable(bytes))}
 }
 
 func readRecord(r io.Reader, into any) error {
-	text, err := io.ReadAll(asText(atMost(r, maxRecord)))
+	text, err := io.ReadAll(asText(limitReader(r, maxRecord)))
 	if err != nil {
 		return err
 	}
@@ -58,7 +61,8 @@ func readManifest(r io.Reader) (m Manifest, err error) {
 	return m, inFile(manifestName, err)
 }
 
-// inFile quotes the name, which could otherwise drive a terminal.
+// inFile adds a file's name to an error. The name is quoted, because it is untrusted and could
+// hold terminal control codes.
 func inFile(name string, err error) error {
 	if err == nil {
 		return nil
@@ -66,22 +70,23 @@ func inFile(name string, err error) error {
 	return fmt.Errorf("%.300q: %w", name, err)
 }
 
-// eachLine skips blank lines, and takes LF, CRLF or CR.
-func eachLine(r io.Reader, take func([]byte) error) error {
+// eachLine calls visit for each line that is not blank. Lines may end in LF, CRLF or CR.
+func eachLine(r io.Reader, visit func([]byte) error) error {
 	lines := bufio.NewScanner(asText(r))
 	lines.Buffer(nil, maxPart)
 	for number := 1; lines.Scan() && lines.Err() == nil; number++ {
-		if err := takeAll(lines.Bytes(), take); err != nil {
+		if err := splitAtCR(lines.Bytes(), visit); err != nil {
 			return fmt.Errorf("line %d: %w", number, err)
 		}
 	}
 	return lines.Err()
 }
 
-func takeAll(line []byte, take func([]byte) error) error {
+// splitAtCR handles lines that end in a bare CR, which bufio.Scanner does not split.
+func splitAtCR(line []byte, visit func([]byte) error) error {
 	for part := range bytes.SplitSeq(line, []byte{'\r'}) {
 		if part = bytes.TrimSpace(part); len(part) > 0 {
-			if err := take(part); err != nil {
+			if err := visit(part); err != nil {
 				return err
 			}
 		}
@@ -89,23 +94,24 @@ func takeAll(line []byte, take func([]byte) error) error {
 	return nil
 }
 
-// document is a line of the index whose file is yet to be read.
+// document is an index entry whose file has not been read yet.
 type document struct {
-	listed
+	indexEntry
 	path resource.Path
 }
 
-// contents reads an archive's parts, be they packed or in a folder.
-type contents struct {
+// partReader reads the files of an archive, whether they come from a tar stream or a folder.
+type partReader struct {
 	visitor Visitor
 	seen    Totals
 }
 
-// index visits the containers in one part, and hands over its documents.
-func (c *contents) index(r io.Reader, found func(document) error) error {
-	return eachLine(atMost(r, maxPart), func(line []byte) (err error) {
+// readIndex reads one index file. It visits the containers at once, and calls found for each
+// document, whose content is in a separate file.
+func (c *partReader) readIndex(r io.Reader, found func(document) error) error {
+	return eachLine(limitReader(r, maxPart), func(line []byte) (err error) {
 		var d document
-		if err := json.Unmarshal(line, &d.listed); err != nil {
+		if err := json.Unmarshal(line, &d.indexEntry); err != nil {
 			return err
 		}
 		if d.path, err = resource.ParsePath(strings.TrimSpace(d.Path)); err != nil {
@@ -120,10 +126,10 @@ func (c *contents) index(r io.Reader, found func(document) error) error {
 	})
 }
 
-func (c *contents) document(d document, size int64, body io.Reader) error {
+func (c *partReader) readDocument(d document, size int64, body io.Reader) error {
 	body = io.LimitReader(body, size)
 	if want := strings.ToLower(strings.TrimSpace(d.SHA256)); want != "" {
-		body = &verified{body, sha256.New(), want}
+		body = &checksumReader{body, sha256.New(), want}
 	}
 	if err := c.visitor.Resource(Resource{Path: d.path, MediaType: strings.TrimSpace(d.Type), Modified: d.Modified, Size: size, Body: body}); err != nil {
 		return err
@@ -132,14 +138,14 @@ func (c *contents) document(d document, size int64, body io.Reader) error {
 	return err
 }
 
-func (c *contents) events(r io.Reader) error {
+func (c *partReader) readEvents(r io.Reader) error {
 	return eachLine(r, func(line []byte) error {
 		c.seen.Events++
 		return c.visitor.Event(line)
 	})
 }
 
-func (c *contents) end(r io.Reader) error {
+func (c *partReader) readEnd(r io.Reader) error {
 	var want Totals
 	if err := readRecord(r, &want); err != nil {
 		return err
@@ -152,13 +158,14 @@ func (c *contents) end(r io.Reader) error {
 
 var errDamaged = errors.New("it does not match its sha256 in the index; if you changed it on purpose, take that field out")
 
-type verified struct {
+// checksumReader returns errDamaged in place of io.EOF if what was read has the wrong hash.
+type checksumReader struct {
 	r    io.Reader
 	sum  hash.Hash
 	want string
 }
 
-func (v *verified) Read(p []byte) (int, error) {
+func (v *checksumReader) Read(p []byte) (int, error) {
 	n, err := v.r.Read(p)
 	if v.sum.Write(p[:n]); errors.Is(err, io.EOF) && hex.EncodeToString(v.sum.Sum(nil)) != v.want {
 		err = errDamaged

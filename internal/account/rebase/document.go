@@ -13,18 +13,20 @@ import (
 )
 
 var (
-	// turtleToken matches what may hold angle brackets: an IRI, a comment, a string or an escape in a name.
+	// turtleToken matches every kind of token that may contain angle brackets: an IRI, a
+	// comment, a string, or an escape in a name. Matching all of them keeps text from being
+	// taken for an IRI.
 	turtleToken = regexp.MustCompile(`(?s)<[^<>"\x00-\x20]*>|#[^\r\n]*|"""(?:[^\\]|\\.)*?"""|'''(?:[^\\]|\\.)*?'''|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\\.`)
 	jsonString  = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
 )
 
-// Document returns RDF that was at the URL from, such that it says the same of
-// the moved resources at its new one. It returns body itself if that does. It
-// otherwise changes only the IRIs in the text, and writes the graph anew only
-// where reading that back shows it not to be enough.
+// Document rewrites RDF that was at the URL from, so that at its new URL it says the same
+// about the moved resources. It changes as little as it can. It returns body itself if that is
+// already right, and otherwise edits only the IRIs in the text. Only if the edited text parses
+// to the wrong graph does it serialize the graph again.
 //
-// No JSON-LD context is fetched. Where a document has more than its graph shows,
-// each string that is wholly a moved URL is taken for a link.
+// No JSON-LD context is fetched. If a document holds more than its graph shows, every string
+// that is exactly a moved URL is treated as a link.
 func (m Mapping) Document(ctx context.Context, reader rdf.Reader, body []byte, format rdf.Format, from string) ([]byte, error) {
 	to := m.IRI(from)
 	want, err := reader.Parse(ctx, body, format, from)
@@ -43,7 +45,7 @@ func (m Mapping) Document(ctx context.Context, reader rdf.Reader, body []byte, f
 	}
 	var edited []byte
 	if format == rdf.JSONLD {
-		edited = replaceStrings(body, m.inJSON(want, old, reference))
+		edited = replaceStrings(body, m.jsonReplacer(want, old, reference))
 	} else {
 		edited = replaceIRIs(body, reference)
 	}
@@ -56,13 +58,14 @@ func (m Mapping) Document(ctx context.Context, reader rdf.Reader, body []byte, f
 			return candidate, nil
 		}
 	}
-	var anew bytes.Buffer
-	err = rdf.Write(&anew, want, format, to)
-	return anew.Bytes(), err
+	var serialized bytes.Buffer
+	err = rdf.Write(&serialized, want, format, to)
+	return serialized.Bytes(), err
 }
 
-// inJSON tells links from text, which JSON writes alike, by what g made of them.
-func (m Mapping) inJSON(g *rdf.Graph, base iri.Base, reference func(string) string) func(string) string {
+// jsonReplacer returns the function that rewrites each string of a JSON-LD document. Links and
+// text are both strings in JSON, so it tells them apart by their role in g.
+func (m Mapping) jsonReplacer(g *rdf.Graph, base iri.Base, reference func(string) string) func(string) string {
 	links, texts := map[string]bool{}, map[string]bool{}
 	for t := range g.All() {
 		links[t.S.Value], links[t.P.Value] = true, true

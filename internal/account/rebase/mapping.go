@@ -7,15 +7,15 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// Mapping takes old IRIs to new ones. A key with a final slash stands for all
-// below it, one with a fragment for itself, and any other for a document with
-// its fragments and queries. The most specific key counts.
+// Mapping maps old IRIs to new ones. A key that ends in a slash matches everything below it. A
+// key with a fragment matches only itself. Any other key matches a document with any fragment
+// or query. The most specific key wins.
 type Mapping map[string]string
 
-// maxDepth bounds the slashes in a key, and so the work for one IRI.
+// maxDepth is the most slashes that a key may have. It limits the work for one IRI.
 const maxDepth = 32
 
-// IRI returns iri itself if it does not move.
+// IRI returns where iri moves to, or iri itself if it does not move.
 func (m Mapping) IRI(iri string) string {
 	if to, ok := m[iri]; ok {
 		return to
@@ -41,7 +41,7 @@ func (m Mapping) IRI(iri string) string {
 	return moved
 }
 
-// Term moves an IRI, or a literal's datatype. Text stays as it was written.
+// Term maps an IRI or a literal's datatype. A literal's text is never changed.
 func (m Mapping) Term(t rdf.Term) rdf.Term {
 	switch {
 	case t.Kind == rdf.KindIRI:
@@ -67,8 +67,8 @@ func (m Mapping) apply(g *rdf.Graph) {
 	}
 }
 
-// Equal reports whether two graphs have the same triples. Blank nodes count by
-// label, which two texts of the same shape get alike.
+// Equal reports whether two graphs have the same triples. Blank nodes are compared by label,
+// which works because the parser labels two texts of the same structure alike.
 func Equal(a, b *rdf.Graph) bool {
 	for t := range a.All() {
 		if !b.Has(t) {

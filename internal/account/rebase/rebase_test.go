@@ -36,8 +36,8 @@ func TestIRI(t *testing.T) {
 	}
 }
 
-// spell writes OLD/ and NEW/ out.
-var spell = strings.NewReplacer("OLD/", "https://old.example/al/", "NEW/", "https://al.new.example/").Replace
+// expand replaces OLD/ and NEW/ by the URLs of the pod.
+var expand = strings.NewReplacer("OLD/", "https://old.example/al/", "NEW/", "https://al.new.example/").Replace
 
 func TestDocumentKeepsAllButTheIRIs(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -59,14 +59,14 @@ func TestDocumentKeepsAllButTheIRIs(t *testing.T) {
 		if c.want == "" {
 			c.want = c.text
 		}
-		got, err := mapping.Document(t.Context(), rdf.Reader{}, []byte(spell(c.text)), c.format, from)
-		if err != nil || string(got) != spell(c.want) {
-			t.Errorf("%s: %v\n got %s\nwant %s", name, err, got, spell(c.want))
+		got, err := mapping.Document(t.Context(), rdf.Reader{}, []byte(expand(c.text)), c.format, from)
+		if err != nil || string(got) != expand(c.want) {
+			t.Errorf("%s: %v\n got %s\nwant %s", name, err, got, expand(c.want))
 		}
 	}
 }
 
-func TestDocumentIsWrittenAnewWhereAnEditWouldNotDo(t *testing.T) {
+func TestDocumentIsSerializedAgainIfEditingIsNotEnough(t *testing.T) {
 	for _, c := range []struct {
 		format     rdf.Format
 		text, want string
@@ -75,12 +75,12 @@ func TestDocumentIsWrittenAnewWhereAnEditWouldNotDo(t *testing.T) {
 		{rdf.Turtle, `@base <https://old.example/>. <al/a> <p:q> <bo>.`, `<NEW/a> <p:q> <https://old.example/bo>.`},
 		{rdf.JSONLD, `{"@id":"OLD/a","p:q":"OLD/a"}`, `<NEW/a> <p:q> "OLD/a".`},
 	} {
-		moved, err := mapping.Document(t.Context(), rdf.Reader{}, []byte(spell(c.text)), c.format, from)
+		moved, err := mapping.Document(t.Context(), rdf.Reader{}, []byte(expand(c.text)), c.format, from)
 		if err != nil {
 			t.Fatal(err)
 		}
 		got, err := rdf.Reader{}.Parse(t.Context(), moved, c.format, mapping.IRI(from))
-		want, _ := rdf.Reader{}.Parse(t.Context(), []byte(spell(c.want)), rdf.Turtle, "")
+		want, _ := rdf.Reader{}.Parse(t.Context(), []byte(expand(c.want)), rdf.Turtle, "")
 		if err != nil || !rdf.Isomorphic(got, want) {
 			t.Errorf("%s became %s (%v)", c.text, moved, err)
 		}

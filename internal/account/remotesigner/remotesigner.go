@@ -1,5 +1,6 @@
-// Package remotesigner is a NIP-46 client on a browser's behalf. The user's
-// secret key stays in the signer, and the browser keeps the connection.
+// Package remotesigner is a NIP-46 client that acts for a browser. The user's secret key stays
+// in the signer. The browser stores the Connection, so the server keeps no state between
+// requests.
 package remotesigner
 
 import (
@@ -24,7 +25,7 @@ const (
 	permissions  = "sign_event:27235,sign_event:0"
 )
 
-// Relay is this server's own.
+// Relay is this server's own relay, which is reached without a socket.
 type Relay interface {
 	Listen(key didresolver.Key) (messages <-chan *nostr.Event, stop func())
 	Add(ctx context.Context, event *nostr.Event) error
@@ -43,9 +44,9 @@ func New(url origin.Origin, relay Relay, fetcher *fetch.Client) *Client {
 	return &Client{url, relay, fetcher, make(chan struct{}, maxExchanges)}
 }
 
-// Connection is what it takes to reach a signer again.
+// Connection holds what is needed to reach a signer again.
 type Connection struct {
-	// Secret is the key, in hex, by which the signer knows this one browser.
+	// Secret is the client's secret key, in hex. It identifies this one browser to the signer.
 	Secret string          `json:"secret"`
 	Signer didresolver.Key `json:"signer"`
 	Relays []string        `json:"relays"`
@@ -57,26 +58,27 @@ type Prompt struct {
 	Approve func(url string)
 }
 
-// Invite waits for a signer to scan a nostrconnect URI.
+// Invite shows a nostrconnect URI, and waits for a signer to scan it.
 func (c *Client) Invite(ctx context.Context, prompt Prompt) (*Connection, error) {
 	connection := &Connection{Secret: nostr.GeneratePrivateKey(), Relays: []string{c.url.WebSocket()}}
-	return connection, c.exchange(ctx, connection, func(ctx context.Context, l *line) error {
+	return connection, c.withSession(ctx, connection, func(ctx context.Context, s *session) error {
 		secret := rand.Text()
 		query := url.Values{"relay": connection.Relays, "secret": {secret}, "perms": {permissions}, "name": {c.url.Host()}, "url": {c.url.String()}}
-		if err := prompt.Scan("nostrconnect://" + l.key.Hex() + "?" + query.Encode()); err != nil {
+		if err := prompt.Scan("nostrconnect://" + s.key.Hex() + "?" + query.Encode()); err != nil {
 			return err
 		}
 		for {
-			// Anyone on the relay can write to the key; only the scanner knows the secret.
-			from, answer, err := l.receive(ctx)
-			if connection.Signer = from; err != nil || answer.Result == secret {
+			// Anyone on the relay can send to the key, but only the signer that scanned the
+			// URI knows the secret.
+			from, reply, err := s.receive(ctx)
+			if connection.Signer = from; err != nil || reply.Result == secret {
 				return err
 			}
 		}
 	})
 }
 
-// Connect asks the signer that a bunker URL names.
+// Connect connects to the signer that a bunker URL names.
 func (c *Client) Connect(ctx context.Context, bunker string, prompt Prompt) (*Connection, error) {
 	u, err := url.Parse(strings.TrimSpace(bunker))
 	if err != nil || u.Scheme != "bunker" {
@@ -86,18 +88,18 @@ func (c *Client) Connect(ctx context.Context, bunker string, prompt Prompt) (*Co
 	if connection.Signer, err = didresolver.ParseKey(u.Host); err != nil {
 		return nil, err
 	}
-	// The signer has no other way to tell its user who asks.
-	about, _ := json.Marshal(map[string]string{"name": c.url.Host(), "url": c.url.String()}) // Strings always encode.
-	return connection, c.exchange(ctx, connection, func(ctx context.Context, l *line) error {
-		_, err := l.call(ctx, connection.Signer, prompt, "connect", connection.Signer.Hex(), u.Query().Get("secret"), permissions, string(about))
+	// This is the only way for the signer to show its user which site is asking.
+	metadata, _ := json.Marshal(map[string]string{"name": c.url.Host(), "url": c.url.String()}) // Strings always encode.
+	return connection, c.withSession(ctx, connection, func(ctx context.Context, s *session) error {
+		_, err := s.call(ctx, connection.Signer, prompt, "connect", connection.Signer.Hex(), u.Query().Get("secret"), permissions, string(metadata))
 		return err
 	})
 }
 
-// Sign returns a verified event.
+// Sign has the signer sign template, and verifies the event that comes back.
 func (c *Client) Sign(ctx context.Context, connection Connection, template json.RawMessage, prompt Prompt) (event *nostr.Event, err error) {
-	err = c.exchange(ctx, &connection, func(ctx context.Context, l *line) error {
-		result, err := l.call(ctx, connection.Signer, prompt, "sign_event", string(template))
+	err = c.withSession(ctx, &connection, func(ctx context.Context, s *session) error {
+		result, err := s.call(ctx, connection.Signer, prompt, "sign_event", string(template))
 		if err != nil {
 			return err
 		}
