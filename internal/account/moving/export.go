@@ -14,7 +14,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// FileName is what to call a pod's archive.
+// FileName is the suggested name of a pod's archive.
 func FileName(name podfs.Name) string { return name.String() + ".nostrpod.tar.gz" }
 
 // Export streams a member's archive.
@@ -63,8 +63,8 @@ func (s *Service) Survey(ctx context.Context, name podfs.Name) (c Counts, err er
 	return c, err
 }
 
-// ownKeys are those whose holders signed for the account. Anyone can list a
-// stranger's key in a profile, and must not get the stranger's messages by it.
+// ownKeys returns the keys whose holders have signed in to the account. Anyone can list a
+// stranger's key in a profile, and that must not export the stranger's messages.
 func (s *Service) ownKeys(ctx context.Context, name podfs.Name) ([]didresolver.Key, error) {
 	if _, err := s.Accounts.ByName(ctx, name); err != nil {
 		return nil, err
@@ -79,8 +79,8 @@ func (s *Service) ownKeys(ctx context.Context, name podfs.Name) ([]didresolver.K
 	return keys, err
 }
 
-// eachEvent gives what the keys wrote, and the private messages sent to them.
-func (s *Service) eachEvent(ctx context.Context, keys []didresolver.Key, take func(json string) error) error {
+// eachEvent visits the events that the keys wrote, and the private messages sent to them.
+func (s *Service) eachEvent(ctx context.Context, keys []didresolver.Key, visit func(json string) error) error {
 	if len(keys) == 0 {
 		return nil
 	}
@@ -97,12 +97,12 @@ func (s *Service) eachEvent(ctx context.Context, keys []didresolver.Key, take fu
 		}
 		err = s.Events.Query(ctx, events.Query{Filter: filter, Reader: events.Reader{Keys: own}}, func(r events.Record) error {
 			if wanted.Authors == nil && slices.Contains(own, r.PubKey) {
-				return nil // It has been given as written.
+				return nil // The first filter has already matched it.
 			}
 			if err := context.Cause(ctx); err != nil {
 				return err
 			}
-			return take(r.JSON)
+			return visit(r.JSON)
 		})
 		if err != nil {
 			return err

@@ -22,7 +22,7 @@ type request = servertest.Request
 
 const aclPrefix = "@prefix acl: <http://www.w3.org/ns/auth/acl#>.\n"
 
-// large is kept as a blob.
+// large is big enough to be stored as a blob.
 var large = strings.Repeat("0123456789abcdef", 10_000)
 
 // member is a pod, and its owner's key.
@@ -59,7 +59,7 @@ func withStore(t *testing.T, s *servertest.Server, work func(*store.DB)) {
 	work(db)
 }
 
-// importInto works beside the running server, as the command does.
+// importInto opens the store while the server is running, as the command does.
 func importInto(ctx context.Context, t *testing.T, s *servertest.Server, source archive.Source, a moving.ImportOptions) (report *moving.ImportReport, err error) {
 	defer source.Close()
 	withStore(t, s, func(db *store.DB) {
@@ -82,7 +82,7 @@ func mustImport(t *testing.T, s *servertest.Server, source archive.Source, a mov
 	return report
 }
 
-// contents gives an archive's resources by path, and its events in order.
+// contents returns an archive's resources by path, and its events in order.
 func contents(t *testing.T, data []byte) (resources map[string]string, events []string) {
 	t.Helper()
 	resources = map[string]string{}

@@ -13,25 +13,31 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/rebase"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// formerProfile keeps, as plain text, a profile of which only the graph could move.
+// formerProfile is where the original profile is kept, as plain text, if it held more than the
+// RDF graph that was moved.
 var formerProfile = resource.MustPath("/profile/former-card.txt")
+
+// errPathTooLong replaces the pod's own refusal, which advises a shorter name. An import
+// has no flag for this limit: it uses the one with which the server was last started.
+var errPathTooLong = errors.New("its path is longer than this server allows; start the server with a larger --max-path, and import again")
 
 // ImportOptions says how to import a pod.
 type ImportOptions struct {
-	// Name may be empty, for the one that the pod had.
+	// Name is the new pod's name. If it is empty, the pod keeps its old name.
 	Name podfs.Name
 	podfs.DraftOptions
 	// KeepIssuer lets the old host go on signing the owner in.
 	KeepIssuer bool
-	// Keys are listed in the profile, besides its own.
+	// Keys are added to the profile, beside those that it has.
 	Keys            []webid.Key
 	Email, Password string
-	// Progress, unless nil, hears of the bytes of content that are read.
+	// Progress, unless nil, is called with the number of bytes after each read of content.
 	Progress func(bytes int)
 }
 
@@ -54,30 +60,31 @@ type importer struct {
 	report   *ImportReport
 	manifest archive.Manifest
 	draft    *podfs.Draft
-	// card is where the source has the profile.
+	// card is the path of the profile in the source.
 	card  resource.Path
 	spool *spool
 }
 
-// Import makes an account with the source's pod and events, or nothing.
-func (s *Service) Import(ctx context.Context, source archive.Source, a ImportOptions) (report *ImportReport, err error) {
-	im, err := s.newImporter(source.Manifest(), a)
+// Import creates an account with the source's pod and events. If it fails, no account or pod
+// newID left.
+func (s *Service) Import(ctx context.Context, source archive.Source, options ImportOptions) (report *ImportReport, err error) {
+	im, err := s.newImporter(source.Manifest(), options)
 	if err != nil {
 		return nil, err
 	}
-	if im.draft, err = s.Pods.Draft(ctx, im.Name, a.DraftOptions); err != nil {
+	if im.draft, err = s.Pods.Draft(ctx, im.Name, options.DraftOptions); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, im.draft.Close(ctx)) }()
-	account, err := s.Accounts.Prepare(ctx, im.Name, a.Email, a.Password)
+	account, err := s.Accounts.Prepare(ctx, im.Name, options.Email, options.Password)
 	if err != nil {
 		return nil, err
 	}
-	im.spool = &spool{Service: s, quota: im.draft.Usage().Quota, rehearse: a.DryRun}
+	im.spool = &spool{Service: s, quota: im.draft.Usage().Quota, dryRun: options.DryRun}
 	defer im.spool.close()
 
 	totals, err := source.Read(im.spool.quota, archive.Visitor{
-		Resource: func(r archive.Resource) error { return im.resource(ctx, r) },
+		Resource: func(r archive.Resource) error { return im.addResource(ctx, r) },
 		Event:    func(json []byte) error { return cmp.Or(context.Cause(ctx), im.spool.add(json, im.draft.Owner())) },
 		LeftOut:  func(name, why string) { im.notes.add("%.300q is left out: %s", name, why) },
 	})
@@ -87,10 +94,10 @@ func (s *Service) Import(ctx context.Context, source archive.Source, a ImportOpt
 	if err != nil {
 		return nil, err
 	}
-	// All is checked, and what is left to do is finished even if interrupted.
+	// Everything has been checked, so finish the import even if the operator interrupts it.
 	ctx = context.WithoutCancel(ctx)
-	var unwanted int
-	err = im.spool.store(ctx, &unwanted, func(lastEvents func(context.Context) error) error {
+	var skipped int
+	err = im.spool.store(ctx, &skipped, func(lastEvents func(context.Context) error) error {
 		return im.draft.Publish(ctx, func(ctx context.Context) error {
 			if err := s.Accounts.Store.Create(ctx, account); err != nil {
 				return err
@@ -102,31 +109,32 @@ func (s *Service) Import(ctx context.Context, source archive.Source, a ImportOpt
 		return nil, err
 	}
 	im.report.Events, im.report.Usage = totals.Events, im.draft.Usage()
-	im.advise(totals, unwanted)
+	im.addAdvice(totals, skipped)
 	return im.report, nil
 }
 
-func (s *Service) newImporter(m archive.Manifest, a ImportOptions) (im *importer, err error) {
-	if a.Name == "" {
-		if a.Name, err = podfs.ParseName(m.Name); err != nil {
+func (s *Service) newImporter(m archive.Manifest, options ImportOptions) (im *importer, err error) {
+	if options.Name == "" {
+		if options.Name, err = podfs.ParseName(m.Name); err != nil {
 			return nil, fmt.Errorf("%w; give one with --name", err)
 		}
 	}
-	if a.Progress == nil {
-		a.Progress = func(int) {}
+	if options.Progress == nil {
+		options.Progress = func(int) {}
 	}
-	report := &ImportReport{Name: a.Name, From: m.Pod, Pod: s.Pods.URL(a.Name), WebID: s.Pods.WebID(a.Name), Notes: Notes{}}
-	im = &importer{ImportOptions: a, report: report, manifest: m}
-	im.relocation = relocation{Service: s, from: m.Pod, to: report.Pod, was: m.WebID, is: report.WebID, notes: &report.Notes}
+	report := &ImportReport{Name: options.Name, From: m.Pod, Pod: s.Pods.URL(options.Name), WebID: s.Pods.WebID(options.Name), Notes: Notes{}}
+	im = &importer{ImportOptions: options, report: report, manifest: m}
+	im.relocation = relocation{Service: s, from: m.Pod, to: report.Pod, oldID: m.WebID, newID: report.WebID, notes: &report.Notes}
 	if im.card, err = resource.ParsePath("/" + strings.TrimPrefix(m.WebID.Document(), m.Pod)); err != nil {
 		return nil, err
 	}
-	im.mapping = rebase.Mapping{im.from: im.to, string(im.was): string(im.is)}
+	im.mapping = rebase.Mapping{im.from: im.to, string(im.oldID): string(im.newID)}
 	for _, suffix := range []string{"", ".acl", ".meta"} {
-		im.mapping[im.was.Document()+suffix] = im.is.Document() + suffix
+		im.mapping[im.oldID.Document()+suffix] = im.newID.Document() + suffix
 	}
 	if m.Server != "" {
-		// The member's lists come along. Other people's stay with the old host.
+		// Groups made from the member's own lists move with them. Other people's groups stay
+		// on the old host.
 		im.mapping[m.Server+groupsPath] = m.Server + groupsPath
 		for _, key := range m.Keys {
 			im.mapping[m.Server+groupsPath+key.Hex()+"/"] = s.URL.String() + groupsPath + key.Hex() + "/"
@@ -135,8 +143,8 @@ func (s *Service) newImporter(m archive.Manifest, a ImportOptions) (im *importer
 	return im, nil
 }
 
-func (im *importer) resource(ctx context.Context, r archive.Resource) error {
-	s := podfs.Stored{Path: r.Path, MediaType: r.MediaType, Modified: r.Modified, Size: r.Size, Body: watched{ctx, r.Body.Read, im.Progress}}
+func (im *importer) addResource(ctx context.Context, r archive.Resource) error {
+	s := podfs.Stored{Path: r.Path, MediaType: r.MediaType, Modified: r.Modified, Size: r.Size, Body: progressReader{ctx, r.Body.Read, im.Progress}}
 	if now := time.Now(); s.Modified.After(now) || s.Modified.Unix() <= 0 {
 		s.Modified = now
 	}
@@ -147,7 +155,9 @@ func (im *importer) resource(ctx context.Context, r archive.Resource) error {
 		im.notes.add("%s is left out: .well-known is the server's", im.oldURL(r.Path))
 		return nil
 	}
-	if err := cmp.Or(context.Cause(ctx), im.draft.Fits(s.Path, s.Size)); err != nil {
+	if err := cmp.Or(context.Cause(ctx), im.draft.Fits(s.Path, s.Size)); fault.KindOf(err) == fault.PathTooLong {
+		return errPathTooLong
+	} else if err != nil {
 		return err
 	}
 	var moved []byte
@@ -155,7 +165,7 @@ func (im *importer) resource(ctx context.Context, r archive.Resource) error {
 	if s.Path == profilePath {
 		moved, err = im.moveProfile(ctx, &s)
 	} else {
-		moved, err = im.document(ctx, r.Path, &s)
+		moved, err = im.rewriteDocument(ctx, r.Path, &s)
 	}
 	if err != nil {
 		return err
@@ -181,11 +191,12 @@ func (im *importer) moveProfile(ctx context.Context, s *podfs.Stored) ([]byte, e
 	if err != nil {
 		return nil, err
 	}
-	// A folder does not tell which issuer was its host's.
+	// Another server's folder does not record which issuer was its host, so all of its issuers
+	// are dropped.
 	keep := func(issuer string) bool {
 		return im.KeepIssuer || im.manifest.Server != "" && !sameHost(issuer, im.manifest.Server)
 	}
-	p, err := im.profile(s.MediaType, body, keep, im.Keys)
+	p, err := im.rewriteProfile(s.MediaType, body, keep, im.Keys)
 	if err != nil {
 		return nil, err
 	}
@@ -208,14 +219,15 @@ func sameHost(a, b string) bool {
 	return err != nil || err2 != nil || strings.EqualFold(first.Host, second.Host)
 }
 
-// advise is never cut short by the notes on single files.
-func (im *importer) advise(totals archive.Totals, unwanted int) {
+// addAdvice adds the notes about the import as a whole. They do not count towards maxNotes, so
+// notes about single files cannot crowd them out.
+func (im *importer) addAdvice(totals archive.Totals, skipped int) {
 	var advice Notes
 	if totals.Changed {
 		advice.add("the pod was written to while it was exported, so its files and rules may not be of one moment")
 	}
-	if unwanted > 0 {
-		advice.add("%d events were not stored, as this relay has them or a newer version, or they are deleted, expired or banned", unwanted)
+	if skipped > 0 {
+		advice.add("%d events were not stored, as this relay has them or a newer version, or they are deleted, expired or banned", skipped)
 	}
 	for _, issuer := range im.draft.Owner().Issuers() {
 		if issuer != im.Accounts.Issuer {
@@ -228,7 +240,7 @@ func (im *importer) advise(totals archive.Totals, unwanted int) {
 	case im.Email == "":
 		advice.add("the owner has no way to sign in yet; add a key with `nostrpod migrate add-keys %s NPUB`", im.Name)
 	}
-	if totals.Events > 0 && im.was != im.is {
+	if totals.Events > 0 && im.oldID != im.newID {
 		advice.add("events are signed and keep their old links; `nostrpod link` puts the new WebID in the Nostr profile")
 	}
 	*im.notes = append(*im.notes, advice...)

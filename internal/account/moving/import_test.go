@@ -44,6 +44,9 @@ func smallPod(owner testkit.Key) []file {
 	return files
 }
 
+// minimalPod has only a root ACL and a profile.
+func minimalPod(owner testkit.Key) []file { return smallPod(owner)[:2] }
+
 func archiveOf(t *testing.T, files []file, events ...*nostr.Event) archive.Source {
 	var out bytes.Buffer
 	w := testkit.Must(archive.NewWriter(&out, archive.Manifest{Name: "alice", Pod: oldPod, WebID: oldPod + "profile/card#me", Server: "https://old.example"}))
@@ -102,18 +105,18 @@ func TestAFailedImportLeavesNothing(t *testing.T) {
 	testkit.WantError(t, err, "canceled")
 	wantEmpty(t, s)
 
-	rehearsed := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{DryRun: true}})
+	dryRun := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{DryRun: true}})
 	wantEmpty(t, s)
-	_, err = importInto(t.Context(), t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{Quota: rehearsed.Used - 1}})
+	_, err = importInto(t.Context(), t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{Quota: dryRun.Used - 1}})
 	testkit.WantError(t, err, "over its quota")
-	if done := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{Quota: rehearsed.Used}}); done.Counts != rehearsed.Counts {
-		t.Errorf("the dry run counted %s, and the import %s", rehearsed.Counts, done.Counts)
+	if done := mustImport(t, s, archiveOf(t, good, note), moving.ImportOptions{DraftOptions: podfs.DraftOptions{Quota: dryRun.Used}}); done.Counts != dryRun.Counts {
+		t.Errorf("the dry run counted %s, and the import %s", dryRun.Counts, done.Counts)
 	}
 	s.Do(t, request{Method: http.MethodPut, URL: "/alice/more", Type: "text/plain", Key: &owner}).Want(http.StatusInsufficientStorage)
 }
 
-// meanwhile calls f once, when most of smallPod has been stored.
-func meanwhile(f func()) moving.ImportOptions {
+// duringImport returns options that call f once, when most of smallPod has been stored.
+func duringImport(f func()) moving.ImportOptions {
 	small := 0
 	return moving.ImportOptions{Progress: func(bytes int) {
 		if bytes == 1 {
@@ -128,7 +131,7 @@ func TestTheServerGoesOnDuringAnImport(t *testing.T) {
 	t.Parallel()
 	s, owner := servertest.Start(t, "--single-user"), testkit.NewKey(t)
 	var first member
-	_, err := importInto(t.Context(), t, s, archiveOf(t, smallPod(owner)), meanwhile(func() {
+	_, err := importInto(t.Context(), t, s, archiveOf(t, smallPod(owner)), duringImport(func() {
 		s.Do(t, request{URL: "/many/1", Key: &owner}).Want(http.StatusNotFound)
 		first = join(t, s, "bob")
 	}))
@@ -139,21 +142,65 @@ func TestTheServerGoesOnDuringAnImport(t *testing.T) {
 func TestWhatACrashLeavesIsRemoved(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
-	_, err := importInto(t.Context(), t, s, archiveOf(t, smallPod(testkit.NewKey(t))), meanwhile(func() {
+	_, err := importInto(t.Context(), t, s, archiveOf(t, smallPod(testkit.NewKey(t))), duringImport(func() {
 		withStore(t, s, func(db *store.DB) {
 			if aged, err := db.Change(t.Context(), `UPDATE pods SET version = ?`, time.Now().Add(-2*time.Hour).UnixMicro()); !aged {
 				t.Fatalf("there is no draft (%v)", err)
 			}
 			s.Restart()
-			for left := 1; left > 0; time.Sleep(10 * time.Millisecond) {
+			testkit.Eventually(t, "the draft and its blobs are removed", func() bool {
+				var left int
 				testkit.WantError(t, db.QueryRow(t.Context(), `SELECT (SELECT count(*) FROM pods) + (SELECT count(*) FROM loose_blobs)`).Scan(&left), "")
-			}
+				return left == 0
+			})
 		})
 		wantEmpty(t, s)
 	}))
-	// An import that was only slow must not publish what is left of it.
+	// An import that was slow, and not dead, must fail and not publish a partial pod.
 	testkit.WantError(t, err, "no such pod")
 	wantEmpty(t, s)
+}
+
+// The first release's account page stored paths of any length, so its exports may hold them.
+func TestAPathOverTheLimitImportsOnceTheLimitIsRaised(t *testing.T) {
+	t.Parallel()
+	s, owner := servertest.Start(t), testkit.NewKey(t)
+	long := "private/overlong-" + strings.Repeat("x", 2100)
+	files := append(minimalPod(owner), file{"/" + long, "text/plain", "kept"})
+
+	_, err := importInto(t.Context(), t, s, archiveOf(t, files), moving.ImportOptions{})
+	testkit.WantError(t, err, `"pod/private/overlong-xxx`)
+	testkit.WantError(t, err, "--max-path")
+	wantEmpty(t, s)
+
+	s.Restart("--max-path", "4096")
+	report := mustImport(t, s, archiveOf(t, files), moving.ImportOptions{})
+	member{s, t, report.Pod, &owner}.get(long).Want(http.StatusOK, "kept")
+
+	// A path that is already stored does not stop a migration.
+	s.Restart("--max-path", "2048")
+	s.Stop()
+	testkit.WantError(t, migrate(t.Context(), t, s, "https://new.example", podfs.Paths, moving.Migration{}), "")
+}
+
+// The first release's account page also stored files under /.well-known/.
+func TestWellKnownIsLeftOutWithANote(t *testing.T) {
+	t.Parallel()
+	s, owner := servertest.Start(t, "--subdomains"), testkit.NewKey(t)
+	files := append(minimalPod(owner),
+		file{"/.well-known/", "text/turtle", ""}, file{"/.well-known/x", "text/plain", large}, file{"/.well-known/x.acl", "text/turtle", rootACL},
+		file{"/notes/.well-known/x", "text/plain", "not at the root"})
+
+	report := mustImport(t, s, archiveOf(t, files), moving.ImportOptions{})
+	resources, _ := contents(t, member{s, t, report.Pod, &owner}.export())
+	for _, path := range []string{".well-known/", ".well-known/x", ".well-known/x.acl"} {
+		if _, imported := resources["/"+path]; imported || !strings.Contains(strings.Join(report.Notes, "\n"), oldPod+path+" is left out") {
+			t.Errorf("%s: imported is %v, and the notes are %q", path, imported, report.Notes)
+		}
+	}
+	if got := resources["/notes/.well-known/x"]; got != "not at the root" {
+		t.Errorf("the file that follows them holds %q", got)
+	}
 }
 
 func TestManyEventsAndResources(t *testing.T) {

@@ -10,18 +10,18 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// Migration moves every pod to where the Service has it.
+// Migration describes a move of every pod from its old URL to the one that the Service has.
 type Migration struct {
-	// From and Pods tell where the server and its pods were.
+	// From is the server's old origin, and Pods gives the pods' old URLs.
 	From origin.Origin
 	Pods *podfs.Pods
-	// Record is the last write of the transaction.
+	// Record saves the new address. It runs last in the migration's transaction.
 	Record   func(context.Context) error
 	DryRun   bool
 	Progress func(done, total int)
 }
 
-// Migrated describes a migration.
+// Migrated is the result of a migration.
 type Migrated struct {
 	Pods      int   `json:"pods"`
 	Resources int   `json:"resources"`
@@ -29,7 +29,8 @@ type Migrated struct {
 	Notes     Notes `json:"notes"`
 }
 
-var errRehearsed = errors.New("the migration is undone")
+// errDryRun rolls back the transaction of a dry run.
+var errDryRun = errors.New("the migration is undone")
 
 // Migrate rewrites the links to this server in all its pods, in one transaction.
 // No server may be running on them.
@@ -38,24 +39,24 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, er
 	if err != nil {
 		return report, err
 	}
-	was, is := m.From.String(), s.URL.String()
-	mapping := rebase.Mapping{was: is, was + "/": is + "/", was + groupsPath: is + groupsPath}
+	oldOrigin, newOrigin := m.From.String(), s.URL.String()
+	mapping := rebase.Mapping{oldOrigin: newOrigin, oldOrigin + "/": newOrigin + "/", oldOrigin + groupsPath: newOrigin + groupsPath}
 	for _, a := range accounts {
 		mapping[m.Pods.URL(a.Name)] = s.Pods.URL(a.Name)
 	}
-	err = s.Accounts.Store.Atomically(ctx, func(inside context.Context) error {
+	err = s.Accounts.Store.Atomically(ctx, func(txCtx context.Context) error {
 		report = Migrated{Notes: Notes{}}
 		for _, a := range accounts {
 			r := &relocation{
 				Service: s, mapping: mapping, notes: &report.Notes,
-				from: m.Pods.URL(a.Name), to: s.Pods.URL(a.Name), was: m.Pods.WebID(a.Name), is: s.Pods.WebID(a.Name),
+				from: m.Pods.URL(a.Name), to: s.Pods.URL(a.Name), oldID: m.Pods.WebID(a.Name), newID: s.Pods.WebID(a.Name),
 			}
-			err := s.Pods.Rewrite(inside, a.Name, func(stored podfs.Stored) ([]byte, error) {
+			err := s.Pods.Rewrite(txCtx, a.Name, func(stored podfs.Stored) ([]byte, error) {
 				if err := context.Cause(ctx); err != nil {
 					return nil, err
 				}
 				r.noteIfHidden(stored.Path)
-				moved, err := r.migrate(ctx, stored, was)
+				moved, err := r.migrate(ctx, stored, oldOrigin)
 				if report.Resources++; moved != nil {
 					report.Rewritten++
 				}
@@ -68,11 +69,11 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, er
 			m.Progress(report.Pods, len(accounts))
 		}
 		if m.DryRun {
-			return errRehearsed
+			return errDryRun
 		}
-		return m.Record(inside)
+		return m.Record(txCtx)
 	})
-	if errors.Is(err, errRehearsed) {
+	if errors.Is(err, errDryRun) {
 		err = nil
 	}
 	return report, err
@@ -80,14 +81,14 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, er
 
 func (r *relocation) migrate(ctx context.Context, s podfs.Stored, oldIssuer string) ([]byte, error) {
 	if s.Path != profilePath {
-		return r.document(ctx, s.Path, &s)
+		return r.rewriteDocument(ctx, s.Path, &s)
 	}
 	body, err := io.ReadAll(s.Body)
 	if err != nil {
 		return nil, err
 	}
-	// Whoever gets the old name next must not be able to speak for the members.
-	p, err := r.profile(s.MediaType, body, func(issuer string) bool { return issuer != oldIssuer }, nil)
+	// Drop the old issuer, or whoever gets the old domain next could sign in as any member.
+	p, err := r.rewriteProfile(s.MediaType, body, func(issuer string) bool { return issuer != oldIssuer }, nil)
 	if p.lossy {
 		r.notes.add("%s loses its named graphs, and the keys that its @context gives no IRI", r.oldURL(s.Path))
 	}

@@ -31,12 +31,12 @@ func TestMigrateURL(t *testing.T) {
 	const url = "https://new.example"
 	s := servertest.Start(t)
 	alice, bob, friend := join(t, s, "alice"), join(t, s, "bob"), testkit.NewKey(t)
-	alice.furnish(friend)
+	alice.populate(friend)
 	bob.put("private/x", "text/plain", "for Alice")
 	bob.put("private/x.acl", "text/turtle", aclPrefix+`<#a> a acl:Authorization; acl:agent </alice/profile/card#me>; acl:accessTo <`+bob.pod+`private/x>; acl:mode acl:Read.`)
 	resources, _ := contents(t, alice.export())
 	paths := slices.Collect(maps.Keys(resources))
-	before := alice.look(paths, friend)
+	before := alice.snapshot(paths, friend)
 
 	testkit.WantError(t, migrate(t.Context(), t, s, url, podfs.Subdomains, moving.Migration{}), "stop it first")
 	s.Stop()
@@ -54,7 +54,7 @@ func TestMigrateURL(t *testing.T) {
 	testkit.WantError(t, migrate(t.Context(), t, s, url, podfs.Subdomains, moving.Migration{}), "")
 	s.Restart("--url", url, "--subdomains")
 	alice.pod = "https://alice.new.example/"
-	compare(t, before, alice.look(paths, friend))
+	compare(t, before, alice.snapshot(paths, friend))
 	alice.wantIssuers(url)
 	s.Do(t, request{URL: "https://bob.new.example/private/x", Key: alice.key}).Want(http.StatusOK, "for Alice")
 	s.Do(t, request{URL: "https://bob.new.example/private/x", Key: &friend}).Want(http.StatusForbidden)

@@ -19,8 +19,8 @@ import (
 
 const untouched = "# Mine.\r\n<#a>   <p:q> <../public/x>, [ <p:q> 1 ].\r\n"
 
-// furnish gives a pod some of everything, with a folder that friend may read.
-func (m member) furnish(friend testkit.Key) {
+// populate fills a pod with every kind of resource, including a folder that friend may read.
+func (m member) populate(friend testkit.Key) {
 	m.put("public/50%25%20%C3%A9.txt", "text/plain; charset=utf-8", "é")
 	m.put("private/large.bin", "application/x-odd", large)
 	m.put("private/large.bin.meta", "text/turtle", "<"+m.pod+"private/large.bin> <p:q> 1.")
@@ -36,18 +36,19 @@ func (m member) furnish(friend testkit.Key) {
 		<#f> a acl:Authorization; acl:agentGroup <`+m.pod+`private/group.nt#g>; acl:default <`+m.pod+`shared/>; acl:mode acl:Read.`)
 }
 
-// seen is what three agents get of one resource, with the pod's URL taken out.
-type seen struct {
+// resourceView is how one resource looks to the owner, a friend and a stranger. The pod's
+// URL is replaced by a placeholder, so that views from two servers can be compared.
+type resourceView struct {
 	decisions       []string
 	mediaType, body string
 	graph           *rdf.Graph
 }
 
-func (m member) look(paths []string, friend testkit.Key) map[string]seen {
-	all := map[string]seen{}
+func (m member) snapshot(paths []string, friend testkit.Key) map[string]resourceView {
+	all := map[string]resourceView{}
 	neutral := strings.NewReplacer(m.pod, "pod:/", `<`+m.URL+`>`, "<host:>")
 	for _, path := range paths {
-		var s seen
+		var s resourceView
 		for _, key := range []*testkit.Key{m.key, &friend, nil} {
 			response := m.Do(m.t, request{Method: http.MethodHead, URL: m.pod + path[1:], Key: key})
 			s.decisions = append(s.decisions, http.StatusText(response.Status)+" "+response.Header.Get("WAC-Allow"))
@@ -64,7 +65,7 @@ func (m member) look(paths []string, friend testkit.Key) map[string]seen {
 	return all
 }
 
-func compare(t *testing.T, before, after map[string]seen) {
+func compare(t *testing.T, before, after map[string]resourceView) {
 	t.Helper()
 	for path, was := range before {
 		is := after[path]
@@ -92,13 +93,13 @@ func TestAPodMovesWhole(t *testing.T) {
 	t.Parallel()
 	friend := testkit.NewKey(t)
 	from := join(t, servertest.Start(t), "alice")
-	from.furnish(friend)
+	from.populate(friend)
 	from.Publish(t, from.key.Sign(t, nostr.Event{Kind: 1, Content: "a note"}))
 	from.Publish(t, friend.Sign(t, nostr.Event{Kind: 1059, Tags: nostr.Tags{{"p", from.key.Hex()}}}))
 	exported := from.export()
 	resources, events := contents(t, exported)
 	paths := slices.Collect(maps.Keys(resources))
-	before := from.look(paths, friend)
+	before := from.snapshot(paths, friend)
 	if got := before["/shared/note.txt"].decisions; len(events) != 2 || !strings.HasPrefix(got[1], "OK") || !strings.HasPrefix(got[2], "Unauthorized") {
 		t.Fatalf("before the move: %d events, and %q", len(events), got)
 	}
@@ -108,11 +109,11 @@ func TestAPodMovesWhole(t *testing.T) {
 		s := servertest.Start(t, flags...)
 		report := mustImport(t, s, opened(exported), moving.ImportOptions{})
 		to := member{s, t, report.Pod, from.key}
-		compare(t, before, to.look(paths, friend))
+		compare(t, before, to.snapshot(paths, friend))
 		if to.wantIssuers(s.URL); to.profile().NamesProvider(from.URL) {
 			t.Error("the old host is still a provider")
 		}
-		// The key is listed, and is bound only once its holder names the account.
+		// The profile lists the key, but it signs in only after its holder has named the account once.
 		s.Do(t, request{URL: moving.ExportPath, Key: to.key}).Want(http.StatusForbidden)
 		exported, from = to.export(), to
 		again, movedEvents := contents(t, exported)
@@ -130,7 +131,7 @@ func TestAPodMovesWhole(t *testing.T) {
 func TestRestoringHereKeepsEveryByte(t *testing.T) {
 	t.Parallel()
 	m := join(t, servertest.Start(t), "alice")
-	m.furnish(testkit.NewKey(t))
+	m.populate(testkit.NewKey(t))
 	exported := m.export()
 	_, err := importInto(t.Context(), t, m.Server, opened(exported), moving.ImportOptions{})
 	testkit.WantError(t, err, "choose another with --name")

@@ -1,5 +1,5 @@
-// Package moving takes a member's pod and events out of a server and into one,
-// and moves all pods to another URL.
+// Package moving exports and imports a member's pod and events, and moves all pods to another
+// URL.
 package moving
 
 import (
@@ -14,16 +14,17 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// groupsPath is where a server makes groups of its members' Nostr lists.
+// groupsPath is where a server serves its members' Nostr lists as access groups.
 const groupsPath = "/.groups/"
 
-// Service acts with the operator's authority. Its callers decide who has that.
+// Service acts with the operator's authority, and checks no access. Its callers must.
 type Service struct {
 	URL      origin.Origin
 	Accounts *account.Service
 	Pods     *podfs.Pods
 	Events   eventio.Store
-	// RDF bounds the documents that are rewritten, and EventLimits what is imported.
+	// RDF limits the documents that are rewritten, and EventLimits the events that are
+	// imported.
 	RDF         rdf.Reader
 	EventLimits eventio.Limits
 	// TempDir is where events wait until an import has been checked.
@@ -42,10 +43,11 @@ func (c Counts) String() string {
 	return fmt.Sprintf("%d resources (%d bytes) and %d events", c.Resources, c.Bytes, c.Events)
 }
 
-// maxNotes keeps a pod full of faults from filling the memory and the screen.
+// maxNotes limits the notes, so that a pod with many problems fills neither memory nor the
+// screen.
 const maxNotes = 100
 
-// Notes are what the operator should know of a move that has succeeded.
+// Notes are warnings for the operator about a move that has succeeded.
 type Notes []string
 
 func (n *Notes) add(format string, args ...any) {
@@ -57,18 +59,18 @@ func (n *Notes) add(format string, args ...any) {
 	}
 }
 
-// watched counts what is read through it, and stops when its context ends.
-type watched struct {
+// progressReader reports how much is read through it, and fails once its context ends.
+type progressReader struct {
 	ctx      context.Context
 	read     func([]byte) (int, error)
 	progress func(bytes int)
 }
 
-func (w watched) Read(p []byte) (int, error) {
-	if err := context.Cause(w.ctx); err != nil {
+func (r progressReader) Read(p []byte) (int, error) {
+	if err := context.Cause(r.ctx); err != nil {
 		return 0, err
 	}
-	n, err := w.read(p)
-	w.progress(n)
+	n, err := r.read(p)
+	r.progress(n)
 	return n, err
 }

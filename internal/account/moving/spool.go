@@ -12,22 +12,25 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// One commit takes at most this much, as a running server's writes wait for it.
+// One transaction stores at most this much, because a running server's writes wait for it.
 const (
 	batchEvents = 500
 	batchBytes  = 2 << 20
 )
 
-// spool holds checked events until the rest of an import has been checked too.
+// spool keeps verified events in a temporary file until the rest of an import has been
+// checked.
 type spool struct {
 	*Service
-	quota    int64
-	rehearse bool
+	quota  int64
+	dryRun bool
 
 	keys  []string
 	bytes int64
@@ -37,10 +40,10 @@ type spool struct {
 
 func (s *spool) add(json []byte, owner *webid.Profile) error {
 	if s.bytes += int64(len(json)); s.bytes > s.quota {
-		return fmt.Errorf("the events are over %d bytes, which is as much again as the pod may hold (--quota)", s.quota)
+		return fault.FromSetting("--quota", fmt.Errorf("the events are over %s, which is as much again as the pod may hold", bytesize.Readable(s.quota)))
 	}
-	if len(json) > 2*s.EventLimits.Size { // Spaces and escapes may pad it.
-		return fmt.Errorf("longer than %d bytes (--max-message)", s.EventLimits.Size)
+	if len(json) > 2*s.EventLimits.Size { // Allow for spaces and escapes, which the limit does not count.
+		return fault.FromSetting("--max-message", fmt.Errorf("longer than %s", bytesize.Readable(int64(s.EventLimits.Size))))
 	}
 	event, err := signed.ParseEvent(json)
 	if err != nil {
@@ -49,10 +52,10 @@ func (s *spool) add(json []byte, owner *webid.Profile) error {
 	if err := errors.Join(signed.Verify(event), s.EventLimits.Check(event)); err != nil {
 		return err
 	}
-	if !s.belongs(event, owner) {
+	if !s.belongsToOwner(event, owner) {
 		return fmt.Errorf("event %s is neither by a key in the profile nor a private message to one", event.ID)
 	}
-	if s.rehearse {
+	if s.dryRun {
 		return nil
 	}
 	if s.file == nil {
@@ -60,13 +63,13 @@ func (s *spool) add(json []byte, owner *webid.Profile) error {
 			return err
 		}
 		s.out = bufio.NewWriter(s.file)
-		_ = os.Remove(s.file.Name()) // Where the system allows it, not even a crash leaves the file.
+		_ = os.Remove(s.file.Name()) // Unlink it at once where the system allows, so that a crash leaves nothing.
 	}
-	_, _ = s.out.Write(json) // A bufio.Writer repeats its error.
+	_, _ = s.out.Write(json) // WriteByte returns the same error.
 	return s.out.WriteByte('\n')
 }
 
-func (s *spool) belongs(e *nostr.Event, owner *webid.Profile) bool {
+func (s *spool) belongsToOwner(e *nostr.Event, owner *webid.Profile) bool {
 	if s.keys == nil && owner != nil {
 		for _, key := range owner.NostrKeys() {
 			s.keys = append(s.keys, hex.EncodeToString(key[:]))
@@ -75,10 +78,11 @@ func (s *spool) belongs(e *nostr.Event, owner *webid.Profile) bool {
 	return slices.Contains(s.keys, e.PubKey) || events.Private(e.Kind) && e.Tags.ContainsAny("p", s.keys)
 }
 
-// store saves the events in short transactions, and leaves the last of them to
-// commit, for its own. An account thus never appears without its events, and an
-// import that is killed among them can be run again.
-func (s *spool) store(ctx context.Context, unwanted *int, commit func(last func(context.Context) error) error) error {
+// store saves the events in short transactions, and adds to skipped the number that the relay
+// did not take. It hands the last batch to commit, which saves it in the transaction that
+// creates the account. So an account never appears without its events, and an import that is
+// killed part way can be run again.
+func (s *spool) store(ctx context.Context, skipped *int, commit func(last func(context.Context) error) error) error {
 	var batch []*nostr.Event
 	var refused int
 	save := func(ctx context.Context) error {
@@ -92,7 +96,7 @@ func (s *spool) store(ctx context.Context, unwanted *int, commit func(last func(
 			if err := save(ctx); err != nil {
 				return err
 			}
-			*unwanted, batch, size = *unwanted+refused, nil, 0
+			*skipped, batch, size = *skipped+refused, nil, 0
 		}
 		event, err := signed.ParseEvent(json)
 		batch, size = append(batch, event), size+len(json)
@@ -100,12 +104,12 @@ func (s *spool) store(ctx context.Context, unwanted *int, commit func(last func(
 	})
 	if err == nil {
 		err = commit(save)
-		*unwanted += refused
+		*skipped += refused
 	}
 	return err
 }
 
-func (s *spool) each(take func(json []byte) error) error {
+func (s *spool) each(visit func(json []byte) error) error {
 	if s.file == nil {
 		return nil
 	}
@@ -118,7 +122,7 @@ func (s *spool) each(take func(json []byte) error) error {
 	lines := bufio.NewScanner(s.file)
 	lines.Buffer(nil, 2*s.EventLimits.Size+1)
 	for lines.Scan() {
-		if err := take(lines.Bytes()); err != nil {
+		if err := visit(lines.Bytes()); err != nil {
 			return err
 		}
 	}
