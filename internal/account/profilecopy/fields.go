@@ -13,13 +13,14 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// maxText is the most that webid.About reads, in bytes.
+// maxText is the longest text that webid.About reads, in bytes.
 const maxText = 2048
 
-// Fields are what is copied. Any may be empty.
+// Fields are the parts of a kind 0 that are copied. Any of them may be empty.
 type Fields struct{ Name, Picture, About string }
 
-// fieldsOf cuts long texts, and takes only a web address for a picture.
+// fieldsOf reads the fields of a kind 0. It truncates long texts, and ignores a picture that
+// is not a web URL.
 func fieldsOf(key didresolver.Key, event *nostr.Event) Fields {
 	if event == nil {
 		return Fields{}
@@ -30,15 +31,15 @@ func fieldsOf(key didresolver.Key, event *nostr.Event) Fields {
 	}
 	profile := didresolver.NewDocument(key, event).Profile
 	f := Fields{Name: cut(profile.Name), About: cut(profile.About)}
-	// What holds for a WebID holds for any link to the web.
+	// The rules for a WebID are also the right ones for a picture's URL.
 	if picture, err := webid.ParseID(profile.Picture); err == nil && iri.Valid(string(picture)) {
 		f.Picture = string(picture)
 	}
 	return f
 }
 
-// write puts f in a profile, and reports whether that changed it. Where f is
-// empty, it removes what was copied before and keeps what the owner wrote.
+// write puts f into a profile, and reports whether the profile changed. For an empty field it
+// removes the value that was copied before, but keeps any that the owner wrote.
 func (f Fields) write(g *rdf.Graph, id webid.ID, before Fields) (changed bool) {
 	me := rdf.IRI(string(id))
 	set := func(property string, term func(string) rdf.Term, value, former string) {
@@ -55,7 +56,7 @@ func (f Fields) write(g *rdf.Graph, id webid.ID, before Fields) (changed bool) {
 		}
 	}
 	set(ns.FOAF+"name", rdf.Literal, f.Name, before.Name)
-	// Apps that find this one show it in place of the other.
+	// Apps prefer vcard:fn to foaf:name, so it is updated too if the profile has it.
 	if len(g.Objects(me, rdf.IRI(ns.VCard+"fn"))) > 0 {
 		set(ns.VCard+"fn", rdf.Literal, f.Name, before.Name)
 	}

@@ -3,10 +3,10 @@
 package profilecopy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
-	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -16,16 +16,17 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/jobs"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// interval is how often the store is watched. Events also come from other
-// processes, and go by expiry, so the relay could not tell of them all.
-const interval = 500 * time.Millisecond
+// pollInterval is how often the store is checked for a changed kind 0. The relay cannot
+// announce every change, because other processes store events too, and events expire.
+const pollInterval = 500 * time.Millisecond
 
-// Copy is an account's wish, and how far it has been met.
+// Copy records that an account's profile follows a key, and what has been copied so far.
 type Copy struct {
 	Account podfs.Name
 	Key     didresolver.Key
@@ -35,15 +36,16 @@ type Copy struct {
 	Copied Fields
 }
 
-// Store keeps the wishes.
+// Store keeps one Copy for each account that has turned copying on.
 type Store interface {
-	// Start makes the account's Copy due.
+	// Start turns copying on, and marks the account as due.
 	Start(ctx context.Context, name podfs.Name, key didresolver.Key) error
 	Stop(ctx context.Context, name podfs.Name) error
-	// Of returns nil if the account has not asked.
+	// Of returns nil if the account has not turned copying on.
 	Of(ctx context.Context, name podfs.Name) (*Copy, error)
-	// Due names the accounts whose kind 0 has changed since Done.
+	// Due lists the accounts whose kind 0 has changed since the last call to Done.
 	Due(ctx context.Context) ([]podfs.Name, error)
+	// Done records that the kind 0 with c.Version needs no more work.
 	Done(ctx context.Context, c Copy) error
 }
 
@@ -51,9 +53,9 @@ type Store interface {
 type Service struct {
 	Store  Store
 	Events didresolver.Events
-	// Watch returns what ends when any kind 0 comes or goes.
+	// Watch returns a function whose epoch changes whenever a kind 0 is stored or removed.
 	Watch func() (current func() epoch.Epoch, stop func())
-	// Exclude waits until no other node is copying, and keeps them from it.
+	// Exclude takes a lock that all nodes share, so that only one copies at a time.
 	Exclude  func(context.Context) (release func(), err error)
 	Accounts *account.Service
 	Log      *slog.Logger
@@ -61,8 +63,9 @@ type Service struct {
 	mu sync.Mutex
 }
 
-// inTurn keeps a copy from landing after its account has said stop.
-func (s *Service) inTurn(ctx context.Context, work func() error) error {
+// withLock runs work while no other copy, Start or Stop runs on any node. Without the lock, a
+// copy could be written after its account had turned copying off.
+func (s *Service) withLock(ctx context.Context, work func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	release, err := s.Exclude(ctx)
@@ -73,21 +76,21 @@ func (s *Service) inTurn(ctx context.Context, work func() error) error {
 	return work()
 }
 
-// Start copies from the key that began the session, or else the account's first,
-// now and after each change.
+// Start turns copying on and makes the first copy. It follows the key that the session signed
+// in with, or else the account's first key.
 func (s *Service) Start(ctx context.Context, by account.Session) error {
 	keys, err := s.Accounts.NostrKeys(ctx, by.Account)
 	if err != nil {
 		return err
 	}
 	if len(keys) == 0 {
-		return problem.New(http.StatusConflict, "This account has no Nostr key whose profile could be copied. Link one first.")
+		return fault.New(fault.Conflict, "no-nostr-key", "This account has no Nostr key whose profile could be copied. Link one first.")
 	}
 	key, signed := by.Via.Key()
 	if !signed || !slices.Contains(keys, key) {
 		key = keys[0]
 	}
-	return s.inTurn(ctx, func() error {
+	return s.withLock(ctx, func() error {
 		if err := s.Store.Start(ctx, by.Account, key); err != nil {
 			return err
 		}
@@ -98,9 +101,9 @@ func (s *Service) Start(ctx context.Context, by account.Session) error {
 	})
 }
 
-// Stop leaves in the profile what has been copied.
+// Stop turns copying off. What has been copied stays in the profile.
 func (s *Service) Stop(ctx context.Context, name podfs.Name) error {
-	return s.inTurn(ctx, func() error { return s.Store.Stop(ctx, name) })
+	return s.withLock(ctx, func() error { return s.Store.Stop(ctx, name) })
 }
 
 // On reports whether an account's profile follows a key that is still its own.
@@ -116,30 +119,29 @@ func (s *Service) On(ctx context.Context, name podfs.Name) (bool, error) {
 func (s *Service) Run(ctx context.Context) {
 	current, stop := s.Watch()
 	defer stop()
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for seen := epoch.Epoch(0); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
+	// handled advances only after a round without errors, so a failed copy is tried
+	// again at the next tick even if no kind 0 has changed.
+	var handled epoch.Epoch
+	jobs.Run(ctx, s.Log, jobs.Job{Name: "copy Nostr profiles", Every: pollInterval, Run: func(ctx context.Context) error {
+		now := current()
+		if handled.IsCurrent(now) {
+			return nil
 		}
-		if now := current(); !seen.IsCurrent(now) {
-			if err := s.updateDue(ctx); err == nil {
-				seen = now
-			} else if ctx.Err() == nil {
-				s.Log.ErrorContext(ctx, "cannot copy Nostr profiles", "error", err)
-			}
+		if err := s.updateDue(ctx); err != nil {
+			return err
 		}
-	}
+		handled = now
+		return nil
+	}})
 }
 
-// updateDue fails only for what is worth another try.
+// updateDue copies every profile that is due. It returns the errors that another try may
+// overcome, and only logs final refusals.
 func (s *Service) updateDue(ctx context.Context) error {
 	due, err := s.Store.Due(ctx)
 	for _, name := range due {
-		failure := s.inTurn(ctx, func() error { return s.update(ctx, name) })
-		if _, refused := problem.From(failure); refused {
+		failure := s.withLock(ctx, func() error { return s.update(ctx, name) })
+		if fault.IsFinal(failure) {
 			s.Log.WarnContext(ctx, "a WebID profile does not take the copy of its Nostr profile", "account", name, "reason", failure)
 		} else {
 			err = errors.Join(err, failure)
@@ -155,10 +157,10 @@ func (s *Service) update(ctx context.Context, name podfs.Name) error {
 	if c == nil {
 		return err
 	}
-	// A key that was revoked, perhaps as stolen, writes to the profile no more.
-	if stands, err := s.Accounts.Stands(ctx, name, account.ViaKey(c.Key)); err != nil {
+	// A key that was revoked may have been stolen, so it must not change the profile.
+	if valid, err := s.Accounts.Stands(ctx, name, account.ViaKey(c.Key)); err != nil {
 		return err
-	} else if !stands {
+	} else if !valid {
 		return s.Store.Stop(ctx, name)
 	}
 	event, err := s.Events.Latest(ctx, c.Key, nostr.KindProfileMetadata)
@@ -172,9 +174,10 @@ func (s *Service) update(ctx context.Context, name podfs.Name) error {
 		}
 		return nil
 	})
-	// The pod would refuse again, so that waits for the next kind 0.
-	if _, refused := problem.From(err); refused {
-		return errors.Join(err, s.Store.Done(ctx, *c))
+	// The pod would refuse these fields again, so wait for the next kind 0. If that cannot
+	// be recorded, return only the store's error, which makes the caller try again.
+	if fault.IsFinal(err) {
+		return cmp.Or(s.Store.Done(ctx, *c), err)
 	}
 	if err != nil && !errors.Is(err, errUnchanged) {
 		return err

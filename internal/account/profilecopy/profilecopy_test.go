@@ -2,12 +2,12 @@ package profilecopy_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"maps"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -66,15 +66,10 @@ func (u *user) card() (copied texts, rest []string) {
 
 func (u *user) await(want texts) {
 	u.t.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(50 * time.Millisecond) {
+	testkit.Eventually(u.t, fmt.Sprintf("the profile has %.80q", want), func() bool {
 		got, _ := u.card()
-		if maps.Equal(got, want) {
-			return
-		}
-		if time.Now().After(deadline) {
-			u.t.Fatalf("the profile has %q, want %q", got, want)
-		}
-	}
+		return maps.Equal(got, want)
+	})
 }
 
 func TestThreeFieldsFollowTheKind0AndNothingElseChanges(t *testing.T) {
@@ -103,7 +98,7 @@ func TestThreeFieldsFollowTheKind0AndNothingElseChanges(t *testing.T) {
 	}
 }
 
-func TestNothingIsCopiedUnaskedOrFromARevokedKey(t *testing.T) {
+func TestNothingIsCopiedWhenOffOrFromARevokedKey(t *testing.T) {
 	s := servertest.Start(t)
 	never, stopped, robbed, witness := signUp(t, s, "never"), signUp(t, s, "stopped"), signUp(t, s, "robbed"), signUp(t, s, "witness")
 	for _, u := range []*user{stopped, robbed, witness} {
@@ -114,7 +109,7 @@ func TestNothingIsCopiedUnaskedOrFromARevokedKey(t *testing.T) {
 	for _, u := range []*user{never, stopped, robbed} {
 		s.Publish(t, u.profile(texts{"name": "changed"}))
 	}
-	// The round that makes the second copy began after all of those were stored and handled.
+	// Once the witness's second name is copied, a whole round has run since the events above were stored.
 	for _, text := range []string{"first", "second"} {
 		s.Publish(t, witness.profile(texts{"name": text}))
 		witness.await(texts{name: text})
