@@ -71,7 +71,7 @@ func TestABanHoldsAndIsLiftedAtOnce(t *testing.T) {
 	admin.post("/.admin/api/bans", object{"key": key.DID(), "reason": "<b>spam"}).Want(http.StatusOK)
 	admin.open("/.admin/").Want(http.StatusOK, "&lt;b&gt;spam")
 	lacks(t, s.Do(t, document), "Loud")
-	// No store sees an ephemeral event, so this shows that the relay has heard.
+	// An ephemeral event never reaches the store, so this shows that the relay itself knows of the ban.
 	if err := conn.Publish(t.Context(), key.Sign(t, nostr.Event{Kind: 20001})); err == nil {
 		t.Error("the relay took a banned key's event")
 	}

@@ -58,11 +58,11 @@ func examine(t *testing.T, s *servertest.Server, identity string) (report *docto
 	return report
 }
 
-func TestTheDoctorNamesEachFaultAndAgreesWithTheDoor(t *testing.T) {
+func TestTheDoctorNamesEachFaultAndAgreesWithAccessControl(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
 	alice := member(t, s, "alice")
-	alice.upload("/private/door", "text/plain", "x").Want(http.StatusCreated)
+	alice.upload("/private/file", "text/plain", "x").Want(http.StatusCreated)
 	const (
 		sound   = `"id": "ORIGIN/card#me", "oidcIssuer": "ORIGIN"`
 		entry   = `"authentication": [{"id": "#k", "type": "Multikey", "publicKeyMultibase": "fe70102HEX", `
@@ -96,10 +96,10 @@ func TestTheDoctorNamesEachFaultAndAgreesWithTheDoor(t *testing.T) {
 
 			var links bridge.Report
 			s.Do(t, request{URL: "/.links/" + key.Hex()}).Decode(&links)
-			alice.share("/private/door", "people", object{"id": id}).Want(http.StatusOK)
-			opens := s.Do(t, request{URL: "/alice/private/door", Key: &key}).Status == http.StatusOK
+			alice.share("/private/file", "people", object{"id": id}).Want(http.StatusOK)
+			opens := s.Do(t, request{URL: "/alice/private/file", Key: &key}).Status == http.StatusOK
 			if opens != c.holds || links.Links[0].Holds != c.holds || (report.Status != doctor.Fail) != c.holds {
-				t.Errorf("the door opens: %v; /.links: %v; the doctor: %s; want %v", opens, links.Links[0].Holds, report.Status, c.holds)
+				t.Errorf("the file opens: %v; /.links: %v; the doctor: %s; want %v", opens, links.Links[0].Holds, report.Status, c.holds)
 			}
 		})
 	}
@@ -193,6 +193,35 @@ func TestTheDoctorExplainsATokenAndDoesNotSpendIt(t *testing.T) {
 		{doctor.Credential{Token: testkit.Must(nip19.EncodePrivateKey(alice.key.Secret))}, "form:fail", "secret key"},
 	} {
 		wantFaults(t, examineToken(t, s, c.Credential), c.faults, c.phrase)
+	}
+}
+
+func TestAFetchLimitIsReportedAsUncheckedAndNotAsAFault(t *testing.T) {
+	t.Parallel()
+	linked := testkit.NewKey(t)
+	host := otherHost(t, map[string][2]string{"/card": {"application/ld+json", `{"id": "ORIGIN/card#me", "sameAs": "` + linked.DID() + `"}`}})
+	s := servertest.Start(t, "--rate-limit", "on", "--fetches-per-minute", "1", "--resolver", host)
+	alice, remote := member(t, s, "alice"), testkit.NewKey(t)
+	publishProfile(t, s, remote, object{"alsoKnownAs": host + "/other#me"})
+	examine(t, s, host+"/card#me") // This uses up the one fetch, and leaves the profile in the cache.
+
+	wantUnchecked := func(name string, report *doctor.Report) {
+		t.Helper()
+		wantFaults(t, report, map[string]string{"cached profile": "issuer:warn"}[name], "This could not be checked", "--fetches-per-minute")
+		if report.Status != doctor.Warn || !strings.Contains(report.Verdict, "could not be checked") {
+			t.Errorf("%s: the verdict is %s, %q", name, report.Status, report.Verdict)
+		}
+	}
+	for name, identity := range map[string]string{
+		"unknown key": testkit.NewKey(t).Hex(), "member's key": alice.key.Hex(), "member's WebID": alice.webID,
+		"key with a remote WebID": remote.Hex(), "remote WebID": host + "/other#me", "cached profile": host + "/card#me",
+	} {
+		wantUnchecked(name, examine(t, s, identity))
+	}
+	token := testkit.Must(nip98.Sign(remote.Secret, http.MethodGet, s.URL+"/alice/", nil))
+	wantUnchecked("token", examineToken(t, s, doctor.Credential{Token: token}))
+	for _, page := range []string{"/.doctor?q=" + remote.Hex(), "/.id/" + testkit.Must(nip19.EncodePublicKey(remote.Hex()))} {
+		lacks(t, alice.open(page).Want(http.StatusOK, "Could not be checked"), "Not linked")
 	}
 }
 

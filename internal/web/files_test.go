@@ -67,7 +67,8 @@ func TestSharingGrantsWhatItSays(t *testing.T) {
 	alice.upload(file, "text/plain", "x").Want(http.StatusCreated)
 	people := []object{{"id": " nostr:" + reader.Hex()}, {"id": editor.webID, "edits": true}, {"id": ""}}
 
-	// Each of the anonymous, a stranger, the reader, the editor and the owner: may read, may write.
+	// want says who may read (r) and write (w), in this order: someone anonymous, a stranger,
+	// the reader, the editor and the owner.
 	for _, step := range []struct{ path, audience, want, shown string }{
 		{folder, "people", "-- -- r- rw rw", "2 people"},
 		{file, "me", "-- -- -- -- rw", "Only me"},

@@ -14,7 +14,7 @@ var functions = template.FuncMap{"bytes": bytesize.Readable, "date": date, "shor
 
 func date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 
-// short keeps both ends of an npub.
+// short abbreviates an npub to its start and its end.
 func short(npub string) string {
 	if len(npub) < 24 {
 		return npub
@@ -22,7 +22,7 @@ func short(npub string) string {
 	return npub[:14] + "…" + npub[len(npub)-8:]
 }
 
-// bare is a URL without its scheme.
+// bare returns a URL without its scheme or trailing slash.
 func bare(address any) string {
 	text := fmt.Sprint(address)
 	if u, err := url.Parse(text); err == nil && u.Host != "" {
@@ -31,5 +31,5 @@ func bare(address any) string {
 	return strings.TrimSuffix(text, "/")
 }
 
-// segments splits an address where a line may break.
+// segments splits an address after each slash, which is where a line may break.
 func segments(address any) []string { return strings.SplitAfter(fmt.Sprint(address), "/") }

@@ -45,7 +45,7 @@ func member(t *testing.T, s *servertest.Server, name string) visitor {
 	return v
 }
 
-// do takes more headers as names and values.
+// do sends r with the visitor's cookie. headers holds further names and values, alternating.
 func (v visitor) do(r request, headers ...string) servertest.Response {
 	v.t.Helper()
 	r.Header = http.Header{"Cookie": {v.cookie}}

@@ -8,14 +8,14 @@ import (
 
 var homePage = Parse(templates, "home.html")
 
-// Home is what the first page says of the server and its visitor.
+// Home is the data for the home page.
 type Home struct {
 	URL               origin.Origin
 	Name, Description string
 	// Signup is open, invite or closed.
 	Signup string
 	Quota  int64
-	// Account is the visitor's, or "".
+	// Account is the name of the visitor's account, or "" if they are not signed in.
 	Account string
 }
 

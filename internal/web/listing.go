@@ -10,16 +10,16 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
-// Entry is a member of a container, or a container above one.
+// Entry is one link in a Listing: the folder itself, a member, or a parent folder.
 type Entry struct {
 	resource.Member
-	// Name is as a person would write it.
+	// Name is not percent-encoded.
 	Name string
 	Path resource.Path
 	Href string
 }
 
-// Kind chooses the icon.
+// Kind names the icon to show.
 func (e Entry) Kind() string {
 	switch {
 	case e.Path.IsContainer():
@@ -30,10 +30,10 @@ func (e Entry) Kind() string {
 	return "file"
 }
 
-// EntryOf calls a pod's root by the pod's name.
+// EntryOf returns the entry for a path. The root is shown under the pod's name.
 func EntryOf(name podfs.Name, path resource.Path, href func(resource.Path) string) Entry {
 	_, escaped := path.Split()
-	plain, _ := url.PathUnescape(strings.TrimSuffix(escaped, "/")) // A Path is well escaped.
+	plain, _ := url.PathUnescape(strings.TrimSuffix(escaped, "/")) // A Path always has valid escapes.
 	return Entry{Name: cmp.Or(plain, name.String()), Path: path, Href: href(path)}
 }
 
@@ -41,11 +41,11 @@ func EntryOf(name podfs.Name, path resource.Path, href func(resource.Path) strin
 type Listing struct {
 	Self           Entry
 	Above, Entries []Entry
-	// After names the last member, if more follow.
+	// After is the cursor for the next page, or "" if this is the last.
 	After string
 }
 
-// ListingOf puts folders first.
+// ListingOf prepares a folder for display, with subfolders first and then by name.
 func ListingOf(folder podfs.Folder, href func(resource.Path) string) Listing {
 	l := Listing{Self: EntryOf(folder.Pod, folder.Path, href)}
 	for lineage := folder.Path.Lineage(); len(lineage) > 1; lineage = lineage[1:] {

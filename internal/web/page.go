@@ -21,14 +21,14 @@ var errorPage = Parse(templates, "error.html")
 // Page is a template inside the layout.
 type Page struct{ template *template.Template }
 
-// Parse reads a file that defines "title" and "main", and may define "script"
-// as the name of an asset. Each gets the data given to Show.
+// Parse reads a template that defines "title" and "main", and may define "script" as the name
+// of an asset. Each of them gets the data that is passed to Show.
 func Parse(files fs.FS, names ...string) Page {
 	layout := template.Must(template.New("layout.html").Funcs(functions).ParseFS(templates, "layout.html", "parts.html"))
 	return Page{template.Must(layout.ParseFS(files, names...))}
 }
 
-// Show writes nothing if the template fails.
+// Show renders a page. If the template fails, it writes nothing.
 func (s Site) Show(w http.ResponseWriter, status int, page Page, data any) error {
 	nonce := rand.Text()
 	var body bytes.Buffer
@@ -42,19 +42,21 @@ func (s Site) Show(w http.ResponseWriter, status int, page Page, data any) error
 	}
 	header := w.Header()
 	header.Set("Content-Type", "text/html; charset=utf-8")
-	// 'self' would also allow every script that somebody keeps in a pod. Sockets
-	// are for the user's own relays. A page may be on a pod's own origin.
+	// Scripts need a nonce, because 'self' would also allow any script that is stored in a
+	// pod. WebSockets are allowed so that a page can reach the user's own relays. The server
+	// is named as an image source because a page may be on a pod's own origin.
 	header.Set("Content-Security-Policy", "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; img-src 'self' data: "+s.imageSource()+"; "+
 		"connect-src 'self' wss: ws:; script-src 'nonce-"+nonce+"'; style-src 'nonce-"+nonce+"'")
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Referrer-Policy", "same-origin")
 	header.Set("Cache-Control", "no-store")
 	w.WriteHeader(status)
-	_, _ = body.WriteTo(w) // The client has gone.
+	_, _ = body.WriteTo(w) // An error means that the client has gone.
 	return nil
 }
 
-// imageSource is empty for an IPv6 address, which a policy cannot name.
+// imageSource is the server's origin. It is empty for an IPv6 address, which a
+// Content-Security-Policy cannot name.
 func (s Site) imageSource() string {
 	if strings.Contains(s.URL.Host(), "[") {
 		return ""
@@ -62,7 +64,7 @@ func (s Site) imageSource() string {
 	return s.URL.String()
 }
 
-// ShowError is a problem document for people.
+// ShowError shows a refusal as a page, with its status and headers.
 func (s Site) ShowError(w http.ResponseWriter, refusal *problem.Error) error {
 	refusal.CopyHeader(w.Header())
 	return s.Show(w, refusal.Status, errorPage, refusal)

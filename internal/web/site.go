@@ -12,21 +12,21 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-// Site is the server as a browser knows it.
+// Site is the server's public origin, under which its pages and cookies live.
 type Site struct{ URL origin.Origin }
 
-// Route makes a route that may use cookies. Other origins can link to it, and
-// can neither read it nor post to it; a pod's documents count as other origins.
+// Route returns a handler that may use cookies. Other origins can link to it, but can neither
+// read it nor post to it. Documents in a pod count as another origin.
 func (s Site) Route(methods endpoint.Page) http.Handler {
 	guarded := endpoint.Page{}
-	for method, answer := range methods {
+	for method, handle := range methods {
 		guarded[method] = func(w http.ResponseWriter, r *http.Request) error {
 			if s.RedirectAlias(w, r) {
 				return nil
 			}
 			err := s.checkOrigin(r)
 			if err == nil {
-				err = answer(w, r)
+				err = handle(w, r)
 			}
 			if refusal, ok := problem.From(err); ok && WantsHTML(r) {
 				return s.ShowError(w, refusal)
@@ -40,29 +40,31 @@ func (s Site) Route(methods endpoint.Page) http.Handler {
 // WantsHTML reports whether r is a browser's navigation.
 func WantsHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
 
-// checkOrigin passes a request with neither header: no browser sent it, so its
-// credentials are its own.
+// checkOrigin refuses a write that another site's page made. A request with neither Origin nor
+// Sec-Fetch-Site passes: it did not come from a browser, so nobody was tricked into sending
+// its credentials.
 func (s Site) checkOrigin(r *http.Request) error {
 	if r.Method == http.MethodGet || r.Method == http.MethodHead {
 		return nil
 	}
 	from, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
 	if (from != "" && from != s.URL.String()) || (site != "" && site != "same-origin") {
-		return problem.New(http.StatusForbidden, "This request came from %q, and only pages of %s may make it. If you opened the server by another name, use that one, or have the operator correct --url.",
-			from, s.URL)
+		return problem.Coded(http.StatusForbidden, "cross-origin-request",
+			"This request came from %q, and only pages of %s may make it. If you opened the server by another name, use that one, or have the operator correct the server's URL.",
+			from, s.URL).WithSetting("--url")
 	}
 	return nil
 }
 
-// RedirectAlias leads from 127.0.0.1 to localhost and back, since cookies,
-// passkeys and signatures hold under one name only.
+// RedirectAlias redirects a browser from 127.0.0.1 to localhost, or the reverse, and reports
+// whether it did. Cookies, passkeys and signatures work only under the server's own name.
 func (s Site) RedirectAlias(w http.ResponseWriter, r *http.Request) bool {
 	if r.Method != http.MethodGet || !s.URL.Loopback() || !WantsHTML(r) {
 		return false
 	}
-	// Another port is a proxy's doing, and would redirect for ever.
-	asked, err := origin.Parse("http://" + r.Host)
-	if err != nil || !asked.Loopback() || asked.Host() == s.URL.Host() || port(asked) != port(s.URL) {
+	// A different port means that a proxy is in between, and the redirect would loop.
+	requested, err := origin.Parse("http://" + r.Host)
+	if err != nil || !requested.Loopback() || requested.Host() == s.URL.Host() || port(requested) != port(s.URL) {
 		return false
 	}
 	http.Redirect(w, r, s.URL.RequestURL(r), http.StatusFound)
@@ -76,16 +78,18 @@ type Cookie string
 
 func (s Site) secure() bool { return strings.HasPrefix(s.URL.String(), "https:") }
 
-// cookieName's prefix keeps a pod on a subdomain from planting the cookie.
+// cookieName adds the __Host- prefix under https, which keeps a pod on a subdomain from
+// setting the cookie.
 func (s Site) cookieName(name Cookie) string {
 	if s.secure() {
 		return "__Host-nostrpod-" + string(name)
 	}
-	// Cookies ignore ports, and developers run two servers on one host.
+	// Cookies ignore ports, so the name includes the port for developers who run two servers
+	// on one host.
 	return "nostrpod-" + string(name) + "-" + port(s.URL)
 }
 
-// SetCookie deletes the cookie if lifetime is zero.
+// SetCookie sets a cookie, or deletes it if lifetime is zero.
 func (s Site) SetCookie(w http.ResponseWriter, name Cookie, value string, lifetime time.Duration) {
 	cookie := &http.Cookie{
 		Name: s.cookieName(name), Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
@@ -97,7 +101,7 @@ func (s Site) SetCookie(w http.ResponseWriter, name Cookie, value string, lifeti
 	http.SetCookie(w, cookie)
 }
 
-// Cookie returns "" if r has none.
+// Cookie returns the value of a cookie, or "" if r has none.
 func (s Site) Cookie(r *http.Request, name Cookie) string {
 	if cookie, err := r.Cookie(s.cookieName(name)); err == nil {
 		return cookie.Value

@@ -45,21 +45,21 @@ func TestAPrivateProfileStaysPrivate(t *testing.T) {
 	host := otherHost(t, map[string][2]string{"/me.png": {"image/png", png}})
 	s.Do(t, request{Method: http.MethodPatch, URL: "/alice/profile/card", Key: &alice.key, Type: "application/sparql-update",
 		Body: `PREFIX v: <http://www.w3.org/2006/vcard/ns#> INSERT DATA { <#me> v:fn "Hidden Name"; v:hasPhoto <` + host + `/me.png> }`}).Want(http.StatusOK)
-	asked, stranger := url.QueryEscape(alice.webID), guest(t, s)
-	stranger.open("/.id?q="+asked).Want(http.StatusOK, "Hidden Name", "nostr-key-1")
-	stranger.open("/.id/picture?of="+asked).Want(http.StatusOK, png)
+	query, stranger := url.QueryEscape(alice.webID), guest(t, s)
+	stranger.open("/.id?q="+query).Want(http.StatusOK, "Hidden Name", "nostr-key-1")
+	stranger.open("/.id/picture?of="+query).Want(http.StatusOK, png)
 
 	s.Do(t, request{Method: http.MethodDelete, URL: "/alice/profile/.acl", Key: &alice.key}).Want(http.StatusOK)
 	stranger.open("/alice/profile/card").Want(http.StatusUnauthorized)
-	for _, page := range []string{"/.id?q=" + asked, "/.doctor?q=" + asked, "/.doctor?q=" + alice.key.Hex(), "/.id/picture?of=" + asked} {
+	for _, page := range []string{"/.id?q=" + query, "/.doctor?q=" + query, "/.doctor?q=" + alice.key.Hex(), "/.id/picture?of=" + query} {
 		lacks(t, stranger.open(page).Want(http.StatusOK), "Hidden Name", "nostr-key-1", png, "data-remedy")
 	}
-	alice.open("/.doctor?q="+asked).Want(http.StatusOK, `data-remedy="publish"`)
+	alice.open("/.doctor?q="+query).Want(http.StatusOK, `data-remedy="publish"`)
 	alice.share("/profile/card", "anyone").Want(http.StatusOK)
 	stranger.open("/alice/profile/card").Want(http.StatusOK, "Hidden Name")
 }
 
-func TestListingAStrangersKeyBorrowsNothing(t *testing.T) {
+func TestListingAStrangersKeyDoesNotTakeTheirName(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
 	mallory, famous := member(t, s, "mallory"), testkit.NewKey(t)
@@ -69,6 +69,27 @@ func TestListingAStrangersKeyBorrowsNothing(t *testing.T) {
 	lacks(t, mallory.open("/mallory/profile/card").Want(http.StatusOK), "Famous")
 	page := mallory.open("/.id?q=" + famous.DID()).Want(http.StatusSeeOther).Header.Get("Location")
 	lacks(t, mallory.open(page).Want(http.StatusOK, "Famous"), "mallory")
+}
+
+func TestAPageShowsTheSettingApartFromTheDetail(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t, "--max-fetch", "1KiB")
+	large := [2]string{"application/json", strings.Repeat(" ", 2048)}
+	host := otherHost(t, map[string][2]string{"/card": large, "/.well-known/nostr.json": large})
+	name := "alice@" + strings.Replace(host, "http://127.0.0.1", "localhost", 1)
+	for _, c := range []struct {
+		page            string
+		status          int
+		detail, setting string
+	}{
+		{"/.admin/api/figures", http.StatusForbidden, "administrators. Sign in", "--relay-admin"},
+		{"/.doctor?q=" + name, http.StatusBadRequest, "is over 1 KiB.", "--max-fetch"},
+		{"/.id?q=" + name, http.StatusBadRequest, "is over 1 KiB.", "--max-fetch"},
+		{"/.id?q=" + url.QueryEscape(host+"/card#me"), http.StatusOK, "is over 1 KiB.", "--max-fetch"},
+	} {
+		page := guest(t, s).open(c.page).Want(c.status, c.detail, "For the operator: the setting is <code>"+c.setting+"</code>")
+		lacks(t, page, "("+c.setting+")")
+	}
 }
 
 const png = "\x89PNG\r\n\x1a\nnot much of a picture"

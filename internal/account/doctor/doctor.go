@@ -1,5 +1,5 @@
-// Package doctor says why a link, a token or a server does not work, and how to
-// mend it. Whether a link holds is never decided here: that is the bridge's rule.
+// Package doctor says why a link, a token or a server does not work, and how to fix it. It
+// never decides whether a link holds, but reports what the bridge decides.
 package doctor
 
 import (
@@ -17,10 +17,10 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// maxLinks bounds one examination. Strangers choose how many links there are.
+// maxLinks is how many links one examination checks. Anyone can make a profile with more.
 const maxLinks = 10
 
-// Pods is this server's pod host.
+// Pods reads the public documents in this server's pods.
 type Pods interface {
 	Hosts(url string) bool
 	Public(ctx context.Context, url string, limit int64) (fetch.Document, error)
@@ -55,27 +55,35 @@ func (d *Doctor) examineKey(ctx context.Context, key didresolver.Key, relays []s
 	if err != nil {
 		return nil, err
 	}
+	if reason := kind0Limit(explained); reason != "" {
+		kind0 = kind0Check.unchecked(reason)
+	}
 	named = slices.DeleteFunc(named, func(id webid.ID) bool {
 		return slices.ContainsFunc(explained.Links, func(link bridge.Link) bool { return link.WebID == id })
 	})
-	links, err := sideBySide(named, func(id webid.ID) (bridge.Link, error) { return d.Auth.ExplainLink(ctx, key, id) })
+	links, err := mapConcurrently(named, func(id webid.ID) (bridge.Link, error) { return d.Auth.ExplainLink(ctx, key, id) })
 	if err != nil {
 		return nil, err
 	}
-	if links = append(links, explained.Links...); len(links) == 0 {
+	links = append(links, explained.Links...)
+	if len(links) == 0 && kind0.limited {
+		return &Report{Warn, uncheckedVerdict, []Finding{{Title: "Key", Key: &key, Checks: []Check{kind0}}}}, nil
+	}
+	if len(links) == 0 {
 		claim := claimCheck.with(Fail, "The key names no WebID, and no profile here lists it.",
 			"Sign in with the key to make a pod for it, or join it to a WebID that you have with `nostrpod link`.")
 		return &Report{Fail, "This key is not linked to a WebID yet.", []Finding{{Title: "Key", Key: &key, Checks: []Check{kind0, claim}}}}, nil
 	}
-	findings, err := sideBySide(links[:min(len(links), maxLinks)], func(link bridge.Link) (Finding, error) {
+	findings, err := mapConcurrently(links[:min(len(links), maxLinks)], func(link bridge.Link) (Finding, error) {
 		profile, err := d.examineProfile(ctx, link.WebID)
 		return linkFinding(key, link, kind0, profile), err
 	})
 	if err != nil {
 		return nil, err
 	}
-	report := reportOn(findings, "Everything holds.", "The link works here, but something could be better.", "The link is broken.")
-	// Anyone can list the key in a profile, and a kind 0 may name more than WebIDs.
+	report := newReport(findings, "Everything holds.", "The link works here, but something could be better.", "The link is broken.")
+	// One broken link beside a working one is only a warning. Anyone can list the key in a
+	// profile, and a kind 0 may name URLs that are not WebIDs.
 	if report.Status == Fail && slices.ContainsFunc(findings, func(f Finding) bool { return f.Holds }) {
 		report.Status, report.Verdict = Warn, "One link holds, and another does not."
 	}
@@ -87,12 +95,8 @@ func (d *Doctor) examineWebID(ctx context.Context, id webid.ID, relays []string)
 	if err != nil {
 		return nil, err
 	}
-	findings, err := sideBySide(d.keysOf(profile.Profile), func(key didresolver.Key) (Finding, error) {
-		claims, err := d.Resolver.Claims(ctx, key)
-		if err != nil {
-			return Finding{}, err
-		}
-		kind0, _, err := d.checkKind0(ctx, key, claims.Found, relays)
+	findings, err := mapConcurrently(d.keysOf(profile.Profile), func(key didresolver.Key) (Finding, error) {
+		kind0, err := d.lookUpKind0(ctx, key, relays)
 		if err != nil {
 			return Finding{}, err
 		}
@@ -103,26 +107,28 @@ func (d *Doctor) examineWebID(ctx context.Context, id webid.ID, relays []string)
 		return nil, err
 	}
 	if len(findings) > 0 {
-		return reportOn(findings, "Everything holds.", "The link works here, but something could be better.", "A link is broken."), nil
+		return newReport(findings, "Everything holds.", "The link works here, but something could be better.", "A link is broken."), nil
 	}
 	checks := profile.document
 	if profile.Profile != nil {
 		checks = append(checks, backlinkCheck.with(Warn, "The profile names no Nostr key that is in use.",
-			"Link one on the account page, or with `nostrpod link`.").remedied(Link))
+			"Link one on the account page, or with `nostrpod link`.").withRemedy(Link))
 	}
 	findings = []Finding{{Title: "Profile", WebID: id, Checks: slices.Concat(checks, profile.contents)}}
-	return reportOn(findings, "", "This WebID works, but has no Nostr key.", "This WebID's profile cannot be read."), nil
+	return newReport(findings, "", "This WebID works, but has no Nostr key.", "This WebID's profile cannot be read."), nil
 }
 
-// Outlines returns the link between a profile, which may be nil, and each of its Nostr keys.
+// Outlines returns the Outline of the link between a profile and each of its Nostr keys. The
+// profile may be nil.
 func (d *Doctor) Outlines(ctx context.Context, profile *webid.Profile) ([]Finding, error) {
-	return sideBySide(d.keysOf(profile), func(key didresolver.Key) (Finding, error) {
+	return mapConcurrently(d.keysOf(profile), func(key didresolver.Key) (Finding, error) {
 		link, err := d.Auth.ExplainLink(ctx, key, profile.ID())
 		return Outline(key, link), err
 	})
 }
 
-// keysOf returns the Nostr keys that a profile, which may be nil, has not given up.
+// keysOf returns the Nostr keys of a profile, except those that are revoked or expired. The
+// profile may be nil.
 func (d *Doctor) keysOf(profile *webid.Profile) (keys []didresolver.Key) {
 	if profile == nil {
 		return nil
@@ -135,13 +141,13 @@ func (d *Doctor) keysOf(profile *webid.Profile) (keys []didresolver.Key) {
 	return keys
 }
 
-// sideBySide keeps slow hosts from adding up.
-func sideBySide[In, Out any](items []In, work func(In) (Out, error)) ([]Out, error) {
+// mapConcurrently runs work on all items at once, so that waits for slow hosts do not add up.
+func mapConcurrently[In, Out any](items []In, work func(In) (Out, error)) ([]Out, error) {
 	results, failures := make([]Out, len(items)), make([]error, len(items))
-	var all sync.WaitGroup
+	var running sync.WaitGroup
 	for i, item := range items {
-		all.Go(func() {
-			// No request's recovery covers this goroutine.
+		running.Go(func() {
+			// The HTTP server recovers a panic only in the request's own goroutine.
 			defer func() {
 				if cause := recover(); cause != nil {
 					failures[i] = fmt.Errorf("panic: %v", cause)
@@ -150,6 +156,6 @@ func sideBySide[In, Out any](items []In, work func(In) (Out, error)) ([]Out, err
 			results[i], failures[i] = work(item)
 		})
 	}
-	all.Wait()
+	running.Wait()
 	return results, errors.Join(failures...)
 }

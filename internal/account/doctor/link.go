@@ -1,27 +1,31 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/nostr/kind0"
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
 const (
-	maxRelays     = 3
-	relayPatience = 5 * time.Second
+	maxRelays    = 3
+	relayTimeout = 5 * time.Second
 )
 
 var (
-	foundCheck    = Check{ID: "kind0", Title: "The key has a Nostr profile (kind 0)"}
+	kind0Check    = Check{ID: "kind0", Title: "The key has a Nostr profile (kind 0)"}
 	claimCheck    = Check{ID: "claim", Title: "That profile names the WebID"}
 	profileCheck  = Check{ID: "profile", Title: "The WebID's document can be fetched"}
 	subjectCheck  = Check{ID: "subject", Title: "The document describes the WebID"}
@@ -30,19 +34,54 @@ var (
 )
 
 var stepChecks = map[bridge.Step]Check{
-	bridge.StepClaim: claimCheck.remedied(Claim), bridge.StepProfile: profileCheck, bridge.StepSubject: subjectCheck,
-	bridge.StepBacklink: backlinkCheck.remedied(Link), bridge.StepKey: entryCheck.remedied(Link),
+	bridge.StepClaim: claimCheck.withRemedy(Claim), bridge.StepProfile: profileCheck, bridge.StepSubject: subjectCheck,
+	bridge.StepBacklink: backlinkCheck.withRemedy(Link), bridge.StepKey: entryCheck.withRemedy(Link),
 }
 
-// checkOf words a step of the bridge's.
+// checkOf turns one of the bridge's steps into a Check.
 func checkOf(step bridge.Check) Check {
 	if step.Passed {
-		return stepChecks[step.Step].remedied("").passed("")
+		return stepChecks[step.Step].withRemedy("").passed("")
+	}
+	if isFetchLimit(step.Reason) {
+		return stepChecks[step.Step].unchecked(step.Reason)
 	}
 	return stepChecks[step.Step].with(Fail, sentence(step.Reason), step.Mend)
 }
 
-func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile examined) Finding {
+// isFetchLimit reports whether a reason from the bridge is one of this server's fetch
+// limits, and not a fault of the link. The bridge's reports carry errors only as text.
+func isFetchLimit(reason string) bool { return strings.Contains(reason, fetch.ErrBusy.Error()) }
+
+// stepLimit returns the reason if a fetch limit kept a step from being checked, or else "".
+func stepLimit(link bridge.Link, step bridge.Step) string {
+	for _, check := range link.Checks {
+		if check.Step == step && isFetchLimit(check.Reason) {
+			return check.Reason
+		}
+	}
+	return ""
+}
+
+// kind0Limit returns the reason if a fetch limit kept the key's kind 0 from being looked
+// up, or else "".
+func kind0Limit(report *bridge.Report) (reason string) {
+	if isFetchLimit(report.Mend) {
+		return report.Mend
+	}
+	for _, link := range report.Links {
+		reason = cmp.Or(reason, stepLimit(link, bridge.StepClaim))
+	}
+	return reason
+}
+
+// linkFinding puts the checks on a link, on its key's kind 0 and on its profile in order.
+func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile profileChecks) Finding {
+	finding := Outline(key, link)
+	// The bridge loads the profile separately, so only its load may have met a limit.
+	if reason := stepLimit(link, bridge.StepProfile); reason != "" {
+		profile.document = []Check{profileCheck.unchecked(reason)}
+	}
 	step := func(name bridge.Step) []Check {
 		at := slices.IndexFunc(link.Checks, func(c bridge.Check) bool { return c.Step == name })
 		if at < 0 {
@@ -54,39 +93,53 @@ func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile exa
 	if backlink == nil {
 		backlink = []Check{backlinkCheck.with(Skip, "", "")}
 		for i := range entry {
-			entry[i].Remedy = "" // A withdrawn key is never taken back.
+			entry[i].Remedy = "" // Never offer to link a revoked or expired key again.
 		}
 	}
 	entry = slices.DeleteFunc(entry, func(c Check) bool { return c.Status == Pass })
 	checks := slices.Concat([]Check{found}, step(bridge.StepClaim), profile.document, backlink, entry, profile.contents)
 	for i := range checks {
-		// What fails in a link that holds is only a weakness.
-		if checks[i].Status == Fail && link.Holds {
+		// A failed check is only a warning if the link holds anyway, or may hold once it can
+		// be checked.
+		if checks[i].Status == Fail && (link.Holds || finding.Unchecked) {
 			checks[i].Status = Warn
 		}
 	}
-	finding := Outline(key, link)
 	finding.Checks = checks
 	return finding
 }
 
-// Outline is a link's two directions, without the checks.
+// Outline returns a Finding that has the state of a link's two directions, but no checks.
 func Outline(key didresolver.Key, link bridge.Link) Finding {
 	return Finding{
 		Title: "Link", Key: &key, WebID: link.WebID, Holds: link.Holds, Claimed: link.Claimed,
-		Returned: link.Holds || link.Failed == bridge.StepClaim,
+		Returned:  link.Holds || link.Failed == bridge.StepClaim,
+		Unchecked: isFetchLimit(link.Reason) || link.Holds && stepLimit(link, bridge.StepClaim) != "",
 	}
 }
 
-// checkKind0 asks other relays for a kind 0 that this server lacks, and returns
-// the WebIDs that it names. It stores nothing, so they do not count as claimed.
+// lookUpKind0 has the resolver look for the key's kind 0, and then does checkKind0.
+func (d *Doctor) lookUpKind0(ctx context.Context, key didresolver.Key, relays []string) (Check, error) {
+	claims, err := d.Resolver.Claims(ctx, key)
+	if errors.Is(err, fetch.ErrBusy) {
+		return kind0Check.unchecked(err.Error()), nil
+	} else if err != nil {
+		return Check{}, err
+	}
+	check, _, err := d.checkKind0(ctx, key, claims.Found, relays)
+	return check, err
+}
+
+// checkKind0 passes if this server has found the key's kind 0. Otherwise it asks the given
+// relays for one, and returns the WebIDs that it names. That event is not stored, so those
+// WebIDs do not count as claimed.
 func (d *Doctor) checkKind0(ctx context.Context, key didresolver.Key, found bool, relays []string) (check Check, named []webid.ID, err error) {
 	if found {
-		return foundCheck.passed(""), nil, nil
+		return kind0Check.passed(""), nil, nil
 	}
-	check = foundCheck.with(Fail, "This server has none for the key.",
+	check = kind0Check.with(Fail, "This server has none for the key.",
 		"If the key has one elsewhere, add this server's relay in a Nostr app and save the profile again.")
-	answers, err := sideBySide(relays[:min(len(relays), maxRelays)], func(relay string) (answer, error) { return d.ask(ctx, relay, key), nil })
+	answers, err := mapConcurrently(relays[:min(len(relays), maxRelays)], func(relay string) (relayAnswer, error) { return d.askRelay(ctx, relay, key), nil })
 	var versions []*nostr.Event
 	for _, a := range answers {
 		check.Detail += " " + a.note
@@ -104,35 +157,37 @@ func (d *Doctor) checkKind0(ctx context.Context, key didresolver.Key, found bool
 	return check, named, err
 }
 
-type answer struct {
+// relayAnswer is the kind 0 events that one relay has, and a sentence about that for the
+// report.
+type relayAnswer struct {
 	versions []*nostr.Event
 	note     string
 }
 
-func (d *Doctor) ask(ctx context.Context, relay string, key didresolver.Key) answer {
-	ctx, cancel := context.WithTimeout(ctx, relayPatience)
+func (d *Doctor) askRelay(ctx context.Context, relay string, key didresolver.Key) relayAnswer {
+	ctx, cancel := context.WithTimeout(ctx, relayTimeout)
 	defer cancel()
 	relay, err := relayclient.ParseURL(relay)
 	if err != nil {
-		return answer{note: "A relay's address is like wss://relay.example.com."}
+		return relayAnswer{note: "A relay's address is like wss://relay.example.com."}
 	}
 	transport, err := d.Fetcher.ForSocket(ctx, relay)
 	if err != nil {
-		return answer{note: fmt.Sprintf("%s was not asked: %v.", relay, err)}
+		return relayAnswer{note: fmt.Sprintf("%s was not asked: %v.", relay, err)}
 	}
-	// The cause would tell of the operator's network.
-	silent := answer{note: relay + " did not answer."}
+	// The cause is hidden, as it could reveal the operator's network.
+	noAnswer := relayAnswer{note: relay + " did not answer."}
 	conn, err := relayclient.DialWith(ctx, relay, transport)
 	if err != nil {
-		return silent
+		return noAnswer
 	}
 	defer conn.Close()
 	versions, err := conn.Query(ctx, nostr.Filter{Authors: []string{key.Hex()}, Kinds: []int{nostr.KindProfileMetadata}, Limit: 1})
 	switch {
 	case err != nil:
-		return silent
+		return noAnswer
 	case len(versions) == 0:
-		return answer{note: relay + " has none either."}
+		return relayAnswer{note: relay + " has none either."}
 	}
-	return answer{versions, relay + " has one."}
+	return relayAnswer{versions, relay + " has one."}
 }

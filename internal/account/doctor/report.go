@@ -11,20 +11,21 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// Status is how a check came out.
+// Status is the outcome of a check.
 type Status string
 
 // The outcomes.
 const (
 	Pass Status = "pass"
-	// Warn marks what works here, and may not elsewhere.
+	// Warn marks what works here but may not work elsewhere. A Report also has it when a limit
+	// kept something from being checked.
 	Warn Status = "warn"
 	Fail Status = "fail"
 	// Skip marks what could not be checked, or need not be.
 	Skip Status = "skip"
 )
 
-// Remedy names a mend that this server can carry out for the owner.
+// Remedy names a fix that this server can apply for the owner.
 type Remedy string
 
 // The remedies.
@@ -39,7 +40,7 @@ const (
 	Publish Remedy = "publish"
 )
 
-// Check is one finding.
+// Check is the outcome of one test. Detail says what was found, and Mend how to fix it.
 type Check struct {
 	// ID is for programs, and Title for people.
 	ID     string `json:"id"`
@@ -48,12 +49,15 @@ type Check struct {
 	Detail string `json:"detail,omitempty"`
 	Mend   string `json:"mend,omitempty"`
 	Remedy Remedy `json:"remedy,omitempty"`
+
+	// limited reports that one of this server's limits kept the check from being made.
+	limited bool
 }
 
-// Advice is the mend without its Statement.
+// Advice is Mend without its Statement.
 func (c Check) Advice() string { return statement.ReplaceAllString(c.Mend, "") }
 
-// Statement is the Turtle that the mend asks for, or "".
+// Statement is the Turtle statement that Mend says to add, or "".
 func (c Check) Statement() string { return statement.FindString(c.Mend) }
 
 var statement = regexp.MustCompile(`<\S+> <\S+> <\S+> \.`)
@@ -65,23 +69,33 @@ func (c Check) with(status Status, detail, mend string) Check {
 	return c
 }
 
-func (c Check) remedied(by Remedy) Check {
+// unchecked is the outcome when one of this server's limits kept the check from being
+// made. The reason names the flag that sets the limit, if there is one.
+func (c Check) unchecked(reason string) Check {
+	c.Remedy, c.limited = "", true
+	return c.with(Skip, "This could not be checked. "+sentence(reason), "Nothing may be wrong. Try again in a moment.")
+}
+
+func (c Check) withRemedy(by Remedy) Check {
 	c.Remedy = by
 	return c
 }
 
-// Finding is the checks on one thing: a link, a profile, a token or a server.
+// Finding groups the checks on one thing: a link, a profile, a token or a server.
 type Finding struct {
 	Title string `json:"title"`
 	// Key and WebID are the ends of a link. A finding may have one, or neither.
 	Key   *didresolver.Key `json:"key,omitempty"`
 	WebID webid.ID         `json:"webId,omitempty"`
-	// Holds reports whether the key is accepted as the WebID. Claimed is the
-	// direction from the key, and Returned the one from the profile.
-	Holds    bool    `json:"holds,omitempty"`
-	Claimed  bool    `json:"claimed,omitempty"`
-	Returned bool    `json:"returned,omitempty"`
-	Checks   []Check `json:"checks"`
+	// Holds reports whether the key is accepted as the WebID. Claimed reports whether the key
+	// names the WebID, and Returned whether the profile names the key.
+	Holds    bool `json:"holds,omitempty"`
+	Claimed  bool `json:"claimed,omitempty"`
+	Returned bool `json:"returned,omitempty"`
+	// Unchecked reports that a fetch limit kept part of the link from being checked, so
+	// those of the three that are false may be wrong.
+	Unchecked bool    `json:"unchecked,omitempty"`
+	Checks    []Check `json:"checks"`
 }
 
 // IsLink reports whether f has both ends.
@@ -104,16 +118,23 @@ type Report struct {
 	Findings []Finding `json:"findings"`
 }
 
-// reportOn takes the verdicts for Pass, Warn and Fail.
-func reportOn(findings []Finding, good, fair, bad string) *Report {
+const uncheckedVerdict = "Some of this could not be checked. Try again in a moment."
+
+// newReport gives findings the verdict for their worst status: good for Pass, fair for Warn
+// and bad for Fail. If nothing failed but a limit kept something from being checked, it says
+// that.
+func newReport(findings []Finding, good, fair, bad string) *Report {
 	var all Finding
 	for _, f := range findings {
 		all.Checks = append(all.Checks, f.Checks...)
 	}
+	if all.Status() != Fail && slices.ContainsFunc(all.Checks, func(c Check) bool { return c.limited }) {
+		return &Report{Warn, uncheckedVerdict, findings}
+	}
 	return &Report{all.Status(), map[Status]string{Pass: good, Warn: fair, Fail: bad}[all.Status()], findings}
 }
 
-// sentence turns an error's text into one.
+// sentence gives an error's text a capital letter and a full stop.
 func sentence(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
 	if size == 0 {
@@ -122,8 +143,8 @@ func sentence(text string) string {
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
-// split parts a refusal of the form "cause; next step".
-func split(refusal string) (cause, mend string) {
+// splitAdvice splits a message of the form "cause; next step" into two sentences.
+func splitAdvice(refusal string) (cause, mend string) {
 	if at := strings.LastIndex(refusal, "; "); at >= 0 {
 		return sentence(refusal[:at]), sentence(refusal[at+2:])
 	}

@@ -17,16 +17,17 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 )
 
-// Path is the doctor's page, and its JSON.
+// Path is the route of the doctor's page and of its JSON.
 const Path = "/.doctor"
 
 const (
-	serverPatience = 10 * time.Second
-	// fairSkew leaves most of NIP-98's minute to the users' own clocks.
-	fairSkew = 10 * time.Second
+	serverTimeout = 10 * time.Second
+	// maxHarmlessSkew leaves most of the minute that NIP-98 allows for errors in the users'
+	// own clocks.
+	maxHarmlessSkew = 10 * time.Second
 )
 
-// Echo is how a server sees itself and a request.
+// Echo is a server's answer to a probe: its own URL and time, and what it saw of the request.
 type Echo struct {
 	URL    string     `json:"url"`
 	Time   time.Time  `json:"time"`
@@ -36,22 +37,23 @@ type Echo struct {
 	Authorization bool `json:"authorization"`
 }
 
-// ExamineServer checks from outside what lies between a server and its users.
+// ExamineServer probes a server from outside, to find faults in its proxy, its URL or its
+// clock.
 func ExamineServer(ctx context.Context, server origin.Origin, now func() time.Time) *Report {
 	reach := Check{ID: "reach", Title: "A nostrpod server answers"}
 	var checks []Check
-	asked := now()
-	if echo, err := hear(ctx, server); err != nil {
+	sent := now()
+	if echo, err := fetchEcho(ctx, server); err != nil {
 		checks = []Check{reach.with(Fail, sentence(err.Error()), "Start the server, or correct the address. A proxy must pass every path on, also those that begin with a dot.")}
 	} else {
-		checks = []Check{reach.passed(server.String()), checkURL(server, echo), checkSocket(ctx, server), checkClock(echo, asked, now()), checkHeaders(echo), checkClient(server, echo)}
+		checks = []Check{reach.passed(server.String()), checkURL(server, echo), checkSocket(ctx, server), checkClock(echo, sent, now()), checkHeaders(echo), checkClient(server, echo)}
 	}
-	return reportOn([]Finding{{Title: "Server", Checks: checks}},
+	return newReport([]Finding{{Title: "Server", Checks: checks}},
 		"The server is set up well.", "The server works, but something could be better.", "Something keeps users from this server.")
 }
 
-func hear(ctx context.Context, server origin.Origin) (echo Echo, err error) {
-	ctx, cancel := context.WithTimeout(ctx, serverPatience)
+func fetchEcho(ctx context.Context, server origin.Origin) (echo Echo, err error) {
+	ctx, cancel := context.WithTimeout(ctx, serverTimeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, server.String()+Path, nil)
 	if err != nil {
@@ -84,7 +86,7 @@ func checkURL(server origin.Origin, echo Echo) Check {
 
 func checkSocket(ctx context.Context, server origin.Origin) Check {
 	check := Check{ID: "websocket", Title: "WebSocket connections reach the relay"}
-	ctx, cancel := context.WithTimeout(ctx, serverPatience)
+	ctx, cancel := context.WithTimeout(ctx, serverTimeout)
 	defer cancel()
 	conn, err := relayclient.Dial(ctx, server.WebSocket())
 	if err == nil {
@@ -98,21 +100,21 @@ func checkSocket(ctx context.Context, server origin.Origin) Check {
 	return check.passed("")
 }
 
-// checkClock counts only what the request's own time cannot explain.
-func checkClock(echo Echo, asked, answered time.Time) Check {
+// checkClock does not count the time that the request itself took as skew.
+func checkClock(echo Echo, sent, received time.Time) Check {
 	check := Check{ID: "clock", Title: "Its clock agrees with this machine's"}
-	skew, way := echo.Time.Sub(answered), "ahead"
+	skew, direction := echo.Time.Sub(received), "ahead"
 	if skew < 0 {
-		skew, way = asked.Sub(echo.Time), "behind"
+		skew, direction = sent.Sub(echo.Time), "behind"
 	}
-	if skew <= fairSkew {
+	if skew <= maxHarmlessSkew {
 		return check.passed("")
 	}
 	status := Warn
 	if skew >= nip98.Window {
 		status = Fail
 	}
-	return check.with(status, fmt.Sprintf("The server is %s %s, and a signed request may be off by %s.", skew.Round(time.Second), way, nip98.Window),
+	return check.with(status, fmt.Sprintf("The server is %s %s, and a signed request may be off by %s.", skew.Round(time.Second), direction, nip98.Window),
 		"Have both machines keep time by NTP, as with `timedatectl set-ntp true`.")
 }
 
@@ -126,7 +128,7 @@ func checkHeaders(echo Echo) Check {
 
 func checkClient(server origin.Origin, echo Echo) Check {
 	check := Check{ID: "client", Title: "It can tell its clients apart"}
-	if near := echo.Client.IsLoopback() || echo.Client.IsPrivate(); !near || server.Loopback() {
+	if isLocal := echo.Client.IsLoopback() || echo.Client.IsPrivate(); !isLocal || server.Loopback() {
 		return check.passed("")
 	}
 	mend := fmt.Sprintf("If that is a proxy, start the server with --trusted-proxy %s", echo.Client)

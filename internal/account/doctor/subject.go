@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
@@ -14,8 +13,8 @@ import (
 	"github.com/nbd-wtf/go-nostr/nip19"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -23,7 +22,7 @@ import (
 type Subject struct {
 	Key   *didresolver.Key
 	WebID webid.ID
-	// Relays may hold the key's kind 0.
+	// Relays are other relays that may hold the key's kind 0.
 	Relays []string
 }
 
@@ -45,14 +44,15 @@ func (s Subject) ID() string {
 
 var nip05Name = regexp.MustCompile(`^(?:([a-z0-9._-]{1,64})?@)?((?:[\pL\pN-]{1,63}\.)+\pL[\pL\pN-]{1,62}|localhost)(:\d{1,5})?$`)
 
-// Find reads an npub, an nprofile, a hex key, a DID, a NIP-05 name or a WebID.
-// Its refusals repeat nothing that could be a secret.
+// Find reads an npub, an nprofile, a hex key, a DID, a NIP-05 name or a WebID. Its refusals
+// never quote input that could be a secret key.
 func (d *Doctor) Find(ctx context.Context, text string) (Subject, error) {
 	text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
 	lower := strings.TrimPrefix(strings.ToLower(text), "nostr:")
 	subject, err := d.find(ctx, text, lower)
 	if err != nil {
-		return Subject{}, problem.New(http.StatusBadRequest, "%s", sentence(err.Error()))
+		detail, setting := fault.Format("%v", err)
+		return Subject{}, fault.New(fault.Invalid, "bad-identity", "%s", sentence(detail)).WithSetting(setting)
 	}
 	return subject, nil
 }
@@ -82,7 +82,7 @@ func (d *Doctor) find(ctx context.Context, text, lower string) (s Subject, err e
 	return s, err
 }
 
-// findName follows NIP-05.
+// findName looks up a NIP-05 name.
 func (d *Doctor) findName(ctx context.Context, name, host string) (Subject, error) {
 	if name == "" {
 		name = "_"
@@ -102,7 +102,7 @@ func (d *Doctor) findName(ctx context.Context, name, host string) (Subject, erro
 		Names  map[string]json.RawMessage
 		Relays map[string][]string
 	}
-	_ = json.Unmarshal([]byte(strings.TrimPrefix(string(doc.Body), "\ufeff")), &answer) // What is well typed still counts.
+	_ = json.Unmarshal([]byte(strings.TrimPrefix(string(doc.Body), "\ufeff")), &answer) // Members of the wrong type are skipped, and the rest are used.
 	for listed, value := range answer.Names {
 		if key := new(didresolver.Key); strings.EqualFold(listed, name) && value[0] == '"' && json.Unmarshal(value, key) == nil {
 			return Subject{Key: key, Relays: answer.Relays[key.Hex()]}, nil

@@ -20,8 +20,8 @@ func FuzzPasted(f *testing.F) {
 	}
 	d := &Doctor{URL: testkit.Must(origin.Parse("https://pods.example")), Pods: noPods{}, Now: time.Now}
 	f.Fuzz(func(t *testing.T, pasted string) {
-		scheme, token := clean(pasted)
-		if len(d.read(scheme, token, pasted).checks) == 0 {
+		scheme, token := splitPasted(pasted)
+		if len(d.parseToken(scheme, token, pasted).checks) == 0 {
 			t.Error("nothing was checked")
 		}
 		if url := d.ownURL(pasted); !strings.HasPrefix(url, "https://pods.example/") {

@@ -22,16 +22,16 @@ import (
 )
 
 const (
-	path        = "/.admin/"
-	membersPage = 50
+	path           = "/.admin/"
+	membersPerPage = 50
 )
 
 //go:embed *.html
 var templates embed.FS
 
 var (
-	adminPage = web.Parse(templates, "admin.html")
-	gatePage  = web.Parse(templates, "gate.html")
+	adminPage  = web.Parse(templates, "admin.html")
+	signInPage = web.Parse(templates, "signin.html")
 )
 
 // Handler serves /.admin/.
@@ -57,7 +57,7 @@ func (h *Handler) Mount(mux *http.ServeMux) {
 	}
 }
 
-// admin returns the key that r's browser signed in with, if it is an admin's.
+// admin returns the key that r's browser signed in with, or nil if that is not an admin's.
 func (h *Handler) admin(r *http.Request) (*didresolver.Key, error) {
 	session, err := h.SignIn.Session(r)
 	if session == nil {
@@ -69,10 +69,11 @@ func (h *Handler) admin(r *http.Request) (*didresolver.Key, error) {
 	return nil, nil
 }
 
-func (h *Handler) needAdmin(r *http.Request) (*didresolver.Key, error) {
+func (h *Handler) requireAdmin(r *http.Request) (*didresolver.Key, error) {
 	key, err := h.admin(r)
 	if key == nil && err == nil {
-		err = problem.New(http.StatusForbidden, "This is for the server's administrators (--relay-admin). Sign in with such a key.")
+		err = problem.Coded(http.StatusForbidden, "admin-required", "This is for the server's administrators. Sign in with such a key.").
+			WithSetting("--relay-admin")
 	}
 	return key, err
 }
@@ -80,12 +81,12 @@ func (h *Handler) needAdmin(r *http.Request) (*didresolver.Key, error) {
 // form has the fields of every action.
 type form struct{ Name, Quota, Invite, Key, Reason string }
 
-// action's nil answer is a 204.
-type action func(context.Context, form) (answer any, err error)
+// action makes one change. Its result is sent as JSON, or as a 204 if it is nil.
+type action func(context.Context, form) (result any, err error)
 
 func (h *Handler) api(name string, act action) endpoint.Func {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		admin, err := h.needAdmin(r)
+		admin, err := h.requireAdmin(r)
 		if err != nil {
 			return err
 		}
@@ -93,15 +94,15 @@ func (h *Handler) api(name string, act action) endpoint.Func {
 		if err := jsonbody.Read(w, r, &f); err != nil {
 			return err
 		}
-		answer, err := act(r.Context(), f)
+		result, err := act(r.Context(), f)
 		if err != nil {
 			return err
 		}
 		h.Log.InfoContext(r.Context(), "an administrator made a change", "admin", admin.Npub(), "action", name, "account", f.Name, "key", f.Key)
-		if answer == nil {
+		if result == nil {
 			w.WriteHeader(http.StatusNoContent)
 		} else {
-			jsonbody.Write(w, http.StatusOK, answer)
+			jsonbody.Write(w, http.StatusOK, result)
 		}
 		return nil
 	}
@@ -113,7 +114,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if admin == nil {
-		return h.Site.Show(w, http.StatusOK, gatePage, len(h.Admins) > 0)
+		return h.Site.Show(w, http.StatusOK, signInPage, len(h.Admins) > 0)
 	}
 	ctx, query := r.Context(), r.URL.Query()
 	data := struct {
@@ -128,11 +129,11 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 	if data.Figures, err = h.figures(ctx); err != nil {
 		return err
 	}
-	if data.Members, err = h.Members.List(ctx, data.Search, podfs.Name(query.Get("after")), membersPage+1); err != nil {
+	if data.Members, err = h.Members.List(ctx, data.Search, podfs.Name(query.Get("after")), membersPerPage+1); err != nil {
 		return err
 	}
-	if len(data.Members) > membersPage {
-		data.Members, data.After = data.Members[:membersPage], data.Members[membersPage-1].Name
+	if len(data.Members) > membersPerPage {
+		data.Members, data.After = data.Members[:membersPerPage], data.Members[membersPerPage-1].Name
 	}
 	if data.Invites, err = h.Members.Invites(ctx); err != nil {
 		return err

@@ -27,11 +27,11 @@ func (h *Handler) figures(ctx context.Context) ([]figure, error) {
 		{"Relay clients", fmt.Sprint(activity.Connections)},
 		{"New events", fmt.Sprint(activity.Stored)},
 		{"Heap", bytesize.Readable(int64(heap[0].Value.Uint64()))},
-		{"Up for", span(time.Since(h.Started))},
+		{"Up for", readableDuration(time.Since(h.Started))},
 	}, err
 }
 
-func span(d time.Duration) string {
+func readableDuration(d time.Duration) string {
 	switch {
 	case d < time.Minute:
 		return fmt.Sprintf("%d s", d/time.Second)
@@ -44,7 +44,7 @@ func span(d time.Duration) string {
 }
 
 func (h *Handler) liveFigures(w http.ResponseWriter, r *http.Request) error {
-	if _, err := h.needAdmin(r); err != nil {
+	if _, err := h.requireAdmin(r); err != nil {
 		return err
 	}
 	figures, err := h.figures(r.Context())

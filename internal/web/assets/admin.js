@@ -1,10 +1,12 @@
-import { act, call, element } from './page.js'
+import { act, call, element, refusal } from './page.js'
 import { onSigner, signIn } from './signer.js'
 
 for (const signers of document.querySelectorAll('[data-signers]')) {
   onSigner(signers, async (signer) => {
     await signIn(signer)
-    if (!(await fetch('/.admin/api/figures')).ok) throw new Error('That key is not an administrator of this server.')
+    const response = await fetch('/.admin/api/figures')
+    if (response.status === 403) throw new Error('That key is not an administrator of this server.')
+    if (!response.ok) throw refusal(response.status, await response.json().catch(() => null))
     location.reload()
   })
 }

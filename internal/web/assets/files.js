@@ -1,12 +1,12 @@
-import { act, element, refusal } from './page.js'
+import { act, element, reasonOf, refusal } from './page.js'
 
 const browser = document.querySelector('#browser')
 const [picker, uploads] = [browser.querySelector('#upload'), browser.querySelector('.uploads')]
 
-// Browsers know no type for these, and Solid apps need one.
+// Browsers give these extensions no media type, and Solid apps need one.
 const types = { ttl: 'text/turtle', jsonld: 'application/ld+json', nt: 'application/n-triples', md: 'text/markdown' }
 
-// put uses XMLHttpRequest, since fetch tells nothing of an upload's progress.
+// put uses XMLHttpRequest, because fetch does not report an upload's progress.
 function put(name, { file, replace, onProgress } = {}) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest()
@@ -29,7 +29,7 @@ async function upload(file, bar) {
     return true
   }
   if (file.size > Number(browser.dataset.quota)) throw new Error('This is larger than your whole pod.')
-  // One that is on another page, or has just been made, shows only in the answer.
+  // A file may exist without being listed here, if it is new or on another page. The server then answers 412.
   await send(listed && mayReplace()).catch((error) => error.status === 412 ? send(mayReplace()) : Promise.reject(error))
   bar.value = bar.max
 }
@@ -42,11 +42,11 @@ function enqueue(files) {
     uploads.append(element('li', {}, element('bdi', {}, file.name), bar))
     waiting++
     queue = queue.then(() => upload(file, bar)).catch((error) => {
-      bar.replaceWith(element('span', { className: 'bad' }, error.message))
+      bar.replaceWith(element('span', { className: 'bad' }, ...reasonOf(error)))
       failed = true
     }).then(() => {
       if (--waiting > 0) return
-      // A reload would wipe the reasons.
+      // Reloading after a failure would remove the error messages.
       if (!failed) return location.reload()
       uploads.querySelector('.done')?.remove()
       uploads.append(element('li', { className: 'done' }, element('a', { href: location.href }, 'Show the folder as it is now')))

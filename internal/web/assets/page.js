@@ -1,6 +1,6 @@
 // What every page does: calls to the server, and forms that are sent as JSON.
 
-// send returns a successful response, or throws the server's reason.
+// send posts JSON and returns the response, or throws a refusal.
 export async function send(path, body, { headers, signal } = {}) {
   const response = await fetch(path, {
     method: 'POST', signal, body: JSON.stringify(body ?? {}), headers: { 'Content-Type': 'application/json', ...headers },
@@ -9,10 +9,20 @@ export async function send(path, body, { headers, signal } = {}) {
   return response
 }
 
+// refusal turns a problem document, which may be null, into an Error. To tell causes
+// apart, test its code or status, and never its message.
 export function refusal(status, problem) {
-  return Object.assign(new Error(problem?.detail ?? `The server answered ${status}.`), { status })
+  return Object.assign(new Error(problem?.detail ?? `The server answered ${status}.`), { status, code: problem?.code, setting: problem?.setting })
 }
 
+// reasonOf returns what to show for an error: its message, and a note for the operator if a flag caused it.
+export function reasonOf(error) {
+  const message = error?.message ?? String(error)
+  if (!error?.setting) return [message]
+  return [message, element('small', { className: 'quiet setting' }, 'For the operator: the setting is ', element('code', {}, error.setting), '.')]
+}
+
+// call is send for an answer in JSON. It returns null for a 204.
 export async function call(path, body, options) {
   const response = await send(path, body, options)
   return response.status === 204 ? null : response.json()
@@ -24,7 +34,7 @@ export function element(name, properties, ...children) {
   return made
 }
 
-// statusOf returns the line that reports on a control: the nearest one after it.
+// statusOf returns the nearest .status element, in which a control's messages are shown.
 export function statusOf(control) {
   for (let scope = control; ; scope = scope.parentElement) {
     const status = scope.querySelector(':scope > .status')
@@ -32,7 +42,8 @@ export function statusOf(control) {
   }
 }
 
-// act runs work at each click or submission, and shows why if it fails.
+// act runs work at each click or submission, and shows the reason if it fails. work gets
+// the form's fields, and a function say that shows a message beside the control.
 export function act(control, work) {
   const isForm = control instanceof HTMLFormElement
   control.addEventListener(isForm ? 'submit' : 'click', async (event) => {
@@ -45,7 +56,7 @@ export function act(control, work) {
     try {
       await work(isForm ? Object.fromEntries(new FormData(control, event.submitter)) : {}, say)
     } catch (error) {
-      say(error?.message ?? String(error))
+      say(...reasonOf(error))
       status.classList.add('bad')
       status.scrollIntoView({ block: 'nearest' })
     } finally {
@@ -63,7 +74,8 @@ for (const form of document.querySelectorAll('form[data-api]')) {
   })
 }
 
-// What these forms send ends up in the address bar, the history and proxies' logs.
+// These forms put their input in the URL, and so in the history and in proxies' logs.
+// Input that looks like a secret is therefore not sent.
 for (const form of document.querySelectorAll('form[data-public]')) {
   form.addEventListener('submit', (event) => {
     if (!/nsec1|^\s*(nostr |bearer |dpop |eyJ|nostrpod_)/i.test(form.elements.q.value)) return

@@ -42,7 +42,7 @@ export function publish(relay, event) {
   })
 }
 
-// onEach returns what work gave for each relay, and the reasons of those that failed.
+// onEach runs work for all relays at once. It returns their results, and the messages of those that failed.
 export async function onEach(relays, work) {
   const outcomes = await Promise.allSettled(relays.map(work))
   return { values: outcomes.flatMap((outcome) => outcome.value ?? []), failures: outcomes.flatMap((outcome) => outcome.reason?.message ?? []) }

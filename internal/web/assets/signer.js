@@ -7,8 +7,9 @@ export function showCode(box, { uri, qr }) {
   box.hidden = false
 }
 
-// converse returns the last of the server's updates while it talks to a remote signer (NIP-46).
-async function converse(path, body, say, box) {
+// askRemoteSigner has the server talk to a remote signer (NIP-46). It shows each update that the
+// server streams, and returns the last.
+async function askRemoteSigner(path, body, say, box) {
   const reader = (await send(path, body)).body.pipeThrough(new TextDecoderStream()).getReader()
   for (let pending = ''; ;) {
     const { value, done } = await reader.read()
@@ -26,11 +27,11 @@ async function converse(path, body, say, box) {
 
 async function remoteSigner(bunker, say, box) {
   say('Waiting for your signer…')
-  const { connection } = await converse('/idp/signer/connect', { bunker }, say, box).finally(() => { box.hidden = true })
+  const { connection } = await askRemoteSigner('/idp/signer/connect', { bunker }, say, box).finally(() => { box.hidden = true })
   return {
     async signEvent(event) {
       say('Approve the request in your signer…')
-      return (await converse('/idp/signer/sign', { connection, event }, say, box)).event
+      return (await askRemoteSigner('/idp/signer/sign', { connection, event }, say, box)).event
     },
   }
 }

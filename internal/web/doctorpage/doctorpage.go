@@ -1,4 +1,5 @@
-// Package doctorpage is the doctor for browsers, and as JSON for the command.
+// Package doctorpage serves the doctor's reports, as a page for browsers and as JSON for
+// `nostrpod doctor`.
 package doctorpage
 
 import (
@@ -29,42 +30,44 @@ type Handler struct {
 	SignIn *signin.Handler
 }
 
-// Mount adds the route. A token comes by POST, to stay out of histories and logs.
+// Mount adds the route. Tokens are sent by POST, so that they stay out of browser histories
+// and logs.
 func (h *Handler) Mount(mux *http.ServeMux) {
-	mux.Handle(doctor.Path, h.Site.Route(endpoint.Page{http.MethodGet: h.identity, http.MethodPost: h.token}))
+	mux.Handle(doctor.Path, h.Site.Route(endpoint.Page{http.MethodGet: h.examineIdentity, http.MethodPost: h.examineToken}))
 }
 
 type view struct {
-	Asked, Relay string
-	Refusal      string
+	Query, Relay string
+	Refusal      *problem.Error
 	Report       *doctor.Report
 	Findings     []finding
 	ProofPath    string
-	// Guest may be the owner, who could be offered a remedy.
+	// Guest reports that the visitor is not signed in to an account. They may be the owner, so
+	// the page suggests signing in to apply a remedy.
 	Guest bool
 }
 
-// finding has only those remedies that the visitor can apply.
+// finding is a doctor.Finding with the remedies that this visitor can apply.
 type finding struct {
 	doctor.Finding
 	Offers map[doctor.Remedy]bool
 }
 
-func (h *Handler) identity(w http.ResponseWriter, r *http.Request) error {
-	asked, relay := r.URL.Query().Get("q"), strings.TrimSpace(r.URL.Query().Get("relay"))
-	if asked == "" && !web.WantsHTML(r) {
+func (h *Handler) examineIdentity(w http.ResponseWriter, r *http.Request) error {
+	query, relay := r.URL.Query().Get("q"), strings.TrimSpace(r.URL.Query().Get("relay"))
+	if query == "" && !web.WantsHTML(r) {
 		jsonbody.Write(w, http.StatusOK, doctor.Echo{
 			URL: h.Site.URL.String(), Time: h.Doctor.Now().UTC(), Client: ratelimit.Addr(r),
 			Forwarded: r.Header.Get("X-Forwarded-For") != "", Authorization: r.Header.Get("Authorization") != "",
 		})
 		return nil
 	}
-	if asked == "" {
-		return h.answer(w, r, view{}, nil)
+	if query == "" {
+		return h.respond(w, r, view{}, nil)
 	}
-	subject, err := h.Doctor.Find(r.Context(), asked)
+	subject, err := h.Doctor.Find(r.Context(), query)
 	if err != nil {
-		return h.answer(w, r, view{}, err)
+		return h.respond(w, r, view{}, err)
 	}
 	if relay != "" && !strings.Contains(relay, "://") {
 		relay = "wss://" + relay
@@ -73,16 +76,16 @@ func (h *Handler) identity(w http.ResponseWriter, r *http.Request) error {
 		subject.Relays = append([]string{relay}, subject.Relays...)
 	}
 	report, err := h.Doctor.Examine(r.Context(), subject)
-	return h.answer(w, r, view{Asked: strings.TrimSpace(asked), Relay: relay, Report: report}, err)
+	return h.respond(w, r, view{Query: strings.TrimSpace(query), Relay: relay, Report: report}, err)
 }
 
-func (h *Handler) token(w http.ResponseWriter, r *http.Request) error {
+func (h *Handler) examineToken(w http.ResponseWriter, r *http.Request) error {
 	credential, err := readCredential(w, r)
 	if err != nil {
 		return err
 	}
 	report, err := h.Doctor.ExamineToken(r.Context(), credential)
-	return h.answer(w, r, view{Report: report}, err)
+	return h.respond(w, r, view{Report: report}, err)
 }
 
 func readCredential(w http.ResponseWriter, r *http.Request) (c doctor.Credential, err error) {
@@ -91,13 +94,13 @@ func readCredential(w http.ResponseWriter, r *http.Request) (c doctor.Credential
 		return c, err
 	}
 	body, err := jsonbody.Bytes(w, r)
-	form, _ := url.ParseQuery(string(body)) // What cannot be read is missing.
+	form, _ := url.ParseQuery(string(body)) // A field that cannot be parsed counts as missing.
 	return doctor.Credential{Token: form.Get("token"), Method: form.Get("method"), URL: form.Get("url"), Proof: form.Get("proof")}, err
 }
 
-func (h *Handler) answer(w http.ResponseWriter, r *http.Request, v view, err error) error {
+func (h *Handler) respond(w http.ResponseWriter, r *http.Request, v view, err error) error {
 	if refusal, ok := problem.From(err); ok && web.WantsHTML(r) {
-		return h.Site.Show(w, refusal.Status, doctorPage, view{Refusal: refusal.Detail})
+		return h.Site.Show(w, refusal.Status, doctorPage, view{Refusal: refusal})
 	}
 	if err != nil {
 		return err
@@ -107,16 +110,17 @@ func (h *Handler) answer(w http.ResponseWriter, r *http.Request, v view, err err
 		return nil
 	}
 	if v.Report != nil {
-		if err := h.offer(r, &v); err != nil {
+		if err := h.offerRemedies(r, &v); err != nil {
 			return err
 		}
 	}
 	return h.Site.Show(w, http.StatusOK, doctorPage, v)
 }
 
-// offer decides only which buttons show. Those that involve a key need its
-// signature, so a stranger's key that claims the visitor's WebID cannot be let in.
-func (h *Handler) offer(r *http.Request, v *view) error {
+// offerRemedies decides only which buttons are shown, and grants nothing. A remedy that
+// involves a key needs that key's signature, so a visitor cannot be tricked into adding a
+// stranger's key that claims their WebID.
+func (h *Handler) offerRemedies(r *http.Request, v *view) error {
 	session, err := h.SignIn.Session(r)
 	if err != nil {
 		return err

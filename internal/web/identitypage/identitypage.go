@@ -6,7 +6,9 @@ import (
 	"context"
 	"embed"
 	"net/http"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account/doctor"
@@ -43,28 +45,43 @@ func (h *Handler) Mount(mux *http.ServeMux) {
 	mux.Handle(path+"/picture", endpoint.Page{http.MethodGet: h.picture})
 }
 
-// card is an identity as a page shows it.
+// card is the data for the page of one identity.
 type card struct {
 	Site    origin.Origin
 	Subject doctor.Subject
-	// Pictured is whose picture to show.
-	Pictured                           string
-	Name, About, Website, NIP05, Store string
+	// PictureOf is the npub or WebID whose picture is shown.
+	PictureOf                            string
+	Name, About, Website, NIP05, Storage string
 	// Unreadable says why a WebID's profile is not shown.
-	Unreadable string
+	Unreadable *notice
 	Links      []doctor.Finding
 	Keys       []doctor.Key
 	Relays     []string
 }
 
-func (h *Handler) lookUp(w http.ResponseWriter, r *http.Request) error {
-	asked := cmp.Or(r.PathValue("key"), r.URL.Query().Get("q"))
-	if asked == "" {
-		return h.Site.Show(w, http.StatusOK, lookupPage, "")
+// notice is a message for the visitor, with the flag behind it kept apart for the operator.
+type notice struct{ Detail, Setting string }
+
+// quotedSetting matches a flag as fault.Sentence puts it into a message.
+var quotedSetting = regexp.MustCompile(` \((--[a-z-]+)\)\.?$`)
+
+// noticeOf takes the flag out of a check's detail, where the doctor leaves it for operators.
+func noticeOf(check doctor.Check) *notice {
+	match := quotedSetting.FindStringSubmatch(check.Detail)
+	if match == nil {
+		return &notice{Detail: check.Detail}
 	}
-	subject, err := h.Doctor.Find(r.Context(), asked)
+	return &notice{strings.TrimSuffix(check.Detail, match[0]) + ".", match[1]}
+}
+
+func (h *Handler) lookUp(w http.ResponseWriter, r *http.Request) error {
+	query := cmp.Or(r.PathValue("key"), r.URL.Query().Get("q"))
+	if query == "" {
+		return h.Site.Show(w, http.StatusOK, lookupPage, nil)
+	}
+	subject, err := h.Doctor.Find(r.Context(), query)
 	if refusal, ok := problem.From(err); ok {
-		return h.Site.Show(w, refusal.Status, lookupPage, refusal.Detail)
+		return h.Site.Show(w, refusal.Status, lookupPage, refusal)
 	}
 	switch {
 	case err != nil:
@@ -75,21 +92,22 @@ func (h *Handler) lookUp(w http.ResponseWriter, r *http.Request) error {
 		http.Redirect(w, r, path+"/"+subject.String(), http.StatusSeeOther)
 		return nil
 	}
-	c, err := h.ofKey(r.Context(), *subject.Key)
+	c, err := h.cardOfKey(r.Context(), *subject.Key)
 	if err != nil {
 		return err
 	}
 	return h.Site.Show(w, http.StatusOK, identityPage, c)
 }
 
-// ofKey shows only WebIDs that the holder signed for: anyone can list a key.
-func (h *Handler) ofKey(ctx context.Context, key didresolver.Key) (*card, error) {
-	c := &card{Site: h.Site.URL, Subject: doctor.Subject{Key: &key}, Pictured: key.Npub()}
+// cardOfKey lists only the WebIDs that the key's holder signed for, because anyone can list a
+// key in a profile.
+func (h *Handler) cardOfKey(ctx context.Context, key didresolver.Key) (*card, error) {
+	c := &card{Site: h.Site.URL, Subject: doctor.Subject{Key: &key}, PictureOf: key.Npub()}
 	document, err := h.Doctor.Resolver.Resolve(ctx, key)
 	if err != nil {
 		return nil, err
 	}
-	c.borrow(document)
+	c.fillFrom(document)
 	report, err := h.Doctor.Auth.Explain(ctx, key, "")
 	if err != nil {
 		return nil, err
@@ -102,8 +120,8 @@ func (h *Handler) ofKey(ctx context.Context, key didresolver.Key) (*card, error)
 	return c, nil
 }
 
-// borrow fills in from a key's own events what c lacks.
-func (c *card) borrow(document *didresolver.Document) {
+// fillFrom fills in what c lacks from the DID document of a key.
+func (c *card) fillFrom(document *didresolver.Document) {
 	if p := document.Profile; p != nil {
 		c.Name, c.About, c.NIP05 = cmp.Or(c.Name, p.Name), cmp.Or(c.About, p.About), p.NIP05
 		if _, err := webid.ParseID(p.Website); err == nil {
@@ -117,13 +135,13 @@ func (c *card) borrow(document *didresolver.Document) {
 
 // ShowWebID shows what a stranger may know of id.
 func (h *Handler) ShowWebID(w http.ResponseWriter, r *http.Request, id webid.ID) error {
-	c := &card{Site: h.Site.URL, Subject: doctor.Subject{WebID: id}, Pictured: string(id)}
+	c := &card{Site: h.Site.URL, Subject: doctor.Subject{WebID: id}, PictureOf: string(id)}
 	profile, checks, err := h.Doctor.PublicProfile(r.Context(), id)
 	if err != nil {
 		return err
 	}
 	if profile == nil {
-		c.Unreadable = checks[len(checks)-1].Detail
+		c.Unreadable = noticeOf(checks[len(checks)-1])
 	} else if err := h.describe(r.Context(), c, profile); err != nil {
 		return err
 	}
@@ -134,9 +152,10 @@ func (h *Handler) describe(ctx context.Context, c *card, profile *webid.Profile)
 	about := profile.About()
 	c.About, c.Keys = about.Note, doctor.Keys(profile, h.Doctor.Now())
 	if _, err := webid.ParseID(about.Storage); err == nil {
-		c.Store = about.Storage
+		c.Storage = about.Storage
 	}
-	// A new profile has its pod's name, and a Nostr profile a better one.
+	// A new profile is named after its pod. Prefer the name in the Nostr profile to that
+	// default.
 	if owner, _ := h.Pods.Owner(profile.ID()); about.Name != owner.String() {
 		c.Name = about.Name
 	}
@@ -148,10 +167,11 @@ func (h *Handler) describe(ctx context.Context, c *card, profile *webid.Profile)
 		if err != nil {
 			return err
 		}
-		// Or a profile could wear the name and face of any key that it lists.
+		// Use the key's name and picture only if the key names this WebID. Otherwise a profile
+		// could pose as any key that it lists.
 		if link.Holds && slices.Contains(document.AlsoKnownAs, string(profile.ID())) {
-			if c.borrow(document); about.Picture == "" {
-				c.Pictured = link.Key.Npub()
+			if c.fillFrom(document); about.Picture == "" {
+				c.PictureOf = link.Key.Npub()
 			}
 			break
 		}

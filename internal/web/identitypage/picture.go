@@ -6,52 +6,59 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account/doctor"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/internal/httpx/gate"
 )
 
-// These times --max-picture bound the memory that pictures take.
+// Pictures take at most (cachedPictures + picturesAtOnce) times --max-picture of memory.
 const cachedPictures, picturesAtOnce = 16, 8
 
-// rasterTypes can hold no script.
+// rasterTypes are the formats that are served. Unlike SVG, they cannot hold a script.
 var rasterTypes = []string{"image/png", "image/jpeg", "image/gif", "image/webp"}
 
-// Pictures gets profile pictures, so that a visitor's browser talks to no host but this.
+// Pictures fetches profile pictures on a visitor's behalf, so that their browser contacts no
+// other host.
 type Pictures struct {
 	pods     doctor.Pods
 	fetcher  *fetch.Client
 	maxBytes int64
 	cache    *fetch.Cache[[]byte]
-	slots    chan struct{}
+	loading  *gate.Limiter
 }
 
-// NewPictures takes the options of the server's own fetcher, with the size of the largest picture.
+// NewPictures takes the options of the server's own fetcher, with MaxBytes set to the size of
+// the largest picture.
 func NewPictures(pods doctor.Pods, options fetch.Options, cacheFor time.Duration) *Pictures {
-	return &Pictures{pods, fetch.New(options), options.MaxBytes, fetch.NewCache[[]byte](cachedPictures, cacheFor), make(chan struct{}, picturesAtOnce)}
+	return &Pictures{
+		pods: pods, fetcher: fetch.New(options), maxBytes: options.MaxBytes,
+		cache:   fetch.NewCache[[]byte](cachedPictures, cacheFor),
+		loading: &gate.Limiter{Max: picturesAtOnce, ErrFull: fetch.ErrBusy},
+	}
 }
 
 func (p *Pictures) get(ctx context.Context, url string) ([]byte, error) {
 	if p.pods.Hosts(url) {
-		return p.withSlot(func() (fetch.Document, error) { return p.pods.Public(ctx, url, p.maxBytes) })
+		return p.load(func() (fetch.Document, error) { return p.pods.Public(ctx, url, p.maxBytes) })
 	}
 	return p.cache.Get(ctx, url, func(ctx context.Context) ([]byte, error) {
-		return p.withSlot(func() (fetch.Document, error) {
+		return p.load(func() (fetch.Document, error) {
 			return p.fetcher.Get(ctx, url, "image/webp, image/png, image/jpeg, image/gif")
 		})
 	})
 }
 
-// withSlot goes by a picture's bytes, whatever its host calls them.
-func (p *Pictures) withSlot(get func() (fetch.Document, error)) ([]byte, error) {
-	select {
-	case p.slots <- struct{}{}:
-		defer func() { <-p.slots }()
-	default:
-		return nil, fetch.ErrBusy
+// load calls get unless too many pictures are being loaded. It judges the format by the
+// picture's bytes, and ignores the type that its host declares.
+func (p *Pictures) load(get func() (fetch.Document, error)) ([]byte, error) {
+	if err := p.loading.Acquire(netip.Addr{}); err != nil {
+		return nil, err
 	}
+	defer p.loading.Release(netip.Addr{})
 	doc, err := get()
 	if err == nil && !slices.Contains(rasterTypes, http.DetectContentType(doc.Body)) {
 		return nil, errors.New("not a raster picture")
@@ -59,7 +66,8 @@ func (p *Pictures) withSlot(get func() (fetch.Document, error)) ([]byte, error) 
 	return doc.Body, err
 }
 
-// picture serves only what a profile names, and a pattern in place of any that cannot be had.
+// picture serves the picture that an identity's profile names, never an arbitrary URL. If that
+// cannot be loaded, it serves a generated pattern.
 func (h *Handler) picture(w http.ResponseWriter, r *http.Request) error {
 	subject, err := h.Doctor.Find(r.Context(), r.URL.Query().Get("of"))
 	if err != nil {
@@ -79,7 +87,7 @@ func (h *Handler) picture(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Content-Security-Policy", "sandbox; default-src 'none'")
 	w.Header().Set("Cache-Control", "private, max-age=60")
-	_, _ = w.Write(body) // The client has gone.
+	_, _ = w.Write(body) // An error means that the client has gone.
 	return nil
 }
 
@@ -98,7 +106,7 @@ func (h *Handler) pictureURL(ctx context.Context, subject doctor.Subject) (strin
 	return document.Profile.Picture, nil
 }
 
-// pattern gives each identity colours of its own.
+// pattern draws a placeholder whose colours and shapes depend on seed.
 func pattern(seed string) []byte {
 	sum := sha256.Sum256([]byte(seed))
 	hue := int(sum[0]) * 360 / 256

@@ -1,5 +1,6 @@
-// Package podpage is what a browser sees at a pod's own URLs. It reads no cookie:
-// the pod host has decided what the request may know.
+// Package podpage renders the pages that a browser sees at a pod's own URLs. It reads no
+// cookie and checks no access, because the pod host has already decided what the request may
+// see.
 package podpage
 
 import (
@@ -20,7 +21,7 @@ var templates embed.FS
 
 var (
 	listingPage = web.Parse(templates, "listing.html")
-	closedPage  = web.Parse(templates, "closed.html")
+	privatePage = web.Parse(templates, "private.html")
 )
 
 // Pages implements pod.Pages.
@@ -46,8 +47,8 @@ func (p Pages) Profile(w http.ResponseWriter, r *http.Request, id webid.ID) erro
 	return p.Identity(w, r, id)
 }
 
-// Refusal offers ways in to a browser without credentials. They rest on the URL
-// alone, and so do not tell whether anything is there.
+// Refusal implements pod.Pages. A browser without credentials is offered ways to sign in. That
+// page depends only on the URL, so it does not reveal whether anything is there.
 func (p Pages) Refusal(w http.ResponseWriter, r *http.Request, refusal *problem.Error) error {
 	at := p.Site.URL
 	if name, ok := p.Pods.Subdomain(r.Host); ok {
@@ -65,7 +66,7 @@ func (p Pages) Refusal(w http.ResponseWriter, r *http.Request, refusal *problem.
 		path, _ = path.Split()
 	}
 	refusal.CopyHeader(w.Header())
-	return p.Site.Show(w, refusal.Status, closedPage, struct {
+	return p.Site.Show(w, refusal.Status, privatePage, struct {
 		Pod    podfs.Name
 		Manage string
 	}{name, p.Site.URL.String() + "/.account/files?" + url.Values{"pod": {name.String()}, "path": {path.String()}}.Encode()})
