@@ -66,7 +66,7 @@ type importer struct {
 }
 
 // Import creates an account with the source's pod and events. If it fails, no account or pod
-// newID left.
+// is left.
 func (s *Service) Import(ctx context.Context, source archive.Source, options ImportOptions) (report *ImportReport, err error) {
 	im, err := s.newImporter(source.Manifest(), options)
 	if err != nil {
