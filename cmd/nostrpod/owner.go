@@ -6,10 +6,10 @@ import (
 	"os"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/client"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/server/config/textfile"
-	"github.com/nostrpod/nostrpod/internal/web/accountpage"
 )
 
 // loginFlags sign in to an account without a key.
@@ -62,10 +62,10 @@ type overviewFlags struct {
 	JSON bool `name:"json" help:"Print JSON."`
 }
 
-func (f overviewFlags) overview(ctx context.Context, c *console) (accountpage.Overview, error) {
+func (f overviewFlags) overview(ctx context.Context, c *console) (overview.Overview, error) {
 	owner, err := f.owner(ctx, c, f.Server)
 	if err != nil {
-		return accountpage.Overview{}, err
+		return overview.Overview{}, err
 	}
 	return owner.Overview(ctx)
 }

@@ -2,11 +2,10 @@ package account
 
 import (
 	"context"
-	"net/http"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -67,7 +66,7 @@ func (s *Service) Adopt(ctx context.Context, name podfs.Name, key didresolver.Ke
 		return Session{}, err
 	}
 	if profile.Declares(key, s.Now()) != nil {
-		return Session{}, problem.New(http.StatusForbidden, "The profile of %q does not list this key. Its owner or the server's operator can add it.", name)
+		return Session{}, fault.New(fault.Denied, "key-not-in-profile", "The profile of %q does not list this key. Its owner or the server's operator can add it.", name)
 	}
 	return Session{Account: name, Via: ViaKey(key)}, s.LinkKey(ctx, name, key)
 }
@@ -108,5 +107,5 @@ func (s *Service) prepareBinding(ctx context.Context, own podfs.Name, key didres
 }
 
 func (s *Service) hasPod(a *Account) error {
-	return problem.New(http.StatusConflict, "This key has a pod already: %s", s.Pods.URL(a.Name)).With("Location", s.Pods.URL(a.Name))
+	return fault.New(fault.Conflict, "key-has-pod", "This key has a pod already: %s", s.Pods.URL(a.Name)).WithLocation(s.Pods.URL(a.Name))
 }

@@ -2,10 +2,9 @@ package account
 
 import (
 	"context"
-	"net/http"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
 // Invites keeps invites.
@@ -38,7 +37,7 @@ func (s *Service) spendInvite(ctx context.Context, code string) error {
 	}
 	found, err := s.Store.SpendInvite(ctx, HashOf(strings.ToUpper(strings.TrimSpace(code))))
 	if err == nil && !found {
-		return problem.New(http.StatusForbidden, "The invite is unknown or has been used. Ask the operator for another.")
+		return fault.New(fault.Denied, "invite-unknown", "The invite is unknown or has been used. Ask the operator for another.")
 	}
 	return err
 }

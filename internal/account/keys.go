@@ -3,13 +3,12 @@ package account
 import (
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
@@ -91,7 +90,7 @@ func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key
 		webid.NameIssuer(g, id, s.Issuer)
 		for _, key := range keys {
 			if err := webid.AddKey(g, id, key, s.Now()); err != nil {
-				return problem.New(http.StatusConflict, "The key cannot be added: %v.", err)
+				return fault.New(fault.Conflict, "key-not-added", "The key cannot be added: %v.", err)
 			}
 		}
 		if g.Len() == before {
@@ -165,11 +164,11 @@ func (s *Service) revocable(ctx context.Context, name podfs.Name, which string, 
 		return named && k.key.Same(k.key) // An entry without a readable key has nothing to revoke.
 	})
 	if at < 0 {
-		return KeyInfo{}, problem.New(http.StatusNotFound, "The profile has no such key. Give a key's id, such as nostr-key-1, or the key itself.")
+		return KeyInfo{}, fault.New(fault.NotFound, "no-such-key", "The profile has no such key. Give a key's id, such as nostr-key-1, or the key itself.")
 	}
 	another := func(k KeyInfo) bool { return k.SignsIn && !k.key.Same(keys[at].key) }
 	if !force && account.PasswordHash == "" && !slices.ContainsFunc(keys, another) && keys[at].Problem == "" {
-		return KeyInfo{}, problem.New(http.StatusConflict,
+		return KeyInfo{}, fault.New(fault.Conflict, "last-sign-in-method",
 			"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
 	}
 	return keys[at], nil

@@ -4,21 +4,21 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/http"
 	"net/mail"
 	"net/netip"
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 const maxEmail = 254
 
 var (
-	errTooManyTries = problem.New(http.StatusTooManyRequests, "Too many tries (--logins-per-minute). Wait a minute.").With("Retry-After", "60")
-	errEmailTaken   = problem.New(http.StatusConflict, "That e-mail address has an account already. Sign in to it, or use another address.")
+	errTooManyTries = fault.New(fault.RateLimited, "too-many-sign-ins", "Too many tries. Wait a minute.").
+			WithSetting("--logins-per-minute").WithRetryAfter(time.Minute)
+	errEmailTaken = fault.New(fault.Conflict, "email-taken", "That e-mail address has an account already. Sign in to it, or use another address.")
 )
 
 // Attempt counts one try of some kind, such as "passkey", against an address.
@@ -50,7 +50,7 @@ func (s *Service) LogIn(ctx context.Context, email, password string, from netip.
 	}
 	right, err := checkPassword(ctx, account.PasswordHash, password)
 	if err == nil && !right {
-		err = problem.New(http.StatusUnauthorized, "The e-mail address or the password is wrong.")
+		err = fault.New(fault.Unauthenticated, "wrong-password", "The e-mail address or the password is wrong.")
 	}
 	if err != nil {
 		return Session{}, err
@@ -102,7 +102,7 @@ func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChang
 func withLogin(ctx context.Context, email, password string) (account Account, err error) {
 	account.Email = normalEmail(email)
 	if parsed, err := mail.ParseAddress(account.Email); err != nil || parsed.Address != account.Email || len(account.Email) > maxEmail {
-		return account, problem.New(http.StatusBadRequest, `"email" must be an address such as name@example.org.`)
+		return account, fault.New(fault.Invalid, "bad-email", `"email" must be an address such as name@example.org.`)
 	}
 	account.PasswordHash, err = hashPassword(ctx, password)
 	return account, err
@@ -114,7 +114,7 @@ func normalEmail(email string) string { return strings.ToLower(strings.TrimSpace
 func (s *Service) ByName(ctx context.Context, name podfs.Name) (*Account, error) {
 	account, err := s.Store.ByName(ctx, name)
 	if account == nil && err == nil {
-		err = problem.New(http.StatusNotFound, "There is no account named %q.", name)
+		err = fault.New(fault.NotFound, "no-such-account", "There is no account named %q.", name)
 	}
 	return account, err
 }

@@ -3,9 +3,8 @@ package account
 import (
 	"context"
 	"errors"
-	"net/http"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -37,7 +36,7 @@ func (p *Passkey) key() (webid.Key, error) {
 		err = errors.New("its credential id is empty or too long")
 	}
 	if err != nil {
-		return key, problem.New(http.StatusBadRequest, "The passkey cannot be used: %v.", err)
+		return key, fault.New(fault.Invalid, "bad-passkey", "The passkey cannot be used: %v.", err)
 	}
 	return key, nil
 }
@@ -65,7 +64,7 @@ func (s *Service) UsePasskey(ctx context.Context, p *Passkey, counter uint32) (S
 	if counter != 0 || p.Counter != 0 {
 		advanced, err := s.Store.AdvancePasskey(ctx, p.ID, counter)
 		if err == nil && !advanced {
-			err = problem.New(http.StatusUnauthorized, "The passkey's counter went backwards, so it may have been copied. Sign in another way and replace it.")
+			err = fault.New(fault.Unauthenticated, "passkey-counter-stale", "The passkey's counter went backwards, so it may have been copied. Sign in another way and replace it.")
 		}
 		if err != nil {
 			return Session{}, err
@@ -85,7 +84,7 @@ func (s *Service) AddPasskey(ctx context.Context, p Passkey) error {
 		return err
 	}
 	if len(existing) >= maxPasskeys {
-		return problem.New(http.StatusConflict, "An account has at most %d passkeys. Revoke one first.", maxPasskeys)
+		return fault.New(fault.Conflict, "too-many-passkeys", "An account has at most %d passkeys. Revoke one first.", maxPasskeys)
 	}
 	// In this order, a failure in between leaves a row that opens nothing.
 	if err := s.storePasskey(ctx, p); err != nil {
@@ -100,7 +99,7 @@ func (s *Service) AddPasskey(ctx context.Context, p Passkey) error {
 func (s *Service) storePasskey(ctx context.Context, p Passkey) error {
 	added, err := s.Store.AddPasskey(ctx, p)
 	if err == nil && !added {
-		return problem.New(http.StatusConflict, "That passkey belongs to an account already.")
+		return fault.New(fault.Conflict, "passkey-taken", "That passkey belongs to an account already.")
 	}
 	return err
 }

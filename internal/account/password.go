@@ -7,7 +7,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"net/http"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -15,7 +14,7 @@ import (
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
 const (
@@ -46,7 +45,7 @@ func (r recipe) hash(ctx context.Context, password string) (string, error) {
 	case hashing <- struct{}{}:
 		defer func() { <-hashing }()
 	case <-time.After(hashingPatience):
-		return "", problem.New(http.StatusServiceUnavailable, "Too many passwords are being checked. Try again shortly.").With("Retry-After", "10")
+		return "", fault.New(fault.Unavailable, "password-check-busy", "Too many passwords are being checked. Try again shortly.").WithRetryAfter(10 * time.Second)
 	case <-ctx.Done():
 		return "", context.Cause(ctx)
 	}
@@ -57,7 +56,7 @@ func (r recipe) hash(ctx context.Context, password string) (string, error) {
 
 func hashPassword(ctx context.Context, password string) (string, error) {
 	if length := utf8.RuneCountInString(password); length < minPassword || length > maxPassword {
-		return "", problem.New(http.StatusBadRequest, "A password has %d to %d characters; this has %d.", minPassword, maxPassword, length)
+		return "", fault.New(fault.Invalid, "bad-password-length", "A password has %d to %d characters; this has %d.", minPassword, maxPassword, length)
 	}
 	return newRecipe().hash(ctx, password)
 }

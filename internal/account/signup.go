@@ -3,17 +3,18 @@ package account
 import (
 	"context"
 	"errors"
-	"net/http"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-const maxKeys = 20
+// MaxSignUpKeys is how many keys and passkeys an Application may list.
+const MaxSignUpKeys = 20
 
 // Application asks for an account. It needs a Signer or a password, or both.
 type Application struct {
@@ -68,20 +69,22 @@ func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
 			return welcome, err
 		}
 	}
-	return nil, problem.New(http.StatusConflict, "The name %q is taken. Choose another.", account.Name)
+	return nil, fault.New(fault.Conflict, "name-taken", "The name %q is taken. Choose another.", account.Name)
 }
 
 // admit makes the checks that cost nothing.
 func (s *Service) admit(a Application) error {
 	switch {
 	case s.Policy == Closed:
-		return problem.New(http.StatusForbidden, "This server takes no new accounts (--signup closed).")
+		return fault.New(fault.Denied, "signup-closed", "This server takes no new accounts.").
+			WithSetting("--signup")
 	case s.Policy == ByInvite && strings.TrimSpace(a.Invite) == "":
-		return problem.New(http.StatusForbidden, `Sign-up here is by invite. Ask the operator for one, and give it as "invite".`)
-	case len(a.Keys)+len(a.Passkeys) > maxKeys:
-		return problem.New(http.StatusBadRequest, "Give at most %d keys; more can be added to the profile later.", maxKeys)
+		return fault.New(fault.Denied, "invite-required", `Sign-up here is by invite. Ask the operator for one, and give it as "invite".`)
+	case len(a.Keys)+len(a.Passkeys) > MaxSignUpKeys:
+		return fault.New(fault.Invalid, "too-many-keys", "Give at most %d keys; more can be added to the profile later.", MaxSignUpKeys)
 	case !s.Signups.Allow(a.From):
-		return problem.New(http.StatusTooManyRequests, "Too many sign-ups from your address (--signups-per-hour). Try again later.").With("Retry-After", "600")
+		return fault.New(fault.RateLimited, "too-many-signups", "Too many sign-ups from your address. Try again later.").
+			WithSetting("--signups-per-hour").WithRetryAfter(10 * time.Minute)
 	}
 	return nil
 }
@@ -94,7 +97,7 @@ func (a Application) names() ([]podfs.Name, error) {
 	wishes := []string{strings.TrimSpace(a.Name)}
 	if wishes[0] == "" {
 		if a.Signer == nil {
-			return nil, problem.New(http.StatusBadRequest, `Give the pod a "name", or sign the request with NIP-98 to have one made from your key.`)
+			return nil, fault.New(fault.Invalid, "name-required", `Give the pod a "name", or sign the request with NIP-98 to have one made from your key.`)
 		}
 		wishes = []string{ShortName(*a.Signer), a.Signer.Npub()}
 	}
@@ -102,7 +105,7 @@ func (a Application) names() ([]podfs.Name, error) {
 	for _, wish := range wishes {
 		name, err := podfs.ParseName(wish)
 		if err != nil {
-			return nil, problem.New(http.StatusBadRequest, "The name cannot be used: %v.", strings.TrimSuffix(err.Error(), "."))
+			return nil, fault.New(fault.Invalid, "bad-name", "The name cannot be used: %v.", strings.TrimSuffix(err.Error(), "."))
 		}
 		names = append(names, name)
 	}
@@ -114,7 +117,7 @@ func (a Application) credentials(ctx context.Context) (account Account, err erro
 		return account, nil
 	}
 	if a.Email == "" || a.Password == "" {
-		return account, problem.New(http.StatusBadRequest, `Give both "email" and "password", or neither and sign the request with NIP-98.`)
+		return account, fault.New(fault.Invalid, "credentials-required", `Give both "email" and "password", or neither and sign the request with NIP-98.`)
 	}
 	return withLogin(ctx, a.Email, a.Password)
 }

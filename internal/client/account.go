@@ -8,9 +8,9 @@ import (
 	"net/url"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
-	"github.com/nostrpod/nostrpod/internal/web/accountpage"
 )
 
 // Owner manages an account.
@@ -30,12 +30,12 @@ func (o Owner) url(path string) string {
 }
 
 // Overview returns the account's addresses, keys and apps.
-func (o Owner) Overview(ctx context.Context) (overview accountpage.Overview, err error) {
+func (o Owner) Overview(ctx context.Context) (found overview.Overview, err error) {
 	body, _, err := Request{URL: o.url(""), Signer: o.Signer}.call(ctx)
-	if err == nil && json.Unmarshal(body, &overview) != nil {
+	if err == nil && json.Unmarshal(body, &found) != nil {
 		err = errors.New(o.Server.String() + " did not answer as a nostrpod server does")
 	}
-	return overview, err
+	return found, err
 }
 
 // AddKey lists a public key in the profile.
@@ -44,8 +44,8 @@ func (o Owner) AddKey(ctx context.Context, key string) error {
 }
 
 // LinkKey is AddKey with the new key's own signature, after which it signs in.
-func (o Owner) LinkKey(ctx context.Context, overview accountpage.Overview, key Secret) error {
-	proof, err := nip98.Sign(key.hex(), http.MethodPost, o.Server.String()+account.ProofPath(overview.Name), nil)
+func (o Owner) LinkKey(ctx context.Context, of overview.Overview, key Secret) error {
+	proof, err := nip98.Sign(key.hex(), http.MethodPost, o.Server.String()+account.ProofPath(of.Name), nil)
 	if err != nil {
 		return err
 	}

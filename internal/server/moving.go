@@ -4,13 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net/http"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
-	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/eventio"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -20,23 +17,15 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 	"github.com/nostrpod/nostrpod/internal/store/eventdb"
-	"github.com/nostrpod/nostrpod/internal/web"
 )
 
-func (p *parts) mover(cfg *config.Serve, db *store.DB) *moving.Service {
-	events := eventdb.ForRelay(db, cfg.URL.HasRelayAt)
+func newMover(cfg *config.Serve, id *identity) *moving.Service {
+	events := eventdb.ForRelay(id.db, cfg.URL.HasRelayAt)
 	return &moving.Service{
-		URL: cfg.URL, Accounts: p.accounts, Pods: p.pods, Events: events, TempDir: db.Dir(),
+		URL: cfg.URL, Accounts: id.accounts, Pods: id.pods, Events: events, TempDir: id.db.Dir(),
 		RDF:         rdf.Reader{MaxBytes: int64(cfg.MaxRDF), MaxDepth: cfg.MaxRDFDepth},
 		EventLimits: eventio.Limits{Size: int(cfg.MaxMessage), Lead: time.Duration(cfg.MaxEventLead)},
 	}
-}
-
-func (s *Server) mountExport(mux *http.ServeMux) {
-	site := web.Site{URL: s.cfg.URL}
-	download := &moving.Download{Service: s.parts.mover(s.cfg, s.db), Caller: s.parts.signIn.Caller, Stall: s.cfg.TransferStall, Log: s.log}
-	mux.Handle(moving.ExportPath, site.Route(endpoint.Page{http.MethodGet: download.Export}))
-	mux.Handle(moving.SurveyPath, site.Route(endpoint.Page{http.MethodGet: download.Survey}))
 }
 
 // OpenMoving is OpenOffline for export and import.
@@ -55,12 +44,11 @@ func OpenMoving(ctx context.Context, db *store.DB, blobs blob.Location, work fun
 }
 
 func withMover(ctx context.Context, cfg *config.Serve, db *store.DB, work func(*moving.Service) error) error {
-	p := &parts{members: accountdb.New(db)}
-	defer p.close()
-	if err := p.wireIdentity(ctx, cfg, db, slog.Default()); err != nil {
+	id, err := wireOffline(ctx, cfg, db)
+	if err != nil {
 		return err
 	}
-	return work(p.mover(cfg, db))
+	return work(newMover(cfg, id))
 }
 
 // Address is the settings that are part of every WebID.

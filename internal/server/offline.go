@@ -9,13 +9,12 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
-	"github.com/nostrpod/nostrpod/internal/store/accountdb"
 	"github.com/nostrpod/nostrpod/internal/store/blob"
 )
 
@@ -75,7 +74,7 @@ func recordedSettings(ctx context.Context, db *store.DB) (*config.Serve, error) 
 type Offline struct {
 	Accounts *account.Service
 	Pods     *podfs.Pods
-	Issuer   *idp.Issuer
+	Issuer   *apps.Issuer
 }
 
 // OpenOffline calls work with the accounts and pods in db.
@@ -85,10 +84,18 @@ func OpenOffline(ctx context.Context, db *store.DB, blobs blob.Location, work fu
 		return err
 	}
 	cfg.Blobs = blobs
-	p := &parts{members: accountdb.New(db)}
-	defer p.close()
-	if err := p.wireIdentity(ctx, cfg, db, slog.Default()); err != nil {
+	id, err := wireOffline(ctx, cfg, db)
+	if err != nil {
 		return err
 	}
-	return work(Offline{p.accounts, p.pods, p.issuer})
+	return work(Offline{id.accounts, id.pods, id.issuer})
+}
+
+// wireOffline builds the layers that a command needs, without the relay or any front end.
+func wireOffline(ctx context.Context, cfg *config.Serve, db *store.DB) (*identity, error) {
+	stores, err := openStores(ctx, cfg, db)
+	if err != nil {
+		return nil, err
+	}
+	return newIdentity(ctx, cfg, stores, nil, nil, slog.Default())
 }

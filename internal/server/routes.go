@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/api/blossom"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
@@ -23,7 +22,6 @@ func (s *Server) handler() http.Handler {
 
 // ownRoutes are all routes but the relay's and the pods'.
 func (s *Server) ownRoutes() *http.ServeMux {
-	accounts := account.API{Accounts: s.parts.accounts, Auth: s.parts.auth, URL: s.cfg.URL}
 	site := web.Site{URL: s.cfg.URL}
 	home := site.Route(endpoint.Page{http.MethodGet: s.home})
 
@@ -37,22 +35,10 @@ func (s *Server) ownRoutes() *http.ServeMux {
 	mux.Handle("/readyz", endpoint.API{http.MethodGet: s.ready})
 	mux.Handle(didresolver.Path+"{key...}", s.parts.resolver)
 	mux.Handle("/.links/{key...}", endpoint.API{http.MethodGet: s.links})
-	mux.Handle("/.pods", endpoint.API{http.MethodPost: accounts.SignUp})
-	mux.Handle("/idp/credentials", endpoint.API{http.MethodPost: accounts.Credentials, http.MethodPut: withoutCookies(s.parts.accountPage.SetPassword)})
-	s.parts.signIn.Mount(mux)
-	s.parts.provider.Mount(mux)
-	s.parts.mountTogether(mux)
-	s.mountPages(mux)
-	s.mountExport(mux)
-	return mux
-}
-
-// withoutCookies lets a page's action be a route that any origin may call.
-func withoutCookies(answer endpoint.Func) endpoint.Func {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		r.Header.Del("Cookie")
-		return answer(w, r)
+	for _, frontEnd := range s.parts.mounted {
+		frontEnd.Mount(mux)
 	}
+	return mux
 }
 
 // route keeps pod requests from the mux, which would tidy and redirect paths
@@ -74,6 +60,18 @@ func (s *Server) route(own *http.ServeMux, r *http.Request) http.Handler {
 	return s.parts.solid
 }
 
+func (s *Server) home(w http.ResponseWriter, r *http.Request) error {
+	home := web.Home{Name: s.cfg.RelayName, Description: s.cfg.RelayDescription, Signup: string(s.cfg.Signup), Quota: int64(s.cfg.Quota)}
+	session, err := s.parts.signIn.Session(r)
+	if err != nil {
+		return err
+	}
+	if session != nil {
+		home.Account = session.Account.String()
+	}
+	return web.Site{URL: s.cfg.URL}.ShowHome(w, home)
+}
+
 func (s *Server) alive(w http.ResponseWriter, _ *http.Request) error {
 	jsonbody.Write(w, http.StatusOK, map[string]string{"status": "ok"})
 	return nil
@@ -81,11 +79,11 @@ func (s *Server) alive(w http.ResponseWriter, _ *http.Request) error {
 
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) error {
 	if s.stopping.Load() {
-		return problem.New(http.StatusServiceUnavailable, "The server is shutting down.")
+		return problem.Coded(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down.")
 	}
 	if err := s.db.Ping(r.Context()); err != nil {
 		s.log.ErrorContext(r.Context(), "the database does not answer", "error", err)
-		return problem.New(http.StatusServiceUnavailable, "The database does not answer; the log has the cause.")
+		return problem.Coded(http.StatusServiceUnavailable, "storage-unavailable", "The database does not answer; the log has the cause.")
 	}
 	// A 503 would take every node, and so the relay too, out of a load balancer.
 	if err := s.parts.blobs.Ping(r.Context()); err != nil {
@@ -99,12 +97,12 @@ func (s *Server) ready(w http.ResponseWriter, r *http.Request) error {
 func (s *Server) links(w http.ResponseWriter, r *http.Request) error {
 	key, err := didresolver.ParseKey(r.PathValue("key"))
 	if err != nil {
-		return problem.New(http.StatusBadRequest, "Ask for /.links/<public key>: %v.", err)
+		return problem.Coded(http.StatusBadRequest, "bad-key", "Ask for /.links/<public key>: %v.", err)
 	}
 	var also webid.ID
 	if given := r.URL.Query().Get("webid"); given != "" {
 		if also, err = webid.ParseID(given); err != nil {
-			return problem.New(http.StatusBadRequest, "The webid parameter: %v.", err)
+			return problem.Coded(http.StatusBadRequest, "bad-webid", "The webid parameter: %v.", err)
 		}
 	}
 	report, err := s.parts.auth.Explain(r.Context(), key, also)

@@ -3,122 +3,83 @@ package server
 import (
 	"context"
 	"log/slog"
-	"net/netip"
 	"time"
 
-	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/account/doctor"
-	"github.com/nostrpod/nostrpod/internal/api/idp"
-	"github.com/nostrpod/nostrpod/internal/api/signin"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
-	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/nostr/upstream"
-	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server/config"
 	"github.com/nostrpod/nostrpod/internal/store"
 	"github.com/nostrpod/nostrpod/internal/store/accountdb"
-	"github.com/nostrpod/nostrpod/internal/store/blob"
-	"github.com/nostrpod/nostrpod/internal/store/eventdb"
-	"github.com/nostrpod/nostrpod/internal/store/idpdb"
-	"github.com/nostrpod/nostrpod/internal/store/poddb"
-	"github.com/nostrpod/nostrpod/internal/web/accountpage"
-	"github.com/nostrpod/nostrpod/internal/web/identitypage"
-	"github.com/nostrpod/nostrpod/pod"
 	"github.com/nostrpod/nostrpod/relay"
-	"github.com/nostrpod/nostrpod/webid"
 )
 
-// parts are what the routes lead to.
+// parts is everything that a running server is made of.
 type parts struct {
-	relay    *relay.Relay
-	indexer  *upstream.Indexer // nil without --upstream
-	podStore *poddb.DB
-	pods     *podfs.Pods
-	core     *podfs.Core
-	solid    *pod.Host
-	blobs    *blob.Store
-	resolver *didresolver.Resolver
-	auth     *bridge.Authenticator
-	accounts *account.Service
-	members  *accountdb.DB
-	fetcher  *fetch.Client
-	spent    accountdb.Ledger
-	// releaseURL lets `nostrpod migrate url` run.
-	releaseURL func()
-
-	issuer      *idp.Issuer
-	provider    *idp.Provider
-	signIn      *signin.Handler
-	accountPage *accountpage.Handler
-
-	doctor       *doctor.Doctor
-	identityPage *identitypage.Handler
-
-	together
+	*services
+	*frontEnds
+	relay   *relay.Relay
+	indexer *upstream.Indexer // nil without --upstream
+	// unlock releases the lock that keeps `nostrpod migrate url` from running beside a server.
+	unlock func()
 }
 
-func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (p *parts, err error) {
-	p = &parts{members: accountdb.New(db)}
-	if p.releaseURL, err = lockInstallation(ctx, db, store.Shared); err != nil {
-		return nil, err
-	}
-	if p.spent, err = accountdb.OpenLedger(ctx, db, time.Now); err == nil {
-		p.relay, err = newRelay(cfg, db, p.members, p.spent, log)
-	}
+// wire builds the server from the bottom layer up. Each step uses only what the
+// steps before it made, and every part is complete when it is constructed. The
+// routes that lead to the front ends are in routes.go.
+func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (_ *parts, err error) {
+	unlock, err := lockInstallation(ctx, db, store.Shared)
 	if err != nil {
-		p.close()
 		return nil, err
 	}
-	p.indexer = newIndexer(cfg, p.relay, db, p.members, log)
-	if err = p.wireIdentity(ctx, cfg, db, log); err == nil {
-		err = p.wireLogins(ctx, cfg, db)
-	}
+	defer func() {
+		if err != nil {
+			unlock()
+		}
+	}()
+
+	// Stores.
+	stores, err := openStores(ctx, cfg, db)
 	if err != nil {
-		p.close()
 		return nil, err
 	}
-	p.wireTogether(cfg, db, log)
-	if err := p.wirePages(cfg, log); err != nil {
-		p.close()
+	spent, err := accountdb.OpenLedger(ctx, db, time.Now)
+	if err != nil {
 		return nil, err
 	}
-	return p, nil
+
+	// The relay needs only stores. It comes this early because the resolver asks
+	// the indexer for events, and the indexer hands what it finds to the relay.
+	nostrRelay, err := newRelay(cfg, db, stores.accountStore, spent, log)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			nostrRelay.Close()
+		}
+	}()
+	indexer := newIndexer(cfg, nostrRelay, db, stores.accountStore, log)
+
+	// Pods, then accounts and identity, then the core that decides access.
+	identity, err := newIdentity(ctx, cfg, stores, spent, indexer, log)
+	if err != nil {
+		return nil, err
+	}
+	services := newServices(cfg, identity, log)
+
+	// Front ends.
+	frontEnds, err := newFrontEnds(ctx, cfg, services, nostrRelay, spent, log)
+	if err != nil {
+		return nil, err
+	}
+	return &parts{services: services, frontEnds: frontEnds, relay: nostrRelay, indexer: indexer, unlock: unlock}, nil
 }
 
-// wireIdentity adds pods, accounts, the resolver and the bridge between them.
-func (p *parts) wireIdentity(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger) (err error) {
-	p.fetcher = fetch.New(fetch.Options{
-		Loopback: cfg.URL.Loopback(), MaxBytes: int64(cfg.MaxFetch), Timeout: cfg.FetchTimeout,
-		PerCaller:   limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
-		MaxInFlight: cfg.MaxFetches, PerAddress: cfg.FetchesPerAddress,
-	})
-	if err := p.wirePods(ctx, cfg, db, log); err != nil {
-		return err
-	}
-	p.accounts = &account.Service{Options: account.Options{
-		Store: p.members, Pods: p.pods, Issuer: cfg.URL.String(), Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
-		Signups: limiter[netip.Addr](cfg, cfg.SignupsPerHour, time.Hour),
-		Logins:  limiter[string](cfg, cfg.LoginsPerMinute, time.Minute),
-	}}
-	resolving := didresolver.Options{
-		Events: eventdb.New(db), Linked: p.accounts.Linked,
-		Resolvers: cfg.Resolver, Fetcher: p.fetcher, CacheFor: cfg.FetchCache,
-	}
-	if p.indexer != nil {
-		resolving.Refresh = p.indexer.Fetch
-	}
-	p.resolver = didresolver.New(resolving)
-	p.issuer = &idp.Issuer{Store: idpdb.New(db), Accounts: p.accounts}
-	p.auth = bridge.New(bridge.Options{
-		URL: cfg.URL.String(), Schemes: cfg.Auth, RequirePayload: cfg.RequirePayload,
-		Resolver: p.resolver, Index: p.pods, Spent: p.spent, Tokens: p.accounts,
-		Issuer: p.issuer, Fetcher: p.fetcher, CacheFor: cfg.FetchCache,
-		Profiles: webid.NewLoader(webid.LoaderOptions{Local: p.pods, Fetcher: p.fetcher, CacheFor: cfg.FetchCache}),
-	})
-	p.accounts.Claimed = p.auth.ClaimedWebIDs
-	return nil
+func (p *parts) close() {
+	defer p.unlock()
+	p.relay.Close()
+	_ = p.solid.Close() // It never fails.
 }
 
 // limiter allows count in each period, all at once if need be. It is nil, and
@@ -134,17 +95,5 @@ func (p *parts) foundingInvite(ctx context.Context) (string, error) {
 	if p.accounts.Policy != account.ByInvite {
 		return "", nil
 	}
-	return account.FoundingInvite(ctx, p.members)
-}
-
-func (p *parts) close() {
-	if p.releaseURL != nil {
-		defer p.releaseURL()
-	}
-	if p.relay != nil {
-		p.relay.Close()
-	}
-	if p.solid != nil {
-		_ = p.solid.Close() // It has nothing to report.
-	}
+	return account.FoundingInvite(ctx, p.accountStore)
 }

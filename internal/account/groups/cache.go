@@ -2,57 +2,24 @@ package groups
 
 import (
 	"context"
-	"math"
-	"sync"
-
-	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
 )
 
-// known is the list at a path, as last seen.
-type known struct {
+// cachedList is the list at a path, as last seen.
+type cachedList struct {
 	address string
 	list    *list
 	version int64
 	epoch   epoch.Epoch
 }
 
-func (k known) size() int64 { return 256 + 4*int64(len(k.address)) + 32*int64(cap(k.list.keys)) }
-
-// cache drops what was used longest ago, within a budget of bytes.
-type cache struct {
-	mu     sync.Mutex
-	byPath *simplelru.LRU[string, known]
-	room   int64
-}
-
-func newCache(bytes int64) *cache {
-	c := &cache{room: bytes}
-	c.byPath, _ = simplelru.NewLRU(math.MaxInt, func(_ string, k known) { c.room += k.size() }) // Fails only for a size below one.
-	return c
-}
-
-func (c *cache) get(path string) (known, bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.byPath.Get(path)
-}
-
-func (c *cache) add(path string, k known) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.byPath.Remove(path)
-	c.byPath.Add(path, k)
-	for c.room -= k.size(); c.room < 0; {
-		c.byPath.RemoveOldest()
-	}
-}
+func (k cachedList) size() int { return 4*len(k.address) + 32*cap(k.list.keys) }
 
 // current returns the list at an escaped path as it is now, or noList. That costs
 // no query while its epoch lasts, and one look at an index otherwise.
 func (s *Service) current(ctx context.Context, path string) (_ *list, err error) {
-	k, cached := s.cache.get(path)
+	k, cached := s.lists.Get(path)
 	if !cached {
 		if k.address, err = addressAt(path); err != nil {
 			return noList, nil
@@ -74,7 +41,7 @@ func (s *Service) current(ctx context.Context, path string) (_ *list, err error)
 			k.list = listOf(event)
 		}
 		k.version, k.epoch = version, epoch
-		s.cache.add(path, k)
+		s.lists.Add(path, k, k.size())
 	}
 	if k.list.expires <= s.o.Now().Unix() {
 		return noList, nil

@@ -15,6 +15,7 @@ import (
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/cache"
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
@@ -60,11 +61,14 @@ type Options struct {
 type Service struct {
 	o      Options
 	prefix string
-	cache  *cache
+	// lists is keyed by the escaped path.
+	lists *cache.Cache[string, cachedList]
 }
 
 // New returns a Service.
-func New(o Options) *Service { return &Service{o, o.URL.String(), newCache(o.CacheBytes)} }
+func New(o Options) *Service {
+	return &Service{o, o.URL.String(), cache.New[string, cachedList](o.CacheBytes)}
+}
 
 // pathOf returns the escaped path and what follows it, for a URL under Path here.
 func (s *Service) pathOf(group string) (path string, ours bool) {
@@ -83,7 +87,7 @@ func (s *Service) pathOf(group string) (path string, ours bool) {
 // Includes implements podfs.Groups.
 func (s *Service) Includes(ctx, wait context.Context, group string, ids []string) (own, member bool, err error) {
 	path, own := s.pathOf(group)
-	path, isGroup := strings.CutSuffix(path, fragment)
+	path, isGroup := strings.CutSuffix(path, Fragment)
 	if !own || !isGroup {
 		return own, false, nil
 	}

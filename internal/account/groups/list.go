@@ -19,10 +19,10 @@ import (
 // Path is where the groups' documents are.
 const Path = "/.groups/"
 
-const (
-	fragment  = "#group"
-	didPrefix = "did:nostr:"
-)
+// Fragment names the group within its document.
+const Fragment = "#group"
+
+const didPrefix = "did:nostr:"
 
 var errNoList = errors.New("the path must be " + Path + "<public key>/follows or " + Path + "<public key>/sets/<d tag>")
 

@@ -40,15 +40,15 @@ func (s *Service) Offers(ctx context.Context, key didresolver.Key) (offers []Off
 		if tag := set.Tags.Find("title"); tag != nil {
 			title = cmp.Or(strings.TrimSpace(tag[1]), d)
 		}
-		offers = append(offers, Offer{URL: base + "/sets/" + url.PathEscape(d) + fragment, Title: cmp.Or(title, "Unnamed")})
+		offers = append(offers, Offer{URL: base + "/sets/" + url.PathEscape(d) + Fragment, Title: cmp.Or(title, "Unnamed")})
 	})
 	if err != nil {
 		return nil, err
 	}
 	slices.SortFunc(offers, func(a, b Offer) int { return strings.Compare(strings.ToLower(a.Title), strings.ToLower(b.Title)) })
-	offers = slices.Insert(offers, 0, Offer{URL: base + "/follows" + fragment})
+	offers = slices.Insert(offers, 0, Offer{URL: base + "/follows" + Fragment})
 	for i, offer := range offers {
-		l, err := s.current(ctx, strings.TrimSuffix(strings.TrimPrefix(offer.URL, s.prefix), fragment))
+		l, err := s.current(ctx, strings.TrimSuffix(strings.TrimPrefix(offer.URL, s.prefix), Fragment))
 		if err != nil {
 			return nil, err
 		}

@@ -3,12 +3,11 @@ package members
 import (
 	"context"
 	"encoding/hex"
-	"net/http"
 	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
 // Invite is one that has not been used. Its code is not kept.
@@ -49,5 +48,5 @@ func (s *Service) RevokeInvite(ctx context.Context, which string) error {
 			return err
 		}
 	}
-	return problem.New(http.StatusNotFound, "No unused invite has that id or code.")
+	return fault.New(fault.NotFound, "no-such-invite", "No unused invite has that id or code.")
 }

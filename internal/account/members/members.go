@@ -5,12 +5,11 @@ package members
 import (
 	"context"
 	"errors"
-	"net/http"
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
@@ -92,7 +91,7 @@ func (s *Service) Delete(ctx context.Context, name podfs.Name) error {
 
 func orUnknown(name podfs.Name, err error) error {
 	if errors.Is(err, podfs.ErrNoPod) {
-		return problem.New(http.StatusNotFound, "There is no account named %q.", name)
+		return fault.New(fault.NotFound, "no-such-account", "There is no account named %q.", name)
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/server"
@@ -50,7 +51,7 @@ func (m member) get(path string) servertest.Response {
 
 func (m member) export() []byte {
 	m.t.Helper()
-	return []byte(m.Do(m.t, request{URL: moving.ExportPath + "?account=alice", Key: m.key}).Want(http.StatusOK).Body)
+	return []byte(m.Do(m.t, request{URL: account.ExportPath + "?account=alice", Key: m.key}).Want(http.StatusOK).Body)
 }
 
 func withStore(t *testing.T, s *servertest.Server, work func(*store.DB)) {

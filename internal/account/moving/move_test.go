@@ -9,6 +9,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
@@ -114,7 +115,7 @@ func TestAPodMovesWhole(t *testing.T) {
 			t.Error("the old host is still a provider")
 		}
 		// The profile lists the key, but it signs in only after its holder has named the account once.
-		s.Do(t, request{URL: moving.ExportPath, Key: to.key}).Want(http.StatusForbidden)
+		s.Do(t, request{URL: account.ExportPath, Key: to.key}).Want(http.StatusForbidden)
 		exported, from = to.export(), to
 		again, movedEvents := contents(t, exported)
 		if len(again) != len(resources) || !slices.Equal(movedEvents, events) || again["/private/relative.ttl"] != untouched || report.Resources != len(resources) {
@@ -191,10 +192,10 @@ func TestAnExportIsTheMembersAlone(t *testing.T) {
 		}
 	}
 	var counts moving.Counts
-	if s.Do(t, request{URL: moving.SurveyPath, Key: alice.key}).Decode(&counts); counts.Resources != len(resources) || counts.Events != len(events) {
+	if s.Do(t, request{URL: account.SurveyPath, Key: alice.key}).Decode(&counts); counts.Resources != len(resources) || counts.Events != len(events) {
 		t.Errorf("the survey counts %s", counts)
 	}
-	for _, path := range []string{moving.ExportPath, moving.SurveyPath} {
+	for _, path := range []string{account.ExportPath, account.SurveyPath} {
 		s.Do(t, request{URL: path}).Want(http.StatusUnauthorized)
 		s.Do(t, request{URL: path + "?account=alice", Key: bob.key}).Want(http.StatusForbidden)
 	}

@@ -13,7 +13,9 @@ import (
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/api/signin"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/webid"
@@ -31,7 +33,7 @@ type answer struct {
 	allow bool
 	// account is whom the page was shown to.
 	account string
-	limit   Limit
+	limit   apps.Limit
 }
 
 func (p *Provider) authorize(w http.ResponseWriter, r *http.Request) error {
@@ -44,7 +46,7 @@ func (p *Provider) consent(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	given := &answer{allow: form.Get("answer") == "allow", account: form.Get("account")}
-	if given.limit, err = ParseLimit(form.Get("folder"), form.Has("read-only")); given.allow && err != nil {
+	if given.limit, err = apps.ParseLimit(form.Get("folder"), form.Has("read-only")); given.allow && err != nil {
 		return err
 	}
 	return p.runAuthorization(w, r, given)
@@ -52,7 +54,7 @@ func (p *Provider) consent(w http.ResponseWriter, r *http.Request) error {
 
 func (p *Provider) runAuthorization(w http.ResponseWriter, r *http.Request, given *answer) error {
 	if len(r.URL.RawQuery) > maxQuery {
-		return problem.New(http.StatusRequestURITooLong, "The app's request is over %d bytes.", maxQuery)
+		return problem.Coded(http.StatusRequestURITooLong, "authorization-request-too-long", "The app's request is over %s.", bytesize.Readable(maxQuery))
 	}
 	a, err := p.readAuthorization(r.Context(), r.URL.Query())
 	if err != nil {
@@ -87,7 +89,7 @@ func (p *Provider) decide(w http.ResponseWriter, r *http.Request, a *authorizati
 		return goidc.NewError(goidc.ErrorCodeLoginRequired, "the app asks for another user than the one who is signed in")
 	}
 
-	consent := Consent{Account: session.Account, Client: a.app.ID, Name: a.app.Name, Site: p.siteOf(a.redirect), Created: p.Accounts.Now().Unix()}
+	consent := apps.Consent{Account: session.Account, Client: a.app.ID, Name: a.app.Name, Site: p.siteOf(a.redirect), Created: p.Accounts.Now().Unix()}
 	earlier, err := p.store.Consent(r.Context(), session.Account, a.app.ID)
 	if err != nil {
 		return err
@@ -117,7 +119,7 @@ func (p *Provider) decide(w http.ResponseWriter, r *http.Request, a *authorizati
 func (p *Provider) grantAllowed(_ http.ResponseWriter, r *http.Request, request *goidc.AuthnSession, _ *goidc.Client) (goidc.Status, error) {
 	by := callOf(r.Context()).by
 	request.Subject, request.GrantedScopes = string(p.Accounts.Pods.WebID(by.Account)), request.Scopes
-	request.Store = map[string]any{heldKey: &held{Grant: Grant{Account: by.Account, Via: by.Via}, state: state{SignedInAt: by.Created}}}
+	request.Store = map[string]any{heldKey: &held{Grant: apps.Grant{Account: by.Account, Via: by.Via}, state: state{SignedInAt: by.Created}}}
 	return goidc.StatusSuccess, nil
 }
 
@@ -127,7 +129,7 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 	site, back := p.siteOf(a.redirect), a.errorURL(p.Site.URL.String(), refusal)
 	known := refusal.Code == goidc.ErrorCodeAccessDenied || slices.Equal(a.prompts, []string{"none"})
 	if !known && session != nil {
-		latest, err := p.latestConsent(r.Context(), Consent{Account: session.Account, Site: site})
+		latest, err := p.latestConsent(r.Context(), apps.Consent{Account: session.Account, Site: site})
 		if err != nil {
 			return err
 		}
@@ -144,15 +146,15 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 }
 
 // latestConsent is the account's to any app at the same site, or nil.
-func (p *Provider) latestConsent(ctx context.Context, like Consent) (*Consent, error) {
+func (p *Provider) latestConsent(ctx context.Context, like apps.Consent) (*apps.Consent, error) {
 	all, err := p.store.Consents(ctx, like.Account)
-	if i := slices.IndexFunc(all, func(c Consent) bool { return c.Site == like.Site }); i >= 0 {
+	if i := slices.IndexFunc(all, func(c apps.Consent) bool { return c.Site == like.Site }); i >= 0 {
 		return &all[i], err
 	}
 	return nil, err
 }
 
-func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, consent Consent) error {
+func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, consent apps.Consent) error {
 	// Most apps register anew at each sign-in. A limit must not lapse for that.
 	latest, err := p.latestConsent(r.Context(), consent)
 	if err != nil {
@@ -162,7 +164,7 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 		consent.Limit = latest.Limit
 	}
 	return p.Site.Show(w, http.StatusOK, consentPage, struct {
-		Consent
+		apps.Consent
 		WebID  webid.ID
 		Action string
 	}{consent, p.Accounts.Pods.WebID(consent.Account), consentPath + "?" + a.query.Encode()})

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
@@ -93,12 +93,12 @@ func TestRegistration(t *testing.T) {
 		`{"redirect_uris": ["http://app.example/"]}`:                                           "https",
 		`{"redirect_uris": ["https://app.example/#a"]}`:                                        "fragment",
 		`{"redirect_uris": ["https://a@app.example/"]}`:                                        "not the address",
-		`{"redirect_uris": ["https://app.example/` + strings.Repeat("a", 9000) + `"]}`:         "bytes",
+		`{"redirect_uris": ["https://app.example/` + strings.Repeat("a", 9000) + `"]}`:         "8 KiB",
 		`{"redirect_uris": ["https://app.example/"], "grant_types": ["client_credentials"]}`:   "account page",
 		`{"redirect_uris": ["https://app.example/"], "token_endpoint_auth_method": "unknown"}`: "must be one of",
 	} {
 		code := "invalid_redirect_uri"
-		if slices.Contains([]string{"JSON", "bytes", "account page", "must be one of"}, reason) {
+		if slices.Contains([]string{"JSON", "8 KiB", "account page", "must be one of"}, reason) {
 			code = "invalid_client_metadata"
 		}
 		f.register(metadata).Want(http.StatusBadRequest, code, reason)
@@ -111,7 +111,7 @@ func TestClientIDDocuments(t *testing.T) {
 	}))
 	defer host.Close()
 	f := newFlow(t)
-	f.app = idp.Registration{Client: idp.Client{ID: host.URL + "/copy"}}
+	f.app = apps.Registration{Client: apps.Client{ID: host.URL + "/copy"}}
 	f.browse(f.consent("allow")).Want(http.StatusBadRequest, "not its own URL")
 	f.app.ID = host.URL + "/id"
 	f.browse(request{URL: "/idp/auth" + f.query()}).Want(http.StatusOK, "&lt;i&gt;App")

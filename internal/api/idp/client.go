@@ -14,6 +14,8 @@ import (
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
+	"github.com/nostrpod/nostrpod/internal/account/apps"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
@@ -22,38 +24,18 @@ import (
 const (
 	cachedDocuments = 1024
 	maxMetadata     = 8 << 10
-	maxName         = 100
 	nativeApp       = goidc.ApplicationTypeNative
 )
 
 var (
-	scopes        = []string{"openid", "webid", "offline_access"}
 	responseModes = []string{"query", "fragment"}
 	authMethods   = []goidc.AuthnMethod{goidc.AuthnMethodNone, goidc.AuthnMethodSecretBasic, goidc.AuthnMethodSecretPost}
 	appGrants     = []goidc.GrantType{goidc.GrantAuthorizationCode, goidc.GrantRefreshToken}
 )
 
-// Client is the metadata that counts, from a registration or a Client ID document.
-type Client struct {
-	ID           string                `json:"client_id"`
-	Name         string                `json:"client_name,omitempty"`
-	Type         goidc.ApplicationType `json:"application_type,omitempty"`
-	RedirectURIs []string              `json:"redirect_uris"`
-	LogoutURIs   []string              `json:"post_logout_redirect_uris,omitempty"`
-	GrantTypes   []goidc.GrantType     `json:"grant_types"`
-	AuthMethod   goidc.AuthnMethod     `json:"token_endpoint_auth_method"`
-	Algorithm    jose.Algorithm        `json:"id_token_signed_response_alg"`
-}
-
-// storedClient is never decoded from what a stranger sent.
-type storedClient struct {
-	Client
-	SecretHash string `json:"secret_hash,omitempty"`
-}
-
 // parseApp reads an app's metadata. An app gets no grant but its users' own.
-func parseApp(data []byte) (*Client, error) {
-	app := new(Client)
+func parseApp(data []byte) (*apps.Client, error) {
+	app := new(apps.Client)
 	if err := json.Unmarshal(data, app); err != nil {
 		return nil, fmt.Errorf("the app's metadata is not the JSON expected: %w", err)
 	}
@@ -72,21 +54,21 @@ func parseApp(data []byte) (*Client, error) {
 			return nil, fmt.Errorf("%w %.200q %w", errRedirectURI, uri, err)
 		}
 	}
-	if !slices.Contains(idTokenAlgorithms, app.Algorithm) {
+	if !slices.Contains(apps.IDTokenAlgorithms, app.Algorithm) {
 		app.Algorithm = jose.ES256
 	}
 	if app.Type != nativeApp {
 		app.Type = goidc.ApplicationTypeWeb
 	}
-	app.Name = fmt.Sprintf("%.*s", maxName, strings.TrimSpace(app.Name))
+	app.Name = fmt.Sprintf("%.*s", apps.MaxName, strings.TrimSpace(app.Name))
 	if kept, _ := json.Marshal(app); len(kept) > maxMetadata { // Strings always encode.
-		return nil, fmt.Errorf("the app's metadata is over %d bytes", maxMetadata)
+		return nil, fmt.Errorf("the app's metadata is over %s", bytesize.Readable(maxMetadata))
 	}
 	return app, nil
 }
 
 // client returns goidc.ErrNotFound, with the cause, for an id that names none.
-func (p *Provider) client(ctx context.Context, id string) (*storedClient, error) {
+func (p *Provider) client(ctx context.Context, id string) (*apps.StoredClient, error) {
 	if strings.Contains(id, "://") {
 		return p.documentedApp(ctx, id)
 	}
@@ -97,7 +79,7 @@ func (p *Provider) client(ctx context.Context, id string) (*storedClient, error)
 	if metadata == nil {
 		return nil, unknownClient{errors.New("the app is not registered here, or its registration has run out; have it register again")}
 	}
-	stored := new(storedClient)
+	stored := new(apps.StoredClient)
 	return stored, json.Unmarshal([]byte(*metadata), stored)
 }
 
@@ -105,8 +87,8 @@ type unknownClient struct{ error }
 
 func (unknownClient) Is(target error) bool { return target == goidc.ErrNotFound }
 
-func (p *Provider) documentedApp(ctx context.Context, id string) (*storedClient, error) {
-	var app *Client
+func (p *Provider) documentedApp(ctx context.Context, id string) (*apps.StoredClient, error) {
+	var app *apps.Client
 	var err error
 	if p.Pods.Hosts(id) {
 		var doc fetch.Document
@@ -116,7 +98,7 @@ func (p *Provider) documentedApp(ctx context.Context, id string) (*storedClient,
 			return nil, err
 		}
 	} else {
-		app, err = p.documents.Get(ctx, id, func(ctx context.Context) (*Client, error) {
+		app, err = p.documents.Get(ctx, id, func(ctx context.Context) (*apps.Client, error) {
 			doc, err := p.Fetcher.Get(ctx, id, "application/ld+json, application/json;q=0.9")
 			if err != nil {
 				return nil, err
@@ -125,15 +107,15 @@ func (p *Provider) documentedApp(ctx context.Context, id string) (*storedClient,
 		})
 	}
 	if errors.Is(err, fetch.ErrBusy) {
-		return nil, problem.New(http.StatusServiceUnavailable, "The app's Client ID document was not read: %v.", err).With("Retry-After", "10")
+		return nil, problem.Coded(http.StatusServiceUnavailable, "fetch-busy", "The app's Client ID document was not read: %v.", err).With("Retry-After", "10")
 	}
 	if err != nil {
 		return nil, unknownClient{fmt.Errorf("the app's Client ID document: %w", err)}
 	}
-	return &storedClient{Client: *app}, nil
+	return &apps.StoredClient{Client: *app}, nil
 }
 
-func parseDocument(id string, doc fetch.Document) (*Client, error) {
+func parseDocument(id string, doc fetch.Document) (*apps.Client, error) {
 	body := bytes.TrimPrefix(doc.Body, []byte("\ufeff"))
 	app, err := parseApp(body)
 	if err != nil {
@@ -165,20 +147,21 @@ func (m clientManager) Client(ctx context.Context, id string) (*goidc.Client, er
 		if err != nil {
 			return nil, err
 		}
-		return a.app.forEngine(redirect.String()), nil
+		return engineClient(a.app, redirect.String()), nil
 	}
 	c, err := m.client(ctx, id)
 	if err != nil {
 		return nil, own(ctx, err)
 	}
 	callOf(ctx).wantsRSA = c.Algorithm == jose.RS256
-	return c.forEngine(), nil
+	return engineClient(c), nil
 }
 
-func (c *storedClient) forEngine(redirects ...string) *goidc.Client {
+// engineClient converts c to go-oidc's type.
+func engineClient(c *apps.StoredClient, redirects ...string) *goidc.Client {
 	return &goidc.Client{ID: c.ID, Secret: c.SecretHash, ClientMeta: goidc.ClientMeta{
 		Name: c.Name, RedirectURIs: redirects, GrantTypes: c.GrantTypes, TokenAuthnMethod: c.AuthMethod, IDTokenSigAlg: goidc.SignatureAlgorithm(c.Algorithm),
-		ResponseTypes: []goidc.ResponseType{goidc.ResponseTypeCode}, ScopeIDs: strings.Join(scopes, " "),
+		ResponseTypes: []goidc.ResponseType{goidc.ResponseTypeCode}, ScopeIDs: strings.Join(apps.Scopes, " "),
 	}}
 }
 

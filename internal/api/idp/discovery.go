@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 )
 
@@ -20,7 +21,7 @@ func (p *Provider) configuration(w http.ResponseWriter, _ *http.Request) error {
 		"end_session_endpoint":   issuer + logoutPath,
 		"jwks_uri":               issuer + keysPath,
 
-		"scopes_supported":                               scopes,
+		"scopes_supported":                               apps.Scopes,
 		"claims_supported":                               []string{"iss", "sub", "webid", "azp", "auth_time"},
 		"subject_types_supported":                        []string{"public"},
 		"response_types_supported":                       []string{"code"},
@@ -29,7 +30,7 @@ func (p *Provider) configuration(w http.ResponseWriter, _ *http.Request) error {
 		"subject_token_types_supported":                  []bridge.TokenType{bridge.SelfSignedJWT, bridge.IDToken},
 		"code_challenge_methods_supported":               []string{"S256"},
 		"token_endpoint_auth_methods_supported":          authMethods,
-		"id_token_signing_alg_values_supported":          idTokenAlgorithms,
+		"id_token_signing_alg_values_supported":          apps.IDTokenAlgorithms,
 		"dpop_signing_alg_values_supported":              proofAlgorithms,
 		"authorization_response_iss_parameter_supported": true,
 		"request_uri_parameter_supported":                false,
@@ -38,13 +39,13 @@ func (p *Provider) configuration(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (p *Provider) publicKeys(w http.ResponseWriter, r *http.Request) error {
-	keys, err := p.Issuer.keys(r.Context())
+	keys, err := p.Issuer.Keys(r.Context())
 	if err != nil {
 		return err
 	}
 	set := make([]map[string]string, len(keys))
 	for i, key := range keys {
-		set[i] = map[string]string{"kid": key.ID, "use": "sig", "alg": string(key.algorithm())}
+		set[i] = map[string]string{"kid": key.ID, "use": "sig", "alg": string(key.Algorithm())}
 		if err := json.Unmarshal([]byte(key.PublicJWK), &set[i]); err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ func (p *Provider) exchange(w http.ResponseWriter, r *http.Request, form url.Val
 	if err != nil {
 		return err
 	}
-	kid, key, err := p.Issuer.signer(r.Context(), jose.ES256)
+	kid, key, err := p.Issuer.Signer(r.Context(), jose.ES256)
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
@@ -31,7 +31,7 @@ type flow struct {
 	key    *testkit.Key
 	user   account.Welcome
 	cookie string
-	app    idp.Registration
+	app    apps.Registration
 	holder josetest.Holder
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -19,7 +20,7 @@ import (
 const heldKey = "nostrpod"
 
 type held struct {
-	Grant
+	apps.Grant
 	state state
 }
 
@@ -107,7 +108,7 @@ func familyOf(token string) string {
 
 func hashOf(secret string) []byte { return new(account.HashOf(secret))[:] }
 
-func (h *held) record() Grant {
+func (h *held) record() apps.Grant {
 	encoded, _ := json.Marshal(h.state) // Strings and numbers always encode.
 	h.State = string(encoded)
 	return h.Grant
@@ -137,10 +138,10 @@ func (m grantManager) useScriptGrant(ctx context.Context, grant *goidc.Grant) er
 }
 
 // revive returns a stored grant as go-oidc knows it, if it still stands.
-func (m grantManager) revive(ctx context.Context, stored *Grant, err error) (*goidc.Grant, error) {
+func (m grantManager) revive(ctx context.Context, stored *apps.Grant, err error) (*goidc.Grant, error) {
 	stands := false
 	if stored != nil {
-		stands, err = m.Issuer.stands(ctx, stored)
+		stands, err = m.Issuer.IsValid(ctx, stored)
 	}
 	if err != nil {
 		return nil, own(ctx, err)

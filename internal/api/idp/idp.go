@@ -16,6 +16,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/api/signin"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
@@ -51,7 +52,8 @@ type Documents interface {
 // Options configure a Provider.
 type Options struct {
 	Site     web.Site
-	Issuer   *Issuer
+	Apps     *apps.Service
+	Issuer   *apps.Issuer
 	Accounts *account.Service
 	SignIn   *signin.Handler
 	Auth     *bridge.Authenticator
@@ -67,15 +69,15 @@ type Options struct {
 // Provider signs users in to apps.
 type Provider struct {
 	Options
-	store     Store
+	store     apps.Store
 	engine    http.Handler
-	documents *fetch.Cache[*Client]
+	documents *fetch.Cache[*apps.Client]
 }
 
 // New makes the first signing key if there is none.
 func New(ctx context.Context, o Options) (*Provider, error) {
-	p := &Provider{Options: o, store: o.Issuer.Store, documents: fetch.NewCache[*Client](cachedDocuments, o.CacheFor)}
-	if _, err := o.Issuer.ensureKey(ctx, jose.ES256); err != nil {
+	p := &Provider{Options: o, store: o.Apps.Store, documents: fetch.NewCache[*apps.Client](cachedDocuments, o.CacheFor)}
+	if _, err := o.Issuer.EnsureKey(ctx, jose.ES256); err != nil {
 		return nil, err
 	}
 	grants, lifetime := grantManager{p}, int(o.TokenLifetime.Seconds())

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/api/idp"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 )
 
@@ -89,18 +88,4 @@ func TestAReadOnlyAppAndOneOnTheProfile(t *testing.T) {
 
 	f.browse(request{Method: http.MethodPost, URL: "/.account/api/scripts", Body: `{"folder": "public", "readOnly": true}`}).Want(http.StatusOK).Decode(&f.app)
 	f.read(f.get(f.asScript()).Access).Want(http.StatusForbidden, "only to read")
-}
-
-func TestParseLimit(t *testing.T) {
-	for typed, want := range map[string]string{" ": "", "/apps / My nötes/ ": "/apps/My%20n%C3%B6tes/", "100%": "/100%25/"} {
-		limit, err := idp.ParseLimit(typed, false)
-		if again, _ := idp.ParseLimit(limit.Typed(), false); err != nil || limit.Folder != want || again != limit {
-			t.Errorf("%q: got %q (%v), and then %q", typed, limit.Folder, err, again.Folder)
-		}
-	}
-	for _, typed := range []string{"/", "..", "a/../b", "a//b", "a/.acl", "https://pods.example/alice/a/", strings.Repeat("a/", 300)} {
-		if limit, err := idp.ParseLimit(typed, false); err == nil {
-			t.Errorf("%q is taken as %q", typed, limit.Folder)
-		}
-	}
 }

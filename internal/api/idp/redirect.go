@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
@@ -37,7 +38,7 @@ func checkRedirectURI(uri string) error {
 
 // redirectsTo compares exactly, but for the loopback port of a native app, which
 // it learns only when it starts to listen (RFC 9700, 2.1).
-func (c *Client) redirectsTo(uri string) bool {
+func mayRedirectTo(c *apps.Client, uri string) bool {
 	return slices.Contains(c.RedirectURIs, uri) || c.Type == nativeApp && checkRedirectURI(uri) == nil &&
 		slices.ContainsFunc(c.RedirectURIs, func(own string) bool { return withoutPort(own) == withoutPort(uri) })
 }

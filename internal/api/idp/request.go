@@ -12,6 +12,7 @@ import (
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
@@ -26,7 +27,7 @@ var s256Challenge = regexp.MustCompile(`^[\w-]{43}$`)
 // step to step, so that any node can go on with it and a stranger stores nothing.
 type authorization struct {
 	query    url.Values
-	app      *storedClient
+	app      *apps.StoredClient
 	redirect string
 	prompts  []string
 	since    int64
@@ -37,7 +38,7 @@ type authorization struct {
 func (a *authorization) asks(prompt string) bool { return slices.Contains(a.prompts, prompt) }
 
 func cannotServe(reason string) error {
-	return problem.New(http.StatusBadRequest, "The app's request cannot be served: %s. Nothing was shared with it.", reason)
+	return problem.Coded(http.StatusBadRequest, "bad-authorization-request", "The app's request cannot be served: %s. Nothing was shared with it.", reason)
 }
 
 // readAuthorization refuses a request that leaves no safe way to answer the app.
@@ -53,7 +54,7 @@ func (p *Provider) readAuthorization(ctx context.Context, query url.Values) (*au
 		return nil, err
 	}
 	a := &authorization{query: query, app: app, redirect: query.Get("redirect_uri"), prompts: strings.Fields(query.Get("prompt"))}
-	if !app.redirectsTo(a.redirect) {
+	if !mayRedirectTo(&app.Client, a.redirect) {
 		return nil, cannotServe("its redirect_uri is not one that the app has registered")
 	}
 	if mode := query.Get("response_mode"); mode != "" && !slices.Contains(responseModes, mode) {
@@ -123,7 +124,7 @@ func (a *authorization) forEngine() url.Values {
 // knownScopes drops the others, as OpenID Connect asks.
 func knownScopes(requested string) string {
 	asked := strings.Fields(requested)
-	return strings.Join(slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool { return !slices.Contains(asked, scope) }), " ")
+	return strings.Join(slices.DeleteFunc(slices.Clone(apps.Scopes), func(scope string) bool { return !slices.Contains(asked, scope) }), " ")
 }
 
 // errorURL tells the app of a refusal (RFC 6749, 4.1.2.1).

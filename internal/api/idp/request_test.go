@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
@@ -99,7 +99,7 @@ func TestAHintGetsNoCodeForAnotherUser(t *testing.T) {
 func TestNativeApps(t *testing.T) {
 	f := newFlow(t)
 	const metadata = `{"application_type": %q, "token_endpoint_auth_method": "none", "redirect_uris": ["http://127.0.0.1:1/back", "https://app.example/", "org.example:/back"]}`
-	f.app = idp.Registration{}
+	f.app = apps.Registration{}
 	f.register(fmt.Sprintf(metadata, "web")).Decode(&f.app)
 	f.browse(f.consent("allow", "redirect_uri", "http://127.0.0.1:2/back")).Want(http.StatusBadRequest, "redirect_uri")
 
@@ -125,7 +125,7 @@ func TestAnAppInAPodDoesNotPassForTheServer(t *testing.T) {
 
 func TestAClientIDDocumentBoundsWhatItsAppGets(t *testing.T) {
 	f := newFlow(t)
-	f.app = idp.Registration{Client: idp.Client{ID: f.user.Pod + "public/app"}}
+	f.app = apps.Registration{Client: apps.Client{ID: f.user.Pod + "public/app"}}
 	publish := func(more string) {
 		document := fmt.Sprintf(`{"client_id": %q, "redirect_uris": [%q], %s}`, f.app.ID, callback, more)
 		f.server.Do(t, request{Method: http.MethodPut, URL: f.app.ID, Type: "application/json", Body: document, Key: f.key}).Want(http.StatusOK)

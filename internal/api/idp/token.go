@@ -8,6 +8,7 @@ import (
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -51,11 +52,11 @@ func (p *Provider) spendProof(ctx context.Context, jti string) error {
 }
 
 func (p *Provider) privateKeySet(ctx context.Context) (set goidc.JSONWebKeySet, _ error) {
-	for _, algorithm := range idTokenAlgorithms {
+	for _, algorithm := range apps.IDTokenAlgorithms {
 		if algorithm == jose.RS256 && !callOf(ctx).wantsRSA {
 			continue
 		}
-		kid, key, err := p.Issuer.signer(ctx, algorithm)
+		kid, key, err := p.Issuer.Signer(ctx, algorithm)
 		if err != nil {
 			return set, own(ctx, err)
 		}

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server"
@@ -97,7 +97,7 @@ func TestACodeOrRefreshTokenRedeemedTwiceAtOnceWorksOnce(t *testing.T) {
 func TestARefreshTokenNeedsAFreshProofOfTheSameKey(t *testing.T) {
 	for _, method := range []string{"none", "client_secret_basic"} {
 		f := newFlow(t)
-		f.app = idp.Registration{}
+		f.app = apps.Registration{}
 		f.register(`{"redirect_uris": ["` + callback + `"], "token_endpoint_auth_method": "` + method + `"}`).Decode(&f.app)
 		redemption := f.redemption(f.code())
 		issued, endpoint := f.get(redemption), f.server.URL+"/idp/token"

@@ -11,6 +11,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -35,9 +36,13 @@ type answer struct {
 	Relays map[didresolver.Key][]string `json:"relays,omitempty"`
 }
 
-// Lookup answers a GET of Path. Without a name it tells none, so that the
-// members cannot be collected.
-func (d *Directory) Lookup(w http.ResponseWriter, r *http.Request) error {
+// Mount adds the route.
+func (d *Directory) Mount(mux *http.ServeMux) {
+	mux.Handle(Path, endpoint.API{http.MethodGet: d.lookup})
+}
+
+// lookup lists no names unless one is asked for, so that nobody can collect the members.
+func (d *Directory) lookup(w http.ResponseWriter, r *http.Request) error {
 	// Clients look in the answer for their own spelling.
 	asked, found := r.URL.Query().Get("name"), answer{Names: map[string]didresolver.Key{}}
 	key, err := d.keyOf(r.Context(), strings.TrimSpace(asked))

@@ -33,7 +33,7 @@ type Challenges interface {
 
 var (
 	challengeForm   = regexp.MustCompile(`^([0-9]{1,12})\.[\w-]{43}$`)
-	errOldChallenge = problem.New(http.StatusGone, "The code has run out or has been used. Ask the page for a new one.")
+	errOldChallenge = problem.Coded(http.StatusGone, "challenge-expired", "The code has run out or has been used. Ask the page for a new one.")
 )
 
 // challengeOf hashes the browser's cookie, so that whoever sees the code still
@@ -95,7 +95,7 @@ func (h *Handler) pollChallenge(w http.ResponseWriter, r *http.Request) error {
 func (h *Handler) answerChallenge(w http.ResponseWriter, r *http.Request) error {
 	err := h.recordAnswer(w, r)
 	if refusal, ok := problem.From(err); ok {
-		jsonbody.Write(w, refusal.Status, map[string]string{"status": "error", "message": refusal.Detail})
+		jsonbody.Write(w, refusal.Status, map[string]string{"status": "error", "message": refusal.Error()})
 		return nil
 	}
 	if err == nil {

@@ -83,7 +83,7 @@ func checkBackup(flags protocol.AuthenticatorFlags) error {
 }
 
 func refusePasskey(cause error) error {
-	return problem.New(http.StatusUnauthorized, "The passkey was refused: %v. Try again.", cause)
+	return problem.Coded(http.StatusUnauthorized, "passkey-refused", "The passkey was refused: %v. Try again.", cause)
 }
 
 // CreationOptions begin the making of a passkey for an account.
@@ -142,7 +142,7 @@ func (p *Passkeys) use(ctx context.Context, answer []byte) (none account.Session
 		return none, err
 	}
 	if passkey == nil {
-		return none, problem.New(http.StatusUnauthorized, "This passkey belongs to no account here, or was revoked. Sign in another way.")
+		return none, problem.Coded(http.StatusUnauthorized, "passkey-unknown", "This passkey belongs to no account here, or was revoked. Sign in another way.")
 	}
 	key, err := jwkToCOSE(passkey.JWK)
 	if err != nil {

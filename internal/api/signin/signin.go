@@ -119,10 +119,10 @@ func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	case session != nil && session.Account != "":
 		return *session, nil
 	case agent.Authenticated():
-		return account.Session{}, problem.New(http.StatusForbidden,
+		return account.Session{}, problem.Coded(http.StatusForbidden, "not-an-owner",
 			"These credentials manage no account here. Use the account's own Nostr key or password; a key that was added for you must name the account once.")
 	}
-	return account.Session{}, problem.New(http.StatusUnauthorized, "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
+	return account.Session{}, problem.Coded(http.StatusUnauthorized, "sign-in-required", "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
 }
 
 // keyHolder takes a signed request that names an account as the holder's choice of it.
@@ -147,7 +147,7 @@ func (h *Handler) keyHolder(r *http.Request, key didresolver.Key) (*account.Sess
 func parseName(text string) (podfs.Name, error) {
 	name, err := podfs.ParseName(text)
 	if err != nil {
-		return "", problem.New(http.StatusBadRequest, "That is no pod's name: %v.", err)
+		return "", problem.Coded(http.StatusBadRequest, "bad-name", "That is no pod's name: %v.", err)
 	}
 	return name, nil
 }

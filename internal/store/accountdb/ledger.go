@@ -3,11 +3,10 @@ package accountdb
 import (
 	"context"
 	"crypto/sha256"
-	"net/http"
 	"sync"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
@@ -18,8 +17,8 @@ const (
 	margin = 5 * time.Second
 )
 
-var errLedgerFull = problem.New(http.StatusServiceUnavailable,
-	"This server is remembering too many single-use tokens. Try again in a minute.").With("Retry-After", "60")
+var errLedgerFull = fault.New(fault.Unavailable, "token-ledger-full",
+	"This server is remembering too many single-use tokens. Try again in a minute.").WithRetryAfter(time.Minute)
 
 type digest [16]byte
 

@@ -6,7 +6,7 @@ import (
 	"errors"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
@@ -19,7 +19,7 @@ const (
 	maxConsents, maxGrants = 200, 50
 )
 
-// DB implements idp.Store.
+// DB implements apps.Store.
 type DB struct{ db *store.DB }
 
 // New returns the provider's state in db.
@@ -31,7 +31,7 @@ func (d *DB) Atomically(ctx context.Context, f func(context.Context) error) erro
 }
 
 // AddKey retires the keys before it, and forgets their secrets.
-func (d *DB) AddKey(ctx context.Context, key idp.SigningKey, retireOthersAt int64) error {
+func (d *DB) AddKey(ctx context.Context, key apps.SigningKey, retireOthersAt int64) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `UPDATE signing_keys SET retired_at = ?1, pkcs8 = ?2 WHERE retired_at IS NULL OR retired_at > ?1`, retireOthersAt, []byte{}),
@@ -40,9 +40,14 @@ func (d *DB) AddKey(ctx context.Context, key idp.SigningKey, retireOthersAt int6
 	})
 }
 
+// AddKeyBeside retires no other.
+func (d *DB) AddKeyBeside(ctx context.Context, key apps.SigningKey) error {
+	return d.db.Exec(ctx, `INSERT INTO signing_keys (kid, public_jwk, pkcs8) VALUES (?, ?, ?)`, key.ID, key.PublicJWK, key.PKCS8)
+}
+
 // Keys returns those not yet retired, newest first.
-func (d *DB) Keys(ctx context.Context, now int64) ([]idp.SigningKey, error) {
-	return store.All(ctx, d.db, func(k *idp.SigningKey) []any { return []any{&k.ID, &k.PublicJWK, &k.PKCS8} },
+func (d *DB) Keys(ctx context.Context, now int64) ([]apps.SigningKey, error) {
+	return store.All(ctx, d.db, func(k *apps.SigningKey) []any { return []any{&k.ID, &k.PublicJWK, &k.PKCS8} },
 		`SELECT kid, public_jwk, pkcs8 FROM signing_keys WHERE retired_at IS NULL OR retired_at > ? ORDER BY id DESC`, now)
 }
 
@@ -64,12 +69,12 @@ func (d *DB) Client(ctx context.Context, id string) (*string, error) {
 
 const selectConsents = `SELECT account, client, name, site, folder, read_only, created_at FROM consents `
 
-func consentFields(c *idp.Consent) []any {
+func consentFields(c *apps.Consent) []any {
 	return []any{&c.Account, &c.Client, &c.Name, &c.Site, &c.Folder, &c.ReadOnly, &c.Created}
 }
 
 // SaveConsent adds or renews a consent. Scripts are never pushed out.
-func (d *DB) SaveConsent(ctx context.Context, c idp.Consent) error {
+func (d *DB) SaveConsent(ctx context.Context, c apps.Consent) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM consents WHERE account = ?1 AND client IN (SELECT client FROM consents
@@ -82,12 +87,12 @@ func (d *DB) SaveConsent(ctx context.Context, c idp.Consent) error {
 }
 
 // Consents returns an account's, newest first.
-func (d *DB) Consents(ctx context.Context, name podfs.Name) ([]idp.Consent, error) {
+func (d *DB) Consents(ctx context.Context, name podfs.Name) ([]apps.Consent, error) {
 	return store.All(ctx, d.db, consentFields, selectConsents+`WHERE account = ? ORDER BY created_at DESC`, name)
 }
 
 // Consent returns one.
-func (d *DB) Consent(ctx context.Context, name podfs.Name, client string) (*idp.Consent, error) {
+func (d *DB) Consent(ctx context.Context, name podfs.Name, client string) (*apps.Consent, error) {
 	return store.One(ctx, d.db, consentFields, selectConsents+`WHERE account = ? AND client = ?`, name, client)
 }
 
@@ -101,7 +106,7 @@ func (d *DB) DeleteConsent(ctx context.Context, name podfs.Name, client string) 
 }
 
 // AddGrant stores a grant, and drops expired ones.
-func (d *DB) AddGrant(ctx context.Context, g idp.Grant, now int64) error {
+func (d *DB) AddGrant(ctx context.Context, g apps.Grant, now int64) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM grants WHERE expires_at <= ?`, now),
@@ -113,7 +118,7 @@ func (d *DB) AddGrant(ctx context.Context, g idp.Grant, now int64) error {
 }
 
 // UpdateGrant succeeds for only one of those who read a version.
-func (d *DB) UpdateGrant(ctx context.Context, g idp.Grant) (won bool, err error) {
+func (d *DB) UpdateGrant(ctx context.Context, g apps.Grant) (won bool, err error) {
 	return d.db.Change(ctx, `UPDATE grants SET refresh_hash = ?, state = ?, expires_at = ?, version = version + 1 WHERE id = ? AND version = ?`,
 		orNull(g.RefreshHash), g.State, g.Expires, g.ID, g.Version)
 }
@@ -132,21 +137,21 @@ func (d *DB) DeleteGrant(ctx context.Context, id string) error {
 
 const selectGrants = `SELECT id, account, client, via, code_hash, refresh_hash, state, version, expires_at FROM grants `
 
-func grantFields(g *idp.Grant) []any {
+func grantFields(g *apps.Grant) []any {
 	return []any{&g.ID, &g.Account, &g.Client, &g.Via, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
 }
 
 // Grant returns one, expired or not.
-func (d *DB) Grant(ctx context.Context, id string) (*idp.Grant, error) {
+func (d *DB) Grant(ctx context.Context, id string) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE id = ?`, id)
 }
 
 // GrantByCode also finds one whose code has been redeemed.
-func (d *DB) GrantByCode(ctx context.Context, hash account.Hash) (*idp.Grant, error) {
+func (d *DB) GrantByCode(ctx context.Context, hash account.Hash) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE code_hash = ?`, hash[:])
 }
 
 // GrantByRefreshToken finds one by its current refresh token.
-func (d *DB) GrantByRefreshToken(ctx context.Context, hash account.Hash) (*idp.Grant, error) {
+func (d *DB) GrantByRefreshToken(ctx context.Context, hash account.Hash) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE refresh_hash = ?`, hash[:])
 }

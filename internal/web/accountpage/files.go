@@ -1,14 +1,12 @@
 package accountpage
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"net/url"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
@@ -19,7 +17,6 @@ import (
 const (
 	filesPath = "/.account/files"
 	sharePath = "/.account/share"
-	filePath  = account.APIPath + "file"
 )
 
 var filesPage = web.Parse(templates, "files.html", "entries.html")
@@ -36,20 +33,8 @@ type row struct {
 	Removable bool
 }
 
-// parsePath leaves ACLs and descriptions to the sharing page and to apps.
-func parsePath(escaped string) (resource.Path, error) {
-	path, err := resource.ParsePath(cmp.Or(escaped, "/"))
-	if err == nil && path.IsAuxiliary() {
-		err = errors.New("names that end in .acl or .meta are reserved")
-	}
-	if err != nil {
-		return path, problem.New(http.StatusBadRequest, "That name cannot be used: %v.", err)
-	}
-	return path, nil
-}
-
 func hrefOf(path resource.Path) string {
-	route := filePath
+	route := account.FilePath
 	if path.IsContainer() {
 		route = filesPath
 	}
@@ -78,9 +63,9 @@ func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Pat
 func (h *Handler) filesPage(w http.ResponseWriter, r *http.Request, by account.Session) error {
 	query := r.URL.Query()
 	if named := query.Get("pod"); named != "" && named != by.Account.String() {
-		return problem.New(http.StatusForbidden, "That is in another pod than yours, which is %s.", by.Account)
+		return problem.Coded(http.StatusForbidden, "not-your-pod", "That is in another pod than yours, which is %s.", by.Account)
 	}
-	path, err := parsePath(query.Get("path"))
+	path, err := account.ParseFilePath(query.Get("path"))
 	if err != nil {
 		return err
 	}
@@ -102,16 +87,4 @@ func (h *Handler) filesPage(w http.ResponseWriter, r *http.Request, by account.S
 		return err
 	}
 	return h.Site.Show(w, http.StatusOK, filesPage, data)
-}
-
-func (h *Handler) deleteFile(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	var form struct{ Path string }
-	if err := jsonbody.Read(w, r, &form); err != nil {
-		return nil, err
-	}
-	path, err := parsePath(form.Path)
-	if err != nil {
-		return nil, err
-	}
-	return nil, h.Pods.AsOwner(by.Account).DeleteAll(r.Context(), path)
 }

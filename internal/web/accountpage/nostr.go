@@ -2,12 +2,11 @@ package accountpage
 
 import (
 	"context"
-	"net/http"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/groups"
-	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
+	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
@@ -18,26 +17,12 @@ type nostrCard struct {
 }
 
 // nostrCard is nil for an account without one.
-func (h *Handler) nostrCard(ctx context.Context, o *Overview) (*nostrCard, error) {
+func (h *Handler) nostrCard(ctx context.Context, o *overview.Overview) (*nostrCard, error) {
 	if !slices.ContainsFunc(o.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.SignsIn }) {
 		return nil, nil
 	}
 	copying, err := h.Copier.On(ctx, o.Name)
 	return &nostrCard{o.Name.String() + "@" + h.Site.URL.Host(), h.Site.URL.String(), copying}, err
-}
-
-func (h *Handler) startCopying(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
-		return nil, err
-	}
-	return nil, h.Copier.Start(r.Context(), by)
-}
-
-func (h *Handler) stopCopying(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
-		return nil, err
-	}
-	return nil, h.Copier.Stop(r.Context(), by.Account)
 }
 
 // group is a row of the sharing page.

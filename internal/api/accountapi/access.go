@@ -1,18 +1,13 @@
-package accountpage
+package accountapi
 
 import (
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/account"
-	"github.com/nostrpod/nostrpod/internal/api/idp"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 )
-
-// SetPassword is also the answer to PUT /idp/credentials.
-func (h *Handler) SetPassword(w http.ResponseWriter, r *http.Request) error {
-	return h.api(h.setPassword)(w, r)
-}
 
 func (h *Handler) setPassword(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
 	var change account.LoginChange
@@ -35,11 +30,11 @@ func (h *Handler) addScript(w http.ResponseWriter, r *http.Request, by account.S
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	limit, err := idp.ParseLimit(form.Folder, form.ReadOnly)
+	limit, err := apps.ParseLimit(form.Folder, form.ReadOnly)
 	if err != nil {
 		return nil, err
 	}
-	script, err := h.Provider.AddScript(r.Context(), by, form.Name, limit)
+	script, err := h.Apps.AddScript(r.Context(), by, form.Name, limit)
 	return map[string]string{"client_id": script.ID, "client_secret": script.Secret, "issuer": h.Site.URL.String()}, err
 }
 
@@ -48,5 +43,5 @@ func (h *Handler) removeApp(w http.ResponseWriter, r *http.Request, by account.S
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	return nil, h.Provider.RemoveApp(r.Context(), by.Account, form.Client)
+	return nil, h.Apps.Remove(r.Context(), by.Account, form.Client)
 }

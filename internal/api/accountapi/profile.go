@@ -1,12 +1,10 @@
-package accountpage
+package accountapi
 
 import (
 	"net/http"
-	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -22,16 +20,16 @@ func (h *Handler) restoreProfile(w http.ResponseWriter, r *http.Request, by acco
 	})
 }
 
-func (h *Handler) deleteAccount(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	var form struct{ Name string }
-	if err := jsonbody.Read(w, r, &form); err != nil {
+func (h *Handler) startCopying(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
 		return nil, err
 	}
-	if !strings.EqualFold(strings.TrimSpace(form.Name), by.Account.String()) {
-		return nil, problem.New(http.StatusBadRequest, "To delete the account, give its name, %s. Nothing has been deleted.", by.Account)
-	}
-	if err := h.Members.Delete(r.Context(), by.Account); err != nil {
+	return nil, h.Copier.Start(r.Context(), by)
+}
+
+func (h *Handler) stopCopying(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
 		return nil, err
 	}
-	return nil, h.SignIn.End(w, r)
+	return nil, h.Copier.Stop(r.Context(), by.Account)
 }

@@ -1,4 +1,4 @@
-package accountpage
+package accountapi
 
 import (
 	"errors"
@@ -7,7 +7,9 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/base/mediatype"
+	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -24,13 +26,13 @@ const filePolicy = "sandbox allow-downloads; default-src 'none'; img-src data:; 
 func (h *Handler) serveFile(w http.ResponseWriter, r *http.Request) error {
 	// A pod on a subdomain is the same site, so its <script> or <img> would bring the cookie.
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" && site != "same-origin" && site != "none" {
-		return problem.New(http.StatusForbidden, "Another site cannot open your files. Open this one from your account page.")
+		return problem.Coded(http.StatusForbidden, "cross-site-read", "Another site cannot open your files. Open this one from your account page.")
 	}
 	by, err := h.SignIn.Caller(r)
 	if err != nil {
 		return err
 	}
-	path, err := parsePath(r.URL.Query().Get("path"))
+	path, err := account.ParseFilePath(r.URL.Query().Get("path"))
 	if err != nil {
 		return err
 	}
@@ -39,8 +41,13 @@ func (h *Handler) serveFile(w http.ResponseWriter, r *http.Request) error {
 		return h.putFile(w, r, fs, path)
 	}
 	return fs.Open(r.Context(), path, func(f *podfs.File) error {
-		return transfer.Send(w, r, contentOf(r, f, web.EntryOf(by.Account, path, hrefOf).Name), h.Stall)
+		return transfer.Send(w, r, contentOf(r, f, downloadName(by.Account, path)), h.Stall)
 	})
+}
+
+// downloadName is the name under which the account page lists a resource.
+func downloadName(pod podfs.Name, path resource.Path) string {
+	return web.EntryOf(pod, path, resource.Path.String).Name
 }
 
 func (h *Handler) putFile(w http.ResponseWriter, r *http.Request, fs *podfs.FS, path resource.Path) error {
@@ -75,4 +82,16 @@ func contentOf(r *http.Request, f *podfs.File, name string) transfer.Content {
 	c.Fields.Add("Referrer-Policy", "no-referrer")
 	c.Fields.Add("Cache-Control", "no-store")
 	return c
+}
+
+func (h *Handler) deleteFile(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
+	var form struct{ Path string }
+	if err := jsonbody.Read(w, r, &form); err != nil {
+		return nil, err
+	}
+	path, err := account.ParseFilePath(form.Path)
+	if err != nil {
+		return nil, err
+	}
+	return nil, h.Pods.AsOwner(by.Account).DeleteAll(r.Context(), path)
 }

@@ -1,4 +1,4 @@
-package moving
+package accountapi
 
 import (
 	"errors"
@@ -8,35 +8,31 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-// The routes of a Download.
-const (
-	ExportPath = account.APIPath + "export"
-	SurveyPath = ExportPath + "/survey"
-)
-
 // Download gives owners their archives, one at a time each.
 type Download struct {
-	Service *Service
+	Service *moving.Service
 	// Caller tells whose account a request manages.
 	Caller func(*http.Request) (account.Session, error)
 	// Stall is how long a reader may pause.
 	Stall time.Duration
 	Log   *slog.Logger
 
+	// busy holds the names of the accounts whose export is in progress on this node.
 	busy sync.Map
 }
 
-func (d *Download) inTurn(r *http.Request, work func(account.Session) error) error {
+func (d *Download) oneAtATime(r *http.Request, work func(account.Session) error) error {
 	by, err := d.Caller(r)
 	if err != nil {
 		return err
 	}
 	if _, busy := d.busy.LoadOrStore(by.Account, true); busy {
-		return problem.New(http.StatusTooManyRequests, "An export of this account is under way. Let it finish, or cancel it.").With("Retry-After", "60")
+		return problem.Coded(http.StatusTooManyRequests, "export-in-progress", "An export of this account is under way. Let it finish, or cancel it.").With("Retry-After", "60")
 	}
 	defer d.busy.Delete(by.Account)
 	return work(by)
@@ -44,7 +40,7 @@ func (d *Download) inTurn(r *http.Request, work func(account.Session) error) err
 
 // Survey answers with the Counts of the caller's archive.
 func (d *Download) Survey(w http.ResponseWriter, r *http.Request) error {
-	return d.inTurn(r, func(by account.Session) error {
+	return d.oneAtATime(r, func(by account.Session) error {
 		counts, err := d.Service.Survey(r.Context(), by.Account)
 		if err == nil {
 			jsonbody.Write(w, http.StatusOK, counts)
@@ -55,17 +51,17 @@ func (d *Download) Survey(w http.ResponseWriter, r *http.Request) error {
 
 // Export answers with the caller's archive.
 func (d *Download) Export(w http.ResponseWriter, r *http.Request) error {
-	return d.inTurn(r, func(by account.Session) error {
+	return d.oneAtATime(r, func(by account.Session) error {
 		w.Header().Set("Content-Type", "application/gzip")
-		w.Header().Set("Content-Disposition", `attachment; filename="`+FileName(by.Account)+`"`)
+		w.Header().Set("Content-Disposition", `attachment; filename="`+moving.FileName(by.Account)+`"`)
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		if r.Method == http.MethodHead {
 			return nil
 		}
-		out := &patient{w: w, stall: d.Stall}
+		out := &deadlineWriter{w: w, stall: d.Stall}
 		err := d.Service.Export(r.Context(), by.Account, out)
-		if err == nil || !out.begun {
+		if err == nil || !out.started {
 			if err != nil {
 				w.Header().Del("Content-Disposition")
 			}
@@ -78,18 +74,18 @@ func (d *Download) Export(w http.ResponseWriter, r *http.Request) error {
 	})
 }
 
-// patient gives each write its own deadline.
-type patient struct {
-	w      http.ResponseWriter
-	stall  time.Duration
-	begun  bool
-	failed error
+// deadlineWriter gives each write its own deadline.
+type deadlineWriter struct {
+	w       http.ResponseWriter
+	stall   time.Duration
+	started bool
+	failed  error
 }
 
-func (p *patient) Write(data []byte) (n int, err error) {
-	control := http.NewResponseController(p.w)
-	_ = control.SetWriteDeadline(time.Now().Add(p.stall)) // Not every writer has one.
-	p.begun = true
-	n, p.failed = p.w.Write(data)
-	return n, p.failed
+func (d *deadlineWriter) Write(data []byte) (n int, err error) {
+	control := http.NewResponseController(d.w)
+	_ = control.SetWriteDeadline(time.Now().Add(d.stall)) // Not every writer has one.
+	d.started = true
+	n, d.failed = d.w.Write(data)
+	return n, d.failed
 }

@@ -1,11 +1,10 @@
-package idp
+package apps
 
 import (
-	"net/http"
 	"net/url"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
@@ -30,7 +29,7 @@ func ParseLimit(folder string, readOnly bool) (Limit, error) {
 			path, err = path.Child(strings.TrimSpace(name))
 		}
 		if err != nil || path.IsAuxiliary() || len(folder) > maxFolder || strings.Contains(folder, "://") {
-			return limit, problem.New(http.StatusBadRequest, "%.100q names no folder in your pod. Give one such as apps/notes, or none for the whole pod.", folder)
+			return limit, fault.New(fault.Invalid, "bad-folder", "%.100q names no folder in your pod. Give one such as apps/notes, or none for the whole pod.", folder)
 		}
 		path = path.Twin()
 	}

@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"maps"
-	"net/http"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -14,14 +15,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/nostrpod/nostrpod/didresolver"
-	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
-	"github.com/nostrpod/nostrpod/internal/httpx/header"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
-	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/iri"
-	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -31,48 +28,46 @@ const (
 	parallelFetches = 8
 )
 
-// Document answers a GET under Path with a vcard group.
-func (s *Service) Document(w http.ResponseWriter, r *http.Request) error {
-	// The group is named as its reader spells it, or their ACL would not match.
-	path := r.URL.EscapedPath()
+// DocumentURL returns the URL of the group document at an escaped path under Path.
+// It keeps the path's spelling, or the group would not match the reader's ACL.
+func (s *Service) DocumentURL(path string) (string, error) {
 	document := s.prefix + path
 	if _, err := addressAt(path); err != nil || !iri.Valid(document) {
-		return problem.New(http.StatusBadRequest, "That names no group: %v.", cmp.Or(err, errNoList))
+		return "", fault.New(fault.Invalid, "bad-group", "That names no group: %v.", cmp.Or(err, errNoList))
 	}
-	w.Header().Add("Vary", "Accept")
-	format, err := header.ChooseRDF(r.Header["Accept"], rdf.Turtle)
+	return document, nil
+}
+
+// Members returns the members of the group at an escaped path: first the proven
+// WebIDs, then the DIDs. They count against the rate limit of the reader's address.
+func (s *Service) Members(ctx context.Context, path string, reader netip.Addr) (iter.Seq[string], error) {
+	l, err := s.current(ctx, path)
 	if err != nil {
-		return err
-	}
-	l, err := s.current(r.Context(), path)
-	if err != nil {
-		return err
+		return nil, err
 	}
 	if l == noList {
-		return problem.New(http.StatusNotFound, "This relay holds no such list, so the group is empty. Publish the list to %s.", s.o.URL.WebSocket())
+		return nil, fault.New(fault.NotFound, "no-such-list", "This relay holds no such list, so the group is empty. Publish the list to %s.", s.o.URL.WebSocket())
 	}
-	if !s.o.Served.AllowCost(ratelimit.Addr(r), len(l.keys)) {
-		return problem.New(http.StatusTooManyRequests, "Your address has read too many groups (--group-members-per-minute). Slow down.").With("Retry-After", "5")
+	if !s.o.Served.AllowCost(reader, len(l.keys)) {
+		return nil, fault.New(fault.RateLimited, "too-many-group-reads", "Your address has read too many groups. Slow down.").
+			WithSetting("--group-members-per-minute").WithRetryAfter(5 * time.Second)
 	}
-	webIDs, err := s.webIDs(r.Context(), l)
+	webIDs, err := s.webIDs(ctx, l)
 	if err != nil {
-		return err
+		return nil, err
 	}
-
-	w.Header().Set("Content-Type", format.MediaType())
-	w.Header().Set("Cache-Control", "no-cache")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	// Every term is valid, so only a client that has gone makes the encoder fail.
-	out, group, hasMember := rdf.NewEncoder(w, format, document), rdf.IRI(document+fragment), rdf.IRI(ns.VCard+"hasMember")
-	_ = out.Encode(rdf.Triple{S: group, P: rdf.IRI(ns.RDF + "type"), O: rdf.IRI(ns.VCard + "Group")})
-	for _, id := range webIDs {
-		_ = out.Encode(rdf.Triple{S: group, P: hasMember, O: rdf.IRI(string(id))})
-	}
-	for _, key := range l.keys {
-		_ = out.Encode(rdf.Triple{S: group, P: hasMember, O: rdf.IRI(key.DID())})
-	}
-	_ = out.Close()
-	return nil
+	return func(yield func(string) bool) {
+		for _, id := range webIDs {
+			if !yield(string(id)) {
+				return
+			}
+		}
+		for _, key := range l.keys {
+			if !yield(key.DID()) {
+				return
+			}
+		}
+	}, nil
 }
 
 // webIDs returns those members' WebIDs that can be proven in time.

@@ -1,4 +1,4 @@
-package idp
+package apps
 
 import (
 	"context"
@@ -18,7 +18,7 @@ type Issuer struct {
 
 // Key returns a public key that is not retired, or nil.
 func (i *Issuer) Key(ctx context.Context, kid string) (crypto.PublicKey, error) {
-	keys, err := i.keys(ctx)
+	keys, err := i.Keys(ctx)
 	for _, key := range keys {
 		if key.ID == kid {
 			return jose.ParseJWK([]byte(key.PublicJWK))
@@ -33,7 +33,7 @@ func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) 
 	if grant == nil {
 		return nil, err
 	}
-	if stands, err := i.stands(ctx, grant); !stands {
+	if stands, err := i.IsValid(ctx, grant); !stands {
 		return nil, err
 	}
 	consent, err := i.Store.Consent(ctx, grant.Account, grant.Client)
@@ -47,7 +47,9 @@ func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) 
 	return limit, nil
 }
 
-func (i *Issuer) stands(ctx context.Context, grant *Grant) (bool, error) {
+// IsValid reports whether a grant has not expired, and the credential with which
+// its user signed in still belongs to the account.
+func (i *Issuer) IsValid(ctx context.Context, grant *Grant) (bool, error) {
 	if grant.Expires <= i.Accounts.Now().Unix() {
 		return false, nil
 	}

@@ -1,4 +1,4 @@
-package idp
+package apps
 
 import (
 	"context"
@@ -17,9 +17,9 @@ import (
 
 const rsaBits = 2048
 
-// ES256 signs everything but the ID tokens of an app that asks for RS256, which
-// OpenID Connect Core 15.1 lets it count on.
-var idTokenAlgorithms = []jose.Algorithm{jose.ES256, jose.RS256}
+// IDTokenAlgorithms are those that an app can choose from. ES256 signs everything but
+// the ID tokens of an app that asks for RS256, which OpenID Connect Core 15.1 requires.
+var IDTokenAlgorithms = []jose.Algorithm{jose.ES256, jose.RS256}
 
 func newKey(algorithm jose.Algorithm) (SigningKey, error) {
 	var key crypto.Signer
@@ -36,7 +36,8 @@ func newKey(algorithm jose.Algorithm) (SigningKey, error) {
 	return SigningKey{jose.Thumbprint(key.Public()), string(jose.EncodeJWK(key.Public())), secret}, err
 }
 
-func (k SigningKey) algorithm() jose.Algorithm {
+// Algorithm is the one that the key signs with.
+func (k SigningKey) Algorithm() jose.Algorithm {
 	var jwk struct{ Kty string }
 	if json.Unmarshal([]byte(k.PublicJWK), &jwk) == nil && jwk.Kty == "RSA" {
 		return jose.RS256
@@ -57,21 +58,22 @@ func (i *Issuer) Rotate(ctx context.Context, grace time.Duration) (kid string, e
 	return key.ID, i.Store.AddKey(ctx, key, retireAt)
 }
 
-func (i *Issuer) keys(ctx context.Context) ([]SigningKey, error) {
+// Keys returns the keys whose tokens are still accepted, newest first.
+func (i *Issuer) Keys(ctx context.Context) ([]SigningKey, error) {
 	return i.Store.Keys(ctx, i.Accounts.Now().Unix())
 }
 
 // current returns the key that signs, or nil.
 func (i *Issuer) current(ctx context.Context, algorithm jose.Algorithm) (*SigningKey, error) {
-	keys, err := i.keys(ctx)
-	if at := slices.IndexFunc(keys, func(k SigningKey) bool { return len(k.PKCS8) > 0 && k.algorithm() == algorithm }); at >= 0 {
+	keys, err := i.Keys(ctx)
+	if at := slices.IndexFunc(keys, func(k SigningKey) bool { return len(k.PKCS8) > 0 && k.Algorithm() == algorithm }); at >= 0 {
 		return &keys[at], nil
 	}
 	return nil, err
 }
 
-// ensureKey makes the key if there is none. Of nodes that do so at once, one wins.
-func (i *Issuer) ensureKey(ctx context.Context, algorithm jose.Algorithm) (key *SigningKey, err error) {
+// EnsureKey makes the key if there is none. Of nodes that do so at once, one wins.
+func (i *Issuer) EnsureKey(ctx context.Context, algorithm jose.Algorithm) (key *SigningKey, err error) {
 	if key, err = i.current(ctx, algorithm); key != nil || err != nil {
 		return key, err
 	}
@@ -89,8 +91,9 @@ func (i *Issuer) ensureKey(ctx context.Context, algorithm jose.Algorithm) (key *
 	return key, err
 }
 
-func (i *Issuer) signer(ctx context.Context, algorithm jose.Algorithm) (kid string, signer crypto.Signer, err error) {
-	key, err := i.ensureKey(ctx, algorithm)
+// Signer returns the current private key for an algorithm, and makes one if there is none.
+func (i *Issuer) Signer(ctx context.Context, algorithm jose.Algorithm) (kid string, signer crypto.Signer, err error) {
+	key, err := i.EnsureKey(ctx, algorithm)
 	if err != nil {
 		return "", nil, err
 	}

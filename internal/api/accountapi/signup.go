@@ -1,4 +1,4 @@
-package account
+package accountapi
 
 import (
 	"encoding/base64"
@@ -6,31 +6,16 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
-	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
-	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// APIPath is where an owner manages an account.
-const APIPath = "/.account/api/"
-
-// ProofPath is what a Nostr key signs a POST to, in order to be linked to an account.
-func ProofPath(name podfs.Name) string { return APIPath + "keys?link=" + name.String() }
-
-// API serves accounts to programs.
-type API struct {
-	Accounts *Service
-	Auth     *bridge.Authenticator
-	URL      origin.Origin
-}
-
-// SignUp answers POST /.pods.
-func (api API) SignUp(w http.ResponseWriter, r *http.Request) error {
-	agent, err := api.Auth.Authenticate(r, api.URL.RequestURL(r))
+// signUp answers POST /.pods.
+func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
+	agent, err := h.Auth.Authenticate(r, h.Site.URL.RequestURL(r))
 	if err != nil {
 		return err
 	}
@@ -44,17 +29,17 @@ func (api API) SignUp(w http.ResponseWriter, r *http.Request) error {
 	if err := jsonbody.Read(w, r, &body); err != nil {
 		return err
 	}
-	application := Application{Name: body.Name, Email: body.Email, Password: body.Password, Invite: body.Invite, From: ratelimit.Addr(r)}
+	application := account.Application{Name: body.Name, Email: body.Email, Password: body.Password, Invite: body.Invite, From: ratelimit.Addr(r)}
 	if key, signed := agent.Key(); signed {
 		application.Signer = &key
 	}
 	// One over the limit is enough to be refused.
-	for i, given := range body.Keys[:min(len(body.Keys), maxKeys+1)] {
-		if err := application.addKey(given); err != nil {
-			return problem.New(http.StatusBadRequest, `Entry %d of "keys": %v.`, i+1, err)
+	for i, given := range body.Keys[:min(len(body.Keys), account.MaxSignUpKeys+1)] {
+		if err := addGivenKey(&application, given); err != nil {
+			return problem.Coded(http.StatusBadRequest, "bad-key", `Entry %d of "keys": %v.`, i+1, err)
 		}
 	}
-	welcome, err := api.Accounts.SignUp(r.Context(), application)
+	welcome, err := h.Accounts.SignUp(r.Context(), application)
 	if err != nil {
 		return err
 	}
@@ -63,25 +48,26 @@ func (api API) SignUp(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (a *Application) addKey(given json.RawMessage) error {
+// addGivenKey reads one entry of "keys": a passkey, a JWK, a did:key or a Nostr key.
+func addGivenKey(a *account.Application, given json.RawMessage) error {
 	var passkey struct {
 		ID  string          `json:"credentialId"`
 		JWK json.RawMessage `json:"publicKeyJwk"`
 	}
 	if json.Unmarshal(given, &passkey) == nil && passkey.ID != "" {
 		id, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(passkey.ID, "="))
-		a.Passkeys = append(a.Passkeys, Passkey{ID: id, JWK: string(passkey.JWK)})
+		a.Passkeys = append(a.Passkeys, account.Passkey{ID: id, JWK: string(passkey.JWK)})
 		return err
 	}
 	text := string(given)
 	_ = json.Unmarshal(given, &text) // A JWK is an object, and stays as it is.
-	key, err := ParseKey(text)
+	key, err := account.ParseKey(text)
 	a.Keys = append(a.Keys, key)
 	return err
 }
 
-// Credentials answers POST /idp/credentials with a Bearer token for a password.
-func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
+// issueToken answers POST /idp/credentials with a Bearer token for a password.
+func (h *Handler) issueToken(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Email    string `json:"email"`
 		Password string `json:"password"`
@@ -89,11 +75,11 @@ func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
 	if err := jsonbody.Read(w, r, &body); err != nil {
 		return err
 	}
-	session, err := api.Accounts.LogIn(r.Context(), body.Email, body.Password, ratelimit.Addr(r))
+	session, err := h.Accounts.LogIn(r.Context(), body.Email, body.Password, ratelimit.Addr(r))
 	if err != nil {
 		return err
 	}
-	token, err := api.Accounts.IssueToken(r.Context(), session)
+	token, err := h.Accounts.IssueToken(r.Context(), session)
 	if err != nil {
 		return err
 	}
@@ -102,6 +88,6 @@ func (api API) Credentials(w http.ResponseWriter, r *http.Request) error {
 		Type    string   `json:"token_type"`
 		Seconds int      `json:"expires_in"`
 		WebID   webid.ID `json:"webid"`
-	}{token, "Bearer", int(api.Accounts.TokenLifetime.Seconds()), api.Accounts.Pods.WebID(session.Account)})
+	}{token, "Bearer", int(h.Accounts.TokenLifetime.Seconds()), h.Accounts.Pods.WebID(session.Account)})
 	return nil
 }

@@ -1,0 +1,66 @@
+// Package apps keeps track of the apps and scripts that may act as an account: their
+// registrations, the owner's consent and its limit, and the keys that sign their
+// tokens. The OpenID Connect protocol itself is in package idp.
+package apps
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/luikyv/go-oidc/pkg/goidc"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/internal/podfs"
+)
+
+const maxScripts = 50
+
+// Service registers apps, and manages an account's consents and scripts.
+type Service struct {
+	Store    Store
+	Accounts *account.Service
+}
+
+// AddScript returns client credentials that act as an account. They have one
+// grant, under the client's id, which stands while the caller's credential does.
+func (s *Service) AddScript(ctx context.Context, by account.Session, name string, limit Limit) (Registration, error) {
+	name = fmt.Sprintf("%.*s", MaxName, cmp.Or(strings.TrimSpace(name), "Script"))
+	script := newRegistration(Client{Name: name, GrantTypes: []goidc.GrantType{goidc.GrantClientCredentials}, AuthMethod: goidc.AuthnMethodSecretBasic, Algorithm: jose.ES256})
+	now := s.Accounts.Now().Unix()
+	return script, s.Store.Atomically(ctx, func(ctx context.Context) error {
+		consents, err := s.Store.Consents(ctx, by.Account)
+		if err != nil {
+			return err
+		}
+		if len(slices.DeleteFunc(consents, func(c Consent) bool { return c.Site != "" })) >= maxScripts {
+			return fault.New(fault.Conflict, "too-many-scripts", "An account has credentials for at most %d scripts. Remove one first.", maxScripts)
+		}
+		if err := s.addClient(ctx, script, by.Account); err != nil {
+			return err
+		}
+		if err := s.Store.SaveConsent(ctx, Consent{Account: by.Account, Client: script.ID, Name: name, Created: now, Limit: limit}); err != nil {
+			return err
+		}
+		return s.Store.AddGrant(ctx, Grant{ID: script.ID, Account: by.Account, Client: script.ID, Via: by.Via, State: "{}", Expires: math.MaxInt64}, now)
+	})
+}
+
+// List returns the apps and scripts that may act as an account, newest first.
+func (s *Service) List(ctx context.Context, name podfs.Name) ([]Consent, error) {
+	return s.Store.Consents(ctx, name)
+}
+
+// Remove withdraws a consent. The app's tokens stop working here at once.
+func (s *Service) Remove(ctx context.Context, name podfs.Name, client string) error {
+	found, err := s.Store.DeleteConsent(ctx, name, client)
+	if err == nil && !found {
+		return fault.New(fault.NotFound, "no-such-app", "No such app has access to this account.")
+	}
+	return err
+}
