@@ -2,6 +2,8 @@ package client_test
 
 import (
 	"fmt"
+	"io"
+	"net/http"
 	"reflect"
 	"strings"
 	"testing"
@@ -55,5 +57,18 @@ func TestClaimKeepsEverythingElse(t *testing.T) {
 	for _, junk := range []string{"my profile", `["a"]`, `{"name": "cut`} {
 		_, err := secret.Claim(&nostr.Event{Content: junk}, "https://a/#me")
 		testkit.WantError(t, err, "would lose")
+	}
+}
+
+func TestARefusalKeepsItsCodeAndShowsItsSetting(t *testing.T) {
+	for body, want := range map[string]string{
+		`{"code": "c", "detail": "The pod is full.", "setting": "--quota"}`: "507 Insufficient Storage: The pod is full. (--quota)",
+		`{"code": "c", "detail": "The pod is full."}`:                       "507 Insufficient Storage: The pod is full.",
+		`{"code": "c", "detail": "Full.", "setting": "\u001b[2J"}`:          "507 Insufficient Storage: Full. ( [2J)",
+	} {
+		refusal := client.RefusalOf(&http.Response{StatusCode: http.StatusInsufficientStorage, Body: io.NopCloser(strings.NewReader(body))})
+		if refusal.Error() != want || refusal.Code != "c" {
+			t.Errorf("%s: got %q with the code %q, want %q", body, refusal, refusal.Code, want)
+		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
@@ -140,8 +141,11 @@ func postJSON(ctx context.Context, url string, signer Signer, question, answer a
 
 // Refusal is an answer other than success.
 type Refusal struct {
-	Status           int
-	Detail, Location string
+	Status int
+	// Code is what a caller branches on. It is empty unless the answer was a problem document.
+	Code fault.Code
+	// Setting is the server's flag with which its operator can change the outcome, if there is one.
+	Detail, Setting, Location string
 }
 
 // RefusalOf reads the reason in a response's body.
@@ -151,7 +155,10 @@ func RefusalOf(response *http.Response) *Refusal {
 	if json.Unmarshal(body, &document) != nil || document.Detail == "" {
 		document.Detail = string(body[:min(len(body), 300)])
 	}
-	r := &Refusal{response.StatusCode, Printable(strings.TrimSpace(document.Detail)), Printable(response.Header.Get("Location"))}
+	r := &Refusal{
+		Status: response.StatusCode, Code: document.Code, Detail: Printable(strings.TrimSpace(document.Detail)),
+		Setting: Printable(document.Setting), Location: Printable(response.Header.Get("Location")),
+	}
 	if r.Status/100 == 3 {
 		r.Detail = "it has moved to " + r.Location
 	}
@@ -159,7 +166,7 @@ func RefusalOf(response *http.Response) *Refusal {
 }
 
 func (r *Refusal) Error() string {
-	return strings.TrimSuffix(fmt.Sprintf("%d %s: %s", r.Status, http.StatusText(r.Status), r.Detail), ": ")
+	return strings.TrimSuffix(fmt.Sprintf("%d %s: %s", r.Status, http.StatusText(r.Status), fault.Sentence(r.Detail, r.Setting)), ": ")
 }
 
 // Printable keeps another host's text from steering the terminal.
