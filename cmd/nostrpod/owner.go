@@ -18,7 +18,7 @@ type loginFlags struct {
 	TokenFile string `xor:"login" placeholder:"FILE" help:"Sign in by the Bearer token in this file; otherwise NOSTRPOD_TOKEN."`
 }
 
-// token returns "" if no such sign-in was asked for.
+// token returns a Bearer token, or "" if neither a token nor a password was given.
 func (f loginFlags) token(ctx context.Context, c *console, host origin.Origin) (token string, err error) {
 	switch {
 	case f.TokenFile != "":
@@ -55,7 +55,7 @@ func (f ownerFlags) owner(ctx context.Context, c *console, server origin.Origin)
 	return owner, err
 }
 
-// overviewFlags are those of a command that prints part of an account.
+// overviewFlags are the flags of a command that prints part of an account's overview.
 type overviewFlags struct {
 	serverFlags
 	ownerFlags

@@ -1,5 +1,5 @@
-// Package account makes accounts, under one sign-up policy, and knows their
-// passwords, keys, passkeys and sessions.
+// Package account creates accounts, under one sign-up policy, and manages their passwords,
+// keys, passkeys and sessions. It handles no HTTP, and refuses with a *fault.Error.
 package account
 
 import (
@@ -24,7 +24,7 @@ type Account struct {
 	Email, PasswordHash string
 }
 
-// Hash is how a secret that this server made up is stored.
+// Hash is the stored form of a random secret that this server generated.
 type Hash [sha256.Size]byte
 
 // HashOf needs no salt, since such a secret cannot be guessed.
@@ -52,14 +52,14 @@ type Store interface {
 	ByName(ctx context.Context, name podfs.Name) (*Account, error)
 	ByEmail(ctx context.Context, email string) (*Account, error)
 
-	// BindKey takes the key from any other account.
+	// BindKey links a key to the account, and unlinks it from any other.
 	BindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error
 	UnbindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error
 	ByKey(ctx context.Context, key didresolver.Key) (*Account, error)
 
 	SpendInvite(ctx context.Context, invite Hash) (found bool, err error)
 
-	// CountTry allows count tries at once, and one more as each share of period passes.
+	// CountTry counts a password attempt in a token bucket that holds count attempts and refills over period.
 	CountTry(ctx context.Context, who Hash, now time.Time, count int, period time.Duration) (allowed bool, err error)
 
 	sessionStore
@@ -87,10 +87,11 @@ type Options struct {
 	Issuer        string
 	Policy        Policy
 	TokenLifetime time.Duration
-	// Signups and Logins limit each address, on this node.
+	// Signups and Logins limit each client address. They count on this node only.
 	Signups *ratelimit.Limiter[netip.Addr]
 	Logins  *ratelimit.Limiter[string]
-	// PasswordTries limits each account for a minute, on all nodes together. Zero is no limit.
+	// PasswordTries is how many password attempts an account allows per minute, counted across
+	// all nodes. Zero means no limit.
 	PasswordTries int
 	Now           func() time.Time
 }
@@ -100,7 +101,7 @@ type Service struct {
 	Options
 }
 
-// profile takes a profile that its owner has deleted for one without keys.
+// profile returns an account's WebID profile. A missing one counts as a profile without keys.
 func (s *Service) profile(ctx context.Context, name podfs.Name) (*webid.Profile, error) {
 	profile, err := s.Pods.Profile(ctx, s.Pods.WebID(name))
 	if errors.Is(err, webid.ErrNotFound) {

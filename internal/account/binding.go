@@ -10,8 +10,8 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// ByKey returns the account that key's holder signed for, as long as the key is
-// still in its profile. It returns nil otherwise.
+// ByKey returns the account that key's holder linked it to, as long as the key is still in
+// that account's profile. It returns nil otherwise.
 func (s *Service) ByKey(ctx context.Context, key didresolver.Key) (*Account, error) {
 	account, live, err := s.binding(ctx, key)
 	if !live {
@@ -20,7 +20,7 @@ func (s *Service) ByKey(ctx context.Context, key didresolver.Key) (*Account, err
 	return account, nil
 }
 
-// Linked returns the WebID of ByKey's account, if there is one.
+// Linked returns the WebID of the account that ByKey finds, if there is one.
 func (s *Service) Linked(ctx context.Context, key didresolver.Key) ([]string, error) {
 	account, err := s.ByKey(ctx, key)
 	if account == nil {
@@ -29,9 +29,10 @@ func (s *Service) Linked(ctx context.Context, key didresolver.Key) ([]string, er
 	return []string{string(s.Pods.WebID(account.Name))}, nil
 }
 
-// chosenBy returns the accounts that key signs in to, best first. Only what its
-// holder signed counts: a profile that merely lists it could be anyone's.
-func (s *Service) chosenBy(ctx context.Context, key didresolver.Key) (names []podfs.Name, err error) {
+// accountsOfKey returns the accounts that key signs in to, with the linked one first. Only
+// a choice that the key's holder signed counts, because anyone can list a stranger's key
+// in a profile.
+func (s *Service) accountsOfKey(ctx context.Context, key didresolver.Key) (names []podfs.Name, err error) {
 	bound, err := s.ByKey(ctx, key)
 	if err != nil {
 		return nil, err
@@ -48,18 +49,36 @@ func (s *Service) chosenBy(ctx context.Context, key didresolver.Key) (names []po
 	return names, err
 }
 
-// UseKey is for a key whose holder has proven it. The session has no account
-// if the key has none.
+// NostrKeys returns the keys that sign in to an account, in the profile's order. Their
+// holders have chosen the account, so the keys may be published as its own.
+func (s *Service) NostrKeys(ctx context.Context, name podfs.Name) (keys []didresolver.Key, err error) {
+	profile, err := s.profile(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	for _, key := range profile.NostrKeys() {
+		if chosen, err := s.Stands(ctx, name, ViaKey(key)); err != nil {
+			return nil, err
+		} else if chosen {
+			keys = append(keys, key)
+		}
+	}
+	return keys, nil
+}
+
+// UseKey returns the session for a key whose signature the caller has verified. The
+// session has no account if the key has none.
 func (s *Service) UseKey(ctx context.Context, key didresolver.Key) (Session, error) {
-	names, err := s.chosenBy(ctx, key)
+	names, err := s.accountsOfKey(ctx, key)
 	if len(names) == 0 {
 		return Session{Via: ViaKey(key)}, err
 	}
 	return Session{Account: names[0], Via: ViaKey(key)}, err
 }
 
-// Adopt is UseKey for a holder who names an account whose profile declares the
-// key, as after the operator has added it.
+// Adopt links a verified key to the account that its holder names, and returns its
+// session. The account's profile must already list the key, as it does after the owner or
+// the operator has added it.
 func (s *Service) Adopt(ctx context.Context, name podfs.Name, key didresolver.Key) (Session, error) {
 	profile, err := s.profile(ctx, name)
 	if err != nil {
@@ -71,7 +90,8 @@ func (s *Service) Adopt(ctx context.Context, name podfs.Name, key didresolver.Ke
 	return Session{Account: name, Via: ViaKey(key)}, s.LinkKey(ctx, name, key)
 }
 
-// binding also returns an account whose profile has since dropped the key.
+// binding returns the account that the store links key to. live is false if that account's
+// profile no longer lists the key.
 func (s *Service) binding(ctx context.Context, key didresolver.Key) (account *Account, live bool, err error) {
 	if account, err = s.Store.ByKey(ctx, key); account == nil {
 		return nil, false, err
@@ -83,16 +103,16 @@ func (s *Service) binding(ctx context.Context, key didresolver.Key) (account *Ac
 // binder binds one key to an account, inside a transaction.
 type binder func(context.Context, podfs.Name) error
 
-// prepareBinding refuses a key that belongs to any account but own. Profiles cannot
-// be read in a transaction, so it returns the write, which checks that nobody
-// has bound the key meanwhile.
+// prepareBinding refuses a key that belongs to any account but own. That check reads
+// profiles, which cannot be done in a transaction. So the write is returned as a function,
+// which checks again that nobody has bound the key meanwhile.
 func (s *Service) prepareBinding(ctx context.Context, own podfs.Name, key didresolver.Key) (binder, error) {
 	before, live, err := s.binding(ctx, key)
 	if err != nil {
 		return nil, err
 	}
 	if live && before.Name != own {
-		return nil, s.hasPod(before)
+		return nil, s.errKeyHasPod(before)
 	}
 	return func(ctx context.Context, name podfs.Name) error {
 		now, err := s.Store.ByKey(ctx, key)
@@ -100,12 +120,12 @@ func (s *Service) prepareBinding(ctx context.Context, own podfs.Name, key didres
 			return err
 		}
 		if now != nil && now.Name != name && (before == nil || now.Name != before.Name) {
-			return s.hasPod(now)
+			return s.errKeyHasPod(now)
 		}
 		return s.Store.BindKey(ctx, name, key)
 	}, nil
 }
 
-func (s *Service) hasPod(a *Account) error {
+func (s *Service) errKeyHasPod(a *Account) error {
 	return fault.New(fault.Conflict, "key-has-pod", "This key has a pod already: %s", s.Pods.URL(a.Name)).WithLocation(s.Pods.URL(a.Name))
 }

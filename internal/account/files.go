@@ -9,7 +9,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
-// ParseFilePath leaves ACLs and descriptions to the sharing page and to apps.
+// ParseFilePath reads the path of a file or folder in the owner's pod, where "" means the
+// root. It refuses ACLs and descriptions, which are changed through the sharing page or by
+// apps.
 func ParseFilePath(escaped string) (resource.Path, error) {
 	path, err := resource.ParsePath(cmp.Or(escaped, "/"))
 	if err == nil && path.IsAuxiliary() {

@@ -10,8 +10,8 @@ import (
 // Invites keeps invites.
 type Invites interface {
 	AddInvite(ctx context.Context, invite Hash) error
-	// AddFoundingInvite adds nothing once there is an account. Each node prints its
-	// own, so earlier ones stay until one of them is spent.
+	// AddFoundingInvite stores an invite for the first account, and adds nothing once there is
+	// an account. Each node prints its own, so all of them stay valid until one is used.
 	AddFoundingInvite(ctx context.Context, invite Hash) (added bool, err error)
 }
 

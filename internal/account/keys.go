@@ -78,8 +78,9 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 	return keys, nil
 }
 
-// AddKey lists keys in the profile, on its owner's word alone. It also names
-// this issuer there. It only adds, and a second call adds nothing.
+// AddKey lists keys in the profile, without any proof from their holders. It also names
+// this server as the profile's issuer. It removes nothing, and adding the same key again
+// changes nothing.
 func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
 	if _, err := s.ByName(ctx, name); err != nil {
 		return err
@@ -106,8 +107,8 @@ func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key
 
 var errUnchanged = errors.New("there is nothing to write")
 
-// LinkKey is AddKey for a Nostr key whose holder signed for the account. The key
-// then signs in to it, and its DID document names the WebID.
+// LinkKey adds a Nostr key whose holder has signed a request for this account. The key
+// then signs in to the account, and its DID document names the WebID.
 func (s *Service) LinkKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	bind, err := s.prepareBinding(ctx, name, key)
 	if err != nil {
@@ -123,13 +124,13 @@ func (s *Service) LinkKey(ctx context.Context, name podfs.Name, key didresolver.
 	return s.Store.Atomically(ctx, func(ctx context.Context) error { return bind(ctx, name) })
 }
 
-// RevokeKey revokes the key with that id, or that key itself, and ends the
-// sign-ins that it began. Without force it refuses to lock the owner out.
+// RevokeKey revokes a key, given as its id or as the key itself, and ends every sign-in
+// that was made with it. Without force it refuses to lock the owner out.
 func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, force bool) error {
-	// Two requests must not each revoke one of the last two keys.
+	// The check runs inside the edit, so that two requests cannot each revoke one of the last two keys.
 	var target KeyInfo
 	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) (err error) {
-		if target, err = s.revocable(ctx, name, strings.TrimSpace(which), force); err == nil {
+		if target, err = s.keyToRevoke(ctx, name, strings.TrimSpace(which), force); err == nil {
 			webid.RevokeKey(g, s.Pods.WebID(name), target.key, s.Now())
 		}
 		return err
@@ -149,7 +150,7 @@ func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, 
 	})
 }
 
-func (s *Service) revocable(ctx context.Context, name podfs.Name, which string, force bool) (KeyInfo, error) {
+func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string, force bool) (KeyInfo, error) {
 	account, err := s.ByName(ctx, name)
 	if err != nil {
 		return KeyInfo{}, err

@@ -21,8 +21,9 @@ var (
 	errEmailTaken = fault.New(fault.Conflict, "email-taken", "That e-mail address has an account already. Sign in to it, or use another address.")
 )
 
-// Attempt counts one try of some kind, such as "passkey", against an address.
-func (s *Service) Attempt(kind string, from netip.Addr) error {
+// CountAttempt counts one attempt of some kind, such as "passkey", from a client address.
+// It refuses the attempt if the address has made too many.
+func (s *Service) CountAttempt(kind string, from netip.Addr) error {
 	if !s.Logins.Allow(kind + " " + from.String()) {
 		return errTooManyTries
 	}
@@ -31,12 +32,12 @@ func (s *Service) Attempt(kind string, from netip.Addr) error {
 
 // LogIn checks an e-mail address and a password.
 func (s *Service) LogIn(ctx context.Context, email, password string, from netip.Addr) (Session, error) {
-	if err := s.Attempt("password", from); err != nil {
+	if err := s.CountAttempt("password", from); err != nil {
 		return Session{}, err
 	}
 	email = normalEmail(email)
 	if s.PasswordTries > 0 {
-		// An address without an account counts too, or the limit would tell them apart.
+		// An e-mail address without an account counts too, or the limit would reveal which addresses have one.
 		if allowed, err := s.Store.CountTry(ctx, HashOf(email), s.Now(), s.PasswordTries, time.Minute); !allowed {
 			return Session{}, cmp.Or(err, error(errTooManyTries))
 		}
@@ -60,15 +61,16 @@ func (s *Service) LogIn(ctx context.Context, email, password string, from netip.
 
 // LoginChange sets or replaces an account's password.
 type LoginChange struct {
-	// Email is the address to sign in with from now on; "" keeps it.
+	// Email is the new address to sign in with. If it is empty, the old one stays.
 	Email string `json:"email"`
-	// Current is needed from whoever signed in with the password itself.
+	// Current is required only of a caller who signed in with the password.
 	Current  string `json:"currentPassword"`
 	Password string `json:"newPassword"`
 }
 
-// ChangeLogin ends every sign-in that the old password began. A key or a passkey
-// may replace a forgotten password. It returns the new password's session.
+// ChangeLogin sets the password, ends every sign-in that was made with the old one, and
+// returns a session for the new one. A caller who signed in with a key or a passkey does
+// not need the old password.
 func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChange, from netip.Addr) (Session, error) {
 	old, err := s.ByName(ctx, by.Account)
 	if err != nil {
@@ -77,7 +79,7 @@ func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChang
 	if by.Via == viaPassword(old) {
 		_, err = s.LogIn(ctx, old.Email, change.Current, from)
 	} else {
-		err = s.Attempt("password", from)
+		err = s.CountAttempt("password", from)
 	}
 	if err != nil {
 		return Session{}, err
@@ -85,7 +87,7 @@ func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChang
 	if strings.TrimSpace(change.Email) == "" {
 		change.Email = old.Email
 	}
-	account, err := withLogin(ctx, change.Email, change.Password)
+	account, err := accountWithPassword(ctx, change.Email, change.Password)
 	if err != nil {
 		return Session{}, err
 	}
@@ -99,7 +101,7 @@ func (s *Service) ChangeLogin(ctx context.Context, by Session, change LoginChang
 	return Session{Account: account.Name, Via: viaPassword(&account)}, err
 }
 
-func withLogin(ctx context.Context, email, password string) (account Account, err error) {
+func accountWithPassword(ctx context.Context, email, password string) (account Account, err error) {
 	account.Email = normalEmail(email)
 	if parsed, err := mail.ParseAddress(account.Email); err != nil || parsed.Address != account.Email || len(account.Email) > maxEmail {
 		return account, fault.New(fault.Invalid, "bad-email", `"email" must be an address such as name@example.org.`)
@@ -110,7 +112,7 @@ func withLogin(ctx context.Context, email, password string) (account Account, er
 
 func normalEmail(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
 
-// ByName is a 404 if there is no such account.
+// ByName returns an account, or a fault.NotFound refusal if there is none.
 func (s *Service) ByName(ctx context.Context, name podfs.Name) (*Account, error) {
 	account, err := s.Store.ByName(ctx, name)
 	if account == nil && err == nil {

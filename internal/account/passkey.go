@@ -41,7 +41,8 @@ func (p *Passkey) key() (webid.Key, error) {
 	return key, nil
 }
 
-// Passkey returns nil unless the account's profile still declares its key.
+// Passkey finds a passkey by its credential id. It returns nil if the account's profile no
+// longer lists its key.
 func (s *Service) Passkey(ctx context.Context, id []byte) (*Passkey, error) {
 	passkey, err := s.Store.Passkey(ctx, id)
 	if passkey == nil {
@@ -58,7 +59,7 @@ func (s *Service) Passkey(ctx context.Context, id []byte) (*Passkey, error) {
 	return passkey, nil
 }
 
-// UsePasskey is for a passkey whose signature has been verified.
+// UsePasskey returns the session for a passkey whose signature the caller has verified.
 func (s *Service) UsePasskey(ctx context.Context, p *Passkey, counter uint32) (Session, error) {
 	// Passkeys that are synced between devices keep no count.
 	if counter != 0 || p.Counter != 0 {
@@ -86,7 +87,8 @@ func (s *Service) AddPasskey(ctx context.Context, p Passkey) error {
 	if len(existing) >= maxPasskeys {
 		return fault.New(fault.Conflict, "too-many-passkeys", "An account has at most %d passkeys. Revoke one first.", maxPasskeys)
 	}
-	// In this order, a failure in between leaves a row that opens nothing.
+	// The row is stored first. If the server stops before the profile is written, the row
+	// alone signs nobody in.
 	if err := s.storePasskey(ctx, p); err != nil {
 		return err
 	}

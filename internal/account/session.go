@@ -19,7 +19,7 @@ const (
 
 	// SessionLifetime is how long a browser stays signed in.
 	SessionLifetime = 14 * 24 * time.Hour
-	// podlessLifetime is how long a proven key has to choose its pod's name.
+	// podlessLifetime is how long someone who signed in with a key that has no pod can take to create one.
 	podlessLifetime = 30 * time.Minute
 )
 
@@ -32,7 +32,7 @@ func ViaKey(key didresolver.Key) Via { return Via("nostr:" + key.Hex()) }
 
 func viaPasskey(id []byte) Via { return Via("passkey:" + hex.EncodeToString(id)) }
 
-// viaPassword changes with the password.
+// viaPassword is derived from the password's hash, so a new password invalidates the old one's sessions.
 func viaPassword(a *Account) Via {
 	digest := HashOf(a.PasswordHash)
 	return Via("password:" + hex.EncodeToString(digest[:8]))
@@ -64,19 +64,19 @@ type sessionStore interface {
 	AddSession(ctx context.Context, hash Hash, s Session) error
 	Session(ctx context.Context, hash Hash) (*Session, error)
 	EndSession(ctx context.Context, hash Hash) error
-	// EndSignIns deletes the sessions, and the apps' sign-ins, that a credential began.
+	// EndSignIns deletes the sessions and the apps' grants that were made with a credential.
 	EndSignIns(ctx context.Context, name podfs.Name, via Via) error
 }
 
-// Stands reports whether via still signs in to the account. It reads the
-// profile, so a key that is removed there by any means ends what it began.
+// Stands reports whether the credential via still signs in to the account. It reads the
+// profile, so removing a key there in any way ends the sign-ins made with it.
 func (s *Service) Stands(ctx context.Context, name podfs.Name, via Via) (bool, error) {
 	if key, ok := via.Key(); ok {
-		names, err := s.chosenBy(ctx, key)
+		names, err := s.accountsOfKey(ctx, key)
 		return slices.Contains(names, name), err
 	}
 	if digits, ok := strings.CutPrefix(string(via), "passkey:"); ok {
-		id, _ := hex.DecodeString(digits) // Junk finds no passkey.
+		id, _ := hex.DecodeString(digits) // Bad hex matches no passkey.
 		passkey, err := s.Passkey(ctx, id)
 		return passkey != nil && passkey.Account == name, err
 	}
@@ -84,13 +84,13 @@ func (s *Service) Stands(ctx context.Context, name podfs.Name, via Via) (bool, e
 	return account != nil && account.PasswordHash != "" && via == viaPassword(account), err
 }
 
-func (s *Service) start(ctx context.Context, prefix string, session Session, lifetime time.Duration) (string, error) {
+func (s *Service) addSession(ctx context.Context, prefix string, session Session, lifetime time.Duration) (string, error) {
 	secret, hash := newSecret(prefix)
 	session.Created, session.Expires = s.Now().Unix(), s.Now().Add(lifetime).Unix()
 	return secret, s.Store.AddSession(ctx, hash, session)
 }
 
-func (s *Service) find(ctx context.Context, prefix, secret string) (*Session, error) {
+func (s *Service) findSession(ctx context.Context, prefix, secret string) (*Session, error) {
 	if !strings.HasPrefix(secret, prefix) {
 		return nil, nil
 	}
@@ -101,7 +101,7 @@ func (s *Service) find(ctx context.Context, prefix, secret string) (*Session, er
 	if session.Account == "" {
 		return session, nil
 	}
-	if stands, err := s.Stands(ctx, session.Account, session.Via); !stands {
+	if valid, err := s.Stands(ctx, session.Account, session.Via); !valid {
 		return nil, err
 	}
 	return session, nil
@@ -110,24 +110,24 @@ func (s *Service) find(ctx context.Context, prefix, secret string) (*Session, er
 // StartSession returns the secret for a browser's cookie.
 func (s *Service) StartSession(ctx context.Context, session Session) (string, error) {
 	if session.Account == "" {
-		return s.start(ctx, cookiePrefix, session, podlessLifetime)
+		return s.addSession(ctx, cookiePrefix, session, podlessLifetime)
 	}
-	return s.start(ctx, cookiePrefix, session, SessionLifetime)
+	return s.addSession(ctx, cookiePrefix, session, SessionLifetime)
 }
 
 // SessionOf returns the session of a cookie, or nil if it has ended.
 func (s *Service) SessionOf(ctx context.Context, cookie string) (*Session, error) {
-	return s.find(ctx, cookiePrefix, cookie)
+	return s.findSession(ctx, cookiePrefix, cookie)
 }
 
 // IssueToken returns a Bearer token that lasts for TokenLifetime.
 func (s *Service) IssueToken(ctx context.Context, session Session) (string, error) {
-	return s.start(ctx, tokenPrefix, session, s.TokenLifetime)
+	return s.addSession(ctx, tokenPrefix, session, s.TokenLifetime)
 }
 
 // SessionOfToken is SessionOf for a Bearer token.
 func (s *Service) SessionOfToken(ctx context.Context, token string) (*Session, error) {
-	return s.find(ctx, tokenPrefix, token)
+	return s.findSession(ctx, tokenPrefix, token)
 }
 
 // Owner returns the WebID that a Bearer token stands for, or "".

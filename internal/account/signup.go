@@ -16,7 +16,7 @@ import (
 // MaxSignUpKeys is how many keys and passkeys an Application may list.
 const MaxSignUpKeys = 20
 
-// Application asks for an account. It needs a Signer or a password, or both.
+// Application is a request for a new account. It needs a Signer or a password, or both.
 type Application struct {
 	// Name may be empty if there is a Signer.
 	Name            string
@@ -24,7 +24,7 @@ type Application struct {
 	Invite          string
 	// Signer is a key whose holder signed the application.
 	Signer *didresolver.Key
-	// Keys go in the profile, unproven.
+	// Keys are listed in the profile without any proof from their holders.
 	Keys     []webid.Key
 	Passkeys []Passkey
 	From     netip.Addr
@@ -37,13 +37,13 @@ type Welcome struct {
 	Pod   string   `json:"podUri"`
 	// Token is a Bearer token, for an account with a password.
 	Token string `json:"token,omitempty"`
-	// Session is the applicant, signed in.
+	// Session signs the new owner in.
 	Session Session `json:"-"`
 }
 
-// SignUp makes the account and its pod, or nothing.
+// SignUp creates the account and its pod in one transaction.
 func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
-	if err := s.admit(a); err != nil {
+	if err := s.checkPolicyAndLimits(a); err != nil {
 		return nil, err
 	}
 	names, err := a.names()
@@ -72,11 +72,11 @@ func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
 	return nil, fault.New(fault.Conflict, "name-taken", "The name %q is taken. Choose another.", account.Name)
 }
 
-// admit makes the checks that cost nothing.
-func (s *Service) admit(a Application) error {
+// checkPolicyAndLimits makes the cheap checks, before any password is hashed or the store is read.
+func (s *Service) checkPolicyAndLimits(a Application) error {
 	switch {
 	case s.Policy == Closed:
-		return fault.New(fault.Denied, "signup-closed", "This server takes no new accounts.").
+		return fault.New(fault.Denied, "signup-closed", "Sign-up is closed, so this server takes no new accounts.").
 			WithSetting("--signup")
 	case s.Policy == ByInvite && strings.TrimSpace(a.Invite) == "":
 		return fault.New(fault.Denied, "invite-required", `Sign-up here is by invite. Ask the operator for one, and give it as "invite".`)
@@ -89,21 +89,22 @@ func (s *Service) admit(a Application) error {
 	return nil
 }
 
-// ShortName keeps 55 bits of a key's npub, so that two people rarely meet.
+// ShortName is a pod name made from a key. It keeps 55 bits of the npub, so two keys
+// rarely get the same name.
 func ShortName(key didresolver.Key) string { return key.Npub()[:16] }
 
-// names returns what to call the account, best first.
+// names returns the names to try for the account, in order of preference.
 func (a Application) names() ([]podfs.Name, error) {
-	wishes := []string{strings.TrimSpace(a.Name)}
-	if wishes[0] == "" {
+	candidates := []string{strings.TrimSpace(a.Name)}
+	if candidates[0] == "" {
 		if a.Signer == nil {
 			return nil, fault.New(fault.Invalid, "name-required", `Give the pod a "name", or sign the request with NIP-98 to have one made from your key.`)
 		}
-		wishes = []string{ShortName(*a.Signer), a.Signer.Npub()}
+		candidates = []string{ShortName(*a.Signer), a.Signer.Npub()}
 	}
 	var names []podfs.Name
-	for _, wish := range wishes {
-		name, err := podfs.ParseName(wish)
+	for _, candidate := range candidates {
+		name, err := podfs.ParseName(candidate)
 		if err != nil {
 			return nil, fault.New(fault.Invalid, "bad-name", "The name cannot be used: %v.", strings.TrimSuffix(err.Error(), "."))
 		}
@@ -119,7 +120,7 @@ func (a Application) credentials(ctx context.Context) (account Account, err erro
 	if a.Email == "" || a.Password == "" {
 		return account, fault.New(fault.Invalid, "credentials-required", `Give both "email" and "password", or neither and sign the request with NIP-98.`)
 	}
-	return withLogin(ctx, a.Email, a.Password)
+	return accountWithPassword(ctx, a.Email, a.Password)
 }
 
 func (a Application) profileKeys() (keys []webid.Key, err error) {

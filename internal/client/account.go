@@ -43,16 +43,16 @@ func (o Owner) AddKey(ctx context.Context, key string) error {
 	return postJSON(ctx, o.url("keys"), o.Signer, map[string]string{"key": key}, nil)
 }
 
-// LinkKey is AddKey with the new key's own signature, after which it signs in.
-func (o Owner) LinkKey(ctx context.Context, of overview.Overview, key Secret) error {
-	proof, err := nip98.Sign(key.hex(), http.MethodPost, o.Server.String()+account.ProofPath(of.Name), nil)
+// LinkKey adds a key with a proof that the key itself has signed, so that it can then sign in.
+func (o Owner) LinkKey(ctx context.Context, target overview.Overview, key Secret) error {
+	proof, err := nip98.Sign(key.hex(), http.MethodPost, o.Server.String()+account.ProofPath(target.Name), nil)
 	if err != nil {
 		return err
 	}
 	return postJSON(ctx, o.url("keys"), o.Signer, map[string]string{"proof": proof}, nil)
 }
 
-// RevokeKey takes a key or its id.
+// RevokeKey revokes a key, given as its id or as the key itself.
 func (o Owner) RevokeKey(ctx context.Context, key string, force bool) error {
 	return postJSON(ctx, o.url("keys/revoke"), o.Signer, struct {
 		Key   string `json:"key"`
@@ -60,7 +60,7 @@ func (o Owner) RevokeKey(ctx context.Context, key string, force bool) error {
 	}{key, force}, nil)
 }
 
-// AddScript returns client credentials.
+// AddScript returns new client credentials for a script.
 func (o Owner) AddScript(ctx context.Context, name, folder string, readOnly bool) (credentials map[string]string, err error) {
 	err = postJSON(ctx, o.url("scripts"), o.Signer, struct {
 		Name     string `json:"name"`
@@ -70,7 +70,7 @@ func (o Owner) AddScript(ctx context.Context, name, folder string, readOnly bool
 	return credentials, err
 }
 
-// RemoveApp takes a client id.
+// RemoveApp withdraws the access of the app or script with that client id.
 func (o Owner) RemoveApp(ctx context.Context, client string) error {
 	return postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"client": client}, nil)
 }

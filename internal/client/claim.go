@@ -15,7 +15,7 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// onEach works on every relay at once, and returns the failures by address.
+// onEach runs work on every relay at once, and returns the failures, each with its relay's address.
 func onEach(ctx context.Context, relays []string, work func(ctx context.Context, i int, conn *relayclient.Conn) error) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()

@@ -10,7 +10,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 )
 
-// Examine asks the server's doctor about an identity. relay, unless "", may hold its kind 0.
+// Examine asks the server's doctor about an identity. If relay is not empty, the doctor
+// also looks there for the kind 0.
 func Examine(ctx context.Context, server origin.Origin, identity, relay string) (report *doctor.Report, err error) {
 	body, _, err := Request{URL: server.String() + doctor.Path + "?" + url.Values{"q": {identity}, "relay": {relay}}.Encode()}.call(ctx)
 	if err == nil && (json.Unmarshal(body, &report) != nil || report == nil || report.Status == "") {

@@ -35,7 +35,8 @@ var httpClient = &http.Client{CheckRedirect: func(*http.Request, []*http.Request
 // Signer returns the Authorization header for r. payload is nil without a body.
 type Signer func(r *http.Request, payload *nip98.Sum) (string, error)
 
-// NIP98 signs each request as a Nostr event. hint, unless "", names a profile to check.
+// NIP98 signs each request as a Nostr event. If hint is not empty, it names a WebID for
+// the server to check.
 func (s Secret) NIP98(hint webid.ID) Signer {
 	return func(r *http.Request, payload *nip98.Sum) (string, error) {
 		var tags nostr.Tags
@@ -46,7 +47,8 @@ func (s Secret) NIP98(hint webid.ID) Signer {
 	}
 }
 
-// LWSCID signs a short-lived ES256K JWT as id, whose profile has the key as kid.
+// LWSCID signs each request with a short-lived ES256K JWT for id. kid names the key's
+// entry in id's profile.
 func (s Secret) LWSCID(id webid.ID, kid string) Signer {
 	if !strings.Contains(kid, "://") {
 		kid = id.Document() + "#" + strings.TrimPrefix(kid, "#")
@@ -124,8 +126,8 @@ func (r Request) call(ctx context.Context) (body []byte, mediaType string, err e
 	return body, response.Header.Get("Content-Type"), err
 }
 
-func postJSON(ctx context.Context, url string, signer Signer, question, answer any) error {
-	body, err := json.Marshal(question)
+func postJSON(ctx context.Context, url string, signer Signer, payload, answer any) error {
+	body, err := json.Marshal(payload)
 	if err != nil {
 		return err
 	}
@@ -169,7 +171,7 @@ func (r *Refusal) Error() string {
 	return strings.TrimSuffix(fmt.Sprintf("%d %s: %s", r.Status, http.StatusText(r.Status), fault.Sentence(r.Detail, r.Setting)), ": ")
 }
 
-// Printable keeps another host's text from steering the terminal.
+// Printable replaces control characters, so that another host's text cannot send commands to the terminal.
 func Printable(text string) string {
 	return strings.Map(func(c rune) rune {
 		if unicode.IsControl(c) {

@@ -1,5 +1,5 @@
-// Package client is what the commands do as a user of a server: it signs
-// requests, makes pods and writes both halves of a link.
+// Package client lets the commands act as a user of a server. It signs requests, creates
+// and manages accounts, and links a Nostr key and a WebID in both directions.
 package client
 
 import (
@@ -23,8 +23,8 @@ func NewSecret() (Secret, error) {
 	return Secret{key}, err
 }
 
-// ParseSecret reads a key file: an nsec or 64 hex digits among blank and #
-// lines, or what `keygen --json` prints. No error repeats the input.
+// ParseSecret reads a key file. That is an nsec or 64 hex digits, with any blank lines and
+// # comments, or the output of `keygen --json`. No error quotes the input.
 func ParseSecret(text string) (Secret, error) {
 	var printed struct{ Nsec string }
 	if json.Unmarshal([]byte(text), &printed) == nil && printed.Nsec != "" {
@@ -66,7 +66,7 @@ func decodeSecret(text string) (Secret, error) {
 	return Secret{secp256k1.NewPrivateKey(&scalar)}, nil
 }
 
-// Public is the key that others know.
+// Public returns the public key.
 func (s Secret) Public() didresolver.Key {
 	return didresolver.Key(s.key.PubKey().SerializeCompressed()[1:])
 }

@@ -40,7 +40,7 @@ func Resolve(ctx context.Context, server origin.Origin, key didresolver.Key) (js
 	return body, err
 }
 
-// Links asks the server which WebIDs key has. also, unless "", is judged too.
+// Links asks the server which WebIDs key has. If also is not empty, the server checks that WebID too.
 func Links(ctx context.Context, server origin.Origin, key didresolver.Key, also webid.ID) (report bridge.Report, err error) {
 	body, _, err := Request{URL: server.String() + "/.links/" + key.Hex() + "?webid=" + url.QueryEscape(string(also))}.call(ctx)
 	if err == nil && json.Unmarshal(body, &report) != nil {
@@ -49,7 +49,7 @@ func Links(ctx context.Context, server origin.Origin, key didresolver.Key, also 
 	return report, err
 }
 
-// HasBacklink reports whether id's public profile is sameAs key's DID.
+// HasBacklink reports whether id's public profile names key's DID with owl:sameAs.
 func HasBacklink(ctx context.Context, id webid.ID, key didresolver.Key) (bool, error) {
 	body, mediaType, err := Request{URL: id.Document(), Header: http.Header{"Accept": {"text/turtle, application/ld+json;q=0.9, */*;q=0.1"}}}.call(ctx)
 	if err != nil {

@@ -28,7 +28,8 @@ func newMover(cfg *config.Serve, id *identity) *moving.Service {
 	}
 }
 
-// OpenMoving is OpenOffline for export and import.
+// OpenMoving calls work with the service that exports and imports the pods in db. Like
+// OpenOffline, it is safe beside a running server.
 func OpenMoving(ctx context.Context, db *store.DB, blobs blob.Location, work func(*moving.Service) error) error {
 	release, err := lockInstallation(ctx, db, store.Shared)
 	if err != nil {
@@ -67,10 +68,10 @@ func addressOf(cfg *config.Serve) Address {
 	return Address{cfg.URL, podfs.Paths}
 }
 
-// LayoutNames are as `nostrpod migrate url --layout` takes them.
+// LayoutNames are the names that `nostrpod migrate url --layout` accepts.
 var LayoutNames = map[podfs.Layout]string{podfs.Paths: "paths", podfs.Subdomains: "subdomains", podfs.SingleUser: "single-user"}
 
-// String is the flags of `nostrpod serve`.
+// String returns the flags of `nostrpod serve` that select this address.
 func (a Address) String() string {
 	if a.Layout == podfs.Paths {
 		return "--url " + a.URL.String()
@@ -78,8 +79,8 @@ func (a Address) String() string {
 	return "--url " + a.URL.String() + " --" + LayoutNames[a.Layout]
 }
 
-// refuseOtherAddress keeps a server from starting where its pods' rules and
-// profiles would name nobody.
+// refuseOtherAddress keeps a server from starting under another address than its pods were
+// made for. Their ACLs and profiles would then name WebIDs that do not exist.
 func refuseOtherAddress(ctx context.Context, db *store.DB, cfg *config.Serve) error {
 	totals, err := accountdb.New(db).Totals(ctx)
 	if err != nil || totals.Accounts == 0 {
@@ -102,7 +103,7 @@ func refuseOtherAddress(ctx context.Context, db *store.DB, cfg *config.Serve) er
 		place, was, is, is.URL, LayoutNames[is.Layout], flag)
 }
 
-// RecordedAddress is where the pods in db are.
+// RecordedAddress returns the address for which the pods in db were made.
 func RecordedAddress(ctx context.Context, db *store.DB) (Address, error) {
 	cfg, err := recordedSettings(ctx, db)
 	if err != nil {
@@ -111,7 +112,7 @@ func RecordedAddress(ctx context.Context, db *store.DB) (Address, error) {
 	return addressOf(cfg), nil
 }
 
-// MigrateURL moves every pod to another address. It fills in where m is from.
+// MigrateURL moves every pod to another address. It sets the fields From, Pods and Record of m itself.
 func MigrateURL(ctx context.Context, db *store.DB, blobs blob.Location, to Address, m moving.Migration) (report moving.Migrated, err error) {
 	release, err := lockInstallation(ctx, db, store.Exclusive)
 	if err != nil {

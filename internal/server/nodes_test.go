@@ -52,16 +52,13 @@ func (f liveFeed) want(e *nostr.Event) {
 
 func awaitAnswer(t *testing.T, s *servertest.Server, url, phrase string) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+	testkit.EventuallyWithin(t, time.Minute, url+" answers with "+phrase, func() bool {
 		r := s.Do(t, servertest.Request{URL: url})
-		if r.Status == http.StatusOK && strings.Contains(r.Body, phrase) || time.Now().After(deadline) {
-			r.Want(http.StatusOK, phrase)
-			return
-		}
-	}
+		return r.Status == http.StatusOK && strings.Contains(r.Body, phrase)
+	})
 }
 
-func TestANodeThatStopsHearingSendsItsSubscribersBack(t *testing.T) {
+func TestANodeThatLosesNotificationsEndsItsSubscriptions(t *testing.T) {
 	testkit.NeedPostgres(t)
 	t.Parallel()
 	one, alice := servertest.Start(t), testkit.NewKey(t)
@@ -95,7 +92,7 @@ func TestAnotherNodeTakesOverTheBackgroundJobs(t *testing.T) {
 	first := startIndexer(t, source)
 	card := first.SignUp(t, "alice", &alice).WebID.Document()
 	first.Do(t, servertest.Request{Method: http.MethodPost, URL: "/.account/api/profile/follow", Key: &alice}).Want(http.StatusNoContent)
-	// This shows that the first node has the jobs before the second starts.
+	// The copied profile shows that the first node runs the jobs before the second starts.
 	first.Publish(t, profile(&alice, 0))
 	awaitAnswer(t, first, card, "version 0")
 

@@ -20,8 +20,8 @@ import (
 
 const factLayout store.Fact = "layout"
 
-// layout is the settings of the last start that commands need, to work on pods
-// as the server would.
+// layout holds those settings of the server's last start that commands need in order to
+// treat pods as the server would.
 type layout struct {
 	URL        string `json:"url"`
 	Subdomains bool   `json:"subdomains"`
@@ -69,8 +69,8 @@ func recordedSettings(ctx context.Context, db *store.DB) (*config.Serve, error) 
 	return cfg, err
 }
 
-// Offline is the server's parts for an operator's command. It listens to nobody,
-// and is safe beside a running server.
+// Offline holds the parts of the server that an operator's command needs. It opens no
+// port, and is safe to use beside a running server.
 type Offline struct {
 	Accounts *account.Service
 	Pods     *podfs.Pods

@@ -41,8 +41,8 @@ func (s *Server) ownRoutes() *http.ServeMux {
 	return mux
 }
 
-// route keeps pod requests from the mux, which would tidy and redirect paths
-// that a pod must refuse.
+// route picks the handler for a request. Requests for pods bypass the mux, because it
+// would clean up and redirect paths that a pod must refuse.
 func (s *Server) route(own *http.ServeMux, r *http.Request) http.Handler {
 	path := r.URL.Path
 	switch {

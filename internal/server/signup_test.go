@@ -47,7 +47,7 @@ func TestAPodMadeByKeyWorksAtOnce(t *testing.T) {
 		Want(http.StatusOK, "fe70102"+key.Hex(), "sameAs", "alsoKnownAs", key.DID())
 	s.Do(t, signUp(`{"name": "second"}`, key)).Want(http.StatusConflict, welcome.Pod)
 
-	// Taking the short name first does not keep a key from its pod.
+	// If someone else has taken a key's short name, the key gets its full npub as a name.
 	late := newKey(t)
 	npub := didresolver.Key(late.Public).Npub()
 	s.SignUp(t, npub[:16], newKey(t))

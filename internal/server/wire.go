@@ -82,8 +82,8 @@ func (p *parts) close() {
 	_ = p.solid.Close() // It never fails.
 }
 
-// limiter allows count in each period, all at once if need be. It is nil, and
-// allows everything, with --rate-limit off.
+// limiter allows count events in each period, even in one burst. With --rate-limit off it
+// is nil, which allows everything.
 func limiter[K comparable](cfg *config.Serve, count int, period time.Duration) *ratelimit.Limiter[K] {
 	if !cfg.RateLimited() {
 		return nil

@@ -27,8 +27,9 @@ type Service struct {
 	Accounts *account.Service
 }
 
-// AddScript returns client credentials that act as an account. They have one
-// grant, under the client's id, which stands while the caller's credential does.
+// AddScript returns client credentials that act as an account. They have one grant, whose
+// id is the client's. It is valid for as long as the key or password with which the caller
+// signed in.
 func (s *Service) AddScript(ctx context.Context, by account.Session, name string, limit Limit) (Registration, error) {
 	name = fmt.Sprintf("%.*s", MaxName, cmp.Or(strings.TrimSpace(name), "Script"))
 	script := newRegistration(Client{Name: name, GrantTypes: []goidc.GrantType{goidc.GrantClientCredentials}, AuthMethod: goidc.AuthnMethodSecretBasic, Algorithm: jose.ES256})

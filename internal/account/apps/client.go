@@ -18,7 +18,7 @@ const MaxName = 100
 // Scopes are those that any app may ask for.
 var Scopes = []string{"openid", "webid", "offline_access"}
 
-// Client is the metadata that counts, from a registration or a Client ID document.
+// Client is the metadata that the server uses, from a registration or a Client ID document.
 type Client struct {
 	ID           string                `json:"client_id"`
 	Name         string                `json:"client_name,omitempty"`
@@ -30,7 +30,8 @@ type Client struct {
 	Algorithm    jose.Algorithm        `json:"id_token_signed_response_alg"`
 }
 
-// StoredClient is never decoded from what a stranger sent.
+// StoredClient is a Client as the Store keeps it. It must never be decoded from a request
+// or a fetched document, or a stranger could choose SecretHash.
 type StoredClient struct {
 	Client
 	SecretHash string `json:"secret_hash,omitempty"`
@@ -40,7 +41,7 @@ type StoredClient struct {
 type Registration struct {
 	Client
 	Secret string `json:"client_secret,omitempty"`
-	// SecretExpires is always zero, for never. Inrupt's client needs to be told.
+	// SecretExpires is always zero, which means never. Inrupt's client requires the member.
 	SecretExpires int      `json:"client_secret_expires_at"`
 	Scope         string   `json:"scope"`
 	ResponseTypes []string `json:"response_types"`

@@ -9,14 +9,14 @@ import (
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
-// Issuer holds the signing keys and knows which sign-ins stand. It is a
-// bridge.Issuer, and reads the store each time, so it is never stale.
+// Issuer holds the signing keys and knows which grants are still valid. It implements
+// bridge.Issuer. It reads the store on every call, so it is never stale.
 type Issuer struct {
 	Store    Store
 	Accounts *account.Service
 }
 
-// Key returns a public key that is not retired, or nil.
+// Key returns the public key with that id, or nil if it is unknown or retired.
 func (i *Issuer) Key(ctx context.Context, kid string) (crypto.PublicKey, error) {
 	keys, err := i.Keys(ctx)
 	for _, key := range keys {
@@ -27,13 +27,13 @@ func (i *Issuer) Key(ctx context.Context, kid string) (crypto.PublicKey, error) 
 	return nil, err
 }
 
-// LimitOf returns what a sign-in allows, or nil if its tokens no longer work.
+// LimitOf returns what the grant with that id allows, or nil if its tokens no longer work.
 func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) {
 	grant, err := i.Store.Grant(ctx, id)
 	if grant == nil {
 		return nil, err
 	}
-	if stands, err := i.IsValid(ctx, grant); !stands {
+	if valid, err := i.IsValid(ctx, grant); !valid {
 		return nil, err
 	}
 	consent, err := i.Store.Consent(ctx, grant.Account, grant.Client)

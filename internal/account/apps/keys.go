@@ -45,13 +45,13 @@ func (k SigningKey) Algorithm() jose.Algorithm {
 	return jose.ES256
 }
 
-// Rotate replaces the signing keys. Tokens under older ones work for grace longer.
+// Rotate replaces the signing keys. Tokens that the older keys signed keep working for grace.
 func (i *Issuer) Rotate(ctx context.Context, grace time.Duration) (kid string, err error) {
 	key, err := newKey(jose.ES256)
 	if err != nil {
 		return "", err
 	}
-	var retireAt int64 // Without grace they are gone on every node, whatever its clock says.
+	var retireAt int64 // Zero retires them at once on every node, even one whose clock is behind.
 	if grace > 0 {
 		retireAt = i.Accounts.Now().Add(grace).Unix()
 	}
@@ -72,7 +72,8 @@ func (i *Issuer) current(ctx context.Context, algorithm jose.Algorithm) (*Signin
 	return nil, err
 }
 
-// EnsureKey makes the key if there is none. Of nodes that do so at once, one wins.
+// EnsureKey returns the current key for an algorithm, and makes one if there is none. If
+// several nodes do so at once, they all end up with the same key.
 func (i *Issuer) EnsureKey(ctx context.Context, algorithm jose.Algorithm) (key *SigningKey, err error) {
 	if key, err = i.current(ctx, algorithm); key != nil || err != nil {
 		return key, err
@@ -86,7 +87,7 @@ func (i *Issuer) EnsureKey(ctx context.Context, algorithm jose.Algorithm) (key *
 			return err
 		}
 		key = &made
-		return i.Store.AddKeyBeside(ctx, made)
+		return i.Store.AddKeyKeepingOthers(ctx, made)
 	})
 	return key, err
 }

@@ -12,7 +12,7 @@ const maxFolder = 512
 
 // Limit is how much of a pod a consent covers. The zero Limit is all of it.
 type Limit struct {
-	// Folder is a container's path within the pod, as URLs have it, or "".
+	// Folder is a container's URL-escaped path within the pod, or "" for the whole pod.
 	Folder   string `json:"folder,omitempty"`
 	ReadOnly bool   `json:"readOnly,omitempty"`
 }
@@ -37,7 +37,7 @@ func ParseLimit(folder string, readOnly bool) (Limit, error) {
 	return limit, nil
 }
 
-// Typed is the folder as ParseLimit reads it.
+// Typed returns the folder as a person would type it, which ParseLimit accepts.
 func (l Limit) Typed() string {
 	typed, _ := url.PathUnescape(strings.Trim(l.Folder, "/")) // ParseLimit has escaped it.
 	return typed

@@ -7,16 +7,16 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// Store keeps the provider's state. Its look-ups return nil when nothing is
-// found, and its times are Unix times.
+// Store keeps signing keys, clients, consents and grants. Its look-ups return nil when
+// nothing is found, and its times are Unix times.
 type Store interface {
 	Atomically(ctx context.Context, f func(context.Context) error) error
 
-	// AddKey retires the keys before it, at that time or sooner.
+	// AddKey stores a key, and retires all earlier keys no later than retireOthersAt.
 	AddKey(ctx context.Context, key SigningKey, retireOthersAt int64) error
-	// AddKeyBeside retires no other.
-	AddKeyBeside(ctx context.Context, key SigningKey) error
-	// Keys returns those not yet retired, newest first.
+	// AddKeyKeepingOthers stores a key without retiring any.
+	AddKeyKeepingOthers(ctx context.Context, key SigningKey) error
+	// Keys returns the keys that are not yet retired, newest first.
 	Keys(ctx context.Context, now int64) ([]SigningKey, error)
 
 	// AddClient may drop older clients that nobody has consented to.
@@ -29,9 +29,10 @@ type Store interface {
 	// DeleteConsent also deletes its grants, and the client if it is a script.
 	DeleteConsent(ctx context.Context, name podfs.Name, client string) (found bool, err error)
 
-	// AddGrant needs a consent, and may drop that app's oldest grants.
+	// AddGrant fails unless there is a consent. It may drop that app's oldest grants.
 	AddGrant(ctx context.Context, g Grant, now int64) error
-	// UpdateGrant succeeds for only one of those who read a version.
+	// UpdateGrant writes g only if its Version is still the stored one, so just one of several
+	// concurrent callers wins.
 	UpdateGrant(ctx context.Context, g Grant) (won bool, err error)
 	DeleteGrant(ctx context.Context, id string) error
 	Grant(ctx context.Context, id string) (*Grant, error)
@@ -49,7 +50,8 @@ type SigningKey struct {
 type Consent struct {
 	Account podfs.Name `json:"-"`
 	Client  string     `json:"client"`
-	// Name is the app's own word. Site is where its code went, and "" for a script.
+	// Name is chosen by the app, so it proves nothing. Site is where the app's authorization
+	// code was sent, and is "" for a script.
 	Name    string `json:"name"`
 	Site    string `json:"site,omitempty"`
 	Created int64  `json:"created"`
@@ -62,7 +64,8 @@ type Grant struct {
 	Account podfs.Name
 	Client  string
 	Via     account.Via
-	// RefreshHash is of the part that its refresh tokens share. Each is nil if there is no such secret.
+	// RefreshHash is the hash of the prefix that all of the grant's refresh tokens share. Each
+	// hash is nil if there is no such secret.
 	CodeHash, RefreshHash []byte
 	// State is JSON.
 	State            string

@@ -6,7 +6,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
 )
 
-// cachedList is the list at a path, as last seen.
+// cachedList is the list at a path, with what is needed to tell whether it has changed since.
 type cachedList struct {
 	address string
 	list    *list
@@ -16,8 +16,9 @@ type cachedList struct {
 
 func (k cachedList) size() int { return 4*len(k.address) + 32*cap(k.list.keys) }
 
-// current returns the list at an escaped path as it is now, or noList. That costs
-// no query while its epoch lasts, and one look at an index otherwise.
+// current returns the list at an escaped path as it is now, or noList. While the list's
+// epoch is unchanged this needs no query. Otherwise it takes one index lookup, and reads
+// the event only if its version has changed.
 func (s *Service) current(ctx context.Context, path string) (_ *list, err error) {
 	k, cached := s.lists.Get(path)
 	if !cached {
@@ -30,7 +31,8 @@ func (s *Service) current(ctx context.Context, path string) (_ *list, err error)
 		if err != nil {
 			return nil, err
 		}
-		// An event that overtakes its version here is only read once more.
+		// If a newer event arrives between the two queries, it is cached under the older version.
+		// The only effect is that it is read once more.
 		if version == 0 {
 			k.list = noList
 		} else if version != k.version {

@@ -1,5 +1,5 @@
-// Package groups makes access groups of Nostr lists: a key's follows (kind 3) and
-// the public entries of its follow sets (kind 30000).
+// Package groups lets an ACL use a Nostr list as a group: a key's follows (kind 3), or the
+// public entries of one of its follow sets (kind 30000).
 package groups
 
 import (
@@ -33,7 +33,7 @@ type Events interface {
 	Query(ctx context.Context, q events.Query, yield func(events.Record) error) error
 }
 
-// Members knows the keys whose holders have signed for an account.
+// Members knows the keys that their holders have linked to an account.
 type Members interface {
 	KeysOf(context.Context, podfs.Name) ([]didresolver.Key, error)
 	Members(context.Context) ([]didresolver.Key, error)
@@ -50,14 +50,14 @@ type Options struct {
 	Pods     *podfs.Pods
 
 	CacheBytes int64
-	// Fetches is how many profiles on other hosts one document may depend on.
+	// Fetches is how many profiles may be fetched from other hosts for one group document.
 	Fetches int
-	// Served counts the members in the documents that each address has read.
+	// Served limits how many members each client address may read in group documents.
 	Served *ratelimit.Limiter[netip.Addr]
 	Now    func() time.Time
 }
 
-// Service decides membership for the pods, and serves the documents to others.
+// Service decides membership for this server's pods, and lists the members for other servers.
 type Service struct {
 	o      Options
 	prefix string
@@ -70,7 +70,8 @@ func New(o Options) *Service {
 	return &Service{o, o.URL.String(), cache.New[string, cachedList](o.CacheBytes)}
 }
 
-// pathOf returns the escaped path and what follows it, for a URL under Path here.
+// pathOf reports whether group is a URL under Path on this server. If so, it returns the
+// escaped path with any query and fragment.
 func (s *Service) pathOf(group string) (path string, ours bool) {
 	if path, ok := strings.CutPrefix(group, s.prefix); ok && strings.HasPrefix(path, Path) {
 		return path, true
@@ -113,8 +114,8 @@ func (s *Service) includes(ctx, wait context.Context, path string, ids []string)
 	return false, nil
 }
 
-// hasWebID reports whether the holder of a key in l has chosen id, by signing up
-// for it or by a kind 0, and its profile agrees.
+// hasWebID reports whether id belongs to the holder of a key in l. The holder must have
+// signed up for that WebID or named it in a kind 0, and its profile must list the key.
 func (s *Service) hasWebID(ctx, wait context.Context, l *list, id webid.ID) (bool, error) {
 	if name, ours := s.o.Pods.Owner(id); ours {
 		if signedUp, err := s.signedUp(ctx, l, name); signedUp || err != nil {

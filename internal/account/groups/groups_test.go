@@ -22,8 +22,8 @@ import (
 
 type request = servertest.Request
 
-// world has Alice, whose file is shared with the people she follows.
-type world struct {
+// fixture is a server on which Alice shares a file with the people she follows.
+type fixture struct {
 	*servertest.Server
 	t           *testing.T
 	alice       testkit.Key
@@ -31,8 +31,8 @@ type world struct {
 	clock       nostr.Timestamp
 }
 
-func newWorld(t *testing.T, args ...string) *world {
-	w := &world{Server: servertest.Start(t, args...), t: t, alice: testkit.NewKey(t), clock: nostr.Now() - 1000}
+func newFixture(t *testing.T, args ...string) *fixture {
+	w := &fixture{Server: servertest.Start(t, args...), t: t, alice: testkit.NewKey(t), clock: nostr.Now() - 1000}
 	w.file = w.SignUp(t, "alice", &w.alice).Pod + "private/diary.txt"
 	w.group = w.URL + "/.groups/" + w.alice.Hex() + "/follows#group"
 	w.Do(t, request{Method: http.MethodPut, URL: w.file, Type: "text/plain", Body: "dear diary", Key: &w.alice}).Want(201)
@@ -40,42 +40,42 @@ func newWorld(t *testing.T, args ...string) *world {
 	return w
 }
 
-func (w *world) shareWith(group string) {
+func (w *fixture) shareWith(group string) {
 	w.Do(w.t, request{Method: http.MethodPut, URL: w.file + ".acl", Type: "text/turtle", Key: &w.alice, Body: `@prefix acl: <` + ns.ACL + `>.
 		<#r> a acl:Authorization; acl:agentGroup <` + group + `>; acl:accessTo <diary.txt>; acl:mode acl:Read.`}).Want(200)
 }
 
 // sign dates each event after the last.
-func (w *world) sign(by testkit.Key, kind int, content string, tags ...nostr.Tag) *nostr.Event {
+func (w *fixture) sign(by testkit.Key, kind int, content string, tags ...nostr.Tag) *nostr.Event {
 	w.clock++
 	return by.Sign(w.t, nostr.Event{Kind: kind, CreatedAt: w.clock, Content: content, Tags: tags})
 }
 
-func (w *world) publish(by testkit.Key, kind int, content string, tags ...nostr.Tag) *nostr.Event {
+func (w *fixture) publish(by testkit.Key, kind int, content string, tags ...nostr.Tag) *nostr.Event {
 	event := w.sign(by, kind, content, tags...)
 	w.Publish(w.t, event)
 	return event
 }
 
-func (w *world) claim(by testkit.Key, id string) { w.publish(by, 0, `{"alsoKnownAs":["`+id+`"]}`) }
+func (w *fixture) claim(by testkit.Key, id string) { w.publish(by, 0, `{"alsoKnownAs":["`+id+`"]}`) }
 
-func (w *world) reads(key testkit.Key, status int) {
+func (w *fixture) reads(key testkit.Key, status int) {
 	w.t.Helper()
 	w.Do(w.t, request{URL: w.file, Key: &key}).Want(status)
 }
 
-func (w *world) readsAs(who account.Welcome, status int) {
+func (w *fixture) readsAs(who account.Welcome, status int) {
 	w.t.Helper()
 	w.Do(w.t, request{URL: w.file, Auth: "Bearer " + who.Token}).Want(status)
 }
 
-func (w *world) sameAs(who account.Welcome, verb string, key testkit.Key) {
+func (w *fixture) sameAs(who account.Welcome, verb string, key testkit.Key) {
 	w.Do(w.t, request{Method: http.MethodPatch, URL: who.WebID.Document(), Type: "application/sparql-update", Auth: "Bearer " + who.Token,
 		Body: verb + ` DATA { <#me> <` + ns.OWL + `sameAs> <` + key.DID() + `> }`}).Want(200)
 }
 
 // wantMembers reads the group as another server would.
-func (w *world) wantMembers(group string, want ...string) {
+func (w *fixture) wantMembers(group string, want ...string) {
 	w.t.Helper()
 	document, _, _ := strings.Cut(group, "#")
 	slices.Sort(want)
@@ -94,10 +94,11 @@ func (w *world) wantMembers(group string, want ...string) {
 func p(key testkit.Key) nostr.Tag { return nostr.Tag{"p", key.Hex()} }
 
 func TestFollowingGivesAccessAndUnfollowingEndsIt(t *testing.T) {
-	// Under the last URL, a fetch of the group would be refused before it was dialled.
+	// With the last --url, the server could not fetch its own group document, so it must read
+	// the list directly.
 	for _, args := range [][]string{nil, {"--single-user"}, {"--subdomains"}, {"--url", "https://pods.invalid", "--signup", "open"}} {
 		t.Run(strings.Join(args, " "), func(t *testing.T) {
-			w, bob, carol := newWorld(t, args...), testkit.NewKey(t), testkit.NewKey(t)
+			w, bob, carol := newFixture(t, args...), testkit.NewKey(t), testkit.NewKey(t)
 			w.reads(bob, 403)
 			w.publish(w.alice, 3, "", p(bob), nostr.Tag{"p", "junk"}, nostr.Tag{"p"}, nostr.Tag{"e", carol.Hex()}, p(bob))
 			w.publish(carol, 3, "", p(carol), p(w.alice))
@@ -115,7 +116,7 @@ func TestFollowingGivesAccessAndUnfollowingEndsIt(t *testing.T) {
 }
 
 func TestADeletedListIsEmptyAndAnOlderOneCannotBeReplayed(t *testing.T) {
-	w, bob, carol := newWorld(t), testkit.NewKey(t), testkit.NewKey(t)
+	w, bob, carol := newFixture(t), testkit.NewKey(t), testkit.NewKey(t)
 	old := w.publish(w.alice, 3, "", p(bob))
 	newer := w.publish(w.alice, 3, "", p(carol))
 	w.reads(carol, 200)
@@ -129,7 +130,7 @@ func TestADeletedListIsEmptyAndAnOlderOneCannotBeReplayed(t *testing.T) {
 }
 
 func TestAListEndsAtItsExpiryWithoutAnyWrite(t *testing.T) {
-	w, bob := newWorld(t), testkit.NewKey(t)
+	w, bob := newFixture(t), testkit.NewKey(t)
 	old := w.publish(w.alice, 3, "", p(bob))
 	end := time.Now().Add(3 * time.Second).Truncate(time.Second)
 	w.publish(w.alice, 3, "", p(bob), nostr.Tag{"expiration", fmt.Sprint(end.Unix())})
@@ -141,7 +142,7 @@ func TestAListEndsAtItsExpiryWithoutAnyWrite(t *testing.T) {
 }
 
 func TestAListWrittenByAnotherProcessHoldsAtOnce(t *testing.T) {
-	w, bob := newWorld(t), testkit.NewKey(t)
+	w, bob := newFixture(t), testkit.NewKey(t)
 	other := eventdb.New(testkit.OpenStoreIn(t, w.Data))
 	for range 10 {
 		testkit.WantError(t, other.SaveEvent(t.Context(), w.sign(w.alice, 3, "", p(bob))), "")
@@ -153,7 +154,7 @@ func TestAListWrittenByAnotherProcessHoldsAtOnce(t *testing.T) {
 }
 
 func TestASetIsNamedByItsDTag(t *testing.T) {
-	w, bob, carol := newWorld(t), testkit.NewKey(t), testkit.NewKey(t)
+	w, bob, carol := newFixture(t), testkit.NewKey(t), testkit.NewKey(t)
 	const d = "close friends/ü#1?"
 	set := w.URL + "/.groups/" + w.alice.Hex() + "/sets/" + url.PathEscape(d)
 	w.publish(w.alice, 30000, `[["p","`+carol.Hex()+`"]]`, nostr.Tag{"d", d}, p(bob))
@@ -174,7 +175,7 @@ func TestASetIsNamedByItsDTag(t *testing.T) {
 }
 
 func TestAWebIDIsAMemberOnlyWhileTheHolderClaimsItAndItLinksBack(t *testing.T) {
-	w, key := newWorld(t), testkit.NewKey(t)
+	w, key := newFixture(t), testkit.NewKey(t)
 	bob, mallory := w.SignUp(t, "bob", nil), w.SignUp(t, "mallory", nil)
 	w.publish(w.alice, 3, "", p(key))
 
@@ -199,7 +200,7 @@ func TestAWebIDIsAMemberOnlyWhileTheHolderClaimsItAndItLinksBack(t *testing.T) {
 }
 
 func TestASignUpIsAClaimUntilItsKeyIsRevoked(t *testing.T) {
-	w, first, second := newWorld(t), testkit.NewKey(t), testkit.NewKey(t)
+	w, first, second := newFixture(t), testkit.NewKey(t), testkit.NewKey(t)
 	var bob account.Welcome
 	w.Do(t, request{Method: http.MethodPost, URL: "/.pods", Type: "application/json", Key: &first,
 		Body: `{"name": "bob", "keys": ["` + second.Hex() + `"]}`}).Want(201).Decode(&bob)
@@ -213,30 +214,30 @@ func TestASignUpIsAClaimUntilItsKeyIsRevoked(t *testing.T) {
 }
 
 func TestWebIDsOnOtherHostsAreVerified(t *testing.T) {
-	followed, boaster := testkit.NewKey(t), testkit.NewKey(t)
-	// Each profile is sameAs the followed key, and that of the key in its path.
+	followed, falseClaimant := testkit.NewKey(t), testkit.NewKey(t)
+	// Each profile is sameAs two keys: the followed one, and the one in its own path.
 	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "text/turtle")
 		fmt.Fprintf(w, "<#me> <%ssameAs> <%s>, <did:nostr:%s>.", ns.OWL, followed.DID(), r.URL.Path[1:])
 	}))
 	defer host.Close()
-	w, bob, mallory := newWorld(t), testkit.NewKey(t), testkit.NewKey(t)
+	w, bob, mallory := newFixture(t), testkit.NewKey(t), testkit.NewKey(t)
 	bobID := host.URL + "/" + bob.Hex() + "#me"
-	w.publish(w.alice, 3, "", p(followed), p(boaster))
+	w.publish(w.alice, 3, "", p(followed), p(falseClaimant))
 	w.claim(followed, bobID)
 	w.claim(bob, bobID)
 	w.claim(mallory, host.URL+"/"+mallory.Hex()+"#me")
-	w.claim(boaster, host.URL+"/"+mallory.Hex()+"#me")
+	w.claim(falseClaimant, host.URL+"/"+mallory.Hex()+"#me")
 
 	w.reads(bob, 200)
 	w.reads(mallory, 403)
-	w.wantMembers(w.group, followed.DID(), boaster.DID(), bobID)
+	w.wantMembers(w.group, followed.DID(), falseClaimant.DID(), bobID)
 	w.Restart("--max-group-fetches", "0")
-	w.wantMembers(w.group, followed.DID(), boaster.DID())
+	w.wantMembers(w.group, followed.DID(), falseClaimant.DID())
 }
 
 func TestDocumentsAreRefusedWithTheirCause(t *testing.T) {
-	w := newWorld(t, "--rate-limit", "on", "--group-members-per-minute", "3")
+	w := newFixture(t, "--rate-limit", "on", "--group-members-per-minute", "3")
 	document := strings.TrimSuffix(w.group, "#group")
 	w.publish(w.alice, 3, "", p(testkit.NewKey(t)), p(testkit.NewKey(t)))
 	w.Do(t, request{URL: "/.groups/abc/follows"}).Want(400, "64 hex digits")
@@ -248,14 +249,14 @@ func TestDocumentsAreRefusedWithTheirCause(t *testing.T) {
 }
 
 func TestACacheTooSmallForAListStillDecides(t *testing.T) {
-	w, bob := newWorld(t, "--pod-cache", "1KiB"), testkit.NewKey(t)
+	w, bob := newFixture(t, "--pod-cache", "1KiB"), testkit.NewKey(t)
 	w.publish(w.alice, 3, "", p(bob))
 	w.reads(bob, 200)
 	w.reads(testkit.NewKey(t), 403)
 }
 
 func TestSharingByTheAccountAPI(t *testing.T) {
-	w, bob := newWorld(t), testkit.NewKey(t)
+	w, bob := newFixture(t), testkit.NewKey(t)
 	w.publish(w.alice, 3, "", p(bob))
 	share := func(groups string) servertest.Response {
 		return w.Do(t, request{Method: http.MethodPost, URL: "/.account/api/sharing", Key: &w.alice,

@@ -52,8 +52,8 @@ type list struct {
 
 var noList = &list{}
 
-// listOf leaves out entries that are no keys. What is encrypted in the content,
-// the server cannot read.
+// listOf reads an event's public entries, and skips those that are not keys. Private
+// entries are encrypted in the content, so the server cannot read them.
 func listOf(event *nostr.Event) *list {
 	if event == nil {
 		return noList
@@ -72,7 +72,8 @@ func listOf(event *nostr.Event) *list {
 	return l
 }
 
-// keyOf spares the curve check: nobody can sign for what fails it.
+// keyOf skips the costly check that the key is on the curve. That is safe, because nobody
+// can sign with a key that is not.
 func keyOf(digits string) (key didresolver.Key, ok bool) {
 	if len(digits) != hex.EncodedLen(len(key)) {
 		return key, false

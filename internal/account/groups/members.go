@@ -23,8 +23,8 @@ import (
 )
 
 const (
-	// fetchPatience is less than the reader, often another server, is likely to have.
-	fetchPatience   = 3 * time.Second
+	// fetchTimeout is shorter than the time that the reader, often another server, is likely to wait.
+	fetchTimeout    = 3 * time.Second
 	parallelFetches = 8
 )
 
@@ -70,13 +70,13 @@ func (s *Service) Members(ctx context.Context, path string, reader netip.Addr) (
 	}, nil
 }
 
-// webIDs returns those members' WebIDs that can be proven in time.
+// webIDs returns the WebIDs of the members in l that can be verified within fetchTimeout.
 func (s *Service) webIDs(ctx context.Context, l *list) (proven []webid.ID, err error) {
 	candidates, err := s.candidates(ctx, l)
 	if err != nil {
 		return nil, err
 	}
-	wait, cancel := context.WithTimeout(ctx, fetchPatience)
+	wait, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 	var mu sync.Mutex
 	var checks errgroup.Group
@@ -91,7 +91,7 @@ func (s *Service) webIDs(ctx context.Context, l *list) (proven []webid.ID, err e
 		checks.Go(func() error {
 			member, err := s.hasWebID(ctx, wait, l, id)
 			if errors.Is(err, fetch.ErrBusy) {
-				return nil // Left out, as one whose host is slow.
+				return nil // The WebID is left out, as it would be if its host were slow.
 			}
 			mu.Lock()
 			defer mu.Unlock()
@@ -130,12 +130,12 @@ func (s *Service) candidates(ctx context.Context, l *list) ([]webid.ID, error) {
 		}
 		add(linked)
 	}
-	err = s.each(ctx, l.keys, []int{nostr.KindProfileMetadata}, events.NoLimit, func(event *nostr.Event) { add(didresolver.ClaimsOf(event).WebIDs) })
+	err = s.eachEvent(ctx, l.keys, []int{nostr.KindProfileMetadata}, events.NoLimit, func(event *nostr.Event) { add(didresolver.ClaimsOf(event).WebIDs) })
 	return slices.Sorted(maps.Keys(found)), err
 }
 
-// each calls f with the newest events of some authors. The kinds must be sorted.
-func (s *Service) each(ctx context.Context, authors []didresolver.Key, kinds []int, limit int, f func(*nostr.Event)) error {
+// eachEvent calls f with the newest events of some authors. The kinds must be sorted.
+func (s *Service) eachEvent(ctx context.Context, authors []didresolver.Key, kinds []int, limit int, f func(*nostr.Event)) error {
 	q := events.Query{Filter: events.Everything()}
 	q.Authors, q.Kinds, q.Limit = make([]string, len(authors)), kinds, limit
 	for i, key := range authors {

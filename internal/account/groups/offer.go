@@ -13,14 +13,14 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 )
 
-// maxOffered is more sets than a person would choose among.
+// maxOffered bounds the sets on the sharing page. It is more than a person would choose among.
 const maxOffered = 50
 
-// Offer is a list that its author can share with.
+// Offer is one of an owner's lists, as the sharing page offers it.
 type Offer struct {
 	// URL is for acl:agentGroup.
 	URL string
-	// Title is that of a set, and empty for the follows.
+	// Title is a set's title. It is empty for the list of follows.
 	Title string
 	// Stored reports whether this relay holds the list.
 	Stored  bool
@@ -30,7 +30,7 @@ type Offer struct {
 // Offers returns a key's follows, then its newest sets by title.
 func (s *Service) Offers(ctx context.Context, key didresolver.Key) (offers []Offer, err error) {
 	base := s.prefix + Path + key.Hex()
-	err = s.each(ctx, []didresolver.Key{key}, []int{nostr.KindCategorizedPeopleList}, maxOffered, func(set *nostr.Event) {
+	err = s.eachEvent(ctx, []didresolver.Key{key}, []int{nostr.KindCategorizedPeopleList}, maxOffered, func(set *nostr.Event) {
 		d := strings.SplitN(events.Address(set), ":", 3)[2]
 		// Older clients keep the people whom one has muted in a set of this name.
 		if d == "mute" {

@@ -10,7 +10,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 )
 
-// Invite is one that has not been used. Its code is not kept.
+// Invite is an invite that has not been used. Only the hash of its code is stored.
 type Invite struct {
 	Hash    account.Hash `json:"-"`
 	ID      string       `json:"id"`
@@ -20,7 +20,7 @@ type Invite struct {
 // InviteID names an invite in lists, and cannot be turned back into its code.
 func InviteID(hash account.Hash) string { return hex.EncodeToString(hash[:4]) }
 
-// Invites lists the newest first.
+// Invites lists the unused invites, newest first.
 func (s *Service) Invites(ctx context.Context) ([]Invite, error) {
 	invites, err := s.Store.Invites(ctx)
 	for i := range invites {
@@ -35,7 +35,7 @@ func (s *Service) Invite(ctx context.Context) (code, id string, err error) {
 	return code, InviteID(account.HashOf(code)), err
 }
 
-// RevokeInvite takes an id or a code.
+// RevokeInvite deletes an unused invite, given as its id or its code.
 func (s *Service) RevokeInvite(ctx context.Context, which string) error {
 	invites, err := s.Invites(ctx)
 	if err != nil {

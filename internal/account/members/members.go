@@ -1,5 +1,5 @@
-// Package members is what an operator does with accounts, invites and bans. The
-// admin page and the commands are two ways into it.
+// Package members lets an operator manage accounts, invites and bans. The admin page and
+// the commands both call it.
 package members
 
 import (
@@ -18,8 +18,9 @@ import (
 // Store keeps accounts and invites.
 type Store interface {
 	account.Invites
-	// Roster lists by name, from past after, those whose name or address holds text.
-	Roster(ctx context.Context, text string, after podfs.Name, limit int) ([]Member, error)
+	// SearchMembers returns the accounts whose name or e-mail address contains text. They are
+	// sorted by name, starting past after.
+	SearchMembers(ctx context.Context, text string, after podfs.Name, limit int) ([]Member, error)
 	KeysOf(ctx context.Context, name podfs.Name) ([]didresolver.Key, error)
 	Totals(ctx context.Context) (Totals, error)
 	DeleteAccount(ctx context.Context, name podfs.Name) error
@@ -47,20 +48,21 @@ type Member struct {
 	WebID   webid.ID   `json:"webId"`
 	Email   string     `json:"email,omitempty"`
 	Created time.Time  `json:"created"`
-	// Keys are those whose holders signed for the account.
+	// Keys are the Nostr keys that their holders have linked to the account.
 	Keys []didresolver.Key `json:"keys"`
 	podfs.Usage
 }
 
-// Totals are about all accounts.
+// Totals are sums over all accounts.
 type Totals struct {
 	Accounts int64 `json:"accounts"`
 	Bytes    int64 `json:"bytes"`
 }
 
-// List returns up to limit members after that one, whose name or e-mail address holds text.
+// List returns up to limit members whose name or e-mail address contains text. They are
+// sorted by name, starting past after.
 func (s *Service) List(ctx context.Context, text string, after podfs.Name, limit int) ([]Member, error) {
-	list, err := s.Store.Roster(ctx, text, after, limit)
+	list, err := s.Store.SearchMembers(ctx, text, after, limit)
 	if err != nil {
 		return nil, err
 	}
@@ -78,18 +80,18 @@ func (s *Service) List(ctx context.Context, text string, after podfs.Name, limit
 	return list, nil
 }
 
-// SetQuota holds from the next request.
+// SetQuota changes a pod's quota, with effect from the next request.
 func (s *Service) SetQuota(ctx context.Context, name podfs.Name, quota Quota) error {
-	return orUnknown(name, s.Pods.SetQuota(ctx, name, int64(quota)))
+	return asNoSuchAccount(name, s.Pods.SetQuota(ctx, name, int64(quota)))
 }
 
-// Delete removes an account with its pod, keys, sessions and apps, or nothing.
-// Its events stay on the relay.
+// Delete removes an account with its pod, keys, sessions and apps, in one transaction. Its
+// events stay on the relay.
 func (s *Service) Delete(ctx context.Context, name podfs.Name) error {
-	return orUnknown(name, s.Pods.Delete(ctx, name, func(ctx context.Context) error { return s.Store.DeleteAccount(ctx, name) }))
+	return asNoSuchAccount(name, s.Pods.Delete(ctx, name, func(ctx context.Context) error { return s.Store.DeleteAccount(ctx, name) }))
 }
 
-func orUnknown(name podfs.Name, err error) error {
+func asNoSuchAccount(name podfs.Name, err error) error {
 	if errors.Is(err, podfs.ErrNoPod) {
 		return fault.New(fault.NotFound, "no-such-account", "There is no account named %q.", name)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 )
 
-// Quota is a pod's own, in bytes. Zero stands for the server's.
+// Quota is one pod's quota in bytes. Zero means the server's default.
 type Quota int64
 
 // UnmarshalText reads a size such as 5GiB, or the word default.

@@ -18,7 +18,7 @@ func (h *Handler) setPassword(w http.ResponseWriter, r *http.Request, by account
 	if err != nil || !by.Via.IsPassword() || r.Header.Get("Authorization") != "" {
 		return nil, err
 	}
-	// The old password's sessions have ended, and this browser's was one.
+	// The change has ended all sessions of the old password, including this browser's, so it gets a new one.
 	return nil, h.SignIn.Begin(w, r, session)
 }
 

@@ -84,7 +84,7 @@ func (h *Handler) ownerRoutes() map[string]endpoint.Page {
 	return routes
 }
 
-// action does something for an account. A nil answer is a 204.
+// action does something for an account. If its answer is nil, the response is a 204.
 type action func(w http.ResponseWriter, r *http.Request, by account.Session) (answer any, err error)
 
 // asOwner runs act for the account that the request's credentials manage.
@@ -107,7 +107,7 @@ func (h *Handler) asOwner(act action) endpoint.Func {
 	}
 }
 
-// withoutCookies lets a page's action be a route that any origin may call.
+// withoutCookies ignores the session cookie, which makes an owner's action safe to offer to any origin.
 func withoutCookies(answer endpoint.Func) endpoint.Func {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		r.Header.Del("Cookie")

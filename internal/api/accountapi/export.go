@@ -13,7 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-// Download gives owners their archives, one at a time each.
+// Download gives owners their archives. Each account can run one export or survey at a time.
 type Download struct {
 	Service *moving.Service
 	// Caller tells whose account a request manages.
@@ -70,7 +70,7 @@ func (d *Download) Export(w http.ResponseWriter, r *http.Request) error {
 		if !errors.Is(err, out.failed) && r.Context().Err() == nil {
 			d.Log.ErrorContext(r.Context(), "an export failed", "account", by.Account, "error", err)
 		}
-		panic(http.ErrAbortHandler) // A browser must not take the part for the whole.
+		panic(http.ErrAbortHandler) // Breaking the connection tells the client that the archive is incomplete.
 	})
 }
 
@@ -84,7 +84,7 @@ type deadlineWriter struct {
 
 func (d *deadlineWriter) Write(data []byte) (n int, err error) {
 	control := http.NewResponseController(d.w)
-	_ = control.SetWriteDeadline(time.Now().Add(d.stall)) // Not every writer has one.
+	_ = control.SetWriteDeadline(time.Now().Add(d.stall)) // This fails only for a writer without deadlines.
 	d.started = true
 	n, d.failed = d.w.Write(data)
 	return n, d.failed

@@ -18,8 +18,9 @@ import (
 	"github.com/nostrpod/nostrpod/internal/web"
 )
 
-// A file may be a stranger's, as in the inbox, and comes from the origin that
-// holds the session. So it runs no script, loads nothing and submits nothing.
+// filePolicy keeps a file from running scripts, loading anything or submitting forms. The
+// file may be a stranger's, as in the inbox, and it is served from the origin that holds
+// the session.
 const filePolicy = "sandbox allow-downloads; default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 // serveFile reads or writes one resource as its owner.

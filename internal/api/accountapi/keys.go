@@ -21,7 +21,8 @@ import (
 const maxClaimRelays = 10
 
 func (h *Handler) addKey(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	// Proof is a NIP-98 header that the new key signed for this account. Key is unproven.
+	// Proof is a NIP-98 header that the new key signed for this account. Without it, Key is
+	// listed in the profile but does not sign in.
 	var form struct{ Key, Proof string }
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err

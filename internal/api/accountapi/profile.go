@@ -9,7 +9,8 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// restoreProfile names this issuer. The profile is thereby written anew, in the shape that verifiers expect.
+// restoreProfile names this server as the profile's issuer. The edit also rewrites the
+// whole profile in the shape that verifiers expect.
 func (h *Handler) restoreProfile(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
 	if err := jsonbody.Read(w, r, &struct{}{}); err != nil {
 		return nil, err

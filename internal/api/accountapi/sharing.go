@@ -11,7 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// maxPeople bounds the names that one request has looked up.
+// maxPeople bounds how many people one request can make the server look up.
 const maxPeople = 100
 
 func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
@@ -50,7 +50,7 @@ func (h *Handler) findPeople(r *http.Request, named []podfs.Person) (found []pod
 		return nil, problem.Coded(http.StatusBadRequest, "too-many-people", "Name at most %d people. For more, use a group in an ACL.", maxPeople)
 	}
 	for i, p := range named {
-		// An app may have shared with another kind of DID.
+		// A did:key is kept as it is. The doctor cannot look one up, but an app may have shared with one.
 		if p.ID = strings.TrimSpace(p.ID); !strings.HasPrefix(p.ID, "did:key:") {
 			subject, err := h.Doctor.Find(r.Context(), p.ID)
 			if refusal, ok := problem.From(err); ok {

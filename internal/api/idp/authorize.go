@@ -28,10 +28,10 @@ var (
 	refusedPage = web.Parse(templates, "refused.html")
 )
 
-// answer is the user's, from the consent page.
+// answer is what the user chose on the consent page.
 type answer struct {
 	allow bool
-	// account is whom the page was shown to.
+	// account is the one that the page was shown for. The answer counts for no other.
 	account string
 	limit   apps.Limit
 }
@@ -67,8 +67,8 @@ func (p *Provider) runAuthorization(w http.ResponseWriter, r *http.Request, give
 	if session != nil && session.Account == "" {
 		session = nil
 	}
-	if err = p.check(r.Context(), a); err == nil {
-		err = p.decide(w, r, a, session, given)
+	if err = p.checkParameters(r.Context(), a); err == nil {
+		err = p.nextStep(w, r, a, session, given)
 	}
 	if refusal, ok := errors.AsType[goidc.Error](err); ok {
 		return p.refuse(w, r, a, session, refusal)
@@ -76,10 +76,11 @@ func (p *Provider) runAuthorization(w http.ResponseWriter, r *http.Request, give
 	return err
 }
 
-// decide takes the next step of a sound request: sign-in, consent or the code.
-func (p *Provider) decide(w http.ResponseWriter, r *http.Request, a *authorization, session *account.Session, given *answer) error {
+// nextStep takes a valid request one step further: to the sign-in page, to the consent
+// page, or back to the app with a code.
+func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authorization, session *account.Session, given *answer) error {
 	if session == nil || session.Created < a.since {
-		if a.asks("none") {
+		if a.hasPrompt("none") {
 			return goidc.NewError(goidc.ErrorCodeLoginRequired, "the user is not signed in, or not recently enough")
 		}
 		signin.Require(w, r, authorizePath+"?"+a.query.Encode(), url.Values{"since": {strconv.FormatInt(a.since, 10)}})
@@ -94,7 +95,8 @@ func (p *Provider) decide(w http.ResponseWriter, r *http.Request, a *authorizati
 	if err != nil {
 		return err
 	}
-	// Any app on the device can claim a scheme, and a client_id without a secret (RFC 6749, 10.2).
+	// Consent is not remembered for a custom scheme without a client secret, because any app
+	// on the device could use that scheme and client_id (RFC 6749, 10.2).
 	anonymous := a.app.SecretHash == "" && strings.HasSuffix(consent.Site, onDevice)
 	switch remembered := earlier != nil && earlier.Site == consent.Site && !anonymous; {
 	case given != nil && given.account == session.Account.String():
@@ -105,26 +107,27 @@ func (p *Provider) decide(w http.ResponseWriter, r *http.Request, a *authorizati
 		if err := p.store.SaveConsent(r.Context(), consent); err != nil {
 			return err
 		}
-	case a.asks("none") && !remembered:
+	case a.hasPrompt("none") && !remembered:
 		return goidc.NewError("consent_required", "the user has not allowed this app")
-	case !remembered, given != nil, a.asks("consent"), a.asks("select_account"):
+	case !remembered, given != nil, a.hasPrompt("consent"), a.hasPrompt("select_account"):
 		return p.askConsent(w, r, a, consent)
 	}
 	r = r.Clone(r.Context())
 	r.Method, r.URL.Path, r.URL.RawQuery = http.MethodGet, authorizePath, a.forEngine().Encode()
-	return p.run(w, &call{request: r, allowed: a, by: session})
+	return p.runEngine(w, &call{request: r, allowed: a, by: session})
 }
 
 // grantAllowed is go-oidc's policy. It sees only requests that the user has allowed.
 func (p *Provider) grantAllowed(_ http.ResponseWriter, r *http.Request, request *goidc.AuthnSession, _ *goidc.Client) (goidc.Status, error) {
 	by := callOf(r.Context()).by
 	request.Subject, request.GrantedScopes = string(p.Accounts.Pods.WebID(by.Account)), request.Scopes
-	request.Store = map[string]any{heldKey: &held{Grant: apps.Grant{Account: by.Account, Via: by.Via}, state: state{SignedInAt: by.Created}}}
+	request.Store = map[string]any{recordKey: &grantRecord{Grant: apps.Grant{Account: by.Account, Via: by.Via}, state: state{SignedInAt: by.Created}}}
 	return goidc.StatusSuccess, nil
 }
 
-// refuse tells the app. Anyone can register one, so a faulty request must not lead
-// a browser unasked to a site that its user does not know (RFC 9700, 4.11.2).
+// refuse sends an error back to the app. Anyone can register an app, so a faulty request
+// must not redirect a browser to a site that its user does not know. In that case the user
+// gets a page with a link (RFC 9700, 4.11.2).
 func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorization, session *account.Session, refusal goidc.Error) error {
 	site, back := p.siteOf(a.redirect), a.errorURL(p.Site.URL.String(), refusal)
 	known := refusal.Code == goidc.ErrorCodeAccessDenied || slices.Equal(a.prompts, []string{"none"})
@@ -145,7 +148,7 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 	}{site, refusal.Description, template.URL(back)})
 }
 
-// latestConsent is the account's to any app at the same site, or nil.
+// latestConsent returns the account's newest consent to any app at the same site, or nil.
 func (p *Provider) latestConsent(ctx context.Context, like apps.Consent) (*apps.Consent, error) {
 	all, err := p.store.Consents(ctx, like.Account)
 	if i := slices.IndexFunc(all, func(c apps.Consent) bool { return c.Site == like.Site }); i >= 0 {
@@ -155,7 +158,7 @@ func (p *Provider) latestConsent(ctx context.Context, like apps.Consent) (*apps.
 }
 
 func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, consent apps.Consent) error {
-	// Most apps register anew at each sign-in. A limit must not lapse for that.
+	// Most apps register again at each sign-in, so the form starts from the limit that their site had before.
 	latest, err := p.latestConsent(r.Context(), consent)
 	if err != nil {
 		return err

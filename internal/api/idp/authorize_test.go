@@ -120,7 +120,7 @@ func TestClientIDDocuments(t *testing.T) {
 }
 
 func TestAClientIDDocumentInAPodCountsOnlyIfItIsPublic(t *testing.T) {
-	// The guard would refuse to fetch from a server under this name.
+	// The server could not fetch from itself under this name, so it must read the document directly.
 	f := newFlow(t, "--url", "https://localhost.invalid", "--signup", "open")
 	for folder, status := range map[string]int{"public": http.StatusSeeOther, "private": http.StatusBadRequest} {
 		f.app.ID = f.user.Pod + folder + "/app"

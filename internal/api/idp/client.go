@@ -33,7 +33,8 @@ var (
 	appGrants     = []goidc.GrantType{goidc.GrantAuthorizationCode, goidc.GrantRefreshToken}
 )
 
-// parseApp reads an app's metadata. An app gets no grant but its users' own.
+// parseApp reads an app's metadata. It keeps only the grant types with which an app acts
+// for a user who has signed in.
 func parseApp(data []byte) (*apps.Client, error) {
 	app := new(apps.Client)
 	if err := json.Unmarshal(data, app); err != nil {
@@ -67,10 +68,11 @@ func parseApp(data []byte) (*apps.Client, error) {
 	return app, nil
 }
 
-// client returns goidc.ErrNotFound, with the cause, for an id that names none.
+// client finds a registered client or reads a Client ID document. If id names neither, the
+// error matches goidc.ErrNotFound and gives the cause.
 func (p *Provider) client(ctx context.Context, id string) (*apps.StoredClient, error) {
 	if strings.Contains(id, "://") {
-		return p.documentedApp(ctx, id)
+		return p.clientFromDocument(ctx, id)
 	}
 	metadata, err := p.store.Client(ctx, id)
 	if err != nil {
@@ -87,7 +89,7 @@ type unknownClient struct{ error }
 
 func (unknownClient) Is(target error) bool { return target == goidc.ErrNotFound }
 
-func (p *Provider) documentedApp(ctx context.Context, id string) (*apps.StoredClient, error) {
+func (p *Provider) clientFromDocument(ctx context.Context, id string) (*apps.StoredClient, error) {
 	var app *apps.Client
 	var err error
 	if p.Pods.Hosts(id) {
@@ -124,7 +126,7 @@ func parseDocument(id string, doc fetch.Document) (*apps.Client, error) {
 	if app.ID != id {
 		return nil, errors.New("its client_id is not its own URL")
 	}
-	// Such an app counts on a check that would not be made.
+	// An app that asks for another method relies on a check that this server would not make.
 	if app.AuthMethod != "" && !slices.Contains(authMethods, app.AuthMethod) {
 		return nil, errors.New("its token_endpoint_auth_method must be none")
 	}
@@ -136,13 +138,13 @@ func parseDocument(id string, doc fetch.Document) (*apps.Client, error) {
 	return app, nil
 }
 
-// clientManager lets go-oidc look clients up. Registration is ours, since its own
-// refuses the http://localhost that every app in development has.
+// clientManager lets go-oidc look clients up. This package does the registration itself,
+// because go-oidc refuses the http://localhost redirect URIs that apps use in development.
 type clientManager struct{ *Provider }
 
 func (m clientManager) Client(ctx context.Context, id string) (*goidc.Client, error) {
 	if a := callOf(ctx).allowed; a != nil {
-		// The redirect URI has been matched. go-oidc looks for it as net/url spells it.
+		// The redirect URI was checked already. go-oidc compares it again, in the spelling that net/url gives it.
 		redirect, err := url.Parse(a.redirect)
 		if err != nil {
 			return nil, err
@@ -151,7 +153,7 @@ func (m clientManager) Client(ctx context.Context, id string) (*goidc.Client, er
 	}
 	c, err := m.client(ctx, id)
 	if err != nil {
-		return nil, own(ctx, err)
+		return nil, noteServerError(ctx, err)
 	}
 	callOf(ctx).wantsRSA = c.Algorithm == jose.RS256
 	return engineClient(c), nil

@@ -9,7 +9,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 )
 
-// configuration serves OpenID Connect Discovery and LWS, whose members agree.
+// configuration serves the metadata of both OpenID Connect Discovery and LWS. One document
+// will do, since their members do not conflict.
 func (p *Provider) configuration(w http.ResponseWriter, _ *http.Request) error {
 	issuer := p.Site.URL.String()
 	jsonbody.Write(w, http.StatusOK, map[string]any{

@@ -66,7 +66,7 @@ func (p *Provider) exchange(w http.ResponseWriter, r *http.Request, form url.Val
 	return nil
 }
 
-// clientURI makes a URI, which LWS asks for, of an id from a registration.
+// clientURI turns a registered client's id into a URI, because LWS requires one.
 func (p *Provider) clientURI(id string) string {
 	if u, err := url.Parse(id); err == nil && u.IsAbs() {
 		return id
@@ -74,7 +74,8 @@ func (p *Provider) clientURI(id string) string {
 	return p.Site.URL.String() + registerPath + "#" + url.PathEscape(id)
 }
 
-// storage accepts the realm of a challenge, or the URL of a pod.
+// storage returns the storage that a token is requested for. That is either the realm of
+// this server's challenge or the URL of a pod.
 func (p *Provider) storage(ctx context.Context, resources []string) (string, error) {
 	unknown := goidc.NewError(goidc.ErrorCodeInvalidTarget, `"resource" must be the realm of this server's challenge, or the URL of one of its pods`)
 	if len(resources) != 1 {

@@ -84,7 +84,7 @@ func TestWhatCanBeExchanged(t *testing.T) {
 	f.read(exchanged, "Bearer").Want(http.StatusUnauthorized, "has ended")
 }
 
-func TestConditionsSeeWhoReallyVouched(t *testing.T) {
+func TestACLConditionsSeeTheIssuerAndClientOfAnExchangedToken(t *testing.T) {
 	f := newFlow(t)
 	require := func(condition string) {
 		f.server.Do(t, request{Method: http.MethodPut, URL: f.user.Pod + "private/.acl", Key: f.key, Type: "text/turtle", Body: `@prefix : <http://www.w3.org/ns/auth/acl#> .

@@ -77,7 +77,7 @@ func (f *flow) browse(r request) servertest.Response {
 	return f.server.Do(f, r)
 }
 
-// with returns values with each following pair set.
+// with sets each pair of a name and a value, and returns the encoded values.
 func with(values url.Values, pairs ...string) string {
 	for i := 0; i < len(pairs); i += 2 {
 		values.Set(pairs[i], pairs[i+1])
@@ -142,7 +142,7 @@ func (f *flow) tokens() tokens {
 	return f.get(f.redemption(f.code()))
 }
 
-// read asks for the user's private folder, as DPoP unless the token names its scheme.
+// read asks for the user's private folder. It sends the token as DPoP unless another scheme is given.
 func (f *flow) read(token string, scheme ...string) servertest.Response {
 	f.Helper()
 	target := f.user.Pod + "private/"

@@ -16,15 +16,16 @@ import (
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
-// heldKey is where a goidc.Grant carries our own record of it.
-const heldKey = "nostrpod"
+// recordKey is the key under which a goidc.Grant carries its grantRecord.
+const recordKey = "nostrpod"
 
-type held struct {
+// grantRecord is a stored grant with its State decoded.
+type grantRecord struct {
 	apps.Grant
 	state state
 }
 
-// state is what go-oidc needs of a grant between requests. It has no secret.
+// state is what go-oidc needs of a grant between requests. It holds no secret.
 type state struct {
 	Scopes      string `json:"scopes"`
 	RedirectURI string `json:"redirect_uri"`
@@ -32,67 +33,68 @@ type state struct {
 	Nonce       string `json:"nonce,omitempty"`
 	Thumbprint  string `json:"jkt,omitempty"`
 	Offline     bool   `json:"offline,omitempty"`
-	// RefreshHash is that of the newest refresh token.
+	// RefreshHash is the hash of the newest refresh token.
 	RefreshHash []byte `json:"refresh_hash,omitempty"`
 	SignedInAt  int64  `json:"auth_time"`
 	CodeExpires int    `json:"code_expires_at"`
 	CodeSpent   int    `json:"code_spent_at,omitempty"`
 }
 
-func heldBy(grant *goidc.Grant) *held {
-	h, _ := grant.Store[heldKey].(*held)
-	return h
+func recordOf(grant *goidc.Grant) *grantRecord {
+	record, _ := grant.Store[recordKey].(*grantRecord)
+	return record
 }
 
 func invalidGrant(reason string) error { return goidc.NewError(goidc.ErrorCodeInvalidGrant, reason) }
 
-// grantManager stores go-oidc's grants, with their secrets hashed and each
-// redemption atomic, neither of which go-oidc does.
+// grantManager stores go-oidc's grants. It hashes their secrets and makes each redemption
+// atomic, because go-oidc does neither.
 type grantManager struct{ *Provider }
 
 func (m grantManager) SaveGrant(ctx context.Context, grant *goidc.Grant) error {
-	return own(ctx, m.save(ctx, grant))
+	return noteServerError(ctx, m.save(ctx, grant))
 }
 
 func (m grantManager) save(ctx context.Context, grant *goidc.Grant) error {
-	h := heldBy(grant)
+	record := recordOf(grant)
 	switch {
-	case h == nil:
+	case record == nil:
 		return m.useScriptGrant(ctx, grant)
-	case callOf(ctx).fault != nil:
-		return nil // go-oidc revokes after any error, and this one is no reason to.
+	case callOf(ctx).serverErr != nil:
+		return nil // go-oidc revokes a grant after any error, but the server's own failure is no reason to.
 	case grant.RevokedAt != 0:
 		// A code was misused, so whoever redeemed it first may be a thief.
 		return m.store.DeleteGrant(ctx, grant.ID)
-	case h.ID == "":
-		return m.addGrant(ctx, grant, h)
-	case h.state.CodeSpent != 0 && grant.JWKThumbprint != h.state.Thumbprint:
+	case record.ID == "":
+		return m.addGrant(ctx, grant, record)
+	case record.state.CodeSpent != 0 && grant.JWKThumbprint != record.state.Thumbprint:
 		return invalidGrant("the refresh token is bound to another DPoP key")
 	}
-	h.state.CodeSpent, h.state.Thumbprint = grant.AuthCodeConsumedAt, grant.JWKThumbprint
+	record.state.CodeSpent, record.state.Thumbprint = grant.AuthCodeConsumedAt, grant.JWKThumbprint
 	lifetime := m.TokenLifetime + jose.Skew
-	if h.state.Offline {
-		h.RefreshHash, h.state.RefreshHash, lifetime = hashOf(familyOf(grant.RefreshToken)), hashOf(grant.RefreshToken), refreshLifetime
+	if record.state.Offline {
+		record.RefreshHash, record.state.RefreshHash, lifetime = hashOf(familyOf(grant.RefreshToken)), hashOf(grant.RefreshToken), refreshLifetime
 	}
-	h.Expires = m.Accounts.Now().Add(lifetime).Unix()
-	won, err := m.store.UpdateGrant(ctx, h.record())
+	record.Expires = m.Accounts.Now().Add(lifetime).Unix()
+	won, err := m.store.UpdateGrant(ctx, record.toStored())
 	if err == nil && !won {
-		return m.refuseReuse(ctx, h)
+		return m.refuseReuse(ctx, record)
 	}
 	return err
 }
 
-// refuseReuse also ends a sign-in that no DPoP key protects, since either of those
-// who hold its token may be a thief (RFC 9700, 4.14.2).
-func (m grantManager) refuseReuse(ctx context.Context, h *held) (err error) {
-	if h.state.Thumbprint == "" {
-		err = m.store.DeleteGrant(ctx, h.ID)
+// refuseReuse refuses a code or refresh token that was used before. If no DPoP key
+// protects the grant, it also deletes the grant, since either user of the token may be a
+// thief (RFC 9700, 4.14.2).
+func (m grantManager) refuseReuse(ctx context.Context, record *grantRecord) (err error) {
+	if record.state.Thumbprint == "" {
+		err = m.store.DeleteGrant(ctx, record.ID)
 	}
 	return cmp.Or(err, invalidGrant("the code or refresh token has been used before"))
 }
 
-// newRefreshToken begins with the same secret as all others of its sign-in, by
-// which one that has been replaced is still known.
+// newRefreshToken gives all refresh tokens of one grant the same secret prefix, their
+// family. A token that has been replaced can thus still be traced to its grant.
 func newRefreshToken(ctx context.Context) string {
 	family := rand.Text()
 	if form := callOf(ctx).request.PostForm; form.Get("grant_type") == string(goidc.GrantRefreshToken) {
@@ -108,24 +110,24 @@ func familyOf(token string) string {
 
 func hashOf(secret string) []byte { return new(account.HashOf(secret))[:] }
 
-func (h *held) record() apps.Grant {
-	encoded, _ := json.Marshal(h.state) // Strings and numbers always encode.
-	h.State = string(encoded)
-	return h.Grant
+func (record *grantRecord) toStored() apps.Grant {
+	encoded, _ := json.Marshal(record.state) // Strings and numbers always encode.
+	record.State = string(encoded)
+	return record.Grant
 }
 
-func (m grantManager) addGrant(ctx context.Context, grant *goidc.Grant, h *held) error {
-	h.ID, h.Client, h.CodeHash, h.Expires = grant.ID, grant.ClientID, hashOf(grant.AuthCode), int64(grant.AuthCodeExpiresAt)
-	h.state = state{
+func (m grantManager) addGrant(ctx context.Context, grant *goidc.Grant, record *grantRecord) error {
+	record.ID, record.Client, record.CodeHash, record.Expires = grant.ID, grant.ClientID, hashOf(grant.AuthCode), int64(grant.AuthCodeExpiresAt)
+	record.state = state{
 		Scopes: grant.Scopes, RedirectURI: grant.AuthParams.RedirectURI, Challenge: grant.AuthParams.CodeChallenge, Nonce: grant.AuthParams.Nonce,
-		Thumbprint: grant.JWKThumbprint, SignedInAt: h.state.SignedInAt, CodeExpires: grant.AuthCodeExpiresAt,
+		Thumbprint: grant.JWKThumbprint, SignedInAt: record.state.SignedInAt, CodeExpires: grant.AuthCodeExpiresAt,
 		Offline: grant.RefreshToken != "" && strings.Contains(grant.Scopes, goidc.ScopeOfflineAccess.ID),
 	}
-	return m.store.AddGrant(ctx, h.record(), m.Accounts.Now().Unix())
+	return m.store.AddGrant(ctx, record.toStored(), m.Accounts.Now().Unix())
 }
 
-// useScriptGrant turns the new grant of a client-credentials request into the
-// script's one stored grant.
+// useScriptGrant replaces the grant that go-oidc makes for each client-credentials request
+// with the script's one stored grant.
 func (m grantManager) useScriptGrant(ctx context.Context, grant *goidc.Grant) error {
 	stored, err := m.Grant(ctx, grant.ClientID)
 	if errors.Is(err, goidc.ErrNotFound) {
@@ -137,44 +139,45 @@ func (m grantManager) useScriptGrant(ctx context.Context, grant *goidc.Grant) er
 	return err
 }
 
-// revive returns a stored grant as go-oidc knows it, if it still stands.
-func (m grantManager) revive(ctx context.Context, stored *apps.Grant, err error) (*goidc.Grant, error) {
-	stands := false
+// engineGrant converts a stored grant to go-oidc's type. It returns goidc.ErrNotFound if
+// the grant is no longer valid.
+func (m grantManager) engineGrant(ctx context.Context, stored *apps.Grant, err error) (*goidc.Grant, error) {
+	valid := false
 	if stored != nil {
-		stands, err = m.Issuer.IsValid(ctx, stored)
+		valid, err = m.Issuer.IsValid(ctx, stored)
 	}
 	if err != nil {
-		return nil, own(ctx, err)
+		return nil, noteServerError(ctx, err)
 	}
-	if !stands {
+	if !valid {
 		return nil, goidc.ErrNotFound
 	}
-	h := &held{Grant: *stored}
-	if err := json.Unmarshal([]byte(stored.State), &h.state); err != nil {
-		return nil, own(ctx, err)
+	record := &grantRecord{Grant: *stored}
+	if err := json.Unmarshal([]byte(stored.State), &record.state); err != nil {
+		return nil, noteServerError(ctx, err)
 	}
 	return &goidc.Grant{
-		ID: h.ID, Subject: string(m.Accounts.Pods.WebID(h.Account)), ClientID: h.Client, Scopes: h.state.Scopes, Store: map[string]any{heldKey: h},
-		JWKThumbprint: h.state.Thumbprint, AuthCodeExpiresAt: h.state.CodeExpires, AuthCodeConsumedAt: h.state.CodeSpent,
+		ID: record.ID, Subject: string(m.Accounts.Pods.WebID(record.Account)), ClientID: record.Client, Scopes: record.state.Scopes, Store: map[string]any{recordKey: record},
+		JWKThumbprint: record.state.Thumbprint, AuthCodeExpiresAt: record.state.CodeExpires, AuthCodeConsumedAt: record.state.CodeSpent,
 		AuthParams: goidc.AuthorizationParameters{
-			RedirectURI: h.state.RedirectURI, Nonce: h.state.Nonce, CodeChallenge: h.state.Challenge, CodeChallengeMethod: goidc.CodeChallengeMethodSHA256,
+			RedirectURI: record.state.RedirectURI, Nonce: record.state.Nonce, CodeChallenge: record.state.Challenge, CodeChallengeMethod: goidc.CodeChallengeMethodSHA256,
 		},
 	}, nil
 }
 
 func (m grantManager) Grant(ctx context.Context, id string) (*goidc.Grant, error) {
 	stored, err := m.store.Grant(ctx, id)
-	return m.revive(ctx, stored, err)
+	return m.engineGrant(ctx, stored, err)
 }
 
 func (m grantManager) GrantByRefreshToken(ctx context.Context, token string) (*goidc.Grant, error) {
 	stored, err := m.store.GrantByRefreshToken(ctx, account.HashOf(familyOf(token)))
-	grant, err := m.revive(ctx, stored, err)
+	grant, err := m.engineGrant(ctx, stored, err)
 	if err != nil {
 		return nil, err
 	}
-	if h := heldBy(grant); !bytes.Equal(h.state.RefreshHash, hashOf(token)) {
-		return nil, own(ctx, m.refuseReuse(ctx, h))
+	if record := recordOf(grant); !bytes.Equal(record.state.RefreshHash, hashOf(token)) {
+		return nil, noteServerError(ctx, m.refuseReuse(ctx, record))
 	}
 	grant.AuthParams.Nonce = "" // OpenID Connect Core 12.2
 	return grant, nil
@@ -182,11 +185,11 @@ func (m grantManager) GrantByRefreshToken(ctx context.Context, token string) (*g
 
 func (m grantManager) GrantByAuthCode(ctx context.Context, code string) (*goidc.Grant, error) {
 	stored, err := m.store.GrantByCode(ctx, account.HashOf(code))
-	grant, err := m.revive(ctx, stored, err)
+	grant, err := m.engineGrant(ctx, stored, err)
 	if err != nil {
 		return nil, err
 	}
-	if heldBy(grant).state.Offline {
+	if recordOf(grant).state.Offline {
 		grant.RefreshToken = newRefreshToken(ctx)
 	}
 	// The solid-oidc library leaves the query out when it redeems a code. PKCE binds the code anyway.
@@ -196,7 +199,7 @@ func (m grantManager) GrantByAuthCode(ctx context.Context, code string) (*goidc.
 	return grant, nil
 }
 
-// An authorization request is never stored, so it has no session to come back to.
+// Authorization requests are never stored, so go-oidc has no session to save or find.
 
 func (grantManager) SaveSession(context.Context, *goidc.AuthnSession) error { return nil }
 

@@ -27,9 +27,9 @@ func readForm(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	return form, nil
 }
 
-// repeated names a parameter that is given twice, which RFC 6749, 3.1 forbids. Those
-// for a token's targets may be.
-func repeated(values url.Values) string {
+// repeatedParameter returns the name of a parameter that is given twice, which RFC 6749,
+// 3.1 forbids. Only resource and audience may be repeated.
+func repeatedParameter(values url.Values) string {
 	for name, given := range values {
 		if len(given) > 1 && name != "resource" && name != "audience" {
 			return fmt.Sprintf("%.40s", name)
@@ -42,8 +42,8 @@ func invalidRequest(reason string) error {
 	return goidc.NewError(goidc.ErrorCodeInvalidRequest, reason)
 }
 
-// postAsGet serves an app that posts its request. The redirect also brings the
-// session's cookie, which a POST from another site lacks.
+// postAsGet redirects an app's POST to a GET with the same parameters. The browser then
+// sends the session cookie, which it leaves out of a POST from another site.
 func postAsGet(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method != http.MethodPost {
@@ -78,15 +78,15 @@ func oauthErrors(answer endpoint.Func) endpoint.Func {
 		case aboutProof.MatchString(reason):
 			code = "invalid_dpop_proof" // RFC 9449, 5. go-oidc has no such code.
 		}
-		jsonbody.Write(w, status, goidc.NewError(code, strings.Map(inDescription, reason)))
+		jsonbody.Write(w, status, goidc.NewError(code, strings.Map(descriptionRune, reason)))
 		return nil
 	}
 }
 
 var aboutProof = regexp.MustCompile(`^(invalid DPoP proof|[a-z ]+: (a|the) DPoP proof)`)
 
-// inDescription keeps to the characters that RFC 6749, 5.2 allows there.
-func inDescription(r rune) rune {
+// descriptionRune replaces the characters that RFC 6749, 5.2 forbids in an error_description.
+func descriptionRune(r rune) rune {
 	switch {
 	case r == '"':
 		return '\''
@@ -96,7 +96,7 @@ func inDescription(r rune) rune {
 	return r
 }
 
-// describe adds the cause that go-oidc keeps to itself.
+// describe returns a refusal's description with the cause, which go-oidc leaves out.
 func describe(refusal goidc.Error) string {
 	cause := refusal.Unwrap()
 	if inner, ok := errors.AsType[goidc.Error](cause); ok {

@@ -1,6 +1,7 @@
-// Package idp makes the server a Solid-OIDC provider and an LWS authorization
-// server. go-oidc issues and redeems codes and tokens; storage, clients, consent
-// and the Solid claims are here.
+// Package idp makes the server a Solid-OIDC provider and an LWS authorization server. The
+// go-oidc library, called the engine here, issues and redeems codes and tokens. This
+// package adds clients, the consent page and the Solid claims, and package apps holds what
+// is stored.
 package idp
 
 import (
@@ -43,7 +44,8 @@ var templates embed.FS
 
 var proofAlgorithms = []goidc.SignatureAlgorithm{goidc.ES256, goidc.ES384, goidc.RS256, goidc.PS256}
 
-// Documents are this server's own, which it may be unable to reach by its public address.
+// Documents reads this server's own documents directly, since the server may be unable to
+// reach its own public address.
 type Documents interface {
 	Hosts(url string) bool
 	Public(ctx context.Context, url string, limit int64) (fetch.Document, error)
@@ -58,8 +60,8 @@ type Options struct {
 	SignIn   *signin.Handler
 	Auth     *bridge.Authenticator
 	Spent    bridge.Ledger
-	// Pods has the Client ID documents that are kept here. Fetcher gets the others,
-	// which are believed for CacheFor.
+	// Pods reads the Client ID documents that are hosted here. Fetcher gets the others, which
+	// are cached for CacheFor.
 	Pods          Documents
 	Fetcher       *fetch.Client
 	CacheFor      time.Duration
@@ -74,7 +76,7 @@ type Provider struct {
 	documents *fetch.Cache[*apps.Client]
 }
 
-// New makes the first signing key if there is none.
+// New returns a Provider. It makes the first signing key if there is none.
 func New(ctx context.Context, o Options) (*Provider, error) {
 	p := &Provider{Options: o, store: o.Apps.Store, documents: fetch.NewCache[*apps.Client](cachedDocuments, o.CacheFor)}
 	if _, err := o.Issuer.EnsureKey(ctx, jose.ES256); err != nil {
@@ -98,7 +100,7 @@ func New(ctx context.Context, o Options) (*Provider, error) {
 		provider.WithTokenOptions(func(context.Context, *goidc.Grant, *goidc.Client) goidc.TokenOptions {
 			return goidc.NewJWTTokenOptions(goidc.ES256, lifetime)
 		}),
-		provider.WithErrorHandler(func(ctx context.Context, err error) { callOf(ctx).failure = err }),
+		provider.WithErrorHandler(func(ctx context.Context, err error) { callOf(ctx).engineErr = err }),
 	)
 	if err != nil {
 		return nil, err
@@ -128,46 +130,48 @@ type call struct {
 	by      *account.Session
 	// wantsRSA is set for an app whose ID tokens are RS256.
 	wantsRSA bool
-	// failure is go-oidc's verdict, and fault what went wrong on the server's side.
-	failure, fault error
+	// engineErr is the error that go-oidc reported. serverErr is a failure of the server's
+	// own, such as a database error, and takes precedence.
+	engineErr, serverErr error
 }
 
 type callKey struct{}
 
 func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 
-// own notes an error that is not the client's. go-oidc would call it an invalid
-// grant or client, on which an app signs its user out.
-func own(ctx context.Context, err error) error {
+// noteServerError records err if it is the server's failure and not the client's. go-oidc
+// would report it as an invalid grant or client, which makes an app sign its user out.
+func noteServerError(ctx context.Context, err error) error {
 	if _, refusal := errors.AsType[goidc.Error](err); err != nil && !refusal && !errors.Is(err, goidc.ErrNotFound) {
-		callOf(ctx).fault = err
+		callOf(ctx).serverErr = err
 	}
 	return err
 }
 
-// run hands a request to go-oidc. It returns the error in place of go-oidc's
-// answer to it, which leaves out the cause.
-func (p *Provider) run(w http.ResponseWriter, c *call) error {
+// runEngine hands a request to go-oidc. If go-oidc fails, its response is dropped and the
+// error is returned, because that response leaves out the cause.
+func (p *Provider) runEngine(w http.ResponseWriter, c *call) error {
 	c.request = c.request.WithContext(context.WithValue(c.request.Context(), callKey{}, c))
-	held := &errorHolder{ResponseWriter: w}
-	if p.engine.ServeHTTP(held, c.request); !held.failed {
+	catcher := &errorCatcher{ResponseWriter: w}
+	if p.engine.ServeHTTP(catcher, c.request); !catcher.failed {
 		return nil
 	}
-	return cmp.Or(c.fault, c.failure, errors.New("go-oidc failed without an error"))
+	return cmp.Or(c.serverErr, c.engineErr, errors.New("go-oidc failed without an error"))
 }
 
-type errorHolder struct {
+// errorCatcher passes a successful response on, and drops an error response.
+type errorCatcher struct {
 	http.ResponseWriter
 	failed bool
 }
 
-func (h *errorHolder) WriteHeader(status int) {
+func (h *errorCatcher) WriteHeader(status int) {
 	if h.failed = status >= http.StatusBadRequest; !h.failed {
 		h.ResponseWriter.WriteHeader(status)
 	}
 }
 
-func (h *errorHolder) Write(data []byte) (int, error) {
+func (h *errorCatcher) Write(data []byte) (int, error) {
 	if h.failed {
 		return len(data), nil
 	}

@@ -19,8 +19,8 @@ import (
 
 var logoutPage = web.Parse(templates, "logout.html")
 
-// logout follows RP-Initiated Logout 1.0. It asks the user, unless the app shows
-// an ID token from this very session: any site can send a browser here.
+// logout follows RP-Initiated Logout 1.0. Any site can send a browser here, so it asks the
+// user first, unless the app shows an ID token from this very session.
 func (p *Provider) logout(w http.ResponseWriter, r *http.Request) error {
 	ctx, query := r.Context(), r.URL.Query()
 	session, err := p.SignIn.Session(r)
@@ -35,7 +35,8 @@ func (p *Provider) logout(w http.ResponseWriter, r *http.Request) error {
 		hint = idToken{}
 	}
 	if session != nil && session.Account != "" {
-		// The ID token alone does not suffice: the app may have shown it to others.
+		// The grant ends only if its user is the one who is signed in, because the app may have
+		// shown the ID token to others.
 		theirs := hint.Subject == string(p.Accounts.Pods.WebID(session.Account))
 		if theirs {
 			if err := p.store.DeleteGrant(ctx, hint.Grant); err != nil {
@@ -65,7 +66,8 @@ type idToken struct {
 	SignedInAt int64
 }
 
-// readHint takes an expired ID token too. It returns no claims for anything else.
+// readHint returns the claims of an ID token that this server signed, even an expired one.
+// For anything else it returns empty claims.
 func (p *Provider) readHint(ctx context.Context, compact string) (none idToken, _ error) {
 	token, _ := jose.Parse(compact)
 	if token == nil || token.Claims.AuthorizedParty == "" {
@@ -83,7 +85,8 @@ func (p *Provider) readHint(ctx context.Context, compact string) (none idToken, 
 	return idToken{token.Claims, more.AuthTime}, err
 }
 
-// afterLogout returns "" unless the app has registered the address that it asks for.
+// afterLogout returns where to send the browser, or "" if the app has not registered the
+// address that it asks for.
 func (p *Provider) afterLogout(ctx context.Context, client string, query url.Values) (string, error) {
 	asked := query.Get("post_logout_redirect_uri")
 	if client == "" || asked == "" {

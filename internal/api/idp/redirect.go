@@ -36,14 +36,15 @@ func checkRedirectURI(uri string) error {
 	return nil
 }
 
-// redirectsTo compares exactly, but for the loopback port of a native app, which
-// it learns only when it starts to listen (RFC 9700, 2.1).
+// mayRedirectTo compares redirect URIs exactly. The one exception is the loopback port of
+// a native app, which the app learns only when it starts to listen (RFC 9700, 2.1).
 func mayRedirectTo(c *apps.Client, uri string) bool {
 	return slices.Contains(c.RedirectURIs, uri) || c.Type == nativeApp && checkRedirectURI(uri) == nil &&
 		slices.ContainsFunc(c.RedirectURIs, func(own string) bool { return withoutPort(own) == withoutPort(uri) })
 }
 
-// withoutPort changes only http, which is on loopback.
+// withoutPort drops the port from an http URI, which is always on loopback. It leaves
+// other URIs as they are.
 func withoutPort(uri string) string {
 	u, err := url.Parse(uri)
 	if err != nil || u.Scheme != "http" || u.Port() == "" {
@@ -52,10 +53,11 @@ func withoutPort(uri string) string {
 	return strings.Replace(uri, u.Host, strings.TrimSuffix(u.Host, ":"+u.Port()), 1)
 }
 
-// onDevice ends the site of an app with a scheme of its own.
+// onDevice is the suffix of the site of an app that has its own URI scheme.
 const onDevice = ": (an app on this device)"
 
-// siteOf is the part of a redirect URI that an app cannot choose freely.
+// siteOf returns the part of a redirect URI that identifies an app to its user, and that
+// another app cannot simply choose too.
 func (p *Provider) siteOf(redirect string) string {
 	u, err := url.Parse(redirect)
 	if err != nil {

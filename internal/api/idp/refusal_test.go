@@ -116,7 +116,7 @@ func TestUserInfoIsOnlyForAppsThatSignedInHere(t *testing.T) {
 	}
 }
 
-func TestAnExchangeDropsNoWishSilently(t *testing.T) {
+func TestAnExchangeRefusesParametersThatItCannotHonour(t *testing.T) {
 	f := newFlow(t)
 	for more, code := range map[string]string{
 		"actor_token=a": "invalid_request", "requested_token_type=" + string(bridge.IDToken): "invalid_request",

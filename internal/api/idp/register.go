@@ -13,7 +13,7 @@ import (
 )
 
 func (p *Provider) register(w http.ResponseWriter, r *http.Request) error {
-	if err := p.Accounts.Attempt("registration", ratelimit.Addr(r)); err != nil {
+	if err := p.Accounts.CountAttempt("registration", ratelimit.Addr(r)); err != nil {
 		return err
 	}
 	body, err := jsonbody.Bytes(w, r)

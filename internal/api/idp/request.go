@@ -16,15 +16,15 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-// sinceParameter is what prompt=login and max_age become: the earliest sign-in
-// that counts. A date, unlike those, is still met when the user comes back. The
-// browser could drop any of the three, so an app must check auth_time.
+// sinceParameter replaces prompt=login and max_age with a date: the earliest sign-in that
+// counts. Unlike those two, a date is satisfied when the user comes back from signing in.
+// The browser could drop any of the three, so an app must check auth_time.
 const sinceParameter = "signed_in_since"
 
 var s256Challenge = regexp.MustCompile(`^[\w-]{43}$`)
 
-// authorization is an app's request for a code. It lives in the browser's URL from
-// step to step, so that any node can go on with it and a stranger stores nothing.
+// authorization is an app's request for a code. It is kept in the browser's URL from step
+// to step, so any node can continue it and an anonymous request stores nothing.
 type authorization struct {
 	query    url.Values
 	app      *apps.StoredClient
@@ -35,15 +35,16 @@ type authorization struct {
 	subject string
 }
 
-func (a *authorization) asks(prompt string) bool { return slices.Contains(a.prompts, prompt) }
+func (a *authorization) hasPrompt(prompt string) bool { return slices.Contains(a.prompts, prompt) }
 
 func cannotServe(reason string) error {
 	return problem.Coded(http.StatusBadRequest, "bad-authorization-request", "The app's request cannot be served: %s. Nothing was shared with it.", reason)
 }
 
-// readAuthorization refuses a request that leaves no safe way to answer the app.
+// readAuthorization finds the app and checks its redirect URI. Its errors are shown to the
+// user, since there is not yet a safe way to answer the app.
 func (p *Provider) readAuthorization(ctx context.Context, query url.Values) (*authorization, error) {
-	if name := repeated(query); name != "" {
+	if name := repeatedParameter(query); name != "" {
 		return nil, cannotServe("it has more than one " + name)
 	}
 	app, err := p.client(ctx, query.Get("client_id"))
@@ -63,8 +64,8 @@ func (p *Provider) readAuthorization(ctx context.Context, query url.Values) (*au
 	return a, nil
 }
 
-// check returns a goidc.Error for a fault that the app can be told of.
-func (p *Provider) check(ctx context.Context, a *authorization) error {
+// checkParameters returns a goidc.Error for a fault that can be reported to the app.
+func (p *Provider) checkParameters(ctx context.Context, a *authorization) error {
 	for _, name := range []string{"request", "request_uri", "registration"} {
 		if a.query.Get(name) != "" {
 			return goidc.NewError(goidc.ErrorCode(name+"_not_supported"), "this provider does not take the parameter "+name)
@@ -77,7 +78,7 @@ func (p *Provider) check(ctx context.Context, a *authorization) error {
 		return goidc.NewError("unsupported_response_type", "response_type must be code")
 	case a.query.Get("code_challenge_method") != "S256" || !s256Challenge.MatchString(a.query.Get("code_challenge")):
 		return invalidRequest("PKCE is required: code_challenge_method must be S256, and code_challenge the hash in base64url")
-	case a.asks("none") && len(a.prompts) > 1:
+	case a.hasPrompt("none") && len(a.prompts) > 1:
 		return invalidRequest("prompt cannot hold none and another value")
 	}
 	if compact := a.query.Get("id_token_hint"); compact != "" {
@@ -89,10 +90,11 @@ func (p *Provider) check(ctx context.Context, a *authorization) error {
 			return invalidRequest("id_token_hint is no ID token under a current key of this provider")
 		}
 	}
-	return a.fixSince(p.Accounts.Now().Unix())
+	return a.resolveSince(p.Accounts.Now().Unix())
 }
 
-func (a *authorization) fixSince(now int64) error {
+// resolveSince sets a.since, and rewrites prompt=login and max_age in the query as sinceParameter.
+func (a *authorization) resolveSince(now int64) error {
 	a.since, _ = strconv.ParseInt(a.query.Get(sinceParameter), 10, 64)
 	if text := a.query.Get("max_age"); text != "" {
 		age, err := strconv.ParseUint(text, 10, 63)
@@ -101,7 +103,7 @@ func (a *authorization) fixSince(now int64) error {
 		}
 		a.since = now - int64(age)
 	}
-	if a.asks("login") {
+	if a.hasPrompt("login") {
 		a.since = now
 	}
 	if a.query.Del("max_age"); a.since > 0 {
@@ -111,8 +113,8 @@ func (a *authorization) fixSince(now int64) error {
 	return nil
 }
 
-// forEngine is all that go-oidc is shown. It would refuse display and
-// acr_values, which OpenID Connect Core 15.1 forbids.
+// forEngine returns the only parameters that go-oidc gets to see. It would refuse display
+// and acr_values, which OpenID Connect Core 15.1 says a provider must accept.
 func (a *authorization) forEngine() url.Values {
 	query := url.Values{"scope": {knownScopes("openid webid " + a.query.Get("scope"))}}
 	for _, name := range []string{"client_id", "redirect_uri", "response_type", "response_mode", "state", "nonce", "code_challenge", "code_challenge_method", "dpop_jkt"} {
@@ -121,13 +123,13 @@ func (a *authorization) forEngine() url.Values {
 	return query
 }
 
-// knownScopes drops the others, as OpenID Connect asks.
+// knownScopes drops the scopes that this provider does not know, as OpenID Connect asks.
 func knownScopes(requested string) string {
 	asked := strings.Fields(requested)
 	return strings.Join(slices.DeleteFunc(slices.Clone(apps.Scopes), func(scope string) bool { return !slices.Contains(asked, scope) }), " ")
 }
 
-// errorURL tells the app of a refusal (RFC 6749, 4.1.2.1).
+// errorURL returns the redirect that tells the app of a refusal (RFC 6749, 4.1.2.1).
 func (a *authorization) errorURL(issuer string, refusal goidc.Error) string {
 	values := url.Values{"error": {string(refusal.Code)}, "error_description": {refusal.Description}, "iss": {issuer}}
 	if state := a.query.Get("state"); state != "" {

@@ -14,7 +14,7 @@ import (
 
 func (f *flow) ask(pairs ...string) request { return request{URL: "/idp/auth" + f.query(pairs...)} }
 
-func TestAFaultIsToldToTheAppUnaskedOnlyIfItsUserKnowsIt(t *testing.T) {
+func TestAnErrorRedirectsOnlyToASiteThatTheUserKnows(t *testing.T) {
 	faults := map[[2]string]string{
 		{"response_type", ""}: "invalid_request", {"response_type", "token"}: "unsupported_response_type",
 		{"code_challenge", ""}: "invalid_request", {"code_challenge", "short"}: "invalid_request",
@@ -43,7 +43,7 @@ func TestAFaultIsToldToTheAppUnaskedOnlyIfItsUserKnowsIt(t *testing.T) {
 	}
 }
 
-func TestWishesThatAProviderNeedNotMeetAreNoError(t *testing.T) {
+func TestOptionalParametersAreIgnored(t *testing.T) {
 	f := newFlow(t)
 	r := f.consent("allow", "display", "popup", "acr_values", "gold", "ui_locales", "fr", "login_hint", "a", "claims", "{}", "prompt", "unknown", "max_age", "9223372036854775807")
 	f.get(f.redemption(f.sentBack(f.browse(r)).Get("code")))
@@ -111,7 +111,7 @@ func TestNativeApps(t *testing.T) {
 		location := f.browse(f.consent("allow", "redirect_uri", own)).Header.Get("Location")
 		f.get(f.redemption(testkit.Must(url.Parse(location)).Query().Get("code"), "redirect_uri", own))
 	}
-	// Another app on the device could be asking.
+	// The user is asked again, because another app on the device could be using the scheme.
 	f.browse(f.ask("redirect_uri", "org.example:/back")).Want(http.StatusOK, "Allow org.example")
 }
 

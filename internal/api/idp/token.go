@@ -17,7 +17,7 @@ func (p *Provider) token(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	switch name := repeated(form); {
+	switch name := repeatedParameter(form); {
 	case name != "":
 		return invalidRequest("the request has more than one " + name)
 	case form.Get("grant_type") == "":
@@ -31,7 +31,7 @@ func (p *Provider) token(w http.ResponseWriter, r *http.Request) error {
 	form.Set("scope", knownScopes(form.Get("scope")))
 	r = r.Clone(r.Context())
 	r.Form, r.PostForm, r.RequestURI = form, form, tokenPath // A proof's htu has no query.
-	return p.run(w, &call{request: r})
+	return p.runEngine(w, &call{request: r})
 }
 
 // spendProof is called by go-oidc for a proof whose signature it has verified.
@@ -48,7 +48,7 @@ func (p *Provider) spendProof(ctx context.Context, jti string) error {
 	if err == nil && !fresh {
 		return errors.New("the proof was used before")
 	}
-	return own(ctx, err)
+	return noteServerError(ctx, err)
 }
 
 func (p *Provider) privateKeySet(ctx context.Context) (set goidc.JSONWebKeySet, _ error) {
@@ -58,7 +58,7 @@ func (p *Provider) privateKeySet(ctx context.Context) (set goidc.JSONWebKeySet, 
 		}
 		kid, key, err := p.Issuer.Signer(ctx, algorithm)
 		if err != nil {
-			return set, own(ctx, err)
+			return set, noteServerError(ctx, err)
 		}
 		set.Keys = append(set.Keys, goidc.JSONWebKey{KeyID: kid, Key: key, Algorithm: string(algorithm), Use: "sig"})
 	}
@@ -72,7 +72,7 @@ func accessTokenClaims(_ context.Context, _ *goidc.Token, grant *goidc.Grant) ma
 func idTokenClaims(_ context.Context, grant *goidc.Grant) map[string]any {
 	claims := map[string]any{
 		"aud": []string{grant.ClientID, "solid"}, "azp": grant.ClientID, "webid": grant.Subject,
-		"auth_time": heldBy(grant).state.SignedInAt, "grant_id": grant.ID,
+		"auth_time": recordOf(grant).state.SignedInAt, "grant_id": grant.ID,
 	}
 	if grant.JWKThumbprint != "" {
 		claims["cnf"] = jose.Confirmation{Thumbprint: grant.JWKThumbprint}

@@ -152,7 +152,7 @@ func (f *flow) asScript() request {
 	return f.tokenRequest(url.Values{"grant_type": {"client_credentials"}, "scope": {"openid offline_access webid"}})
 }
 
-func TestLosingACredentialEndsWhatItBegan(t *testing.T) {
+func TestLosingACredentialEndsItsSignIns(t *testing.T) {
 	for name, lose := range map[string]func(*flow){
 		"a revoked key": func(f *flow) {
 			f.post(request{URL: "/.account/api/keys/revoke", Key: f.key, Body: `{"key": "nostr-key-1"}`}).Want(http.StatusNoContent)

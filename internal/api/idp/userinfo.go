@@ -7,7 +7,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-// userInfo follows OpenID Connect Core 5.3. All else about a user is in the profile.
+// userInfo follows OpenID Connect Core 5.3. It gives only the WebID, since everything else
+// about a user is in the profile.
 func (p *Provider) userInfo(w http.ResponseWriter, r *http.Request) error {
 	agent, err := p.Auth.Authenticate(r, p.Site.URL.RequestURL(r))
 	switch {

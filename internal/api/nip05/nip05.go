@@ -24,7 +24,7 @@ const Path = "/.well-known/nostr.json"
 // maxRelays is as many hints as a client will try.
 const maxRelays = 8
 
-// Directory answers for the accounts.
+// Directory answers NIP-05 lookups for the accounts.
 type Directory struct {
 	URL      origin.Origin
 	Accounts *account.Service
@@ -43,7 +43,7 @@ func (d *Directory) Mount(mux *http.ServeMux) {
 
 // lookup lists no names unless one is asked for, so that nobody can collect the members.
 func (d *Directory) lookup(w http.ResponseWriter, r *http.Request) error {
-	// Clients look in the answer for their own spelling.
+	// The answer repeats the name as it was asked, because clients look for their own spelling.
 	asked, found := r.URL.Query().Get("name"), answer{Names: map[string]didresolver.Key{}}
 	key, err := d.keyOf(r.Context(), strings.TrimSpace(asked))
 	if err != nil {
@@ -60,7 +60,8 @@ func (d *Directory) lookup(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// keyOf prefers, of an account's keys, one whose kind 0 gives this address.
+// keyOf returns the key for a name, or nil. If the account has several keys, it prefers
+// one whose kind 0 gives this address.
 func (d *Directory) keyOf(ctx context.Context, local string) (*didresolver.Key, error) {
 	name, ok := d.account(local)
 	if !ok {
@@ -82,7 +83,8 @@ func (d *Directory) keyOf(ctx context.Context, local string) (*didresolver.Key, 
 	return &keys[0], nil
 }
 
-// account takes "_", the domain's own name, for the owner of a pod at its root.
+// account returns the account for a name. "_" stands for the domain itself, and so for the
+// owner of a pod at its root.
 func (d *Directory) account(local string) (podfs.Name, bool) {
 	if local == "_" {
 		return d.Accounts.Pods.Owner(webid.ID(d.URL.String() + "/profile/card#me"))
@@ -91,7 +93,7 @@ func (d *Directory) account(local string) (podfs.Name, bool) {
 	return name, err == nil
 }
 
-// relays is this one, then those that the key writes to (NIP-65).
+// relays returns this relay, followed by those that the key writes to (NIP-65).
 func (d *Directory) relays(ctx context.Context, key didresolver.Key) ([]string, error) {
 	relays := []string{d.URL.WebSocket()}
 	list, err := d.Events.Latest(ctx, key, nostr.KindRelayListMetadata)

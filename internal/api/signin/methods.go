@@ -10,7 +10,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
 
-func (h *Handler) admit(w http.ResponseWriter, r *http.Request, session account.Session) error {
+// finishSignIn gives the browser its cookie, and answers 204.
+func (h *Handler) finishSignIn(w http.ResponseWriter, r *http.Request, session account.Session) error {
 	err := h.Begin(w, r, session)
 	if err == nil {
 		w.WriteHeader(http.StatusNoContent)
@@ -20,7 +21,7 @@ func (h *Handler) admit(w http.ResponseWriter, r *http.Request, session account.
 
 // signer returns the key that signed r for url with NIP-98.
 func (h *Handler) signer(w http.ResponseWriter, r *http.Request, url string) (didresolver.Key, error) {
-	if err := h.Accounts.Attempt("key", ratelimit.Addr(r)); err != nil {
+	if err := h.Accounts.CountAttempt("key", ratelimit.Addr(r)); err != nil {
 		return didresolver.Key{}, err
 	}
 	agent, err := h.Auth.Authenticate(r, url)
@@ -35,7 +36,7 @@ func (h *Handler) signer(w http.ResponseWriter, r *http.Request, url string) (di
 	return key, err
 }
 
-func (h *Handler) withKey(w http.ResponseWriter, r *http.Request) error {
+func (h *Handler) signInWithKey(w http.ResponseWriter, r *http.Request) error {
 	key, err := h.signer(w, r, h.Site.URL.RequestURL(r))
 	if err != nil {
 		return err
@@ -44,10 +45,10 @@ func (h *Handler) withKey(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return h.admit(w, r, session)
+	return h.finishSignIn(w, r, session)
 }
 
-func (h *Handler) withPassword(w http.ResponseWriter, r *http.Request) error {
+func (h *Handler) signInWithPassword(w http.ResponseWriter, r *http.Request) error {
 	var form struct{ Email, Password string }
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return err
@@ -56,11 +57,12 @@ func (h *Handler) withPassword(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return h.admit(w, r, session)
+	return h.finishSignIn(w, r, session)
 }
 
-// provenKey returns the key of a browser that has signed in and has no pod, or nil.
-func (h *Handler) provenKey(r *http.Request) (*didresolver.Key, error) {
+// keyWithoutPod returns the key with which a browser has signed in, if that key has no pod
+// yet. Otherwise it returns nil.
+func (h *Handler) keyWithoutPod(r *http.Request) (*didresolver.Key, error) {
 	session, err := h.Session(r)
 	if session == nil || session.Account != "" {
 		return nil, err
@@ -69,19 +71,19 @@ func (h *Handler) provenKey(r *http.Request) (*didresolver.Key, error) {
 	return &key, nil
 }
 
-var errNoKey = problem.Coded(http.StatusUnauthorized, "sign-in-ended", "Your sign-in has run out. Reload the page and sign in again.")
+var errSignInExpired = problem.Coded(http.StatusUnauthorized, "sign-in-ended", "Your sign-in has run out. Reload the page and sign in again.")
 
 func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
 	var form struct{ Name, Email, Password, Invite string }
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return err
 	}
-	key, err := h.provenKey(r)
+	key, err := h.keyWithoutPod(r)
 	if err != nil {
 		return err
 	}
 	if key == nil && form.Email == "" {
-		return errNoKey
+		return errSignInExpired
 	}
 	welcome, err := h.Accounts.SignUp(r.Context(), account.Application{
 		Name: form.Name, Email: form.Email, Password: form.Password, Invite: form.Invite, Signer: key, From: ratelimit.Addr(r),
@@ -89,7 +91,7 @@ func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return h.admit(w, r, welcome.Session)
+	return h.finishSignIn(w, r, welcome.Session)
 }
 
 func (h *Handler) adopt(w http.ResponseWriter, r *http.Request) error {
@@ -101,18 +103,18 @@ func (h *Handler) adopt(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	key, err := h.provenKey(r)
+	key, err := h.keyWithoutPod(r)
 	if err != nil {
 		return err
 	}
 	if key == nil {
-		return errNoKey
+		return errSignInExpired
 	}
 	session, err := h.Accounts.Adopt(r.Context(), name, *key)
 	if err != nil {
 		return err
 	}
-	return h.admit(w, r, session)
+	return h.finishSignIn(w, r, session)
 }
 
 func (h *Handler) signOut(w http.ResponseWriter, r *http.Request) error {

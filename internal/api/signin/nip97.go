@@ -36,8 +36,8 @@ var (
 	errOldChallenge = problem.Coded(http.StatusGone, "challenge-expired", "The code has run out or has been used. Ask the page for a new one.")
 )
 
-// challengeOf hashes the browser's cookie, so that whoever sees the code still
-// cannot collect the session.
+// challengeOf derives the challenge from a hash of the browser's cookie, so that someone
+// who sees the QR code cannot collect the session.
 func challengeOf(cookie string) string {
 	expires, _, _ := strings.Cut(cookie, ".")
 	return expires + "." + jose.Hash([]byte(cookie))
@@ -91,7 +91,8 @@ func (h *Handler) pollChallenge(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// answerChallenge is the signer's request, and is answered in NIP-97's own form.
+// answerChallenge handles the signer app's request. It reports errors in NIP-97's own
+// format, not as problem documents.
 func (h *Handler) answerChallenge(w http.ResponseWriter, r *http.Request) error {
 	err := h.recordAnswer(w, r)
 	if refusal, ok := problem.From(err); ok {

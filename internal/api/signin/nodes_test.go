@@ -17,7 +17,7 @@ func twoNodes(t *testing.T, args ...string) (one, other *servertest.Server) {
 	return one, one.Twin(t)
 }
 
-// on is the same browser, whose requests reach s.
+// on returns the same browser, with its requests going to s.
 func (b *browser) on(s *servertest.Server) *browser { return &browser{b.T, s, b.cookies} }
 
 func TestASignInBegunOnOneNodeEndsOnAnother(t *testing.T) {

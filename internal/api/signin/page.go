@@ -22,13 +22,13 @@ var (
 	newPodPage = web.Parse(templates, "newpod.html")
 )
 
-// page shows whichever step is next. After each, its script reloads it.
+// page shows the next step of signing in. Its script reloads it after each step.
 func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 	session, err := h.Session(r)
 	if err != nil {
 		return err
 	}
-	// An app can ask for a sign-in that is newer than the one there is.
+	// An app can require a more recent sign-in than the browser's current one.
 	since, _ := strconv.ParseInt(r.URL.Query().Get("since"), 10, 64)
 	switch {
 	case session == nil || session.Created < since:
@@ -48,7 +48,8 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 	}{h.Accounts.Policy, key.Npub(), name})
 }
 
-// returnPath allows only the server's own pages, which no user can write.
+// returnPath returns where to go after signing in. It allows only the server's own pages,
+// which no user can write.
 func returnPath(query url.Values) string {
 	back := query.Get("return")
 	path, _, _ := strings.Cut(back, "?")
@@ -64,22 +65,22 @@ var (
 	accents   = regexp.MustCompile(`\pM`)
 )
 
-// suggestName makes a free name from the key's kind 0, or else from its npub.
+// suggestName returns an unused pod name, made from the key's kind 0 or else from its npub.
 func (h *Handler) suggestName(ctx context.Context, key didresolver.Key) (string, error) {
 	document, err := h.Resolver.Resolve(ctx, key)
 	if err != nil {
 		return "", err
 	}
-	wishes := []string{account.ShortName(key), key.Npub()}
+	candidates := []string{account.ShortName(key), key.Npub()}
 	if document.Profile != nil {
 		plain := accents.ReplaceAllString(strings.ToLower(norm.NFKD.String(document.Profile.Name)), "")
 		plain = notInName.ReplaceAllString(plain, "-")
-		wishes = slices.Insert(wishes, 0, strings.Trim(plain[:min(len(plain), 32)], "-"))
+		candidates = slices.Insert(candidates, 0, strings.Trim(plain[:min(len(plain), 32)], "-"))
 	}
-	for _, wish := range wishes {
-		if name, err := podfs.ParseName(wish); err == nil {
+	for _, candidate := range candidates {
+		if name, err := podfs.ParseName(candidate); err == nil {
 			if free, err := h.Accounts.Pods.Available(ctx, name); free || err != nil {
-				return wish, err
+				return candidate, err
 			}
 		}
 	}

@@ -25,7 +25,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// A challenge is its expiry and random bytes, then their MAC.
+// A challenge is an expiry time and random bytes, followed by their MAC. challengeBody is
+// its length without the MAC.
 const challengeBody = 8 + 16
 
 var algorithms = []protocol.CredentialParameter{
@@ -34,8 +35,9 @@ var algorithms = []protocol.CredentialParameter{
 	{Type: protocol.PublicKeyCredentialType, Algorithm: webauthncose.AlgRS256},
 }
 
-// Passkeys runs WebAuthn's two ceremonies. It stores nothing for a stranger: a
-// challenge proves itself, and is spent when it is answered.
+// Passkeys runs WebAuthn's two ceremonies, registration and sign-in. A challenge carries
+// its own MAC, so an anonymous request for one stores nothing. It is recorded as used when
+// it is answered.
 type Passkeys struct {
 	URL      origin.Origin
 	Accounts *account.Service
@@ -45,8 +47,9 @@ type Passkeys struct {
 
 func (p *Passkeys) relyingParty() string { return (&url.URL{Host: p.URL.Host()}).Hostname() }
 
-// seal ties a challenge to the account that a passkey is made for, or to "" for a sign-in.
-func (p *Passkeys) seal(body []byte, name podfs.Name) []byte {
+// withMAC appends a MAC that ties a challenge to the account for which a passkey is being
+// made. For a sign-in, name is "".
+func (p *Passkeys) withMAC(body []byte, name podfs.Name) []byte {
 	mac := hmac.New(sha256.New, p.Secret)
 	mac.Write([]byte("passkey " + name + " "))
 	mac.Write(body)
@@ -55,12 +58,12 @@ func (p *Passkeys) seal(body []byte, name podfs.Name) []byte {
 
 func (p *Passkeys) challenge(name podfs.Name) protocol.URLEncodedBase64 {
 	body := binary.BigEndian.AppendUint64(nil, uint64(p.Accounts.Now().Add(challengeLifetime).Unix()))
-	return p.seal(append(body, rand.Text()[:challengeBody-len(body)]...), name)
+	return p.withMAC(append(body, rand.Text()[:challengeBody-len(body)]...), name)
 }
 
 func (p *Passkeys) spend(ctx context.Context, encoded string, name podfs.Name) error {
-	challenge, _ := base64.RawURLEncoding.DecodeString(encoded) // Junk fails the next check.
-	if len(challenge) < challengeBody || !hmac.Equal(challenge, p.seal(challenge[:challengeBody], name)) {
+	challenge, _ := base64.RawURLEncoding.DecodeString(encoded) // Bad base64 fails the next check.
+	if len(challenge) < challengeBody || !hmac.Equal(challenge, p.withMAC(challenge[:challengeBody], name)) {
 		return refusePasskey(errors.New("it answers no challenge of this server"))
 	}
 	expires := time.Unix(int64(binary.BigEndian.Uint64(challenge)), 0)
@@ -86,9 +89,9 @@ func refusePasskey(cause error) error {
 	return problem.Coded(http.StatusUnauthorized, "passkey-refused", "The passkey was refused: %v. Try again.", cause)
 }
 
-// CreationOptions begin the making of a passkey for an account.
+// CreationOptions returns what a browser needs to make a passkey for an account.
 func (p *Passkeys) CreationOptions(ctx context.Context, name podfs.Name) (*protocol.PublicKeyCredentialCreationOptions, error) {
-	handle := p.seal(nil, "/"+name) // A plain hash would give the name away (WebAuthn 14.6.1).
+	handle := p.withMAC(nil, "/"+name) // A plain hash would give the name away (WebAuthn 14.6.1).
 	options := &protocol.PublicKeyCredentialCreationOptions{
 		Challenge: p.challenge(name), Parameters: algorithms, Attestation: protocol.PreferNoAttestation,
 		RelyingParty: protocol.RelyingPartyEntity{ID: p.relyingParty(), CredentialEntity: protocol.CredentialEntity{Name: p.URL.Host()}},
@@ -131,8 +134,9 @@ func (p *Passkeys) Create(ctx context.Context, name podfs.Name, answer []byte) e
 	return p.Accounts.AddPasskey(ctx, account.Passkey{ID: made.AttData.CredentialID, Account: name, JWK: jwk, Counter: made.Counter})
 }
 
-// use takes the account from the stored credential, and never from the browser.
-func (p *Passkeys) use(ctx context.Context, answer []byte) (none account.Session, _ error) {
+// verifySignIn checks a browser's answer to a sign-in challenge. It takes the account from
+// the stored credential, and never from the browser.
+func (p *Passkeys) verifySignIn(ctx context.Context, answer []byte) (none account.Session, _ error) {
 	parsed, err := protocol.ParseCredentialRequestResponseBytes(answer)
 	if err != nil {
 		return none, refusePasskey(err)
@@ -168,17 +172,17 @@ func (h *Handler) passkeyOptions(w http.ResponseWriter, _ *http.Request) error {
 	return nil
 }
 
-func (h *Handler) withPasskey(w http.ResponseWriter, r *http.Request) error {
-	if err := h.Accounts.Attempt("passkey", ratelimit.Addr(r)); err != nil {
+func (h *Handler) signInWithPasskey(w http.ResponseWriter, r *http.Request) error {
+	if err := h.Accounts.CountAttempt("passkey", ratelimit.Addr(r)); err != nil {
 		return err
 	}
 	answer, err := jsonbody.Bytes(w, r)
 	if err != nil {
 		return err
 	}
-	session, err := h.Passkeys.use(r.Context(), answer)
+	session, err := h.Passkeys.verifySignIn(r.Context(), answer)
 	if err != nil {
 		return err
 	}
-	return h.admit(w, r, session)
+	return h.finishSignIn(w, r, session)
 }

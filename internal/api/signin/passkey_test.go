@@ -77,7 +77,7 @@ func TestAPasskeyIsAddedOnlyToTheAccountThatAskedForIt(t *testing.T) {
 
 	made.challenge = alice.options(addPasskey).Challenge
 	stranger.do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusUnauthorized, "no challenge")
-	// It keeps no count, so only the challenge stops a replay.
+	// This passkey has no signature counter, so only the challenge stops a replay.
 	made.challenge = stranger.options(usePasskey).Challenge
 	stranger.do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusNoContent)
 	newBrowser(t, s).do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusUnauthorized, "used before")

@@ -12,7 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/web"
 )
 
-// update is a line of the answer to a page that waits for a remote signer.
+// update is one line of the streamed response to a page that waits for a remote signer.
 type update struct {
 	URI       string `json:"uri,omitempty"`
 	QR        string `json:"qr,omitempty"`
@@ -24,10 +24,10 @@ type update struct {
 	Error      string                   `json:"error,omitempty"`
 }
 
-// relayUpdates streams the steps of one exchange with a signer. The page keeps
-// the connection, so that any node can carry the next.
-func (h *Handler) relayUpdates(w http.ResponseWriter, r *http.Request, form any, talk func(remotesigner.Prompt) (update, error)) error {
-	if err := h.Accounts.Attempt("signer", ratelimit.Addr(r)); err != nil {
+// streamUpdates streams the steps of one exchange with a remote signer. The page keeps the
+// Connection and sends it with each request, so any node can serve the next one.
+func (h *Handler) streamUpdates(w http.ResponseWriter, r *http.Request, form any, exchange func(remotesigner.Prompt) (update, error)) error {
+	if err := h.Accounts.CountAttempt("signer", ratelimit.Addr(r)); err != nil {
 		return err
 	}
 	if err := jsonbody.Read(w, r, form); err != nil {
@@ -41,7 +41,7 @@ func (h *Handler) relayUpdates(w http.ResponseWriter, r *http.Request, form any,
 		_ = json.NewEncoder(w).Encode(u)
 		_ = http.NewResponseController(w).Flush()
 	}
-	last, err := talk(remotesigner.Prompt{
+	last, err := exchange(remotesigner.Prompt{
 		Approve: func(url string) { send(update{ApproveAt: url}) },
 		Scan: func(uri string) error {
 			qr, err := web.QR(uri)
@@ -58,7 +58,7 @@ func (h *Handler) relayUpdates(w http.ResponseWriter, r *http.Request, form any,
 
 func (h *Handler) connectSigner(w http.ResponseWriter, r *http.Request) error {
 	var form struct{ Bunker string }
-	return h.relayUpdates(w, r, &form, func(prompt remotesigner.Prompt) (u update, err error) {
+	return h.streamUpdates(w, r, &form, func(prompt remotesigner.Prompt) (u update, err error) {
 		if form.Bunker == "" {
 			u.Connection, err = h.Signers.Invite(r.Context(), prompt)
 		} else {
@@ -68,12 +68,12 @@ func (h *Handler) connectSigner(w http.ResponseWriter, r *http.Request) error {
 	})
 }
 
-func (h *Handler) askSigner(w http.ResponseWriter, r *http.Request) error {
+func (h *Handler) requestSignature(w http.ResponseWriter, r *http.Request) error {
 	var form struct {
 		Connection remotesigner.Connection
 		Event      json.RawMessage
 	}
-	return h.relayUpdates(w, r, &form, func(prompt remotesigner.Prompt) (u update, err error) {
+	return h.streamUpdates(w, r, &form, func(prompt remotesigner.Prompt) (u update, err error) {
 		u.Event, err = h.Signers.Sign(r.Context(), form.Connection, form.Event, prompt)
 		return u, err
 	})

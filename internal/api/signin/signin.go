@@ -1,5 +1,6 @@
-// Package signin is every way in which a browser signs in, and the cookie that
-// it gets for it. The cookie opens the server's pages, and never a pod.
+// Package signin implements every way in which a browser signs in, and its session cookie.
+// The cookie is accepted by the server's own pages, and never at a pod's URLs. Other front
+// ends use this package to learn who is calling.
 package signin
 
 import (
@@ -41,17 +42,17 @@ type Handler struct {
 func (h *Handler) Mount(mux *http.ServeMux) {
 	mux.Handle(loginPath, h.Site.Route(endpoint.Page{http.MethodGet: h.page}))
 	for path, answer := range map[string]endpoint.Func{
-		"/idp/login/nostr":           h.withKey,
-		"/idp/login/password":        h.withPassword,
+		"/idp/login/nostr":           h.signInWithKey,
+		"/idp/login/password":        h.signInWithPassword,
 		"/idp/login/passkey/options": h.passkeyOptions,
-		"/idp/login/passkey":         h.withPasskey,
+		"/idp/login/passkey":         h.signInWithPasskey,
 		"/idp/login/nip97":           h.offerChallenge,
 		"/idp/login/nip97/poll":      h.pollChallenge,
 		"/idp/login/signup":          h.signUp,
 		"/idp/login/adopt":           h.adopt,
 		"/idp/login/end":             h.signOut,
 		"/idp/signer/connect":        h.connectSigner,
-		"/idp/signer/sign":           h.askSigner,
+		"/idp/signer/sign":           h.requestSignature,
 	} {
 		mux.Handle(path, h.Site.Route(endpoint.Page{http.MethodPost: answer}))
 	}
@@ -63,7 +64,8 @@ func (h *Handler) Session(r *http.Request) (*account.Session, error) {
 	return h.Accounts.SessionOf(r.Context(), h.Site.Cookie(r, sessionCookie))
 }
 
-// Begin replaces the browser's session, so that none can be planted beforehand.
+// Begin signs the browser in. It always makes a new session, so that an attacker cannot
+// plant a known cookie beforehand.
 func (h *Handler) Begin(w http.ResponseWriter, r *http.Request, session account.Session) error {
 	if err := h.endSession(r); err != nil {
 		return err
@@ -98,8 +100,9 @@ func Require(w http.ResponseWriter, r *http.Request, path string, query url.Valu
 	http.Redirect(w, r, loginPath+"?"+query.Encode(), http.StatusSeeOther)
 }
 
-// Caller returns whose account a request manages: by cookie, by this server's
-// Bearer token, or by NIP-98. An app's token manages nothing.
+// Caller returns the account that a request may manage. It accepts the session cookie, a
+// Bearer token that this server issued for a password, or NIP-98. The token of an app or a
+// script manages no account, whatever its limit.
 func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	agent, err := h.Auth.Authenticate(r, h.Site.URL.RequestURL(r))
 	if err != nil {
@@ -107,7 +110,7 @@ func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	}
 	var session *account.Session
 	if key, signed := agent.Key(); signed {
-		session, err = h.keyHolder(r, key)
+		session, err = h.sessionOfKey(r, key)
 	} else if _, token, given := strings.Cut(r.Header.Get("Authorization"), " "); given {
 		session, err = h.Accounts.SessionOfToken(r.Context(), strings.TrimSpace(token))
 	} else {
@@ -125,8 +128,10 @@ func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	return account.Session{}, problem.Coded(http.StatusUnauthorized, "sign-in-required", "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
 }
 
-// keyHolder takes a signed request that names an account as the holder's choice of it.
-func (h *Handler) keyHolder(r *http.Request, key didresolver.Key) (*account.Session, error) {
+// sessionOfKey returns the session for a NIP-98 request. If the request names an account
+// whose profile lists the key, that counts as the holder's choice, and the key is linked
+// to it.
+func (h *Handler) sessionOfKey(r *http.Request, key didresolver.Key) (*account.Session, error) {
 	named := r.URL.Query().Get("account")
 	if named == "" {
 		session, err := h.Accounts.UseKey(r.Context(), key)
@@ -137,7 +142,7 @@ func (h *Handler) keyHolder(r *http.Request, key didresolver.Key) (*account.Sess
 		return nil, err
 	}
 	session := account.Session{Account: name, Via: account.ViaKey(key)}
-	if stands, err := h.Accounts.Stands(r.Context(), name, session.Via); stands || err != nil {
+	if valid, err := h.Accounts.Stands(r.Context(), name, session.Via); valid || err != nil {
 		return &session, err
 	}
 	session, err = h.Accounts.Adopt(r.Context(), name, key)

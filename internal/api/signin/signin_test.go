@@ -50,7 +50,7 @@ func (b *browser) do(r request) servertest.Response {
 	return response
 }
 
-// wantAccount takes "" for none.
+// wantAccount checks which account the browser is signed in to, where "" means none.
 func (b *browser) wantAccount(name string) {
 	b.Helper()
 	if response := b.do(request{Method: http.MethodGet, URL: "/.account/api/"}); name == "" {

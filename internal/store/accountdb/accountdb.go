@@ -59,7 +59,7 @@ func (d *DB) ByName(ctx context.Context, name podfs.Name) (*account.Account, err
 	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = ?`, name)
 }
 
-// ByEmail takes the address in lower case.
+// ByEmail finds an account by its e-mail address, which must be in lower case.
 func (d *DB) ByEmail(ctx context.Context, email string) (*account.Account, error) {
 	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE email = ?`, email)
 }
@@ -69,12 +69,12 @@ func (d *DB) ByKey(ctx context.Context, key didresolver.Key) (*account.Account, 
 	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = (SELECT account FROM account_keys WHERE pubkey = ?)`, key[:])
 }
 
-// BindKey takes the key from any other account.
+// BindKey links a key to the account, and unlinks it from any other.
 func (d *DB) BindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	return d.db.Exec(ctx, `INSERT INTO account_keys VALUES (?, ?, unixepoch()) ON CONFLICT (pubkey) DO UPDATE SET account = excluded.account`, key[:], name)
 }
 
-// UnbindKey does nothing if the key is another account's.
+// UnbindKey unlinks a key. It does nothing if the key is another account's.
 func (d *DB) UnbindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
 	return d.db.Exec(ctx, `DELETE FROM account_keys WHERE pubkey = ? AND account = ?`, key[:], name)
 }

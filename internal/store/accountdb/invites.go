@@ -11,7 +11,8 @@ func (d *DB) AddInvite(ctx context.Context, invite account.Hash) error {
 	return d.db.Exec(ctx, `INSERT INTO invites VALUES (?, 0, unixepoch())`, invite[:])
 }
 
-// AddFoundingInvite stores one, or drops them all if there is an account.
+// AddFoundingInvite stores an invite for the first account. If there is an account
+// already, it deletes all such invites instead.
 func (d *DB) AddFoundingInvite(ctx context.Context, invite account.Hash) (added bool, err error) {
 	err = d.Atomically(ctx, func(ctx context.Context) error {
 		if err := d.db.Exec(ctx, `DELETE FROM invites WHERE founding = 1 AND EXISTS (SELECT 1 FROM accounts)`); err != nil {
@@ -23,7 +24,7 @@ func (d *DB) AddFoundingInvite(ctx context.Context, invite account.Hash) (added 
 	return added, err
 }
 
-// SpendInvite deletes an invite. The founding ones count as one.
+// SpendInvite deletes an invite. Using one founding invite deletes all of them.
 func (d *DB) SpendInvite(ctx context.Context, invite account.Hash) (found bool, err error) {
 	return d.db.Change(ctx, `DELETE FROM invites
 		WHERE hash = ?1 OR founding = 1 AND EXISTS (SELECT 1 FROM invites WHERE hash = ?1 AND founding = 1)`, invite[:])

@@ -13,7 +13,8 @@ import (
 const (
 	// maxSpent bounds the ledger to some 60 MB.
 	maxSpent = 1 << 21
-	// margin covers the moment between a credential's time check and Spend.
+	// margin is how long an entry is kept after it expires. It covers the time between the
+	// check of a credential's date and the call to Spend.
 	margin = 5 * time.Second
 )
 
@@ -22,8 +23,8 @@ var errLedgerFull = fault.New(fault.Unavailable, "token-ledger-full",
 
 type digest [16]byte
 
-// second holds the credentials that expire in one second.
-type second struct {
+// bucket holds the credentials that expire in the same second.
+type bucket struct {
 	spent   map[digest]struct{}
 	unsaved []digest
 }
@@ -39,26 +40,27 @@ func digestOf(id []byte) digest {
 	return digest(sum[:])
 }
 
-// memoryLedger is for a single node. It answers from memory, and saves with the
-// next commit, which is no later than the write that a credential allows: a
-// restart can forget only credentials that changed nothing.
+// memoryLedger is for a single node. It answers from memory, and saves new entries with
+// the next commit. That is no later than the write that a credential allows, so a restart
+// can forget only credentials that changed nothing.
 type memoryLedger struct {
 	now func() time.Time
 
 	mu      sync.Mutex
-	seconds map[int64]*second
+	buckets map[int64]*bucket
 	size    int
-	// Each of these is the last second up to which expired entries are gone.
+	// Entries that expired up to these Unix times have been removed: from memory for
+	// forgotten, and from the table for purged.
 	forgotten, purged int64
 }
 
-// OpenLedger is called once in a process.
+// OpenLedger returns the ledger in db. A process must call it only once.
 func OpenLedger(ctx context.Context, db *store.DB, now func() time.Time) (Ledger, error) {
 	if db.Shared() {
 		return &sharedLedger{db: db, now: now}, nil
 	}
-	l := &memoryLedger{now: now, seconds: map[int64]*second{}}
-	rows, err := db.Query(ctx, `SELECT expires_at, hash FROM spent_tokens WHERE expires_at > ?`, l.horizon())
+	l := &memoryLedger{now: now, buckets: map[int64]*bucket{}}
+	rows, err := db.Query(ctx, `SELECT expires_at, hash FROM spent_tokens WHERE expires_at > ?`, l.cutoff())
 	if err != nil {
 		return nil, err
 	}
@@ -69,22 +71,23 @@ func OpenLedger(ctx context.Context, db *store.DB, now func() time.Time) (Ledger
 		if err := rows.Scan(&expires, &hash); err != nil {
 			return nil, err
 		}
-		l.second(expires).spent[digest(hash)] = struct{}{}
+		l.bucketFor(expires).spent[digest(hash)] = struct{}{}
 		l.size++
 	}
 	db.BeforeEveryCommit(l.save)
 	return l, rows.Err()
 }
 
-func (l *memoryLedger) horizon() int64 { return l.now().Add(-margin).Unix() }
+// cutoff is the Unix time up to which expired entries may be removed.
+func (l *memoryLedger) cutoff() int64 { return l.now().Add(-margin).Unix() }
 
-func (l *memoryLedger) second(expires int64) *second {
-	s := l.seconds[expires]
-	if s == nil {
-		s = &second{spent: map[digest]struct{}{}}
-		l.seconds[expires] = s
+func (l *memoryLedger) bucketFor(expires int64) *bucket {
+	b := l.buckets[expires]
+	if b == nil {
+		b = &bucket{spent: map[digest]struct{}{}}
+		l.buckets[expires] = b
 	}
-	return s
+	return b
 }
 
 func (l *memoryLedger) Spend(_ context.Context, id []byte, expires time.Time) (bool, error) {
@@ -92,29 +95,29 @@ func (l *memoryLedger) Spend(_ context.Context, id []byte, expires time.Time) (b
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.forget()
-	s := l.second(expires.Unix())
-	if _, spent := s.spent[hash]; spent {
+	b := l.bucketFor(expires.Unix())
+	if _, spent := b.spent[hash]; spent {
 		return false, nil
 	}
 	if l.size >= maxSpent {
 		return false, errLedgerFull
 	}
-	s.spent[hash] = struct{}{}
-	s.unsaved = append(s.unsaved, hash)
+	b.spent[hash] = struct{}{}
+	b.unsaved = append(b.unsaved, hash)
 	l.size++
 	return true, nil
 }
 
 func (l *memoryLedger) forget() {
-	horizon := l.horizon()
-	if horizon == l.forgotten {
+	cutoff := l.cutoff()
+	if cutoff == l.forgotten {
 		return
 	}
-	l.forgotten = horizon
-	for expires, s := range l.seconds {
-		if expires <= horizon {
-			l.size -= len(s.spent)
-			delete(l.seconds, expires)
+	l.forgotten = cutoff
+	for expires, b := range l.buckets {
+		if expires <= cutoff {
+			l.size -= len(b.spent)
+			delete(l.buckets, expires)
 		}
 	}
 }
@@ -129,9 +132,9 @@ func (l *memoryLedger) save(_ context.Context, tx *store.Tx) error {
 		tx.AfterCommit(func() { l.saved(expires, len(hashes)) })
 	}
 	// Only the writer touches purged.
-	if horizon := l.horizon(); horizon != l.purged {
-		tx.AfterCommit(func() { l.purged = horizon })
-		_, err := tx.Exec(`DELETE FROM spent_tokens WHERE expires_at <= ?`, horizon)
+	if cutoff := l.cutoff(); cutoff != l.purged {
+		tx.AfterCommit(func() { l.purged = cutoff })
+		_, err := tx.Exec(`DELETE FROM spent_tokens WHERE expires_at <= ?`, cutoff)
 		return err
 	}
 	return nil
@@ -141,9 +144,9 @@ func (l *memoryLedger) unsaved() map[int64][]digest {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	unsaved := map[int64][]digest{}
-	for expires, s := range l.seconds {
-		if len(s.unsaved) > 0 {
-			unsaved[expires] = s.unsaved
+	for expires, b := range l.buckets {
+		if len(b.unsaved) > 0 {
+			unsaved[expires] = b.unsaved
 		}
 	}
 	return unsaved
@@ -152,7 +155,7 @@ func (l *memoryLedger) unsaved() map[int64][]digest {
 func (l *memoryLedger) saved(expires int64, count int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if s := l.seconds[expires]; s != nil {
-		s.unsaved = s.unsaved[min(count, len(s.unsaved)):]
+	if b := l.buckets[expires]; b != nil {
+		b.unsaved = b.unsaved[min(count, len(b.unsaved)):]
 	}
 }

@@ -14,15 +14,16 @@ const (
 	purgeEvery = 10 // seconds
 )
 
-// sharedLedger lets the table's key decide among nodes. It waits neither for the
-// writer nor for a sync: the log is synced in order, so a credential is on disk
-// no later than the write that it allows.
+// sharedLedger is for several nodes. The table's primary key decides which of them sees a
+// credential first. Spend waits neither for the writer nor for a sync. That is safe
+// because PostgreSQL syncs its log in order, so a credential is on disk no later than the
+// write that it allows.
 type sharedLedger struct {
 	db  *store.DB
 	now func() time.Time
 
-	purged atomic.Int64 // when, in seconds
-	size   atomic.Int64 // as counted then
+	purged atomic.Int64 // the Unix time of the last purge
+	size   atomic.Int64 // the number of rows after that purge
 }
 
 func (l *sharedLedger) Spend(ctx context.Context, id []byte, expires time.Time) (bool, error) {

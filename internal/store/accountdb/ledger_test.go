@@ -36,7 +36,7 @@ func TestLedgerOutlivesARestartAndThenForgets(t *testing.T) {
 		t.Errorf("%d rows after the write that the token allowed", rows)
 	}
 
-	// The first was not closed, as after a crash.
+	// Open the ledger again without closing the first one, as after a crash.
 	db, ledger = open()
 	spend(ledger, "a", false)
 	spend(ledger, "b", true)

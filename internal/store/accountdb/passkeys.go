@@ -12,22 +12,22 @@ const selectPasskeys = `SELECT id, account, jwk, counter FROM passkeys `
 
 func passkeyFields(p *account.Passkey) []any { return []any{&p.ID, &p.Account, &p.JWK, &p.Counter} }
 
-// AddPasskey never replaces another with the same credential id.
+// AddPasskey stores a passkey, unless one with the same credential id exists.
 func (d *DB) AddPasskey(ctx context.Context, p account.Passkey) (added bool, err error) {
 	return d.db.Change(ctx, `INSERT INTO passkeys VALUES (?, ?, ?, ?, unixepoch()) ON CONFLICT DO NOTHING`, p.ID, p.Account, p.JWK, p.Counter)
 }
 
-// Passkey finds one by its credential id.
+// Passkey finds a passkey by its credential id.
 func (d *DB) Passkey(ctx context.Context, id []byte) (*account.Passkey, error) {
 	return store.One(ctx, d.db, passkeyFields, selectPasskeys+`WHERE id = ?`, id)
 }
 
-// Passkeys returns an account's.
+// Passkeys returns an account's passkeys.
 func (d *DB) Passkeys(ctx context.Context, name podfs.Name) ([]account.Passkey, error) {
 	return store.All(ctx, d.db, passkeyFields, selectPasskeys+`WHERE account = ?`, name)
 }
 
-// AdvancePasskey stores a signature counter, unless it has been reached before.
+// AdvancePasskey stores a signature counter, but only if it is higher than the stored one.
 func (d *DB) AdvancePasskey(ctx context.Context, id []byte, counter uint32) (advanced bool, err error) {
 	return d.db.Change(ctx, `UPDATE passkeys SET counter = ?2 WHERE id = ?1 AND counter < ?2`, id, counter)
 }

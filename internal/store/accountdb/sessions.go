@@ -11,7 +11,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// The newest stay: of one account's sessions, and of those of keys without a pod.
+// maxSessions bounds one account's sessions, and maxPodless those of all keys without a
+// pod. The oldest are dropped first.
 const maxSessions, maxPodless = 100, 10_000
 
 // AddSession stores a session, and drops expired ones.
@@ -41,7 +42,7 @@ func (d *DB) EndSession(ctx context.Context, hash account.Hash) error {
 	return d.db.Exec(ctx, `DELETE FROM sessions WHERE hash = ?`, hash[:])
 }
 
-// EndSignIns deletes the sessions, and the apps' sign-ins, that a credential began.
+// EndSignIns deletes the sessions and the apps' grants that were made with a credential.
 func (d *DB) EndSignIns(ctx context.Context, name podfs.Name, via account.Via) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(

@@ -11,7 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/store"
 )
 
-// In each case the newest stay.
+// When one of these limits is reached, the oldest rows are dropped.
 const (
 	// maxIdleClients counts registrations that nobody has consented to.
 	maxIdleClients = 5000
@@ -22,7 +22,7 @@ const (
 // DB implements apps.Store.
 type DB struct{ db *store.DB }
 
-// New returns the provider's state in db.
+// New returns the apps' data in db.
 func New(db *store.DB) *DB { return &DB{db} }
 
 // Atomically makes every write with the context given to f one transaction.
@@ -30,7 +30,7 @@ func (d *DB) Atomically(ctx context.Context, f func(context.Context) error) erro
 	return d.db.Atomically(ctx, f)
 }
 
-// AddKey retires the keys before it, and forgets their secrets.
+// AddKey stores a key. It retires the earlier keys, and erases their private parts.
 func (d *DB) AddKey(ctx context.Context, key apps.SigningKey, retireOthersAt int64) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
@@ -40,12 +40,12 @@ func (d *DB) AddKey(ctx context.Context, key apps.SigningKey, retireOthersAt int
 	})
 }
 
-// AddKeyBeside retires no other.
-func (d *DB) AddKeyBeside(ctx context.Context, key apps.SigningKey) error {
+// AddKeyKeepingOthers stores a key without retiring any.
+func (d *DB) AddKeyKeepingOthers(ctx context.Context, key apps.SigningKey) error {
 	return d.db.Exec(ctx, `INSERT INTO signing_keys (kid, public_jwk, pkcs8) VALUES (?, ?, ?)`, key.ID, key.PublicJWK, key.PKCS8)
 }
 
-// Keys returns those not yet retired, newest first.
+// Keys returns the keys that are not yet retired, newest first.
 func (d *DB) Keys(ctx context.Context, now int64) ([]apps.SigningKey, error) {
 	return store.All(ctx, d.db, func(k *apps.SigningKey) []any { return []any{&k.ID, &k.PublicJWK, &k.PKCS8} },
 		`SELECT kid, public_jwk, pkcs8 FROM signing_keys WHERE retired_at IS NULL OR retired_at > ? ORDER BY id DESC`, now)
@@ -73,7 +73,8 @@ func consentFields(c *apps.Consent) []any {
 	return []any{&c.Account, &c.Client, &c.Name, &c.Site, &c.Folder, &c.ReadOnly, &c.Created}
 }
 
-// SaveConsent adds or renews a consent. Scripts are never pushed out.
+// SaveConsent adds or renews a consent. Beyond maxConsents it drops the oldest app's
+// consent, but never a script's.
 func (d *DB) SaveConsent(ctx context.Context, c apps.Consent) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
@@ -86,17 +87,17 @@ func (d *DB) SaveConsent(ctx context.Context, c apps.Consent) error {
 	})
 }
 
-// Consents returns an account's, newest first.
+// Consents returns an account's consents, newest first.
 func (d *DB) Consents(ctx context.Context, name podfs.Name) ([]apps.Consent, error) {
 	return store.All(ctx, d.db, consentFields, selectConsents+`WHERE account = ? ORDER BY created_at DESC`, name)
 }
 
-// Consent returns one.
+// Consent returns an account's consent to one client.
 func (d *DB) Consent(ctx context.Context, name podfs.Name, client string) (*apps.Consent, error) {
 	return store.One(ctx, d.db, consentFields, selectConsents+`WHERE account = ? AND client = ?`, name, client)
 }
 
-// DeleteConsent also deletes its grants, and the client if it is a script.
+// DeleteConsent deletes a consent with its grants, and the client too if it is a script.
 func (d *DB) DeleteConsent(ctx context.Context, name podfs.Name, client string) (found bool, err error) {
 	err = d.Atomically(ctx, func(ctx context.Context) error {
 		found, err = d.db.Change(ctx, `DELETE FROM consents WHERE account = ? AND client = ?`, name, client)
@@ -117,7 +118,7 @@ func (d *DB) AddGrant(ctx context.Context, g apps.Grant, now int64) error {
 	})
 }
 
-// UpdateGrant succeeds for only one of those who read a version.
+// UpdateGrant writes g only if its Version is still the stored one.
 func (d *DB) UpdateGrant(ctx context.Context, g apps.Grant) (won bool, err error) {
 	return d.db.Change(ctx, `UPDATE grants SET refresh_hash = ?, state = ?, expires_at = ?, version = version + 1 WHERE id = ? AND version = ?`,
 		orNull(g.RefreshHash), g.State, g.Expires, g.ID, g.Version)
@@ -141,17 +142,17 @@ func grantFields(g *apps.Grant) []any {
 	return []any{&g.ID, &g.Account, &g.Client, &g.Via, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
 }
 
-// Grant returns one, expired or not.
+// Grant returns a grant, whether or not it has expired.
 func (d *DB) Grant(ctx context.Context, id string) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE id = ?`, id)
 }
 
-// GrantByCode also finds one whose code has been redeemed.
+// GrantByCode finds a grant by the hash of its code, even if the code has been redeemed.
 func (d *DB) GrantByCode(ctx context.Context, hash account.Hash) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE code_hash = ?`, hash[:])
 }
 
-// GrantByRefreshToken finds one by its current refresh token.
+// GrantByRefreshToken finds a grant by the hash of the prefix that its refresh tokens share.
 func (d *DB) GrantByRefreshToken(ctx context.Context, hash account.Hash) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE refresh_hash = ?`, hash[:])
 }

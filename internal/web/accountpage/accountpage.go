@@ -48,7 +48,8 @@ func (h *Handler) Mount(mux *http.ServeMux) {
 	mux.Handle(sharePath, h.Site.Route(endpoint.Page{http.MethodGet: h.signedIn(h.sharePage)}))
 }
 
-// signedIn sends a browser that has no account to sign in, and then back.
+// signedIn shows a page to a browser that is signed in to an account. It sends any other
+// to sign in, and then back.
 func (h *Handler) signedIn(show func(http.ResponseWriter, *http.Request, account.Session) error) endpoint.Func {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		session, err := h.SignIn.Session(r)

@@ -16,7 +16,7 @@ type nostrCard struct {
 	Copying          bool
 }
 
-// nostrCard is nil for an account without one.
+// nostrCard returns nil for an account that no Nostr key signs in to.
 func (h *Handler) nostrCard(ctx context.Context, o *overview.Overview) (*nostrCard, error) {
 	if !slices.ContainsFunc(o.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.SignsIn }) {
 		return nil, nil
@@ -28,15 +28,15 @@ func (h *Handler) nostrCard(ctx context.Context, o *overview.Overview) (*nostrCa
 // group is a row of the sharing page.
 type group struct {
 	groups.Offer
-	// Npub is set if the account has several keys, and Foreign for a group that
-	// is none of their lists.
+	// Npub says whose list this is, if the account has several keys. Foreign is set for a
+	// group that is not a list of any of those keys.
 	Npub         string
 	Foreign      bool
 	Views, Edits bool
 }
 
-// groupsFor offers the lists of the account's keys, and keeps any other group
-// that has access.
+// groupsFor returns a row for each list of the account's keys, and for any other group
+// that already has access.
 func (h *Handler) groupsFor(ctx context.Context, name podfs.Name, granted []podfs.Person) (rows []group, err error) {
 	keys, err := h.Accounts.NostrKeys(ctx, name)
 	if err != nil {

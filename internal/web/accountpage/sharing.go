@@ -15,7 +15,7 @@ import (
 
 var sharePage = web.Parse(templates, "share.html", "entries.html")
 
-// person is written as a user would: a key as its npub.
+// person is a row of the sharing page. A Nostr key is shown as its npub.
 type person struct {
 	podfs.Person
 	Name string
@@ -58,7 +58,7 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 	})
 }
 
-// nameOf is only a courtesy, so a failure gives "".
+// nameOf returns the name in a key's kind 0. The page works without it, so a failure gives "".
 func (h *Handler) nameOf(r *http.Request, key didresolver.Key) string {
 	event, _ := h.Events.Latest(r.Context(), key, nostr.KindProfileMetadata)
 	if event == nil {

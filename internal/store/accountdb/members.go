@@ -21,8 +21,8 @@ func (t *unixTime) Scan(column any) error {
 	return nil
 }
 
-// Roster implements members.Store.
-func (d *DB) Roster(ctx context.Context, text string, after podfs.Name, limit int) ([]members.Member, error) {
+// SearchMembers implements members.Store.
+func (d *DB) SearchMembers(ctx context.Context, text string, after podfs.Name, limit int) ([]members.Member, error) {
 	return store.All(ctx, d.db, func(m *members.Member) []any { return []any{&m.Name, &m.Email, (*unixTime)(&m.Created)} },
 		`SELECT name, coalesce(email, ''), created_at FROM accounts
 		WHERE name > ?1 AND (`+d.db.ContainsSQL(`name`, `?2`)+` OR `+d.db.ContainsSQL(`email`, `?2`)+`) ORDER BY name LIMIT ?3`,
@@ -45,12 +45,12 @@ func (d *DB) Totals(ctx context.Context) (t members.Totals, err error) {
 	return t, err
 }
 
-// DeleteAccount takes its keys, passkeys, sessions, scripts and consents along.
+// DeleteAccount deletes an account with its keys, passkeys, sessions, scripts and consents.
 func (d *DB) DeleteAccount(ctx context.Context, name podfs.Name) error {
 	return d.db.Exec(ctx, `DELETE FROM accounts WHERE name = ?`, name)
 }
 
-// Invites returns the unused ones, newest first.
+// Invites returns the unused invites, newest first.
 func (d *DB) Invites(ctx context.Context) (invites []members.Invite, err error) {
 	type row struct {
 		hash    []byte

@@ -7,7 +7,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 )
 
-// CountTry is a token bucket in one number: the time at which it is full again.
+// CountTry implements account.Store. It stores each token bucket as one number, the time
+// at which the bucket is full again.
 func (d *DB) CountTry(ctx context.Context, who account.Hash, now time.Time, count int, period time.Duration) (allowed bool, err error) {
 	cost := period / time.Duration(count)
 	err = d.Atomically(ctx, func(ctx context.Context) error {

@@ -7,14 +7,14 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// Prepare returns the account for a pod that the operator brings in, ready for
-// Store.Create. It has a password if email is given, and never a key: only a
-// key's holder can sign for an account.
+// Prepare returns the account for a pod that the operator imports, ready for Store.Create.
+// It has a password if email is given. It never has a key, because only a key's holder can
+// link it to an account.
 func (s *Service) Prepare(ctx context.Context, name podfs.Name, email, password string) (Account, error) {
 	if email == "" {
 		return Account{Name: name}, nil
 	}
-	account, err := withLogin(ctx, email, password)
+	account, err := accountWithPassword(ctx, email, password)
 	if err != nil {
 		return account, err
 	}
