@@ -16,7 +16,7 @@ func (cmd *configCmd) Run(parsed *kong.Context, c *console) error {
 	if err != nil {
 		return fmt.Errorf("--listen: %w", err)
 	}
-	cmd.Settle(address.AddrPort())
+	cmd.ApplyBoundDefaults(address.AddrPort())
 	text, err := config.Print(parsed.Selected().Flags)
 	if err == nil {
 		_, err = fmt.Fprint(c.out, text)

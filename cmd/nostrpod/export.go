@@ -29,7 +29,7 @@ type exportCmd struct {
 
 // exporter is an account that can be exported, either from a server or from a data folder.
 type exporter interface {
-	Survey(context.Context) (moving.Counts, error)
+	Count(context.Context) (moving.Counts, error)
 	Export(context.Context) (io.ReadCloser, error)
 }
 
@@ -50,7 +50,7 @@ func (cmd *exportCmd) Run(ctx context.Context, c *console) error {
 
 func (cmd *exportCmd) export(ctx context.Context, c *console, from exporter) error {
 	if cmd.DryRun {
-		counts, err := from.Survey(ctx)
+		counts, err := from.Count(ctx)
 		if err == nil {
 			c.say("would export %s", counts)
 		}
@@ -140,8 +140,8 @@ type localPod struct {
 	name    podfs.Name
 }
 
-func (l localPod) Survey(ctx context.Context) (moving.Counts, error) {
-	return l.service.Survey(ctx, l.name)
+func (l localPod) Count(ctx context.Context) (moving.Counts, error) {
+	return l.service.Count(ctx, l.name)
 }
 
 func (l localPod) Export(ctx context.Context) (io.ReadCloser, error) {

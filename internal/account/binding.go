@@ -57,7 +57,7 @@ func (s *Service) NostrKeys(ctx context.Context, name podfs.Name) (keys []didres
 		return nil, err
 	}
 	for _, key := range profile.NostrKeys() {
-		if chosen, err := s.Stands(ctx, name, ViaKey(key)); err != nil {
+		if chosen, err := s.SignsIn(ctx, name, ViaKey(key)); err != nil {
 			return nil, err
 		} else if chosen {
 			keys = append(keys, key)

@@ -7,10 +7,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// Prepare returns the account for a pod that the operator imports, ready for Store.Create.
+// PrepareImport returns the account for a pod that the operator imports, ready for Store.Create.
 // It has a password if email is given. It never has a key, because only a key's holder can
 // link it to an account.
-func (s *Service) Prepare(ctx context.Context, name podfs.Name, email, password string) (Account, error) {
+func (s *Service) PrepareImport(ctx context.Context, name podfs.Name, email, password string) (Account, error) {
 	if email == "" {
 		return Account{Name: name}, nil
 	}

@@ -69,7 +69,7 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 			}
 		}
 		if info.via != "" {
-			if info.SignsIn, err = s.Stands(ctx, name, info.via); err != nil {
+			if info.SignsIn, err = s.SignsIn(ctx, name, info.via); err != nil {
 				return nil, err
 			}
 		}

@@ -10,9 +10,9 @@ const (
 	APIPath = "/.account/api/"
 	// FilePath reads or writes the resource that the query parameter "path" names.
 	FilePath = APIPath + "file"
-	// ExportPath downloads the account's archive, and SurveyPath counts what it would hold.
+	// ExportPath downloads the account's archive, and CountPath counts what it would hold.
 	ExportPath = APIPath + "export"
-	SurveyPath = ExportPath + "/survey"
+	CountPath = ExportPath + "/survey"
 )
 
 // ProofPath is the path for which a Nostr key signs a POST, in order to be linked to an account.

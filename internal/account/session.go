@@ -68,9 +68,9 @@ type sessionStore interface {
 	EndSignIns(ctx context.Context, name podfs.Name, via Via) error
 }
 
-// Stands reports whether the credential via still signs in to the account. It reads the
+// SignsIn reports whether the credential via still signs in to the account. It reads the
 // profile, so removing a key there in any way ends the sign-ins made with it.
-func (s *Service) Stands(ctx context.Context, name podfs.Name, via Via) (bool, error) {
+func (s *Service) SignsIn(ctx context.Context, name podfs.Name, via Via) (bool, error) {
 	if key, ok := via.Key(); ok {
 		names, err := s.accountsOfKey(ctx, key)
 		return slices.Contains(names, name), err
@@ -101,7 +101,7 @@ func (s *Service) findSession(ctx context.Context, prefix, secret string) (*Sess
 	if session.Account == "" {
 		return session, nil
 	}
-	if valid, err := s.Stands(ctx, session.Account, session.Via); !valid {
+	if valid, err := s.SignsIn(ctx, session.Account, session.Via); !valid {
 		return nil, err
 	}
 	return session, nil

@@ -23,8 +23,8 @@ func (o Owner) Export(ctx context.Context) (io.ReadCloser, error) {
 	return response.Body, nil
 }
 
-// Survey counts what Export would give.
-func (o Owner) Survey(ctx context.Context) (counts moving.Counts, err error) {
+// Count counts what Export would give.
+func (o Owner) Count(ctx context.Context) (counts moving.Counts, err error) {
 	body, _, err := Request{URL: o.url("export/survey"), Signer: o.Signer}.call(ctx)
 	if err == nil && json.Unmarshal(body, &counts) != nil {
 		err = errors.New(o.Server.String() + " did not answer as a nostrpod server does")

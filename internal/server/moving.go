@@ -113,7 +113,7 @@ func RecordedAddress(ctx context.Context, db *store.DB) (Address, error) {
 }
 
 // MigrateURL moves every pod to another address. It sets the fields From, Pods and Record of m itself.
-func MigrateURL(ctx context.Context, db *store.DB, blobs blob.Location, to Address, m moving.Migration) (report moving.Migrated, err error) {
+func MigrateURL(ctx context.Context, db *store.DB, blobs blob.Location, to Address, m moving.Migration) (report moving.MigrationReport, err error) {
 	release, err := lockInstallation(ctx, db, store.Exclusive)
 	if err != nil {
 		return report, err

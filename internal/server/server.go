@@ -53,7 +53,7 @@ func (s *Server) open(ctx context.Context) (err error) {
 	if err := s.listen(); err != nil {
 		return err
 	}
-	s.cfg.Settle(s.listener.Addr().(*net.TCPAddr).AddrPort())
+	s.cfg.ApplyBoundDefaults(s.listener.Addr().(*net.TCPAddr).AddrPort())
 	if s.db, err = OpenStore(ctx, s.cfg.Storage); err != nil {
 		return err
 	}

@@ -20,7 +20,7 @@ import (
 
 // openTLS does nothing unless the server speaks https itself.
 func (s *Server) openTLS() error {
-	if !s.cfg.EndsTLS() {
+	if !s.cfg.TerminatesTLS() {
 		return nil
 	}
 	s.tls = &tls.Config{MinVersion: tls.VersionTLS12}

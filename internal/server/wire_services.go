@@ -156,7 +156,7 @@ func newServices(cfg *config.Serve, id *identity, log *slog.Logger) *services {
 		members:   Members(id.db, id.pods),
 		copier: &profilecopy.Service{
 			Store: accountdb.NewProfileCopies(id.db), Events: id.eventStore, Watch: id.eventStore.WatchProfiles, Accounts: id.accounts, Log: log,
-			Exclude: func(ctx context.Context) (func(), error) {
+			Lock: func(ctx context.Context) (func(), error) {
 				hold, err := id.db.Await(ctx, lockCopying, store.Exclusive)
 				if err != nil {
 					return nil, err

@@ -40,7 +40,7 @@ func EntryOf(name podfs.Name, path resource.Path, href func(resource.Path) strin
 // Listing is a folder, ready to be shown.
 type Listing struct {
 	Self           Entry
-	Above, Entries []Entry
+	Parents, Entries []Entry
 	// After is the cursor for the next page, or "" if this is the last.
 	After string
 }
@@ -49,7 +49,7 @@ type Listing struct {
 func ListingOf(folder podfs.Folder, href func(resource.Path) string) Listing {
 	l := Listing{Self: EntryOf(folder.Pod, folder.Path, href)}
 	for lineage := folder.Path.Lineage(); len(lineage) > 1; lineage = lineage[1:] {
-		l.Above = append(l.Above, EntryOf(folder.Pod, lineage[0], href))
+		l.Parents = append(l.Parents, EntryOf(folder.Pod, lineage[0], href))
 	}
 	for _, member := range folder.Members {
 		entry := EntryOf(folder.Pod, resource.MustPath(folder.Path.String()+member.Name), href)

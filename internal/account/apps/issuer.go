@@ -53,5 +53,5 @@ func (i *Issuer) IsValid(ctx context.Context, grant *Grant) (bool, error) {
 	if grant.Expires <= i.Accounts.Now().Unix() {
 		return false, nil
 	}
-	return i.Accounts.Stands(ctx, grant.Account, grant.Via)
+	return i.Accounts.SignsIn(ctx, grant.Account, grant.Via)
 }

@@ -118,12 +118,12 @@ func (d *Doctor) examineWebID(ctx context.Context, id webid.ID, relays []string)
 	return newReport(findings, "", "This WebID works, but has no Nostr key.", "This WebID's profile cannot be read."), nil
 }
 
-// Outlines returns the Outline of the link between a profile and each of its Nostr keys. The
+// LinkSummaries returns the LinkSummary of the link between a profile and each of its Nostr keys. The
 // profile may be nil.
-func (d *Doctor) Outlines(ctx context.Context, profile *webid.Profile) ([]Finding, error) {
+func (d *Doctor) LinkSummaries(ctx context.Context, profile *webid.Profile) ([]Finding, error) {
 	return mapConcurrently(d.keysOf(profile), func(key didresolver.Key) (Finding, error) {
 		link, err := d.Auth.ExplainLink(ctx, key, profile.ID())
-		return Outline(key, link), err
+		return LinkSummary(key, link), err
 	})
 }
 

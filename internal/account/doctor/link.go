@@ -77,7 +77,7 @@ func kind0Limit(report *bridge.Report) (reason string) {
 
 // linkFinding puts the checks on a link, on its key's kind 0 and on its profile in order.
 func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile profileChecks) Finding {
-	finding := Outline(key, link)
+	finding := LinkSummary(key, link)
 	// The bridge loads the profile separately, so only its load may have met a limit.
 	if reason := stepLimit(link, bridge.StepProfile); reason != "" {
 		profile.document = []Check{profileCheck.unchecked(reason)}
@@ -109,8 +109,8 @@ func linkFinding(key didresolver.Key, link bridge.Link, found Check, profile pro
 	return finding
 }
 
-// Outline returns a Finding that has the state of a link's two directions, but no checks.
-func Outline(key didresolver.Key, link bridge.Link) Finding {
+// LinkSummary returns a Finding that has the state of a link's two directions, but no checks.
+func LinkSummary(key didresolver.Key, link bridge.Link) Finding {
 	return Finding{
 		Title: "Link", Key: &key, WebID: link.WebID, Holds: link.Holds, Claimed: link.Claimed,
 		Returned:  link.Holds || link.Failed == bridge.StepClaim,

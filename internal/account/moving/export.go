@@ -44,8 +44,8 @@ func (s *Service) Export(ctx context.Context, name podfs.Name, out io.Writer) er
 	return w.End(changed)
 }
 
-// Survey counts what Export would write.
-func (s *Service) Survey(ctx context.Context, name podfs.Name) (c Counts, err error) {
+// Count counts what Export would write.
+func (s *Service) Count(ctx context.Context, name podfs.Name) (c Counts, err error) {
 	keys, err := s.ownKeys(ctx, name)
 	if err != nil {
 		return c, err

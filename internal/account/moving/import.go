@@ -76,7 +76,7 @@ func (s *Service) Import(ctx context.Context, source archive.Source, options Imp
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, im.draft.Close(ctx)) }()
-	account, err := s.Accounts.Prepare(ctx, im.Name, options.Email, options.Password)
+	account, err := s.Accounts.PrepareImport(ctx, im.Name, options.Email, options.Password)
 	if err != nil {
 		return nil, err
 	}

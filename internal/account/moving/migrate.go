@@ -21,8 +21,8 @@ type Migration struct {
 	Progress func(done, total int)
 }
 
-// Migrated is the result of a migration.
-type Migrated struct {
+// MigrationReport is the result of a migration.
+type MigrationReport struct {
 	Pods      int   `json:"pods"`
 	Resources int   `json:"resources"`
 	Rewritten int   `json:"rewritten"`
@@ -34,7 +34,7 @@ var errDryRun = errors.New("the migration is undone")
 
 // Migrate rewrites the links to this server in all its pods, in one transaction.
 // No server may be running on them.
-func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, err error) {
+func (s *Service) Migrate(ctx context.Context, m Migration) (report MigrationReport, err error) {
 	accounts, err := s.Accounts.Store.All(ctx)
 	if err != nil {
 		return report, err
@@ -45,7 +45,7 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report Migrated, er
 		mapping[m.Pods.URL(a.Name)] = s.Pods.URL(a.Name)
 	}
 	err = s.Accounts.Store.Atomically(ctx, func(txCtx context.Context) error {
-		report = Migrated{Notes: Notes{}}
+		report = MigrationReport{Notes: Notes{}}
 		for _, a := range accounts {
 			r := &relocation{
 				Service: s, mapping: mapping, notes: &report.Notes,

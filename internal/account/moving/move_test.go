@@ -192,10 +192,10 @@ func TestAnExportIsTheMembersAlone(t *testing.T) {
 		}
 	}
 	var counts moving.Counts
-	if s.Do(t, request{URL: account.SurveyPath, Key: alice.key}).Decode(&counts); counts.Resources != len(resources) || counts.Events != len(events) {
+	if s.Do(t, request{URL: account.CountPath, Key: alice.key}).Decode(&counts); counts.Resources != len(resources) || counts.Events != len(events) {
 		t.Errorf("the survey counts %s", counts)
 	}
-	for _, path := range []string{account.ExportPath, account.SurveyPath} {
+	for _, path := range []string{account.ExportPath, account.CountPath} {
 		s.Do(t, request{URL: path}).Want(http.StatusUnauthorized)
 		s.Do(t, request{URL: path + "?account=alice", Key: bob.key}).Want(http.StatusForbidden)
 	}

@@ -41,8 +41,8 @@ type Store interface {
 	// Start turns copying on, and marks the account as due.
 	Start(ctx context.Context, name podfs.Name, key didresolver.Key) error
 	Stop(ctx context.Context, name podfs.Name) error
-	// Of returns nil if the account has not turned copying on.
-	Of(ctx context.Context, name podfs.Name) (*Copy, error)
+	// Get returns nil if the account has not turned copying on.
+	Get(ctx context.Context, name podfs.Name) (*Copy, error)
 	// Due lists the accounts whose kind 0 has changed since the last call to Done.
 	Due(ctx context.Context) ([]podfs.Name, error)
 	// Done records that the kind 0 with c.Version needs no more work.
@@ -55,8 +55,8 @@ type Service struct {
 	Events didresolver.Events
 	// Watch returns a function whose epoch changes whenever a kind 0 is stored or removed.
 	Watch func() (current func() epoch.Epoch, stop func())
-	// Exclude takes a lock that all nodes share, so that only one copies at a time.
-	Exclude  func(context.Context) (release func(), err error)
+	// Lock takes a lock that all nodes share, so that only one copies at a time.
+	Lock  func(context.Context) (release func(), err error)
 	Accounts *account.Service
 	Log      *slog.Logger
 
@@ -68,7 +68,7 @@ type Service struct {
 func (s *Service) withLock(ctx context.Context, work func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	release, err := s.Exclude(ctx)
+	release, err := s.Lock(ctx)
 	if err != nil {
 		return err
 	}
@@ -106,13 +106,13 @@ func (s *Service) Stop(ctx context.Context, name podfs.Name) error {
 	return s.withLock(ctx, func() error { return s.Store.Stop(ctx, name) })
 }
 
-// On reports whether an account's profile follows a key that is still its own.
-func (s *Service) On(ctx context.Context, name podfs.Name) (bool, error) {
-	c, err := s.Store.Of(ctx, name)
+// Enabled reports whether an account's profile follows a key that is still its own.
+func (s *Service) Enabled(ctx context.Context, name podfs.Name) (bool, error) {
+	c, err := s.Store.Get(ctx, name)
 	if c == nil {
 		return false, err
 	}
-	return s.Accounts.Stands(ctx, name, account.ViaKey(c.Key))
+	return s.Accounts.SignsIn(ctx, name, account.ViaKey(c.Key))
 }
 
 // Run copies until ctx ends. One node at a time is enough.
@@ -153,12 +153,12 @@ func (s *Service) updateDue(ctx context.Context) error {
 var errUnchanged = errors.New("there is nothing to write")
 
 func (s *Service) update(ctx context.Context, name podfs.Name) error {
-	c, err := s.Store.Of(ctx, name)
+	c, err := s.Store.Get(ctx, name)
 	if c == nil {
 		return err
 	}
 	// A key that was revoked may have been stolen, so it must not change the profile.
-	if valid, err := s.Accounts.Stands(ctx, name, account.ViaKey(c.Key)); err != nil {
+	if valid, err := s.Accounts.SignsIn(ctx, name, account.ViaKey(c.Key)); err != nil {
 		return err
 	} else if !valid {
 		return s.Store.Stop(ctx, name)

@@ -38,10 +38,10 @@ func (d *Download) oneAtATime(r *http.Request, work func(account.Session) error)
 	return work(by)
 }
 
-// Survey answers with the Counts of the caller's archive.
-func (d *Download) Survey(w http.ResponseWriter, r *http.Request) error {
+// Count answers with the Counts of the caller's archive.
+func (d *Download) Count(w http.ResponseWriter, r *http.Request) error {
 	return d.oneAtATime(r, func(by account.Session) error {
-		counts, err := d.Service.Survey(r.Context(), by.Account)
+		counts, err := d.Service.Count(r.Context(), by.Account)
 		if err == nil {
 			jsonbody.Write(w, http.StatusOK, counts)
 		}

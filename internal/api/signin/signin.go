@@ -142,7 +142,7 @@ func (h *Handler) sessionOfKey(r *http.Request, key didresolver.Key) (*account.S
 		return nil, err
 	}
 	session := account.Session{Account: name, Via: account.ViaKey(key)}
-	if valid, err := h.Accounts.Stands(r.Context(), name, session.Via); valid || err != nil {
+	if valid, err := h.Accounts.SignsIn(r.Context(), name, session.Via); valid || err != nil {
 		return &session, err
 	}
 	session, err = h.Accounts.Adopt(r.Context(), name, key)

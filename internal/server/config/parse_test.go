@@ -77,7 +77,7 @@ func TestTheURLDecidesBetweenDevelopmentAndProduction(t *testing.T) {
 		{"serve --url https://example.org --signup open", "https://example.org", account.Open},
 	} {
 		s := testkit.Must(parse(t, "", strings.Fields(c.args)...)).Serve
-		if s.Settle(netip.MustParseAddrPort("127.0.0.1:4000")); s.URL.String() != c.url || s.Signup != c.signup {
+		if s.ApplyBoundDefaults(netip.MustParseAddrPort("127.0.0.1:4000")); s.URL.String() != c.url || s.Signup != c.signup {
 			t.Errorf("%s: %s with sign-up %s", c.args, s.URL, s.Signup)
 		}
 	}

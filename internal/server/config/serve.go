@@ -68,16 +68,16 @@ func (s *Serve) Check() []error {
 	return slices.Concat(errs, s.Storage.Check(), s.checkTLS(), s.Capacity.Check(), s.Identity.Check(), s.Pod.Check(), s.Pages.Check(), s.Relay.Check(), s.Upstream.Check(), s.GroupsAndBlossom.Check())
 }
 
-// Settle fills in the defaults that depend on the address that the listener was really
+// ApplyBoundDefaults fills in the defaults that depend on the address that the listener was really
 // bound to: the URL and the sign-up policy.
-func (s *Serve) Settle(bound netip.AddrPort) {
+func (s *Serve) ApplyBoundDefaults(bound netip.AddrPort) {
 	if s.URL.IsZero() {
 		host := "localhost"
 		if addr := bound.Addr().Unmap(); addr.Is4() && addr != netip.AddrFrom4([4]byte{127, 0, 0, 1}) {
 			host = addr.String()
 		}
 		scheme := "http"
-		if s.EndsTLS() {
+		if s.TerminatesTLS() {
 			scheme = "https"
 		}
 		s.URL, _ = origin.Parse(fmt.Sprintf("%s://%s:%d", scheme, host, bound.Port())) // Well-formed by construction.

@@ -31,9 +31,9 @@ type TLS struct {
 	RedirectListen string `placeholder:"HOST:PORT|off" help:"Address for plain http, which redirects to --url and answers ACME challenges. With --acme the default is port 80."`
 }
 
-// EndsTLS reports whether the server terminates TLS itself, instead of leaving that to a
+// TerminatesTLS reports whether the server terminates TLS itself, instead of leaving that to a
 // proxy.
-func (c *TLS) EndsTLS() bool { return c.ACME || c.TLSCert != "" }
+func (c *TLS) TerminatesTLS() bool { return c.ACME || c.TLSCert != "" }
 
 // Redirects reports whether there is a listener for plain http.
 func (c *TLS) Redirects() bool {
@@ -58,13 +58,13 @@ func (s *Serve) checkTLS() (errs []error) {
 	if (s.TLSCert == "") != (s.TLSKey == "") {
 		errs = append(errs, errors.New("--tls-cert and --tls-key: give both or neither"))
 	}
-	if s.EndsTLS() && !s.URL.IsZero() && !strings.HasPrefix(s.URL.String(), "https:") {
+	if s.TerminatesTLS() && !s.URL.IsZero() && !strings.HasPrefix(s.URL.String(), "https:") {
 		errs = append(errs, errors.New("--url: must be https, since the server speaks it"))
 	}
-	if slices.Contains(s.Auth, bridge.WebIDTLS) && !s.EndsTLS() {
+	if slices.Contains(s.Auth, bridge.WebIDTLS) && !s.TerminatesTLS() {
 		errs = append(errs, errors.New("--auth: webid-tls needs the server to end TLS itself, with --acme or --tls-cert"))
 	}
-	if s.Redirects() && !s.EndsTLS() {
+	if s.Redirects() && !s.TerminatesTLS() {
 		errs = append(errs, errors.New("--redirect-listen: needs the server to end TLS itself, with --acme or --tls-cert"))
 	}
 	if s.ACME {

@@ -33,8 +33,8 @@ func (d *ProfileCopies) Stop(ctx context.Context, name podfs.Name) error {
 	return d.db.Exec(ctx, `DELETE FROM profile_copies WHERE account = ?`, name)
 }
 
-// Of implements profilecopy.Store.
-func (d *ProfileCopies) Of(ctx context.Context, name podfs.Name) (*profilecopy.Copy, error) {
+// Get implements profilecopy.Store.
+func (d *ProfileCopies) Get(ctx context.Context, name podfs.Name) (*profilecopy.Copy, error) {
 	var key []byte
 	c, err := store.One(ctx, d.db, func(c *profilecopy.Copy) []any {
 		return []any{&c.Account, &key, &c.Version, &c.Copied.Name, &c.Copied.Picture, &c.Copied.About}

@@ -93,7 +93,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request, by account.Sessio
 		if err != nil {
 			return err
 		}
-		data.Link = new(doctor.Outline(key, link))
+		data.Link = new(doctor.LinkSummary(key, link))
 	}
 	return h.Site.Show(w, http.StatusOK, accountPage, data)
 }

@@ -21,7 +21,7 @@ func (h *Handler) nostrCard(ctx context.Context, o *overview.Overview) (*nostrCa
 	if !slices.ContainsFunc(o.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.SignsIn }) {
 		return nil, nil
 	}
-	copying, err := h.Copier.On(ctx, o.Name)
+	copying, err := h.Copier.Enabled(ctx, o.Name)
 	return &nostrCard{o.Name.String() + "@" + h.Site.URL.Host(), h.Site.URL.String(), copying}, err
 }
 

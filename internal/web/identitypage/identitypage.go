@@ -114,7 +114,7 @@ func (h *Handler) cardOfKey(ctx context.Context, key didresolver.Key) (*card, er
 	}
 	for _, link := range report.Links {
 		if link.Claimed || slices.Contains(document.AlsoKnownAs, string(link.WebID)) {
-			c.Links = append(c.Links, doctor.Outline(key, link))
+			c.Links = append(c.Links, doctor.LinkSummary(key, link))
 		}
 	}
 	return c, nil
@@ -159,7 +159,7 @@ func (h *Handler) describe(ctx context.Context, c *card, profile *webid.Profile)
 	if owner, _ := h.Pods.Owner(profile.ID()); about.Name != owner.String() {
 		c.Name = about.Name
 	}
-	if c.Links, err = h.Doctor.Outlines(ctx, profile); err != nil {
+	if c.Links, err = h.Doctor.LinkSummaries(ctx, profile); err != nil {
 		return err
 	}
 	for _, link := range c.Links {
