@@ -16,7 +16,7 @@ import (
 // unauthorized returns the 401 for a bad credential. The reason is a clause that both
 // the detail and the challenge quote. If it has a code, the 401 takes that over.
 func (a *Authenticator) unauthorized(scheme Scheme, url string, reason error) *problem.Error {
-	refusal := problem.Coded(http.StatusUnauthorized, "bad-credentials", "The credentials are refused: %v.", reason)
+	refusal := problem.New(http.StatusUnauthorized, "bad-credentials", "The credentials are refused: %v.", reason)
 	if cause, ok := fault.As(withCode(reason)); ok && cause.Kind == fault.Unauthenticated {
 		refusal.Code = cause.Code
 	}

@@ -35,7 +35,7 @@ func (r *Resolver) get(w http.ResponseWriter, request *http.Request) error {
 	}
 	key, err := ParseKey(strings.TrimSuffix(strings.TrimSuffix(name, ".jsonld"), ".json"))
 	if err != nil {
-		return problem.Coded(http.StatusBadRequest, "bad-key", "Ask for %s<public key in hex>.json: %v.", Path, err)
+		return problem.New(http.StatusBadRequest, "bad-key", "Ask for %s<public key in hex>.json: %v.", Path, err)
 	}
 	resolvers := r.options.Resolvers
 	if request.UserAgent() == fetch.UserAgent {

@@ -15,7 +15,7 @@ import (
 // multiples of the RDF limit.
 const unsentPerRDF = 8
 
-var errTooMuchUnsent = problem.Coded(http.StatusServiceUnavailable, "rdf-busy",
+var errTooMuchUnsent = problem.New(http.StatusServiceUnavailable, "rdf-busy",
 	"Too much converted RDF is waiting for its readers. Try again, or accept the format it is stored in.").
 	WithSetting("--max-rdf").With("Retry-After", "5")
 

@@ -79,7 +79,7 @@ func serveGraph(w http.ResponseWriter, r *http.Request, g *rdf.Graph, self, meth
 		w.WriteHeader(http.StatusNoContent)
 		return nil
 	default:
-		return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "This document is the server's, and takes only %s.", methods)
+		return problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "This document is the server's, and takes only %s.", methods)
 	}
 	format, err := header.ChooseRDF(r.Header["Accept"], rdf.Turtle)
 	if err != nil {

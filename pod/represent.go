@@ -40,7 +40,7 @@ func (x *request) negotiate(f *podfs.File) (transfer.Content, error) {
 			return x.contentAs(f, podfs.AsStored)
 		}
 		if refusal.Status != http.StatusServiceUnavailable {
-			err = problem.Coded(http.StatusNotAcceptable, "not-convertible", "This can be had only as %s. %s", stored.MediaType(), refusal.Detail).
+			err = problem.New(http.StatusNotAcceptable, "not-convertible", "This can be had only as %s. %s", stored.MediaType(), refusal.Detail).
 				WithSetting(refusal.Setting)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/pod/internal/notify"
 )
 
-var errNoRoute = problem.Coded(http.StatusNotFound, "no-such-route", "Nothing is served at this URL. Check its spelling; a pod's name is in lower case.")
+var errNoRoute = problem.New(http.StatusNotFound, "no-such-route", "Nothing is served at this URL. Check its spelling; a pod's name is in lower case.")
 
 // request is one request for a place in a pod.
 type request struct {
@@ -88,7 +88,7 @@ func (h *Host) redirectToRoot(w http.ResponseWriter, r *http.Request, name podfs
 		return err
 	}
 	if !isRead(r) {
-		return problem.Coded(http.StatusConflict, "slash-required", "This pod's URL ends in a slash: %s", h.core.URL(name))
+		return problem.New(http.StatusConflict, "slash-required", "This pod's URL ends in a slash: %s", h.core.URL(name))
 	}
 	http.Redirect(w, r, h.core.URL(name), http.StatusMovedPermanently)
 	return nil
@@ -118,7 +118,7 @@ func (x *request) serve() error {
 	case http.MethodDelete:
 		return x.delete()
 	}
-	return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "Solid has no such method.").With("Allow", allowedMethods(x.at.Path, true))
+	return problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "Solid has no such method.").With("Allow", allowedMethods(x.at.Path, true))
 }
 
 func (h *Host) authenticate(r *http.Request) (bridge.Agent, error) {

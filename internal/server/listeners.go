@@ -36,9 +36,9 @@ type listeners struct {
 func (s *Server) listen() (err error) {
 	s.sockets = &gate.Limiter{
 		Max: s.cfg.MaxSockets,
-		ErrFull: problem.Coded(http.StatusServiceUnavailable, "server-connections-full",
+		ErrFull: problem.New(http.StatusServiceUnavailable, "server-connections-full",
 			"The server has %d connections open. Try again later.", s.cfg.MaxSockets).WithSetting("--max-sockets"),
-		ErrPerAddress: problem.Coded(http.StatusTooManyRequests, "address-connections-full",
+		ErrPerAddress: problem.New(http.StatusTooManyRequests, "address-connections-full",
 			"Your address has %d connections open. Close some.", s.cfg.SocketsPerAddress).WithSetting("--sockets-per-address"),
 	}
 	if s.cfg.RateLimited() {
@@ -53,7 +53,7 @@ func (s *Server) listen() (err error) {
 		}
 	}
 	if s.cfg.MetricsListen != "" {
-		monitorLimit := &gate.Limiter{Max: monitorSockets, ErrFull: problem.Coded(http.StatusServiceUnavailable, "metrics-connections-full",
+		monitorLimit := &gate.Limiter{Max: monitorSockets, ErrFull: problem.New(http.StatusServiceUnavailable, "metrics-connections-full",
 			"This listener takes %d connections. Close some.", monitorSockets)}
 		if s.monitor, err = gate.Listen(s.cfg.MetricsListen, monitorLimit, s.clientOf); err != nil {
 			return fmt.Errorf("--metrics-listen: %w", err)

@@ -21,17 +21,17 @@ import (
 // writeBurst is how many seconds' worth of writes an address may send at once.
 const writeBurst = 10 * time.Second
 
-var errTooManyWrites = problem.Coded(http.StatusTooManyRequests, "too-many-writes", "Too many writes from your address. Slow down.").
+var errTooManyWrites = problem.New(http.StatusTooManyRequests, "too-many-writes", "Too many writes from your address. Slow down.").
 	WithSetting("--writes-per-second").With("Retry-After", "1")
 
 // newRequestLimiter returns the limiter for requests in progress.
 func newRequestLimiter(cfg *config.Serve) *gate.Limiter {
 	requests := &gate.Limiter{
 		Max: cfg.MaxRequests,
-		ErrFull: problem.Coded(http.StatusServiceUnavailable, "server-requests-full",
+		ErrFull: problem.New(http.StatusServiceUnavailable, "server-requests-full",
 			"The server has %d requests under way. Try again shortly.", cfg.MaxRequests).
 			WithSetting("--max-requests").With("Retry-After", "2"),
-		ErrPerAddress: problem.Coded(http.StatusTooManyRequests, "address-requests-full",
+		ErrPerAddress: problem.New(http.StatusTooManyRequests, "address-requests-full",
 			"Your address has %d requests under way. Let some finish.", cfg.RequestsPerAddress).
 			WithSetting("--requests-per-address").With("Retry-After", "1"),
 	}
@@ -70,7 +70,7 @@ func (s *Server) limitRequests(next http.Handler) http.Handler {
 		case err != nil:
 			exchange.Header().Set("Connection", "close")
 		case gate.HeaderSize(r) > int(s.cfg.MaxHeader):
-			err = problem.Coded(http.StatusRequestHeaderFieldsTooLarge, "headers-too-large",
+			err = problem.New(http.StatusRequestHeaderFieldsTooLarge, "headers-too-large",
 				"The request's line and headers are over %s. Shorten the URL, or clear this site's cookies.",
 				bytesize.Readable(int64(s.cfg.MaxHeader))).WithSetting("--max-header")
 		case !isRead(r) && !writes.Allow(client):

@@ -79,11 +79,11 @@ func (s *Server) alive(w http.ResponseWriter, _ *http.Request) error {
 
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) error {
 	if s.stopping.Load() {
-		return problem.Coded(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down.")
+		return problem.New(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down.")
 	}
 	if err := s.db.Ping(r.Context()); err != nil {
 		s.log.ErrorContext(r.Context(), "the database does not answer", "error", err)
-		return problem.Coded(http.StatusServiceUnavailable, "storage-unavailable", "The database does not answer; the log has the cause.")
+		return problem.New(http.StatusServiceUnavailable, "storage-unavailable", "The database does not answer; the log has the cause.")
 	}
 	// A 503 would take every node, and so the relay too, out of a load balancer.
 	if err := s.parts.blobs.Ping(r.Context()); err != nil {
@@ -97,12 +97,12 @@ func (s *Server) ready(w http.ResponseWriter, r *http.Request) error {
 func (s *Server) links(w http.ResponseWriter, r *http.Request) error {
 	key, err := didresolver.ParseKey(r.PathValue("key"))
 	if err != nil {
-		return problem.Coded(http.StatusBadRequest, "bad-key", "Ask for /.links/<public key>: %v.", err)
+		return problem.New(http.StatusBadRequest, "bad-key", "Ask for /.links/<public key>: %v.", err)
 	}
 	var also webid.ID
 	if given := r.URL.Query().Get("webid"); given != "" {
 		if also, err = webid.ParseID(given); err != nil {
-			return problem.Coded(http.StatusBadRequest, "bad-webid", "The webid parameter: %v.", err)
+			return problem.New(http.StatusBadRequest, "bad-webid", "The webid parameter: %v.", err)
 		}
 	}
 	report, err := s.parts.auth.Explain(r.Context(), key, also)

@@ -28,7 +28,7 @@ func Asset(w http.ResponseWriter, r *http.Request) error {
 	name := strings.TrimPrefix(r.URL.Path, AssetPath)
 	body, err := assets.ReadFile("assets/" + name)
 	if err != nil {
-		return problem.Coded(http.StatusNotFound, "not-found", "There is no such asset. Reload the page.")
+		return problem.New(http.StatusNotFound, "not-found", "There is no such asset. Reload the page.")
 	}
 	w.Header().Set("Content-Type", assetTypes[path.Ext(name)])
 	w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -49,7 +49,7 @@ func (s Site) checkOrigin(r *http.Request) error {
 	}
 	from, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
 	if (from != "" && from != s.URL.String()) || (site != "" && site != "same-origin") {
-		return problem.Coded(http.StatusForbidden, "cross-origin-request",
+		return problem.New(http.StatusForbidden, "cross-origin-request",
 			"This request came from %q, and only pages of %s may make it. If you opened the server by another name, use that one, or have the operator correct the server's URL.",
 			from, s.URL).WithSetting("--url")
 	}

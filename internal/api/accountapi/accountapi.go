@@ -125,7 +125,7 @@ func (h *Handler) deleteAccount(w http.ResponseWriter, r *http.Request, by accou
 		return nil, err
 	}
 	if !strings.EqualFold(strings.TrimSpace(form.Name), by.Account.String()) {
-		return nil, problem.Coded(http.StatusBadRequest, "deletion-not-confirmed", "To delete the account, give its name, %s. Nothing has been deleted.", by.Account)
+		return nil, problem.New(http.StatusBadRequest, "deletion-not-confirmed", "To delete the account, give its name, %s. Nothing has been deleted.", by.Account)
 	}
 	if err := h.Members.Delete(r.Context(), by.Account); err != nil {
 		return nil, err

@@ -32,7 +32,7 @@ func (d *Download) oneAtATime(r *http.Request, work func(account.Session) error)
 		return err
 	}
 	if _, busy := d.busy.LoadOrStore(by.Account, true); busy {
-		return problem.Coded(http.StatusTooManyRequests, "export-in-progress", "An export of this account is under way. Let it finish, or cancel it.").With("Retry-After", "60")
+		return problem.New(http.StatusTooManyRequests, "export-in-progress", "An export of this account is under way. Let it finish, or cancel it.").With("Retry-After", "60")
 	}
 	defer d.busy.Delete(by.Account)
 	return work(by)

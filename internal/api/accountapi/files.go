@@ -27,7 +27,7 @@ const filePolicy = "sandbox allow-downloads; default-src 'none'; img-src data:; 
 func (h *Handler) serveFile(w http.ResponseWriter, r *http.Request) error {
 	// A pod on a subdomain is the same site, so its <script> or <img> would bring the cookie.
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" && site != "same-origin" && site != "none" {
-		return problem.Coded(http.StatusForbidden, "cross-site-read", "Another site cannot open your files. Open this one from your account page.")
+		return problem.New(http.StatusForbidden, "cross-site-read", "Another site cannot open your files. Open this one from your account page.")
 	}
 	by, err := h.SignIn.Caller(r)
 	if err != nil {

@@ -30,7 +30,7 @@ func (h *Handler) addKey(w http.ResponseWriter, r *http.Request, by account.Sess
 	if form.Proof == "" {
 		key, err := account.ParseKey(form.Key)
 		if err != nil {
-			return nil, problem.Coded(http.StatusBadRequest, "bad-key", "The key cannot be read: %v.", err)
+			return nil, problem.New(http.StatusBadRequest, "bad-key", "The key cannot be read: %v.", err)
 		}
 		return nil, h.Accounts.AddKey(r.Context(), by.Account, key)
 	}
@@ -39,7 +39,7 @@ func (h *Handler) addKey(w http.ResponseWriter, r *http.Request, by account.Sess
 		err = proof.Check(h.Accounts.Now(), http.MethodPost, h.Site.URL.String()+account.ProofPath(by.Account))
 	}
 	if err != nil {
-		return nil, problem.Coded(http.StatusForbidden, "bad-key-proof", "The proof of the new key is refused: %v.", err)
+		return nil, problem.New(http.StatusForbidden, "bad-key-proof", "The proof of the new key is refused: %v.", err)
 	}
 	return map[string]didresolver.Key{"key": proof.Key}, h.Accounts.LinkKey(r.Context(), by.Account, proof.Key)
 }
@@ -76,7 +76,7 @@ func (h *Handler) draftClaim(w http.ResponseWriter, r *http.Request, by account.
 	}
 	event, err := kind0.Claim(old, form.WebID)
 	if err != nil {
-		return nil, problem.Coded(http.StatusConflict, "nostr-profile-unreadable", "Your Nostr profile was left as it is: %v.", err)
+		return nil, problem.New(http.StatusConflict, "nostr-profile-unreadable", "Your Nostr profile was left as it is: %v.", err)
 	}
 
 	relays := []string{h.Site.URL.WebSocket() + "/"}

@@ -36,10 +36,10 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 			return nil, err
 		}
 		if sharing.Groups = form.Groups; form.Audience == account.NamedPeople && len(sharing.People)+len(sharing.Groups) == 0 {
-			return nil, problem.Coded(http.StatusBadRequest, "people-required", "Name at least one person, by npub or WebID, or choose a list.")
+			return nil, problem.New(http.StatusBadRequest, "people-required", "Name at least one person, by npub or WebID, or choose a list.")
 		}
 	default:
-		return nil, problem.Coded(http.StatusBadRequest, "bad-audience", `"audience" must be folder, me, people or anyone.`)
+		return nil, problem.New(http.StatusBadRequest, "bad-audience", `"audience" must be folder, me, people or anyone.`)
 	}
 	return nil, h.Pods.AsOwner(by.Account).Share(r.Context(), path, sharing)
 }
@@ -47,14 +47,14 @@ func (h *Handler) share(w http.ResponseWriter, r *http.Request, by account.Sessi
 func (h *Handler) findPeople(r *http.Request, named []podfs.Person) (found []podfs.Person, err error) {
 	named = slices.DeleteFunc(named, func(p podfs.Person) bool { return strings.TrimSpace(p.ID) == "" })
 	if len(named) > maxPeople {
-		return nil, problem.Coded(http.StatusBadRequest, "too-many-people", "Name at most %d people. For more, use a group in an ACL.", maxPeople)
+		return nil, problem.New(http.StatusBadRequest, "too-many-people", "Name at most %d people. For more, use a group in an ACL.", maxPeople)
 	}
 	for i, p := range named {
 		// A did:key is kept as it is. The doctor cannot look one up, but an app may have shared with one.
 		if p.ID = strings.TrimSpace(p.ID); !strings.HasPrefix(p.ID, "did:key:") {
 			subject, err := h.Doctor.Find(r.Context(), p.ID)
 			if refusal, ok := problem.From(err); ok {
-				return nil, problem.Coded(refusal.Status, refusal.Code, "Person %d: %s", i+1, refusal.Detail).WithSetting(refusal.Setting)
+				return nil, problem.New(refusal.Status, refusal.Code, "Person %d: %s", i+1, refusal.Detail).WithSetting(refusal.Setting)
 			} else if err != nil {
 				return nil, err
 			}

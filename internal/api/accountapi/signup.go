@@ -36,7 +36,7 @@ func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
 	// SignUp refuses a list that is one key over the limit, so there is no need to parse more.
 	for i, given := range body.Keys[:min(len(body.Keys), account.MaxSignUpKeys+1)] {
 		if err := addGivenKey(&application, given); err != nil {
-			return problem.Coded(http.StatusBadRequest, "bad-key", `Entry %d of "keys": %v.`, i+1, err)
+			return problem.New(http.StatusBadRequest, "bad-key", `Entry %d of "keys": %v.`, i+1, err)
 		}
 	}
 	welcome, err := h.Accounts.SignUp(r.Context(), application)

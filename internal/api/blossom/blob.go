@@ -12,8 +12,8 @@ import (
 
 var (
 	// errNoBlob is the same for a private file as for a missing one.
-	errNoBlob        = problem.Coded(http.StatusNotFound, "not-found", "No file with this hash is here for you to read.")
-	errUnscopedToken = problem.Coded(http.StatusUnauthorized, "blossom-token-unscoped",
+	errNoBlob        = problem.New(http.StatusNotFound, "not-found", "No file with this hash is here for you to read.")
+	errUnscopedToken = problem.New(http.StatusUnauthorized, "blossom-token-unscoped",
 		`No public file has this hash. To open a private one, the token needs an "x" or a "server" tag.`)
 )
 
@@ -61,7 +61,7 @@ func (h *Handler) delete(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if err := fs.DeleteMedia(r.Context(), hash); errors.Is(err, podfs.ErrNotFound) {
-		return problem.Coded(http.StatusNotFound, "not-found", "Your pod has no file with this hash.")
+		return problem.New(http.StatusNotFound, "not-found", "Your pod has no file with this hash.")
 	} else if err != nil {
 		return err
 	}

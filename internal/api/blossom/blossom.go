@@ -97,7 +97,7 @@ func (h *Handler) route(r *http.Request) endpoint.Func {
 
 func only(methods string) endpoint.Func {
 	return func(http.ResponseWriter, *http.Request) error {
-		return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "This Blossom route takes only %s.", methods).With("Allow", methods)
+		return problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "This Blossom route takes only %s.", methods).With("Allow", methods)
 	}
 }
 
@@ -107,7 +107,7 @@ func refuse(w http.ResponseWriter, r *http.Request, err error) {
 	if refusal, ok := problem.From(err); ok {
 		// Blossom has no 507, and its clients hide the reason of any 5xx.
 		if refusal.Status == http.StatusInsufficientStorage {
-			refusal = problem.Coded(http.StatusRequestEntityTooLarge, "no-room", "%s", refusal.Detail).WithSetting(refusal.Setting)
+			refusal = problem.New(http.StatusRequestEntityTooLarge, "no-room", "%s", refusal.Detail).WithSetting(refusal.Setting)
 		}
 		if refusal.Status == http.StatusUnauthorized {
 			refusal = refusal.With("WWW-Authenticate", "Nostr")
@@ -125,7 +125,7 @@ func printable(c rune) rune {
 }
 
 func errTokenRequired(action verb) error {
-	return problem.Coded(http.StatusUnauthorized, "sign-in-required", "Sign a Blossom token (kind %d) to %s.", tokenKind, action)
+	return problem.New(http.StatusUnauthorized, "sign-in-required", "Sign a Blossom token (kind %d) to %s.", tokenKind, action)
 }
 
 // authenticate returns a nil token and the zero Agent for a request without one.
@@ -136,7 +136,7 @@ func (h *Handler) authenticate(r *http.Request, action verb) (*token, bridge.Age
 	}
 	t, err := parseToken(header, action, h.URL, h.Now())
 	if err != nil {
-		return nil, bridge.Agent{}, problem.Coded(http.StatusUnauthorized, "bad-blossom-token", "The Blossom token was refused: %v.", err)
+		return nil, bridge.Agent{}, problem.New(http.StatusUnauthorized, "bad-blossom-token", "The Blossom token was refused: %v.", err)
 	}
 	agent, err := h.Auth.Signer(r.Context(), t.key)
 	return t, agent, err
@@ -162,7 +162,7 @@ func (h *Handler) ownPod(r *http.Request, action verb) (*token, *podfs.FS, error
 		return nil, nil, err
 	}
 	if session.Account == "" {
-		return nil, nil, problem.Coded(http.StatusForbidden, "pod-required", "Files are kept in pods, and %s has none here. Sign up at %s first.", t.key.Npub(), h.URL)
+		return nil, nil, problem.New(http.StatusForbidden, "pod-required", "Files are kept in pods, and %s has none here. Sign up at %s first.", t.key.Npub(), h.URL)
 	}
 	return t, h.fs(r, session.Account, agent), nil
 }

@@ -19,7 +19,7 @@ import (
 // scannedPerListed bounds the work for a page when its reader may see few of the files.
 const scannedPerListed = 4
 
-var errBadCursor = problem.Coded(http.StatusBadRequest, "bad-cursor", "The cursor must be the sha256 of a file in this list. Start again without one.")
+var errBadCursor = problem.New(http.StatusBadRequest, "bad-cursor", "The cursor must be the sha256 of a file in this list. Start again without one.")
 
 // Position orders a pod's files: by Unix time, then by hash.
 type Position struct {
@@ -38,7 +38,7 @@ type page struct {
 func (h *Handler) list(w http.ResponseWriter, r *http.Request) error {
 	key, err := didresolver.ParseKey(strings.TrimPrefix(r.URL.Path, listPath))
 	if err != nil {
-		return problem.Coded(http.StatusBadRequest, "bad-key", "Ask for %s<public key>: %v.", listPath, err)
+		return problem.New(http.StatusBadRequest, "bad-key", "Ask for %s<public key>: %v.", listPath, err)
 	}
 	_, agent, err := h.authenticate(r, verbList)
 	if err != nil {
@@ -92,7 +92,7 @@ func (h *Handler) pageOf(ctx context.Context, query url.Values, fs *podfs.FS) (p
 		}
 		n, bad := strconv.ParseInt(query.Get(parameter), 10, 64)
 		if bad != nil || n < 0 {
-			err = problem.Coded(http.StatusBadRequest, "bad-parameter", "The %s parameter must be a whole number, not below zero.", parameter)
+			err = problem.New(http.StatusBadRequest, "bad-parameter", "The %s parameter must be a whole number, not below zero.", parameter)
 		}
 		return min(n, otherwise)
 	}

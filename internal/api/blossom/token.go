@@ -117,7 +117,7 @@ func hostname(server string) string {
 // checkCovers refuses a file that the token's "x" tags leave out.
 func (t *token) checkCovers(hash resource.Hash) error {
 	if len(t.hashes) > 0 && !slices.Contains(t.hashes, hash) {
-		return problem.Coded(http.StatusUnauthorized, "blossom-hash-not-signed", `The token has no "x" tag for %x, the SHA-256 of this file.`, hash)
+		return problem.New(http.StatusUnauthorized, "blossom-hash-not-signed", `The token has no "x" tag for %x, the SHA-256 of this file.`, hash)
 	}
 	return nil
 }

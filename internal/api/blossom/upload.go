@@ -19,7 +19,7 @@ func expectedHash(r *http.Request, t *token) (hash resource.Hash, declared bool,
 		return t.hashes[0], false, nil
 	}
 	if hash, declared = parseHash(text); !declared {
-		return hash, false, problem.Coded(http.StatusBadRequest, "bad-hash", "X-SHA-256 must be the file's SHA-256, as 64 hex digits.")
+		return hash, false, problem.New(http.StatusBadRequest, "bad-hash", "X-SHA-256 must be the file's SHA-256, as 64 hex digits.")
 	}
 	return hash, true, t.checkCovers(hash)
 }
@@ -51,7 +51,7 @@ func (h *Handler) upload(w http.ResponseWriter, r *http.Request) error {
 	body := uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("Content-Type"), r.ContentLength}
 	hash, done, err := fs.PutMedia(r.Context(), expected, body, func(received resource.Hash) error {
 		if declared && received != expected {
-			return problem.Coded(http.StatusConflict, "hash-mismatch", "X-SHA-256 is %x, but the body's SHA-256 is %x. Nothing was stored.", expected, received)
+			return problem.New(http.StatusConflict, "hash-mismatch", "X-SHA-256 is %x, but the body's SHA-256 is %x. Nothing was stored.", expected, received)
 		}
 		return t.checkCovers(received)
 	})
@@ -78,11 +78,11 @@ func (h *Handler) checkUpload(w http.ResponseWriter, r *http.Request) error {
 	}
 	length := r.Header.Get("X-Content-Length")
 	if length == "" {
-		return problem.Coded(http.StatusLengthRequired, "length-required", "Give the file's size in X-Content-Length.")
+		return problem.New(http.StatusLengthRequired, "length-required", "Give the file's size in X-Content-Length.")
 	}
 	size, err := strconv.ParseInt(length, 10, 64)
 	if err != nil || size < 0 {
-		return problem.Coded(http.StatusBadRequest, "bad-length", "X-Content-Length must be the file's size in bytes.")
+		return problem.New(http.StatusBadRequest, "bad-length", "X-Content-Length must be the file's size in bytes.")
 	}
 	return fs.CheckPutMedia(r.Context(), expected, uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("X-Content-Type"), size})
 }

@@ -22,7 +22,7 @@ func readForm(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	}
 	form, err := url.ParseQuery(string(body))
 	if err != nil {
-		return nil, problem.Coded(http.StatusBadRequest, "bad-form", "The body is not a URL-encoded form: %v.", err)
+		return nil, problem.New(http.StatusBadRequest, "bad-form", "The body is not a URL-encoded form: %v.", err)
 	}
 	return form, nil
 }

@@ -38,7 +38,7 @@ type authorization struct {
 func (a *authorization) hasPrompt(prompt string) bool { return slices.Contains(a.prompts, prompt) }
 
 func cannotServe(reason string) error {
-	return problem.Coded(http.StatusBadRequest, "bad-authorization-request", "The app's request cannot be served: %s. Nothing was shared with it.", reason)
+	return problem.New(http.StatusBadRequest, "bad-authorization-request", "The app's request cannot be served: %s. Nothing was shared with it.", reason)
 }
 
 // readAuthorization finds the app and checks its redirect URI. Its errors are shown to the

@@ -30,7 +30,7 @@ func (h *Handler) signer(w http.ResponseWriter, r *http.Request, url string) (di
 	}
 	key, signed := agent.Key()
 	if !signed {
-		return key, problem.Coded(http.StatusUnauthorized, "sign-in-required", "Sign the request with NIP-98.").With("WWW-Authenticate", "Nostr")
+		return key, problem.New(http.StatusUnauthorized, "sign-in-required", "Sign the request with NIP-98.").With("WWW-Authenticate", "Nostr")
 	}
 	_, err = jsonbody.Bytes(w, r)
 	return key, err
@@ -71,7 +71,7 @@ func (h *Handler) keyWithoutPod(r *http.Request) (*didresolver.Key, error) {
 	return &key, nil
 }
 
-var errSignInExpired = problem.Coded(http.StatusUnauthorized, "sign-in-ended", "Your sign-in has run out. Reload the page and sign in again.")
+var errSignInExpired = problem.New(http.StatusUnauthorized, "sign-in-ended", "Your sign-in has run out. Reload the page and sign in again.")
 
 func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
 	var form struct{ Name, Email, Password, Invite string }

@@ -33,7 +33,7 @@ type Challenges interface {
 
 var (
 	challengeForm   = regexp.MustCompile(`^([0-9]{1,12})\.[\w-]{43}$`)
-	errOldChallenge = problem.Coded(http.StatusGone, "challenge-expired", "The code has run out or has been used. Ask the page for a new one.")
+	errOldChallenge = problem.New(http.StatusGone, "challenge-expired", "The code has run out or has been used. Ask the page for a new one.")
 )
 
 // challengeOf derives the challenge from a hash of the browser's cookie, so that someone

@@ -86,7 +86,7 @@ func checkBackup(flags protocol.AuthenticatorFlags) error {
 }
 
 func refusePasskey(cause error) error {
-	return problem.Coded(http.StatusUnauthorized, "passkey-refused", "The passkey was refused: %v. Try again.", cause)
+	return problem.New(http.StatusUnauthorized, "passkey-refused", "The passkey was refused: %v. Try again.", cause)
 }
 
 // CreationOptions returns what a browser needs to make a passkey for an account.
@@ -146,7 +146,7 @@ func (p *Passkeys) verifySignIn(ctx context.Context, answer []byte) (none accoun
 		return none, err
 	}
 	if passkey == nil {
-		return none, problem.Coded(http.StatusUnauthorized, "passkey-unknown", "This passkey belongs to no account here, or was revoked. Sign in another way.")
+		return none, problem.New(http.StatusUnauthorized, "passkey-unknown", "This passkey belongs to no account here, or was revoked. Sign in another way.")
 	}
 	key, err := jwkToCOSE(passkey.JWK)
 	if err != nil {

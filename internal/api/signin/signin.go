@@ -122,10 +122,10 @@ func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	case session != nil && session.Account != "":
 		return *session, nil
 	case agent.Authenticated():
-		return account.Session{}, problem.Coded(http.StatusForbidden, "not-an-owner",
+		return account.Session{}, problem.New(http.StatusForbidden, "not-an-owner",
 			"These credentials manage no account here. Use the account's own Nostr key or password; a key that was added for you must name the account once.")
 	}
-	return account.Session{}, problem.Coded(http.StatusUnauthorized, "sign-in-required", "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
+	return account.Session{}, problem.New(http.StatusUnauthorized, "sign-in-required", "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
 }
 
 // sessionOfKey returns the session for a NIP-98 request. If the request names an account
@@ -152,7 +152,7 @@ func (h *Handler) sessionOfKey(r *http.Request, key didresolver.Key) (*account.S
 func parseName(text string) (podfs.Name, error) {
 	name, err := podfs.ParseName(text)
 	if err != nil {
-		return "", problem.Coded(http.StatusBadRequest, "bad-name", "That is no pod's name: %v.", err)
+		return "", problem.New(http.StatusBadRequest, "bad-name", "That is no pod's name: %v.", err)
 	}
 	return name, nil
 }

@@ -27,7 +27,7 @@ func (p Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	var err error
 	if handler == nil {
-		err = problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "This route takes only %s.", p.allowed()).With("Allow", p.allowed())
+		err = problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "This route takes only %s.", p.allowed()).With("Allow", p.allowed())
 	} else {
 		err = handler(w, r)
 	}

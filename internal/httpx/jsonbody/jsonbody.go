@@ -29,15 +29,15 @@ func Read(w http.ResponseWriter, r *http.Request, target any) error {
 	decoder.DisallowUnknownFields()
 	err = decoder.Decode(target)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return problem.Coded(http.StatusBadRequest, "bad-json", "%q cannot be a JSON %s.", wrong.Field, wrong.Value)
+		return problem.New(http.StatusBadRequest, "bad-json", "%q cannot be a JSON %s.", wrong.Field, wrong.Value)
 	} else if ok {
-		return problem.Coded(http.StatusBadRequest, "bad-json", "The body must be a JSON object, not a JSON %s.", wrong.Value)
+		return problem.New(http.StatusBadRequest, "bad-json", "The body must be a JSON object, not a JSON %s.", wrong.Value)
 	}
 	if err != nil {
-		return problem.Coded(http.StatusBadRequest, "bad-json", "The body is not the JSON expected: %s.", strings.TrimPrefix(err.Error(), "json: "))
+		return problem.New(http.StatusBadRequest, "bad-json", "The body is not the JSON expected: %s.", strings.TrimPrefix(err.Error(), "json: "))
 	}
 	if decoder.InputOffset() < int64(len(body)) {
-		return problem.Coded(http.StatusBadRequest, "bad-json", "The body goes on after its JSON object, at byte %d.", decoder.InputOffset())
+		return problem.New(http.StatusBadRequest, "bad-json", "The body goes on after its JSON object, at byte %d.", decoder.InputOffset())
 	}
 	return nil
 }
@@ -54,15 +54,15 @@ func Bytes(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	}
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, problem.Coded(http.StatusRequestTimeout, "body-timeout", "The body did not arrive in time. Send the request again.").
+		return nil, problem.New(http.StatusRequestTimeout, "body-timeout", "The body did not arrive in time. Send the request again.").
 			WithSetting("--transfer-stall")
 	case err != nil:
-		return nil, problem.Coded(http.StatusBadRequest, "body-cut-off", "The body was cut off. Send the request again.")
+		return nil, problem.New(http.StatusBadRequest, "body-cut-off", "The body was cut off. Send the request again.")
 	case len(body) > maxBytes:
-		return nil, problem.Coded(http.StatusRequestEntityTooLarge, "body-too-large", "The body is over %s. Send a smaller one.", bytesize.Readable(maxBytes))
+		return nil, problem.New(http.StatusRequestEntityTooLarge, "body-too-large", "The body is over %s. Send a smaller one.", bytesize.Readable(maxBytes))
 	case !utf8.Valid(body) || bytes.IndexByte(body, 0) >= 0:
 		// The decoder would silently replace bad bytes with U+FFFD, even in a password.
-		return nil, problem.Coded(http.StatusBadRequest, "body-not-utf8", "The body is not UTF-8. Save it as UTF-8 and send it again.")
+		return nil, problem.New(http.StatusBadRequest, "body-not-utf8", "The body is not UTF-8. Save it as UTF-8 and send it again.")
 	}
 	return bytes.TrimSpace(bytes.TrimLeft(body, "\ufeff")), nil
 }

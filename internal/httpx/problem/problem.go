@@ -33,11 +33,8 @@ type Error struct {
 	header http.Header
 }
 
-// New is Coded without a code, until every caller has one.
-func New(status int, format string, args ...any) *Error { return Coded(status, "", format, args...) }
-
-// Coded returns a problem whose detail is formatted as by fault.Format.
-func Coded(status int, code fault.Code, format string, args ...any) *Error {
+// New returns a problem whose detail is formatted as by fault.Format.
+func New(status int, code fault.Code, format string, args ...any) *Error {
 	detail, setting := fault.Format(format, args...)
 	return &Error{Status: status, Title: http.StatusText(status), Code: code, Detail: detail, Setting: setting}
 }
@@ -93,10 +90,10 @@ func Write(w http.ResponseWriter, r *http.Request, err error) {
 
 func serverFailure(err error) *Error {
 	if fault.DiskFull(err) {
-		return Coded(http.StatusInsufficientStorage, "disk-full", "The server's disk is full, and nothing has changed. Reading still works. Tell its operator.")
+		return New(http.StatusInsufficientStorage, "disk-full", "The server's disk is full, and nothing has changed. Reading still works. Tell its operator.")
 	}
 	if errors.Is(err, fault.ErrUnavailable) {
-		return Coded(http.StatusServiceUnavailable, "storage-unavailable", "The server cannot reach its storage just now. Try again in a moment.")
+		return New(http.StatusServiceUnavailable, "storage-unavailable", "The server cannot reach its storage just now. Try again in a moment.")
 	}
-	return Coded(http.StatusInternalServerError, "server-failed", "The server failed; its log has the cause. Try again later.")
+	return New(http.StatusInternalServerError, "server-failed", "The server failed; its log has the cause. Try again later.")
 }

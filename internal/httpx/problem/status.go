@@ -46,15 +46,3 @@ func From(err error) (*Error, bool) {
 	}
 	return refusal, true
 }
-
-// As lets fault.As find a problem too, until the lower layers make none.
-func (e *Error) As(target any) bool {
-	found, ok := target.(**fault.Error)
-	for kind, status := range statuses {
-		if ok && status == e.Status {
-			*found = &fault.Error{Kind: kind, Code: e.Code, Detail: e.Detail, Setting: e.Setting}
-			return true
-		}
-	}
-	return false
-}

@@ -49,7 +49,7 @@ func (b *Body) MediaType() (string, error) {
 	}
 	sent := b.r.Header.Get("Content-Type")
 	if sent == "" && b.r.ContentLength != 0 {
-		return "", problem.Coded(http.StatusBadRequest, "content-type-required",
+		return "", problem.New(http.StatusBadRequest, "content-type-required",
 			"The request has a body but no Content-Type. Add one, such as text/turtle or application/octet-stream.")
 	}
 	return sent, nil
@@ -59,10 +59,10 @@ func (b *Body) MediaType() (string, error) {
 // header would store something other than what the client meant.
 func (b *Body) CheckWhole() error {
 	if b.r.Header["Content-Range"] != nil {
-		return problem.Coded(http.StatusBadRequest, "partial-write", "A part cannot be written by Content-Range. Send the whole body.")
+		return problem.New(http.StatusBadRequest, "partial-write", "A part cannot be written by Content-Range. Send the whole body.")
 	}
 	if coding := b.r.Header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
-		return problem.Coded(http.StatusUnsupportedMediaType, "content-encoding", "Send the body without a Content-Encoding.").With("Accept-Encoding", "identity")
+		return problem.New(http.StatusUnsupportedMediaType, "content-encoding", "Send the body without a Content-Encoding.").With("Accept-Encoding", "identity")
 	}
 	return nil
 }
@@ -83,10 +83,10 @@ func (b *Body) Read(p []byte) (int, error) {
 		return n, err
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return 0, problem.Coded(http.StatusRequestTimeout, "body-timeout",
+		return 0, problem.New(http.StatusRequestTimeout, "body-timeout",
 			"The body came slower than 128 KiB in %s, and nothing has changed. Send it again.", b.stall).WithSetting("--transfer-stall")
 	}
-	return 0, problem.Coded(http.StatusBadRequest, "body-cut-off", "The body was cut off, and nothing has changed. Send it again.")
+	return 0, problem.New(http.StatusBadRequest, "body-cut-off", "The body was cut off, and nothing has changed. Send it again.")
 }
 
 // Condition returns a function that checks r's preconditions against a resource's
@@ -104,7 +104,7 @@ func Condition(r *http.Request) func(tags []string, modified time.Time) error {
 }
 
 func errPrecondition(name string) error {
-	return problem.Coded(http.StatusPreconditionFailed, "precondition-failed",
+	return problem.New(http.StatusPreconditionFailed, "precondition-failed",
 		"The %s condition does not hold, and nothing has changed. Read the resource again.", name)
 }
 

@@ -13,7 +13,7 @@ import (
 func (h *Handler) setQuota(ctx context.Context, f form) (any, error) {
 	var quota members.Quota
 	if err := quota.UnmarshalText([]byte(f.Quota)); err != nil {
-		return nil, problem.Coded(http.StatusBadRequest, "bad-quota", "The quota: %v.", err)
+		return nil, problem.New(http.StatusBadRequest, "bad-quota", "The quota: %v.", err)
 	}
 	return nil, h.Members.SetQuota(ctx, podfs.Name(f.Name), quota)
 }
@@ -42,7 +42,7 @@ func (h *Handler) unban(ctx context.Context, f form) (any, error) {
 func (h *Handler) changeBan(ctx context.Context, f form, change func(didresolver.Key) error) error {
 	key, err := didresolver.ParseKey(f.Key)
 	if err != nil {
-		return problem.Coded(http.StatusBadRequest, "bad-key", "The key cannot be read: %v.", err)
+		return problem.New(http.StatusBadRequest, "bad-key", "The key cannot be read: %v.", err)
 	}
 	if err := change(key); err != nil {
 		return err

@@ -72,7 +72,7 @@ func (h *Handler) admin(r *http.Request) (*didresolver.Key, error) {
 func (h *Handler) requireAdmin(r *http.Request) (*didresolver.Key, error) {
 	key, err := h.admin(r)
 	if key == nil && err == nil {
-		err = problem.Coded(http.StatusForbidden, "admin-required", "This is for the server's administrators. Sign in with such a key.").
+		err = problem.New(http.StatusForbidden, "admin-required", "This is for the server's administrators. Sign in with such a key.").
 			WithSetting("--relay-admin")
 	}
 	return key, err

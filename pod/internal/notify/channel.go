@@ -66,7 +66,7 @@ func (s *Service) Open(ctx context.Context, w http.ResponseWriter, wanted *Subsc
 		c.endAt = latest
 	}
 	if !c.endAt.After(now) || !c.endAt.After(c.startAt) {
-		return problem.Coded(http.StatusUnprocessableEntity, "bad-channel-times",
+		return problem.New(http.StatusUnprocessableEntity, "bad-channel-times",
 			"The channel would end before it starts. It can last until %s from now.", s.options.Lifetime).WithSetting("--channel-lifetime")
 	}
 	if c.token, err = s.storeSealed(ctx, forChannel, c.pack().Text(string(subscriber)), c.endAt); err != nil {
@@ -101,7 +101,7 @@ func (s *Service) describeChannel(w http.ResponseWriter, c *channel) {
 	_ = json.NewEncoder(w).Encode(description) // The client has gone.
 }
 
-var errNoChannel = problem.Coded(http.StatusNotFound, "no-such-channel",
+var errNoChannel = problem.New(http.StatusNotFound, "no-such-channel",
 	"There is no such channel: it has ended, or newer ones have pushed it out. Subscribe again.").WithSetting("--max-pod-sockets")
 
 // ServeChannel connects to, describes or ends the channel of a token.
@@ -117,7 +117,7 @@ func (s *Service) ServeChannel(w http.ResponseWriter, r *http.Request, token str
 		return err
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
-		return problem.Coded(http.StatusMethodNotAllowed, "method-not-allowed", "A channel can be read, or ended by DELETE.").With("Allow", "GET, HEAD, DELETE")
+		return problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "A channel can be read, or ended by DELETE.").With("Allow", "GET, HEAD, DELETE")
 	}
 	s.describeChannel(w, c)
 	return nil

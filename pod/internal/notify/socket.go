@@ -62,13 +62,13 @@ type socket struct {
 // newSocket counts a socket against the limits. It must be released.
 func (s *Service) newSocket(r *http.Request) (*socket, error) {
 	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
-		return nil, problem.Coded(http.StatusUpgradeRequired, "websocket-required", "This URL is for a WebSocket.").With("Upgrade", "websocket")
+		return nil, problem.New(http.StatusUpgradeRequired, "websocket-required", "This URL is for a WebSocket.").With("Upgrade", "websocket")
 	}
 	sock := &socket{service: s, address: ratelimit.Addr(r), wake: make(chan struct{}, 1)}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ctx.Err() != nil {
-		return nil, problem.Coded(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down. Try again shortly.")
+		return nil, problem.New(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down. Try again shortly.")
 	}
 	if err := s.limiter.Acquire(sock.address); err != nil {
 		return nil, err
