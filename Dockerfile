@@ -1,4 +1,4 @@
-# UNTESTED: no test builds or runs this image. See docs/operations.md.
+# UNTESTED: no test builds or runs this image. See docs/operators/install.md.
 FROM golang:1.26-bookworm AS build
 WORKDIR /src
 COPY . .

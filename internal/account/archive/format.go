@@ -1,5 +1,5 @@
 // Package archive writes and reads the archive in which a member takes their pod and events to
-// another server. It also reads the pod folders of other Solid servers. docs/moving.md
+// another server. It also reads the pod folders of other Solid servers. docs/reference/archive-format.md
 // describes the format.
 //
 // Its input is untrusted. A name from an archive is never used as the path of a file to write,

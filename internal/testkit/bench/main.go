@@ -1,5 +1,5 @@
 // Command bench measures nostrpod beside its baselines and prints the tables of
-// docs/performance.md. Run it with `make bench`.
+// docs/reference/performance.md. Run it with `make bench`.
 package main
 
 import (
