@@ -12,7 +12,7 @@ IDENTITY_FLOW = node --test --test-reporter=spec --test-concurrency=2 link.test.
 SOAK ?= 10m
 
 # The packages whose tests reach the database or the blobs.
-STORED = ./cmd/... ./relay ./pod $(addprefix ./internal/,account/... api/... nostr/upstream server/... store/... testkit/released web)
+STORED = ./cmd/... ./relay ./pod $(addprefix ./internal/,account/... api/... nostr/upstream podfs server/... store/... testkit/released web)
 
 .PHONY: build run test race conformance interop drills soak lint bench dist clean
 

@@ -71,7 +71,7 @@ func TestTheNearestACLAloneCounts(t *testing.T) {
 		{"an agent as a string", rule(`acl:agent "`+s.bob.key.DID()+`"`, "accessTo", "./", "Read"), 403, 403},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			s.alice.in(t).put("public/a/.acl", turtle, prefixes+c.rules).Want(success)
+			s.alice.in(t).put("public/a/.acl", turtle, prefixes+c.rules).WantWritten()
 			s.bob.in(t).get("public/a/").Want(c.folder)
 			s.bob.in(t).get("public/a/b/doc").Want(c.inside)
 		})

@@ -162,7 +162,7 @@ func TestChannelsAndTicketsOutlastARestartButNotTheirSignIn(t *testing.T) {
 	var issued struct {
 		Token string `json:"access_token"`
 	}
-	s.anon.put("/idp/credentials", "application/json", `{"currentPassword": "secret", "newPassword": "another secret"}`, auth).Want(success)
+	s.anon.put("/idp/credentials", "application/json", `{"currentPassword": "secret", "newPassword": "another secret"}`, auth).Want(204)
 	s.anon.post("/idp/credentials", "application/json", `{"email": "carol@example.org", "password": "another secret"}`).Want(200).Decode(&issued)
 	s.anon.put(folder+"2", plain, "", "Authorization: Bearer "+issued.Token).Want(201)
 	channel.wantClosed("subscribe again")

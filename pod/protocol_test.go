@@ -126,7 +126,7 @@ func TestMethodsAndTypes(t *testing.T) {
 	s.alice.put("doc", plain, "x", "Content-Range: bytes 5-5/9").Want(400, "Content-Range")
 	s.alice.put("doc", plain, "\x1f\x8b", "Content-Encoding: gzip").Want(415, "Content-Encoding")
 	for _, good := range []string{"Text/Plain; charset=UTF-8", "application/ld+json;profile=https://www.w3.org/ns/activitystreams", "a/b^c|d"} {
-		s.alice.put("doc", good, "{}").Want(success)
+		s.alice.put("doc", good, "{}").WantWritten()
 		wantHeader(t, s.alice.get("doc"), "Content-Type", good)
 		s.alice.wantMembers("", "doc", "inbox/", "private/", "profile/", "public/", "settings/")
 	}

@@ -70,7 +70,7 @@ func TestRDFBeyondTheLimitsIsOnlyStored(t *testing.T) {
 		"--max-rdf":       strings.Repeat("<#a> <#b> 1.\n", 400),
 		"--max-rdf-depth": "<#a> <#b> " + strings.Repeat("(", 9) + strings.Repeat(")", 9) + ".",
 	} {
-		s.alice.put("doc", turtle, body).Want(success)
+		s.alice.put("doc", turtle, body).WantWritten()
 		s.alice.get("doc", "Accept: "+jsonLD).Want(406, flag)
 		wantHeader(t, s.alice.get("doc", "Accept: application/ld+json, */*;q=0.1").Want(200), "Content-Type", turtle)
 		s.alice.patch("doc", "solid:inserts { <#a> <#b> 2 }").Want(413, flag)
@@ -110,7 +110,7 @@ func TestPatches(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			alice := s.alice.in(t)
-			alice.put("doc", turtle, start).Want(success)
+			alice.put("doc", turtle, start).WantWritten()
 			alice.do(http.MethodPatch, "doc", c.mediaType, c.patch).Want(c.status)
 			alice.wantGraph("doc", c.want)
 		})

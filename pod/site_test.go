@@ -24,9 +24,6 @@ const (
 	prefixes = "@prefix acl: <" + ns.ACL + ">. @prefix foaf: <" + ns.FOAF + ">. @prefix solid: <" + ns.Solid + ">.\n" +
 		"@prefix ldp: <" + ns.LDP + ">. @prefix vcard: <" + ns.VCard + ">. @prefix owl: <" + ns.OWL + ">.\n"
 	everyone = "acl:agentClass foaf:Agent"
-
-	// success stands for any 2xx.
-	success = http.StatusOK
 )
 
 // site is a whole server with alice's pod on it. Bob has a key and no pod.
@@ -185,7 +182,7 @@ func (s *site) aclText(path string, rules ...string) string {
 // share grants modes to who on path and on all below it, in place of its ACL.
 func (s *site) share(path, who, modes string) {
 	s.alice.t.Helper()
-	s.alice.put(path+".acl", turtle, s.aclText(path, rule(who, "accessTo", s.url(path), modes), rule(who, "default", s.url(path), modes))).Want(success)
+	s.alice.put(path+".acl", turtle, s.aclText(path, rule(who, "accessTo", s.url(path), modes), rule(who, "default", s.url(path), modes))).WantWritten()
 }
 
 func sign(t testing.TB, u user, method, url string) string {

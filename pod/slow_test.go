@@ -100,7 +100,7 @@ func TestSlowHostsDoNotHoldTheRoomForLargeRDF(t *testing.T) {
 
 	answer()
 	s.anon.get("public/doc", "Accept: "+turtle).Want(200, `"large"`)
-	s.bob.do(http.MethodPatch, "team/doc", sparql, change).Want(200)
+	s.bob.do(http.MethodPatch, "team/doc", sparql, change).Want(204)
 }
 
 func TestUnfinishedUploadsAreBounded(t *testing.T) {

@@ -95,7 +95,7 @@ func TestBodiesOfEverySizeComeBack(t *testing.T) {
 	s := newSite(t)
 	for i, size := range []int{0, 1, 128<<10 - 1, 128 << 10, 128<<10 + 1, 3 << 20, 7, large} {
 		body := noise(byte(i), size)
-		s.alice.put("doc", binary, body).Want(success)
+		s.alice.put("doc", binary, body).WantWritten()
 		s.alice.wantBody("doc", body)
 		s.alice.begin(t, "chunked", -1, body+"!").sendChunked(body+"!").want([]int{201, 204}[min(i, 1)], "")
 		s.alice.wantBody("chunked", body+"!")
@@ -110,7 +110,7 @@ func TestRanges(t *testing.T) {
 	s := newSite(t)
 	for _, size := range []int{100, large} {
 		body := noise(1, size)
-		tag := s.alice.put("doc", binary, body).Want(success).Header.Get("ETag")
+		tag := s.alice.put("doc", binary, body).WantWritten().Header.Get("ETag")
 		for asked, want := range map[string][2]int{
 			"0-0": {0, 1}, "10-19": {10, 20}, "90-": {90, size}, "-7": {size - 7, size}, "5-99999999999999999999": {5, size}, "-9999999": {0, size},
 		} {
@@ -225,7 +225,7 @@ func TestAccessLostDuringAnUploadStopsIt(t *testing.T) {
 		func() { s.alice.delete("team/.acl").Want(204) },
 		func() { s.share("team/doc", s.bob.agent(), "Read") },
 	} {
-		s.alice.put("groups", turtle, members(s.bob)).Want(success)
+		s.alice.put("groups", turtle, members(s.bob)).WantWritten()
 		s.share("team/", "acl:agentGroup <../groups#team>", "Write")
 		up := s.bob.begin(t, "team/doc", large, body).send(body[:large-1])
 		s.wantFiles(t, 1)

@@ -47,7 +47,7 @@ func TestWithoutS3OnlyLargeFilesAreRefused(t *testing.T) {
 	}
 	s.Do(t, servertest.Request{URL: "/readyz"}).Want(http.StatusOK, "degraded")
 	s.Do(t, put("small", 10)).Want(http.StatusCreated)
-	s.Do(t, servertest.Request{Method: http.MethodDelete, URL: "/alice/dropped", Key: &key}).Want(http.StatusOK)
+	s.Do(t, servertest.Request{Method: http.MethodDelete, URL: "/alice/dropped", Key: &key}).Want(http.StatusNoContent)
 	s.Do(t, servertest.Request{URL: "/alice/", Key: &key}).Want(http.StatusOK, "kept", "small")
 	s.Publish(t, key.Sign(t, nostr.Event{Kind: 1}))
 

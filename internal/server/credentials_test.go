@@ -106,7 +106,7 @@ func TestEveryURLInACredentialGoesThroughTheGuard(t *testing.T) {
 
 	s.Do(t, request{URL: private, Auth: selfIssued(key, hidden, s.URL)}).Want(http.StatusUnauthorized, refusal)
 	s.Do(t, withUnverifiedToken(hidden, s.URL, private)).Want(http.StatusUnauthorized, refusal)
-	s.Do(t, patchProfile(alice, key, "INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <"+inside.URL+"> }")).Want(http.StatusOK)
+	s.Do(t, patchProfile(alice, key, "INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <"+inside.URL+"> }")).Want(http.StatusNoContent)
 	s.Do(t, withUnverifiedToken(alice.WebID, inside.URL, private)).Want(http.StatusUnauthorized, refusal)
 	s.Do(t, withWebIDHint(t, private, inside.URL+"/hint#me")).Want(http.StatusForbidden)
 	s.Publish(t, claim(t, key, webid.ID(inside.URL+"/claim#me")))

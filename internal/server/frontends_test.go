@@ -16,7 +16,6 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
-	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
@@ -81,9 +80,7 @@ func (o podOperation) send(r servertest.Request) fault.Code {
 	if answer.Status/100 == 2 {
 		return allowed
 	}
-	var refusal problem.Error
-	answer.Decode(&refusal)
-	return refusal.Code
+	return answer.Problem().Code
 }
 
 func (o podOperation) solidRequest() servertest.Request {

@@ -58,7 +58,7 @@ func TestRemovingOrRevokingAKeyHoldsFromTheNextRequest(t *testing.T) {
 			t.Errorf("%s: after a signed sign-up the DID document names %v", name, got)
 		}
 
-		s.Do(t, patchProfile(owner, key, update)).Want(http.StatusOK)
+		s.Do(t, patchProfile(owner, key, update)).Want(http.StatusNoContent)
 		s.Do(t, private).Want(http.StatusForbidden)
 		if got := resolve(t, s, key).AlsoKnownAs; got != nil {
 			t.Errorf("%s: the DID document still names %v", name, got)
@@ -88,7 +88,7 @@ func TestLinksExplainsEachSide(t *testing.T) {
 	s, key := servertest.Start(t), newKey(t)
 	listing, claimed := s.SignUp(t, "listing", nil), s.SignUp(t, "claimed", nil)
 	s.Do(t, request{URL: "/.links/" + key.Hex()}).Want(http.StatusOK, `"links": []`, "nostrpod signup")
-	s.Do(t, patchProfile(listing, nil, "INSERT DATA { <#me> owl:sameAs <"+key.DID()+"> }")).Want(http.StatusOK)
+	s.Do(t, patchProfile(listing, nil, "INSERT DATA { <#me> owl:sameAs <"+key.DID()+"> }")).Want(http.StatusNoContent)
 	s.Publish(t, claim(t, key, claimed.WebID, claimed.WebID+"x", webid.ID(s.URL+"/claimed/private/#me")))
 
 	var report bridge.Report
@@ -112,7 +112,7 @@ func TestASlowHostDoesNotDelayWhatLocalFactsAllow(t *testing.T) {
 	s, key := servertest.Start(t, "--resolver", remote.URL), newKey(t)
 	owner := s.SignUp(t, "alice", key)
 	use := func() {
-		s.Do(t, request{Method: http.MethodPut, URL: owner.Pod + "private/a", Type: "text/plain", Body: "a", Key: key}).Want(http.StatusOK)
+		s.Do(t, request{Method: http.MethodPut, URL: owner.Pod + "private/a", Type: "text/plain", Body: "a", Key: key}).WantWritten()
 		s.Do(t, request{URL: owner.Pod + "private/a", Key: key}).Want(http.StatusOK)
 		s.Do(t, request{URL: owner.Pod + "public/", Key: newKey(t)}).Want(http.StatusOK)
 	}
@@ -181,5 +181,5 @@ func TestAnOwnersSecondLocalWebIDNeedsNoOtherHost(t *testing.T) {
 	put(host, "/bob/doc", "")
 	put(host, "/bob/doc.acl", "@prefix : <http://www.w3.org/ns/auth/acl#> . [] a :Authorization; :agent <"+string(second)+">; :accessTo <doc>; :mode :Write .")
 	s.Publish(t, claim(t, key, webid.ID(remote.URL+"/card#me"), second))
-	s.Do(t, request{Method: http.MethodPut, URL: "/bob/doc", Type: "text/turtle", Body: " ", Key: key}).Want(http.StatusOK)
+	s.Do(t, request{Method: http.MethodPut, URL: "/bob/doc", Type: "text/turtle", Body: " ", Key: key}).Want(http.StatusNoContent)
 }

@@ -60,7 +60,7 @@ func TestAnotherResolverIsAskedOnlyAboutUnknownKeys(t *testing.T) {
 	s := servertest.Start(t, "--resolver", other.URL+"/.well-known/did/nostr")
 	owner := s.SignUp(t, "alice", nil)
 	webID.Store(owner.WebID)
-	s.Do(t, patchProfile(owner, nil, fmt.Sprintf("INSERT DATA { <#me> owl:sameAs <%s>, <%s> }", key.DID(), impersonated.DID()))).Want(http.StatusOK)
+	s.Do(t, patchProfile(owner, nil, fmt.Sprintf("INSERT DATA { <#me> owl:sameAs <%s>, <%s> }", key.DID(), impersonated.DID()))).Want(http.StatusNoContent)
 
 	s.Do(t, request{URL: "/alice/private/", Key: key}).Want(http.StatusOK)
 	if document := resolve(t, s, key); document.Profile.Name != "far" || document.VerificationMethod[0].PublicKeyMultibase != "fe70102"+key.Hex() {

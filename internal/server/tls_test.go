@@ -35,7 +35,7 @@ func TestWebIDTLS(t *testing.T) {
 	s := servertest.Start(t, "--url", "https://localhost", "--signup", "open")
 	alice := s.SignUp(t, "alice", nil)
 	const entry = `<%s> <http://www.w3.org/ns/auth/cert#key> [ <http://www.w3.org/ns/auth/cert#modulus> "00%X"; <http://www.w3.org/ns/auth/cert#exponent> 65537 ] .`
-	s.Do(t, patchProfile(alice, nil, "INSERT DATA {"+fmt.Sprintf(entry, "#me", own.N)+fmt.Sprintf(entry, "#other", stranger.N)+"}")).Want(http.StatusOK)
+	s.Do(t, patchProfile(alice, nil, "INSERT DATA {"+fmt.Sprintf(entry, "#me", own.N)+fmt.Sprintf(entry, "#other", stranger.N)+"}")).Want(http.StatusNoContent)
 
 	serving, file, roots := selfSigned(stranger), filepath.Join(t.TempDir(), "tls.pem"), x509.NewCertPool()
 	roots.AddCert(serving.Leaf)

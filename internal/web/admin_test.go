@@ -24,7 +24,7 @@ func TestNobodyButAnAdminManages(t *testing.T) {
 	s, admin := startWithAdmin(t)
 	mallory := member(t, s, "mallory")
 	// A profile may list any key, an admin's too.
-	mallory.post("/.account/api/keys", object{"key": admin.key.Hex()}).Want(http.StatusOK)
+	mallory.post("/.account/api/keys", object{"key": admin.key.Hex()}).Want(http.StatusNoContent)
 	body := object{"name": "mallory", "quota": "1TiB", "key": admin.key.Hex()}
 	for _, action := range []string{"quota", "delete", "invites", "invites/revoke", "bans", "bans/lift"} {
 		for _, v := range []visitor{guest(t, s), mallory, signIn(t, s, testkit.NewKey(t))} {
@@ -46,14 +46,14 @@ func TestAPodsOwnQuotaHoldsFromTheNextWrite(t *testing.T) {
 	for i, step := range []struct {
 		quota, body string
 		want        int
-	}{{"1 mib", large, http.StatusOK}, {"default", "x", http.StatusInsufficientStorage}, {"2MiB", large, http.StatusOK}, {"1B", "x", http.StatusInsufficientStorage}} {
-		admin.post("/.admin/api/quota", object{"name": "alice", "quota": step.quota}).Want(http.StatusOK)
+	}{{"1 mib", large, http.StatusCreated}, {"default", "x", http.StatusInsufficientStorage}, {"2MiB", large, http.StatusCreated}, {"1B", "x", http.StatusInsufficientStorage}} {
+		admin.post("/.admin/api/quota", object{"name": "alice", "quota": step.quota}).Want(http.StatusNoContent)
 		s.Do(t, request{Method: http.MethodPut, URL: "/alice/public/" + strconv.Itoa(i), Key: &alice.key, Type: "text/plain", Body: step.body}).Want(step.want)
 		bob.upload("/private/large", "text/plain", large[:120<<10]).Want(http.StatusInsufficientStorage)
 	}
 	// A full pod can still take access away, and shrink.
-	alice.share("/public/2", "me").Want(http.StatusOK)
-	alice.post("/.account/api/files/delete", object{"path": "/public/"}).Want(http.StatusOK)
+	alice.share("/public/2", "me").Want(http.StatusNoContent)
+	alice.post("/.account/api/files/delete", object{"path": "/public/"}).Want(http.StatusNoContent)
 
 	admin.post("/.admin/api/quota", object{"name": "alice", "quota": "0"}).Want(http.StatusBadRequest, "above zero")
 	admin.post("/.admin/api/quota", object{"name": "carol", "quota": "1MiB"}).Want(http.StatusNotFound)
@@ -68,7 +68,7 @@ func TestABanHoldsAndIsLiftedAtOnce(t *testing.T) {
 	publishProfile(t, s, key, object{"name": "Loud"})
 	document := request{URL: "/.well-known/did/nostr/" + key.Hex()}
 
-	admin.post("/.admin/api/bans", object{"key": key.DID(), "reason": "<b>spam"}).Want(http.StatusOK)
+	admin.post("/.admin/api/bans", object{"key": key.DID(), "reason": "<b>spam"}).Want(http.StatusNoContent)
 	admin.open("/.admin/").Want(http.StatusOK, "&lt;b&gt;spam")
 	lacks(t, s.Do(t, document), "Loud")
 	// An ephemeral event never reaches the store, so this shows that the relay itself knows of the ban.
@@ -76,7 +76,7 @@ func TestABanHoldsAndIsLiftedAtOnce(t *testing.T) {
 		t.Error("the relay took a banned key's event")
 	}
 
-	admin.post("/.admin/api/bans/lift", object{"key": key.Hex()}).Want(http.StatusOK)
+	admin.post("/.admin/api/bans/lift", object{"key": key.Hex()}).Want(http.StatusNoContent)
 	s.Do(t, document).Want(http.StatusOK, "Loud")
 	s.Publish(t, key.Sign(t, nostr.Event{Kind: 1}))
 }

@@ -96,7 +96,7 @@ func TestTheDoctorNamesEachFaultAndAgreesWithAccessControl(t *testing.T) {
 
 			var links bridge.Report
 			s.Do(t, request{URL: "/.links/" + key.Hex()}).Decode(&links)
-			alice.share("/private/file", "people", object{"id": id}).Want(http.StatusOK)
+			alice.share("/private/file", "people", object{"id": id}).Want(http.StatusNoContent)
 			opens := s.Do(t, request{URL: "/alice/private/file", Key: &key}).Status == http.StatusOK
 			if opens != c.holds || links.Links[0].Holds != c.holds || (report.Status != doctor.Fail) != c.holds {
 				t.Errorf("the file opens: %v; /.links: %v; the doctor: %s; want %v", opens, links.Links[0].Holds, report.Status, c.holds)
@@ -138,13 +138,13 @@ func TestOnlyTheOwnerIsOfferedARemedy(t *testing.T) {
 	alice, bob := member(t, s, "alice"), member(t, s, "bob")
 	s.Do(t, request{Method: http.MethodPut, URL: "/alice/profile/card", Key: &alice.key, Type: "application/ld+json", Body: fmt.Sprintf(`[{
 		"@id": %q, "https://w3id.org/security#authenticationMethod": {"@id": "#k", "@type": "https://w3id.org/security#Multikey",
-		"https://w3id.org/security#controller": {"@id": "#me"}, "https://w3id.org/security#publicKeyMultibase": "fe70102%s"}}]`, alice.webID, alice.key.Hex())}).Want(http.StatusOK)
+		"https://w3id.org/security#controller": {"@id": "#me"}, "https://w3id.org/security#publicKeyMultibase": "fe70102%s"}}]`, alice.webID, alice.key.Hex())}).Want(http.StatusNoContent)
 	wantFaults(t, examine(t, s, alice.webID), "kind0:warn claim:warn backlink:warn shape:warn issuer:warn")
 	page := "/.doctor?q=" + alice.key.Hex()
 	alice.open(page).Want(http.StatusOK, `data-remedy="claim"`, `data-remedy="link"`, `data-remedy="restore"`)
 	lacks(t, bob.open(page), "data-remedy")
 
-	alice.post("/.account/api/profile/restore", object{}).Want(http.StatusOK)
+	alice.post("/.account/api/profile/restore", object{}).Want(http.StatusNoContent)
 	wantFaults(t, examine(t, s, alice.webID), "kind0:warn claim:warn backlink:warn")
 }
 
@@ -247,7 +247,7 @@ func TestTheDoctorJudgesABoundTokenWithOrWithoutItsProof(t *testing.T) {
 	wantFaults(t, examineToken(t, s, doctor.Credential{Token: token, Proof: once, Method: "PUT"}), "accepted:fail", "for the method GET")
 	guest(t, s).do(request{URL: target, Auth: "DPoP " + token}, "DPoP", once).Want(http.StatusOK)
 
-	alice.post("/.account/api/apps/remove", object{"client": script["client_id"]}).Want(http.StatusOK)
+	alice.post("/.account/api/apps/remove", object{"client": script["client_id"]}).Want(http.StatusNoContent)
 	wantFaults(t, examineToken(t, s, doctor.Credential{Token: token}), "accepted:fail", "has ended")
 }
 

@@ -48,7 +48,7 @@ func TestAFileRunsNothingWithTheSession(t *testing.T) {
 			{"image/svg+xml", "", "inline"},
 			{"application/xhtml+xml", strings.Repeat("large ", 200_000), "attachment"},
 		} {
-			alice.upload("/private/a%22b", file.mediaType, file.body).Want(http.StatusOK)
+			alice.upload("/private/a%22b", file.mediaType, file.body).WantWritten()
 			got := alice.open(fileURL("/private/a%22b")).Want(http.StatusOK)
 			policy := got.Header.Get("Content-Security-Policy")
 			if got.Body != file.body || !strings.HasPrefix(policy, "sandbox") || strings.Contains(policy, "allow-s") ||
@@ -76,7 +76,7 @@ func TestSharingGrantsWhatItSays(t *testing.T) {
 		{file, "folder", "-- -- r- rw rw", "2 people"},
 		{folder, "me", "-- -- -- -- rw", "Only me"},
 	} {
-		alice.share(step.path, step.audience, people...).Want(http.StatusOK)
+		alice.share(step.path, step.audience, people...).Want(http.StatusNoContent)
 		var got []string
 		for _, key := range []*testkit.Key{nil, &stranger, &reader, &editor.key, &alice.key} {
 			may := []byte("--")
@@ -116,12 +116,12 @@ func TestRulesThatThePageCannotShowAreNotCalledPrivate(t *testing.T) {
 	} {
 		s.Do(t, request{Method: http.MethodPut, URL: "/alice/private/.acl", Key: &alice.key, Type: "text/turtle", Body: `
 			@prefix acl: <http://www.w3.org/ns/auth/acl#>. @prefix foaf: <http://xmlns.com/foaf/0.1/>.
-			<#rule> a acl:Authorization; ` + rule + "."}).Want(http.StatusOK)
+			<#rule> a acl:Authorization; ` + rule + "."}).Want(http.StatusNoContent)
 		alice.open("/.account/files?path=/private/").Want(http.StatusOK, "Custom</a>")
 		alice.open("/.account/share?path=/private/").Want(http.StatusOK, "cannot show")
 	}
 	// Those rules locked the owner out too.
-	alice.share("/private/", "me").Want(http.StatusOK)
+	alice.share("/private/", "me").Want(http.StatusNoContent)
 	alice.upload("/private/back.txt", "text/plain", "x").Want(http.StatusCreated)
 }
 
@@ -138,7 +138,7 @@ func TestALongFolderIsPagedAndDeletedWhole(t *testing.T) {
 		alice.upload(fmt.Sprintf("/public/many/n%%20%03d", i), "text/plain", "x").Want(http.StatusCreated)
 	}
 	alice.upload("/public/many/z/deep/file", "text/plain", "x").Want(http.StatusCreated)
-	alice.share("/public/many/z/", "me").Want(http.StatusOK)
+	alice.share("/public/many/z/", "me").Want(http.StatusNoContent)
 	for first, base := range map[string]string{"/alice/public/many/": "/alice/public/many/", "/.account/files?path=/public/many/": ""} {
 		page := alice.open(first).Want(http.StatusOK, "n 199<")
 		lacks(t, page, "n 200<")
@@ -146,7 +146,7 @@ func TestALongFolderIsPagedAndDeletedWhole(t *testing.T) {
 		lacks(t, alice.open(base+html.UnescapeString(next[1])).Want(http.StatusOK, "n 200<", "n 204<"), "n 199<", "Next page")
 	}
 
-	alice.post("/.account/api/files/delete", object{"path": "/public/many/"}).Want(http.StatusOK)
+	alice.post("/.account/api/files/delete", object{"path": "/public/many/"}).Want(http.StatusNoContent)
 	s.Do(t, request{URL: "/alice/public/many/"}).Want(http.StatusNotFound)
 	if after := used(); after != before {
 		t.Errorf("the pod holds %v, and held %v before", after, before)
@@ -165,12 +165,12 @@ func TestADeletedAccountLeavesNothingAndKeepsItsName(t *testing.T) {
 	alice.upload("/public/own", "text/plain", strings.Repeat("hers ", 100_000)).Want(http.StatusCreated)
 	alice.upload("/public/common", "text/plain", common).Want(http.StatusCreated)
 	bob.upload("/private/common", "text/plain", common).Want(http.StatusCreated)
-	bob.share("/private/common", "people", object{"id": alice.webID}).Want(http.StatusOK)
+	bob.share("/private/common", "people", object{"id": alice.webID}).Want(http.StatusNoContent)
 	s.Do(t, request{URL: "/bob/private/common", Key: &alice.key}).Want(http.StatusOK)
 	s.Do(t, request{URL: "/alice/public/own"}).Want(http.StatusOK)
 
 	alice.post("/.account/api/delete", object{"name": "bob"}).Want(http.StatusBadRequest, "Nothing has been deleted")
-	alice.post("/.account/api/delete", object{"name": " Alice "}).Want(http.StatusOK)
+	alice.post("/.account/api/delete", object{"name": " Alice "}).Want(http.StatusNoContent)
 
 	s.Do(t, request{URL: "/alice/public/own"}).Want(http.StatusNotFound)
 	s.Do(t, request{URL: "/bob/private/common", Key: &alice.key}).Want(http.StatusForbidden)

@@ -31,7 +31,7 @@ func guest(t *testing.T, s *servertest.Server) visitor { return visitor{t: t, s:
 
 func signIn(t *testing.T, s *servertest.Server, key testkit.Key) visitor {
 	t.Helper()
-	answer := s.Do(t, request{Method: http.MethodPost, URL: "/idp/login/nostr", Key: &key}).Want(http.StatusOK)
+	answer := s.Do(t, request{Method: http.MethodPost, URL: "/idp/login/nostr", Key: &key}).Want(http.StatusNoContent)
 	cookie, _, _ := strings.Cut(answer.Header.Get("Set-Cookie"), ";")
 	return visitor{t: t, s: s, cookie: cookie, key: key}
 }

@@ -44,18 +44,18 @@ func TestAPrivateProfileStaysPrivate(t *testing.T) {
 	alice := member(t, s, "alice")
 	host := otherHost(t, map[string][2]string{"/me.png": {"image/png", png}})
 	s.Do(t, request{Method: http.MethodPatch, URL: "/alice/profile/card", Key: &alice.key, Type: "application/sparql-update",
-		Body: `PREFIX v: <http://www.w3.org/2006/vcard/ns#> INSERT DATA { <#me> v:fn "Hidden Name"; v:hasPhoto <` + host + `/me.png> }`}).Want(http.StatusOK)
+		Body: `PREFIX v: <http://www.w3.org/2006/vcard/ns#> INSERT DATA { <#me> v:fn "Hidden Name"; v:hasPhoto <` + host + `/me.png> }`}).Want(http.StatusNoContent)
 	query, stranger := url.QueryEscape(alice.webID), guest(t, s)
 	stranger.open("/.id?q="+query).Want(http.StatusOK, "Hidden Name", "nostr-key-1")
 	stranger.open("/.id/picture?of="+query).Want(http.StatusOK, png)
 
-	s.Do(t, request{Method: http.MethodDelete, URL: "/alice/profile/.acl", Key: &alice.key}).Want(http.StatusOK)
+	s.Do(t, request{Method: http.MethodDelete, URL: "/alice/profile/.acl", Key: &alice.key}).Want(http.StatusNoContent)
 	stranger.open("/alice/profile/card").Want(http.StatusUnauthorized)
 	for _, page := range []string{"/.id?q=" + query, "/.doctor?q=" + query, "/.doctor?q=" + alice.key.Hex(), "/.id/picture?of=" + query} {
 		lacks(t, stranger.open(page).Want(http.StatusOK), "Hidden Name", "nostr-key-1", png, "data-remedy")
 	}
 	alice.open("/.doctor?q="+query).Want(http.StatusOK, `data-remedy="publish"`)
-	alice.share("/profile/card", "anyone").Want(http.StatusOK)
+	alice.share("/profile/card", "anyone").Want(http.StatusNoContent)
 	stranger.open("/alice/profile/card").Want(http.StatusOK, "Hidden Name")
 }
 
@@ -64,7 +64,7 @@ func TestListingAStrangersKeyDoesNotTakeTheirName(t *testing.T) {
 	s := servertest.Start(t)
 	mallory, famous := member(t, s, "mallory"), testkit.NewKey(t)
 	publishProfile(t, s, famous, object{"name": "Famous"})
-	mallory.post("/.account/api/keys", object{"key": famous.Hex()}).Want(http.StatusOK)
+	mallory.post("/.account/api/keys", object{"key": famous.Hex()}).Want(http.StatusNoContent)
 
 	lacks(t, mallory.open("/mallory/profile/card").Want(http.StatusOK), "Famous")
 	page := mallory.open("/.id?q=" + famous.DID()).Want(http.StatusSeeOther).Header.Get("Location")

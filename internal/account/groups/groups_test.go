@@ -42,7 +42,7 @@ func newFixture(t *testing.T, args ...string) *fixture {
 
 func (w *fixture) shareWith(group string) {
 	w.Do(w.t, request{Method: http.MethodPut, URL: w.file + ".acl", Type: "text/turtle", Key: &w.alice, Body: `@prefix acl: <` + ns.ACL + `>.
-		<#r> a acl:Authorization; acl:agentGroup <` + group + `>; acl:accessTo <diary.txt>; acl:mode acl:Read.`}).Want(200)
+		<#r> a acl:Authorization; acl:agentGroup <` + group + `>; acl:accessTo <diary.txt>; acl:mode acl:Read.`}).WantWritten()
 }
 
 // sign dates each event after the last.
@@ -71,7 +71,7 @@ func (w *fixture) readsAs(who account.Welcome, status int) {
 
 func (w *fixture) sameAs(who account.Welcome, verb string, key testkit.Key) {
 	w.Do(w.t, request{Method: http.MethodPatch, URL: who.WebID.Document(), Type: "application/sparql-update", Auth: "Bearer " + who.Token,
-		Body: verb + ` DATA { <#me> <` + ns.OWL + `sameAs> <` + key.DID() + `> }`}).Want(200)
+		Body: verb + ` DATA { <#me> <` + ns.OWL + `sameAs> <` + key.DID() + `> }`}).Want(204)
 }
 
 // wantMembers reads the group as another server would.
@@ -208,7 +208,7 @@ func TestASignUpIsAClaimUntilItsKeyIsRevoked(t *testing.T) {
 	w.reads(second, 200)
 	w.wantMembers(w.group, first.DID(), string(bob.WebID))
 
-	w.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys/revoke?account=bob", Key: &second, Body: `{"key": "` + first.Hex() + `"}`}).Want(200)
+	w.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys/revoke?account=bob", Key: &second, Body: `{"key": "` + first.Hex() + `"}`}).Want(204)
 	w.reads(second, 403)
 	w.wantMembers(w.group, first.DID())
 }
@@ -263,9 +263,9 @@ func TestSharingByTheAccountAPI(t *testing.T) {
 			Body: `{"path": "/private/diary.txt", "audience": "people", "groups": [` + groups + `]}`})
 	}
 	write := request{Method: http.MethodPut, URL: w.file, Type: "text/plain", Body: "Bob was here", Key: &bob}
-	share(`{"id": "` + w.group + `", "edits": true}`).Want(200)
-	w.Do(t, write).Want(200)
-	share(`{"id": "` + w.group + `"}`).Want(200)
+	share(`{"id": "` + w.group + `", "edits": true}`).Want(204)
+	w.Do(t, write).Want(204)
+	share(`{"id": "` + w.group + `"}`).Want(204)
 	w.Do(t, write).Want(403)
 	w.reads(bob, 200)
 	share(`{"id": "http://x/>; acl:agentClass <y"}`).Want(400, "not the URL of a group")

@@ -41,7 +41,7 @@ func join(t *testing.T, s *servertest.Server, name string) member {
 
 func (m member) put(path, mediaType, body string) {
 	m.t.Helper()
-	m.Do(m.t, request{Method: http.MethodPut, URL: m.pod + path, Type: mediaType, Body: body, Key: m.key}).Want(http.StatusOK)
+	m.Do(m.t, request{Method: http.MethodPut, URL: m.pod + path, Type: mediaType, Body: body, Key: m.key}).WantWritten()
 }
 
 func (m member) get(path string) servertest.Response {

@@ -136,7 +136,7 @@ func TestRestoringHereKeepsEveryByte(t *testing.T) {
 	exported := m.export()
 	_, err := importInto(t.Context(), t, m.Server, opened(exported), moving.ImportOptions{})
 	testkit.WantError(t, err, "choose another with --name")
-	m.Do(t, request{Method: http.MethodPost, URL: "/.account/api/delete", Type: "application/json", Body: `{"name": "alice"}`, Key: m.key}).Want(http.StatusOK)
+	m.Do(t, request{Method: http.MethodPost, URL: "/.account/api/delete", Type: "application/json", Body: `{"name": "alice"}`, Key: m.key}).Want(http.StatusNoContent)
 	_, err = importInto(t.Context(), t, m.Server, opened(exported), moving.ImportOptions{})
 	testkit.WantError(t, err, "--reuse-name")
 
@@ -151,7 +151,7 @@ func TestTheOldIssuerStaysIfAsked(t *testing.T) {
 	t.Parallel()
 	from, s := join(t, servertest.Start(t, "--single-user"), "alice"), servertest.Start(t)
 	from.Do(t, request{Method: http.MethodPatch, URL: from.pod + "profile/card", Key: from.key, Type: "application/sparql-update",
-		Body: `INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <https://third.example>, <` + from.URL + `/> }`}).Want(http.StatusOK)
+		Body: `INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <https://third.example>, <` + from.URL + `/> }`}).Want(http.StatusNoContent)
 	report := mustImport(t, s, opened(from.export()), moving.ImportOptions{Name: "left"})
 	member{s, t, report.Pod, from.key}.wantIssuers(s.URL, "https://third.example")
 	report = mustImport(t, s, opened(from.export()), moving.ImportOptions{Name: "both", KeepIssuer: true})
@@ -164,9 +164,9 @@ func TestAnExportIsTheMembersAlone(t *testing.T) {
 	alice, bob, carol := join(t, s, "alice"), join(t, s, "bob"), testkit.NewKey(t)
 	bob.put("public/his.txt", "text/plain", "Bob's own")
 	// Anybody can list a stranger's key.
-	s.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys", Type: "application/json", Body: `{"key": "` + carol.Hex() + `"}`, Key: alice.key}).Want(http.StatusOK)
+	s.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys", Type: "application/json", Body: `{"key": "` + carol.Hex() + `"}`, Key: alice.key}).Want(http.StatusNoContent)
 	s.Do(t, request{Method: http.MethodPost, URL: "/.account/api/password", Type: "application/json",
-		Body: `{"email": "alice@example.org", "newPassword": "secret"}`, Key: alice.key}).Want(http.StatusOK)
+		Body: `{"email": "alice@example.org", "newPassword": "secret"}`, Key: alice.key}).Want(http.StatusNoContent)
 	to := func(key *testkit.Key) nostr.Tags { return nostr.Tags{{"p", key.Hex()}} }
 	var want []string
 	for _, event := range []*nostr.Event{

@@ -76,7 +76,7 @@ func TestThreeFieldsFollowTheKind0AndNothingElseChanges(t *testing.T) {
 	s := servertest.Start(t, "--subdomains")
 	alice := signUp(t, s, "alice")
 	s.Do(t, request{Method: http.MethodPatch, URL: alice.id.Document(), Type: "application/sparql-update", Key: &alice.Key,
-		Body: `INSERT DATA { <#me> <` + note + `> "her own words". <#cat> <` + name + `> "Tom" }`}).Want(200)
+		Body: `INSERT DATA { <#me> <` + note + `> "her own words". <#cat> <` + name + `> "Tom" }`}).Want(204)
 	_, before := alice.card()
 
 	const tricky = "Al\"ice>. <#me> <p> \\ \n\x00 🙂"
@@ -105,7 +105,7 @@ func TestNothingIsCopiedWhenOffOrFromARevokedKey(t *testing.T) {
 		u.post("profile/follow", "").Want(204)
 	}
 	stopped.post("profile/unfollow", "").Want(204)
-	robbed.post("keys/revoke", `{"key": "`+robbed.Hex()+`", "force": true}`).Want(200)
+	robbed.post("keys/revoke", `{"key": "`+robbed.Hex()+`", "force": true}`).Want(204)
 	for _, u := range []*user{never, stopped, robbed} {
 		s.Publish(t, u.profile(texts{"name": "changed"}))
 	}

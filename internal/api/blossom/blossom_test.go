@@ -97,7 +97,7 @@ func (u *user) allow(name, own, readers string) {
 	if readers != "" {
 		acl += " <#r> a acl:Authorization; " + readers + "; " + subject + "; acl:mode acl:Read."
 	}
-	u.solid(http.MethodPut, name+".acl", "text/turtle", acl).Want(200)
+	u.solid(http.MethodPut, name+".acl", "text/turtle", acl).WantWritten()
 }
 
 func (u *user) used() int64 {
@@ -270,8 +270,11 @@ func TestEveryPartOfATokenIsChecked(t *testing.T) {
 	s := servertest.Start(t)
 	alice := member(t, s, "alice")
 	alice.upload("text/plain", "kept").Want(201)
-	for _, r := range []struct{ verb, method, path, body string }{
-		{"upload", http.MethodPut, "/upload", "kept"}, {"delete", http.MethodDelete, "/" + hashOf("kept"), ""},
+	for _, r := range []struct {
+		verb, method, path, body string
+		success                  int
+	}{
+		{"upload", http.MethodPut, "/upload", "kept", 200}, {"delete", http.MethodDelete, "/" + hashOf("kept"), "", 204},
 	} {
 		verb, file, later := nostr.Tag{"t", r.verb}, x("kept"), expiry(600)
 		sign := func(tags ...nostr.Tag) string { return encode(alice.Sign(t, nostr.Event{Kind: 24242, Tags: tags})) }
@@ -303,7 +306,7 @@ func TestEveryPartOfATokenIsChecked(t *testing.T) {
 			}
 		}
 		good := sign(verb, x("other"), file, later, nostr.Tag{"server", "example.org"}, nostr.Tag{"server", s.URL + "/"})
-		s.Do(t, request{Method: r.method, URL: r.path, Body: r.body, Auth: good}).Want(200)
+		s.Do(t, request{Method: r.method, URL: r.path, Body: r.body, Auth: good}).Want(r.success)
 	}
 	s.Do(t, request{URL: "/list/" + alice.Hex(), Auth: alice.token("get")}).Want(401)
 	s.Do(t, request{URL: "/" + hashOf("kept"), Auth: alice.token("list")}).Want(401)

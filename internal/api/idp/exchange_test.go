@@ -88,7 +88,7 @@ func TestACLConditionsSeeTheIssuerAndClientOfAnExchangedToken(t *testing.T) {
 	f := newFlow(t)
 	require := func(condition string) {
 		f.server.Do(t, request{Method: http.MethodPut, URL: f.user.Pod + "private/.acl", Key: f.key, Type: "text/turtle", Body: `@prefix : <http://www.w3.org/ns/auth/acl#> .
-			[] a :Authorization; :agent <../profile/card#me>; :accessTo <./>; :mode :Read; :condition [ ` + condition + ` ] .`}).Want(http.StatusOK)
+			[] a :Authorization; :agent <../profile/card#me>; :accessTo <./>; :mode :Read; :condition [ ` + condition + ` ] .`}).Want(http.StatusNoContent)
 	}
 	issued, selfSigned := f.tokens(), f.selfSigned(f.server.URL)
 	fromApp, fromKey := f.get(f.exchange(f.user.Pod, issued.ID, bridge.IDToken)).Access, f.get(f.exchange(f.user.Pod, selfSigned, bridge.SelfSignedJWT)).Access

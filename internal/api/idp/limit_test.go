@@ -1,6 +1,7 @@
 package idp_test
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"strings"
@@ -37,7 +38,7 @@ func TestAnAppLimitedToAFolder(t *testing.T) {
 	f := newFlow(t)
 	bob := f.server.SignUp(t, "bob", nil)
 	f.server.Do(t, request{Method: http.MethodPut, URL: "/bob/private/.acl", Auth: "Bearer " + bob.Token, Type: "text/turtle", Body: `@prefix : <http://www.w3.org/ns/auth/acl#> .
-		[] a :Authorization; :agent </alice/profile/card#me>; :accessTo <./>; :default <./>; :mode :Read, :Write .`}).Want(http.StatusOK)
+		[] a :Authorization; :agent </alice/profile/card#me>; :accessTo <./>; :default <./>; :mode :Read, :Write .`}).Want(http.StatusNoContent)
 	full := f.tokens()
 	f.asApp(full.Access, "GET /bob/private/").Want(http.StatusOK)
 
@@ -46,7 +47,8 @@ func TestAnAppLimitedToAFolder(t *testing.T) {
 		"PUT apps/notes/deep/a", "GET apps/notes/", "POST apps/notes/", "PATCH apps/notes/b", "DELETE apps/notes/b", "PUT apps/notes/deep/a.meta",
 		"GET public/", "GET profile/card", "POST inbox/",
 	} {
-		f.asApp(issued.Access, allowed).Want(http.StatusOK)
+		method, _, _ := strings.Cut(allowed, " ")
+		f.asApp(issued.Access, allowed).Want(cmp.Or(map[string]int{"GET": http.StatusOK, "DELETE": http.StatusNoContent}[method], http.StatusCreated))
 	}
 	for _, refused := range []string{
 		"GET private/", "GET apps/", "PUT apps/notes2/a", "PUT apps/other", "POST apps/", "PUT public/a", "PATCH private/a", "PATCH profile/card", "GET inbox/",

@@ -128,7 +128,7 @@ func TestAClientIDDocumentBoundsWhatItsAppGets(t *testing.T) {
 	f.app = apps.Registration{Client: apps.Client{ID: f.user.Pod + "public/app"}}
 	publish := func(more string) {
 		document := fmt.Sprintf(`{"client_id": %q, "redirect_uris": [%q], %s}`, f.app.ID, callback, more)
-		f.server.Do(t, request{Method: http.MethodPut, URL: f.app.ID, Type: "application/json", Body: document, Key: f.key}).Want(http.StatusOK)
+		f.server.Do(t, request{Method: http.MethodPut, URL: f.app.ID, Type: "application/json", Body: document, Key: f.key}).WantWritten()
 	}
 	for more, offline := range map[string]bool{`"scope": "openid webid"`: false, `"scope": "webid offline_access"`: true, `"grant_types": ["authorization_code"]`: false} {
 		if publish(more); (f.tokens().Refresh != "") != offline {

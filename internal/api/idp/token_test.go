@@ -159,7 +159,7 @@ func TestLosingACredentialEndsItsSignIns(t *testing.T) {
 		},
 		"a key edited out of the profile": func(f *flow) {
 			f.server.Do(f, request{Method: http.MethodPatch, URL: f.user.WebID.Document(), Key: f.key, Type: "application/sparql-update",
-				Body: "DELETE DATA { <#me> <https://w3id.org/security#authenticationMethod> <#nostr-key-1> }"}).Want(http.StatusOK)
+				Body: "DELETE DATA { <#me> <https://w3id.org/security#authenticationMethod> <#nostr-key-1> }"}).Want(http.StatusNoContent)
 		},
 		"a changed password": func(f *flow) {
 			f.post(request{URL: "/.account/api/password", Key: f.key, Body: `{"newPassword": "another"}`}).Want(http.StatusNoContent)

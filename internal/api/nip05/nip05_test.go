@@ -63,7 +63,7 @@ func TestOnlyWhatTheHolderSignedIsPublished(t *testing.T) {
 	s.Publish(t, second.Sign(t, nostr.Event{Content: claim + `, "nip05": "Bob@` + strings.TrimPrefix(s.URL, "http://") + `"}`}))
 	wantKey(t, s, "bob", second.Hex())
 
-	s.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys/revoke", Auth: "Bearer " + made.Token, Body: `{"key": "` + second.Hex() + `"}`}).Want(200)
+	s.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys/revoke", Auth: "Bearer " + made.Token, Body: `{"key": "` + second.Hex() + `"}`}).Want(204)
 	wantKey(t, s, "bob", first.Hex())
 	s.Publish(t, first.Sign(t, nostr.Event{Content: "{}", CreatedAt: nostr.Now() + 1}))
 	wantKey(t, s, "bob", "")

@@ -91,7 +91,7 @@ func TestADeletedAccountsNameIsNotSuggested(t *testing.T) {
 	b := newBrowser(t, s)
 	s.Publish(t, key.Sign(t, nostr.Event{Content: `{"name": "Gone"}`}))
 	s.SignUp(t, "gone", key)
-	b.do(request{URL: "/.account/api/delete", Body: `{"name": "gone"}`, Key: key}).Want(http.StatusOK)
+	b.do(request{URL: "/.account/api/delete", Body: `{"name": "gone"}`, Key: key}).Want(http.StatusNoContent)
 	b.do(request{URL: "/idp/login/nostr", Key: key})
 	b.do(request{Method: http.MethodGet, URL: "/idp/nostr-login"}).Want(http.StatusOK, `value="`+account.ShortName(key.Public))
 }

@@ -141,7 +141,7 @@ func (m *hookedWriter) Write(data []byte) (int, error) {
 func TestABlobDeletedDuringABackupIsInIt(t *testing.T) {
 	s, key, _ := populatedServer(t)
 	do := func(method, path string, size int) {
-		s.Do(t, servertest.Request{Method: method, URL: "/alice/" + path, Type: "text/plain", Body: strings.Repeat("y", size), Key: key}).Want(http.StatusOK)
+		s.Do(t, servertest.Request{Method: method, URL: "/alice/" + path, Type: "text/plain", Body: strings.Repeat("y", size), Key: key}).WantWritten()
 	}
 	// The database is then larger than any buffer, so no blob has been opened at the first write.
 	for _, name := range []string{"1", "2", "3"} {

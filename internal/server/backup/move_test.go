@@ -108,7 +108,7 @@ func TestAnInterruptedMoveServesNothingAndCanBeResumed(t *testing.T) {
 		s.wantRefused(config.Storage{Data: s.Data, Blobs: to.Blobs}, "a move that has not ended")
 		// Meanwhile the old installation gains a file and loses one.
 		old := s.start(s.Storage)
-		old.Do(t, servertest.Request{Method: http.MethodPut, URL: "/alice/changing", Type: "text/plain", Body: strings.Repeat(cutAt, 20_000), Key: s.key}).Want(http.StatusOK)
+		old.Do(t, servertest.Request{Method: http.MethodPut, URL: "/alice/changing", Type: "text/plain", Body: strings.Repeat(cutAt, 20_000), Key: s.key}).WantWritten()
 		old.Stop()
 	}
 	newSite(t).move(config.Storage{Data: newSite(t).Data, Database: to.Database}, "not empty")

@@ -12,6 +12,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -80,11 +82,45 @@ func (s *Server) Do(t testing.TB, r Request) Response {
 	return Response{response.StatusCode, response.Header, string(body), t, request.Method + " " + r.URL}
 }
 
-// Want fails the test unless r has that status and every phrase in its body.
-// A status of 200 stands for any success.
+// WantWritten is for a write that may either create or replace, as in a test's setup.
+func (r Response) WantWritten() Response {
+	r.t.Helper()
+	if r.Status == http.StatusCreated {
+		return r
+	}
+	return r.Want(http.StatusNoContent)
+}
+
+// WantProblem fails the test unless r is a problem document with that status and
+// code. Phrases are for data that it must quote, and not for its wording.
+func (r Response) WantProblem(status int, code fault.Code, phrases ...string) Response {
+	r.t.Helper()
+	if r.Want(status, phrases...).Problem().Code != code {
+		r.t.Fatalf("%s: want the code %s\n%s", r.asked, code, r.Body)
+	}
+	return r
+}
+
+// WantSetting fails the test unless r is a problem document that names that flag.
+func (r Response) WantSetting(flag string) Response {
+	r.t.Helper()
+	if r.Problem().Setting != flag {
+		r.t.Fatalf("%s: want the setting %s\n%s", r.asked, flag, r.Body)
+	}
+	return r
+}
+
+// Problem reads the body as a problem document.
+func (r Response) Problem() (refusal problem.Error) {
+	r.t.Helper()
+	r.Decode(&refusal)
+	return refusal
+}
+
+// Want fails the test unless r has exactly that status, and every phrase in its body.
 func (r Response) Want(status int, phrases ...string) Response {
 	r.t.Helper()
-	if r.Status != status && (status != http.StatusOK || r.Status/100 != 2) {
+	if r.Status != status {
 		r.t.Fatalf("%s: status %d, want %d\n%s", r.asked, r.Status, status, r.Body)
 	}
 	for _, phrase := range phrases {
