@@ -18,7 +18,7 @@ import (
 const jsonType = "application/json"
 
 var accountLimits = []limit{
-	{name: "an account keeps its newest 100 tokens and sessions", fixed: 100, flags: noRateLimit, refusal: "^401", try: func(x *limitTest) {
+	{name: "an account keeps its newest 100 tokens and sessions", fixed: 100, flags: noRateLimit, refusal: "^401", setting: "--token-lifetime", try: func(x *limitTest) {
 		oldest, tokens := x.SignUp(x, "alice", nil).Token, 1
 		// Wait for the next second, because a token's age is stored in whole seconds.
 		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second)))
@@ -28,7 +28,7 @@ var accountLimits = []limit{
 			return x.readPrivate(request{Auth: "Bearer " + oldest})
 		})
 	}},
-	{name: "--token-lifetime", lowered: "3s", flags: noRateLimit, refusal: "^401.*expired", try: func(x *limitTest) {
+	{name: "--token-lifetime", lowered: "3s", flags: noRateLimit, refusal: "^401", try: func(x *limitTest) {
 		x.SignUp(x, "alice", nil)
 		x.checkTimeout(time.Second, func() error {
 			token := accessToken(x.logIn())
@@ -49,7 +49,7 @@ var accountLimits = []limit{
 		x.SignUp(x, "alice", nil)
 		x.checkRate(x.limitValue, time.Minute, func() error { return responseError(x.logIn()) })
 	}},
-	{name: "password attempts on one account", fixed: 10, refusal: `^429.*\(--logins-per-minute\)`, try: func(x *limitTest) {
+	{name: "password attempts on one account", fixed: 10, refusal: "^429", setting: "--logins-per-minute", try: func(x *limitTest) {
 		x.SignUp(x, "alice", nil)
 		host := byte(2)
 		x.checkRate(x.limitValue, time.Minute, func() error {

@@ -46,7 +46,7 @@ var capacityLimits = []limit{
 		x.checkSize(func(n int) error { return x.dialRaw(x.Addr, rawHeaders(n)).answer() })
 	}},
 	{name: "beyond twice the size it cannot name the setting", fixed: 64 << 10, refusal: "^431 431 Request Header", try: func(x *limitTest) {
-		wantText(x.T, fmt.Sprint(x.dialRaw(x.Addr, rawHeaders(x.limitValue)).answer()), "--max-header")
+		x.wantProblem(x.dialRaw(x.Addr, rawHeaders(x.limitValue)).answer(), http.StatusRequestHeaderFieldsTooLarge, "--max-header")
 		x.wantRefused(x.dialRaw(x.Addr, rawHeaders(x.limitValue+1)).answer())
 	}},
 	{name: "16 connections at a time are read beyond 8 KiB of headers", try: func(x *limitTest) {
@@ -138,12 +138,12 @@ var capacityLimits = []limit{
 			if took := time.Since(began); took >= 3*time.Second {
 				return fmt.Errorf("it took %s", took)
 			}
-			wantText(x.T, fmt.Sprint(told), "--sockets-per-address")
+			x.wantProblem(told, http.StatusTooManyRequests, "--sockets-per-address")
 			x.wantRefused(beyond)
 			return nil
 		})
 	}},
-	{name: "A JSON body for the server's own routes has at most 64 KiB", fixed: 64 << 10, refusal: "^413.*65536 bytes", try: func(x *limitTest) {
+	{name: "A JSON body for the server's own routes has at most 64 KiB", fixed: 64 << 10, refusal: "^413.*64 KiB", try: func(x *limitTest) {
 		x.checkSize(func(n int) error {
 			return responseError(x.asAlice(http.MethodPost, "/.account/api/profile/unfollow", "application/json", padded("{}", n)))
 		})

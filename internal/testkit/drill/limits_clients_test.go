@@ -18,6 +18,8 @@ import (
 	"github.com/coder/websocket"
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
@@ -38,16 +40,33 @@ func clientAt(host byte) *http.Client {
 	return &http.Client{Transport: &http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true, ExpectContinueTimeout: waitLimit}}
 }
 
-// responseError returns nil for a success, and otherwise an error with the status and the
-// body.
+// An httpError is a response other than a success.
+type httpError struct {
+	status int
+	// detail is the problem document's detail, or the whole of any other body.
+	detail  string
+	setting string
+}
+
+func (e *httpError) Error() string {
+	return fmt.Sprintf("%d %s", e.status, fault.Sentence(e.detail, e.setting))
+}
+
+// responseError returns nil for a success, and an *httpError for a well-formed refusal.
 func responseError(r servertest.Response) error {
 	switch busy := r.Status == http.StatusTooManyRequests || r.Status == http.StatusServiceUnavailable; {
 	case r.Status < http.StatusMultipleChoices:
 		return nil
 	case busy && r.Header.Get("Retry-After") == "":
 		return fmt.Errorf("no Retry-After in a %d", r.Status)
+	case r.Header.Get("Content-Type") != problem.MediaType:
+		return &httpError{status: r.Status, detail: r.Body}
 	}
-	return fmt.Errorf("%d %s", r.Status, r.Body)
+	var document problem.Error
+	if err := json.Unmarshal([]byte(r.Body), &document); err != nil {
+		return fmt.Errorf("a bad problem document in a %d: %w: %s", r.Status, err, r.Body)
+	}
+	return &httpError{status: r.Status, detail: document.Detail, setting: document.Setting}
 }
 
 func httpResponseError(r *http.Response) error {

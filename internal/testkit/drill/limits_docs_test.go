@@ -3,6 +3,7 @@
 package drill
 
 import (
+	"io/fs"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -19,18 +20,25 @@ import (
 // notLimits are the numeric settings that do not limit anything a client can request.
 var notLimits = []string{"--log-level", "--database-connections"}
 
-func docs() string {
+// docs returns the README and every page under docs/, at any depth.
+func docs(t *testing.T) string {
+	t.Helper()
 	text := readFile(checkout, "README.md")
-	for _, page := range testkit.Must(filepath.Glob(filepath.Join(checkout, "docs", "*.md"))) {
-		text += readFile(page)
-	}
+	err := filepath.WalkDir(filepath.Join(checkout, "docs"), func(path string, _ fs.DirEntry, err error) error {
+		if err == nil && filepath.Ext(path) == ".md" {
+			text += readFile(path)
+		}
+		return err
+	})
+	testkit.WantError(t, err, "")
 	return text
 }
 
 // documentedDefaults reads the tables whose first columns are Setting and Default.
-func documentedDefaults() map[string]string {
+func documentedDefaults(t *testing.T) map[string]string {
+	t.Helper()
 	defaults := map[string]string{}
-	for _, table := range regexp.MustCompile(`(?m)^\| Setting \| Default \|.*\n.*\n((?:\|.*\n)+)`).FindAllStringSubmatch(docs(), -1) {
+	for _, table := range regexp.MustCompile(`(?m)^\| Setting \| Default \|.*\n.*\n((?:\|.*\n)+)`).FindAllStringSubmatch(docs(t), -1) {
 		for row := range strings.Lines(strings.ReplaceAll(table[1], "`", "")) {
 			cells := strings.Split(row, "|")
 			values := strings.Split(cells[2], ",")
@@ -67,7 +75,7 @@ func parseFlagValue(t *testing.T, flag, text string) int {
 }
 
 func TestEveryLimitHasARow(t *testing.T) {
-	rows, defaults, known := allLimits(), documentedDefaults(), settings(t)
+	rows, defaults, known := allLimits(), documentedDefaults(t), settings(t)
 	for flag, value := range known {
 		if !value.CanInt() || slices.Contains(notLimits, flag) {
 			continue
@@ -86,7 +94,7 @@ func TestEveryLimitHasARow(t *testing.T) {
 			t.Errorf("the docs list %s, which is no setting", flag)
 		}
 	}
-	prose := strings.Join(strings.Fields(docs()), " ")
+	prose := strings.Join(strings.Fields(docs(t)), " ")
 	for _, l := range rows {
 		if !l.isSetting() && !strings.Contains(prose, l.name) {
 			t.Errorf("the docs no longer say %q", l.name)

@@ -20,7 +20,7 @@ import (
 )
 
 var fetchLimits = []limit{
-	{name: "--max-fetch", refusal: "over 262144 bytes", try: func(x *limitTest) {
+	{name: "--max-fetch", refusal: "over 256 KiB", try: func(x *limitTest) {
 		host := x.remoteHost(turtle, func(w http.ResponseWriter, r *http.Request) {
 			fmt.Fprint(w, padded(profileWithKey(x.key), numberIn(r)))
 		})

@@ -57,7 +57,7 @@ var nostrPodLimits = []limit{
 	{name: "a key's 50 newest sets", fixed: 50, try: func(x *limitTest) {
 		x.Do(x, request{Method: http.MethodPost, URL: "/.pods", Type: jsonType, Body: signUpBody, Key: &x.key}).Want(http.StatusCreated)
 		signedIn := x.Do(x, request{Method: http.MethodPost, URL: "/idp/login/password", Type: jsonType,
-			Body: `{"email": "a@example.org", "password": "secret"}`, Header: http.Header{"Origin": {x.URL}}}).Want(http.StatusOK)
+			Body: `{"email": "a@example.org", "password": "secret"}`, Header: http.Header{"Origin": {x.URL}}}).Want(http.StatusNoContent)
 		cookie, _, _ := strings.Cut(signedIn.Header.Get("Set-Cookie"), ";")
 		s := x.connect(relayURL)
 		x.checkTruncation(func(n int) int {
@@ -90,7 +90,7 @@ var nostrPodLimits = []limit{
 		s := x.connect(relayURL)
 		x.checkTruncation(func(n int) int {
 			x.wantAccepted(s.publish(x.key, nostr.Event{CreatedAt: nostr.Timestamp(n), Content: `{"about": "` + strings.Repeat("~", n) + `"}`}))
-			x.asAlice(http.MethodPost, "/.account/api/profile/follow", jsonType, "").Want(http.StatusOK)
+			x.asAlice(http.MethodPost, "/.account/api/profile/follow", jsonType, "").Want(http.StatusNoContent)
 			return strings.Count(x.get("/alice/profile/card", turtle).Body, "~")
 		})
 	}},

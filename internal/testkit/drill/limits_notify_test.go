@@ -25,7 +25,7 @@ var notificationLimits = []limit{
 	}},
 	{name: "--max-pod-sockets", lowered: "1000", flags: noRateLimit, refusal: "^503", try: fillChannel},
 	{name: "--pod-sockets-per-address", refusal: "^429", try: fillChannel},
-	{name: "unconnected channels, oldest dropped first", fixed: 3, flags: []string{"--max-pod-sockets", "3"}, refusal: "^404", try: func(x *limitTest) {
+	{name: "unconnected channels, oldest dropped first", fixed: 3, flags: []string{"--max-pod-sockets", "3"}, refusal: "^404", setting: "--max-pod-sockets", try: func(x *limitTest) {
 		x.checkSize(func(n int) error {
 			oldest := x.channel("")
 			for range n - 1 {
@@ -52,7 +52,7 @@ var notificationLimits = []limit{
 			// On a busy machine, a channel can expire before the client connects.
 			x.retry("a socket connects to a live channel", func() (err error) {
 				if s, err = x.dial(x.channel("")); err != nil {
-					wantText(x.T, err.Error(), "no such channel")
+					x.wantProblem(err, http.StatusNotFound, "--max-pod-sockets")
 				}
 				return err
 			})

@@ -28,7 +28,7 @@ var podLimits = []limit{
 		x.checkSize(func(n int) error { return x.put("large", plain, padded("", n-account.Used-quotaOverhead("large"))) })
 	}},
 	{name: "--inbox-quota", refusal: "^507", try: fillInbox},
-	{name: "at most a quarter of `--quota`", fixed: 1 << 20, flags: []string{"--quota", "4MiB"}, refusal: `^507.*\(--inbox-quota\)`, try: fillInbox},
+	{name: "at most a quarter of `--quota`", fixed: 1 << 20, flags: []string{"--quota", "4MiB"}, refusal: "^507", setting: "--inbox-quota", try: fillInbox},
 	{name: "--max-path", refusal: "^414", try: func(x *limitTest) {
 		x.checkSize(func(n int) error { return x.put(strings.Repeat("a/", 500)+strings.Repeat("x", n-1001), plain, "") })
 	}},
@@ -79,7 +79,7 @@ var podLimits = []limit{
 			return strings.Count(x.get("/alice/public/", "text/html").Want(http.StatusOK).Body, ">file")
 		})
 	}},
-	{name: "Unfinished uploads may take four times the quota", fixed: 4, flags: []string{"--quota", "4MiB"}, refusal: `^507.*under way.*\(--inbox-quota\)`, try: func(x *limitTest) {
+	{name: "Unfinished uploads may take four times the quota", fixed: 4, flags: []string{"--quota", "4MiB"}, refusal: "^507.*under way", setting: "--inbox-quota", try: func(x *limitTest) {
 		const size = 1_000_000
 		x.signUp()
 		before := bytesUnder(x.data, "blobs")

@@ -14,7 +14,7 @@ import (
 const fixedRDF = `^4(06|13).*a fixed limit: .*`
 
 var rdfLimits = []limit{
-	{name: "Documents over 128 KiB wait for room", memory: rdfMemoryCap, try: func(x *limitTest) {
+	{name: "documents over 128 KiB share a budget", memory: rdfMemoryCap, try: func(x *limitTest) {
 		// Each reaches a million triples, and they would not fit in memory together.
 		text := denseTurtle(2 << 20)
 		x.wantAccepted(concurrently(6, 6, func(i int) error { return retryWhileBusy(func() error { return x.put(fmt.Sprint(i), turtle, text) }) }))
@@ -34,17 +34,17 @@ var rdfLimits = []limit{
 		x.wantRefused(x.patch("public/over", "INSERT DATA { <#a> <#b> 1 }"))
 		x.checkSize(func(n int) error { return x.patch("public/new", padded("INSERT DATA { <#a> <#b> 1 }", n)) })
 	}},
-	{name: "1,064,960 triples", fixed: 1_064_960, memory: rdfMemoryCap, refusal: `^406.*\(--max-rdf\)`, try: func(x *limitTest) {
+	{name: "1,064,960 triples", fixed: 1_064_960, memory: rdfMemoryCap, refusal: "^406", setting: "--max-rdf", try: func(x *limitTest) {
 		x.checkSize(func(n int) error {
 			return x.storeAndConvert("doc", turtle, "<x:s> <x:p> 1"+strings.Repeat(",1", n-1)+".", nTriples)
 		})
 	}},
-	{name: "524,288 JSON values", fixed: 1 << 19, memory: rdfMemoryCap, refusal: `^406.*\(--max-rdf\).*524288 values`, try: func(x *limitTest) {
+	{name: "524,288 JSON values", fixed: 1 << 19, memory: rdfMemoryCap, refusal: "^406.*524288 values", setting: "--max-rdf", try: func(x *limitTest) {
 		x.checkSize(func(n int) error {
 			return x.storeAndConvert("doc", jsonLD, `{"x:p": [`+numbered(n-2, "%d", ",")+`]}`, turtle)
 		})
 	}},
-	{name: "Smaller ones take turns too", try: func(x *limitTest) {
+	{name: "Smaller documents queue too", try: func(x *limitTest) {
 		x.signUp()
 		// Strangers send them, and every last byte arrives at the same time.
 		text := denseTurtle(128 << 10)
@@ -61,7 +61,7 @@ var rdfLimits = []limit{
 			x.wantAccepted(upload.answer())
 		}
 	}},
-	{name: "128 MiB of converted documents may be waiting", fixed: 8, refusal: `^503.*\(--max-rdf\)`, try: func(x *limitTest) {
+	{name: "128 MiB of converted documents may be waiting", fixed: 8, refusal: "^503", setting: "--max-rdf", try: func(x *limitTest) {
 		// As N-Triples it is 4096 lines of 4096 bytes.
 		namespace := padded("x:", 4096-len("<0000> <x:p> <x:o> .\n"))
 		text := padded("@prefix : <"+strings.ReplaceAll(namespace, " ", "x")+">."+numbered(4096, ":%04d <x:p> <x:o>.", ""), 200_000)

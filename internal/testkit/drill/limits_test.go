@@ -4,6 +4,7 @@ package drill
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -45,10 +46,20 @@ type limit struct {
 	// the server disconnects, answers with something left out, or says only "expired".
 	refusal   string
 	omitsFlag bool
-	try       func(*limitTest)
+	// setting is the flag that the refusal names, for a fixed limit that follows from one.
+	setting string
+	try     func(*limitTest)
 }
 
 func (l limit) isSetting() bool { return strings.HasPrefix(l.name, "--") }
+
+// namedFlag returns the flag that a refusal must name, or "" if there is none.
+func (l limit) namedFlag() string {
+	if l.isSetting() && !l.omitsFlag {
+		return l.name
+	}
+	return l.setting
+}
 
 var (
 	// longTimeouts keeps a busy machine from hitting a time limit that is not being
@@ -64,7 +75,7 @@ func allLimits() []limit {
 }
 
 func TestLimitsHoldAtTheirEdges(t *testing.T) {
-	defaults := documentedDefaults()
+	defaults := documentedDefaults(t)
 	var rows errgroup.Group
 	rows.SetLimit(4) // Many rows spend most of their time waiting.
 	for _, l := range allLimits() {
@@ -173,15 +184,30 @@ func (x *limitTest) wantAccepted(err error) {
 	}
 }
 
+// wantRefused checks err against the row. An HTTP response names the flag in its problem
+// document's setting, and any other refusal names it in its text.
 func (x *limitTest) wantRefused(err error) {
 	x.Helper()
+	flag := x.namedFlag()
+	response, isHTTP := errors.AsType[*httpError](err)
 	switch {
 	case err == nil:
 		x.Fatal("accepted beyond the limit")
 	case x.refusal == "" || !regexp.MustCompile(x.refusal).MatchString(err.Error()):
 		x.Fatalf("the refusal does not match %q: %.500v", x.refusal, err)
-	case x.isSetting() && !x.omitsFlag && !strings.Contains(err.Error(), "("+x.name+")"):
-		x.Fatalf("the refusal does not name the setting: %.500v", err)
+	case isHTTP && response.setting != flag:
+		x.Fatalf("the refusal's setting is %q, want %q: %.500v", response.setting, flag, err)
+	case !isHTTP && flag != "" && !strings.Contains(err.Error(), "("+flag+")"):
+		x.Fatalf("the refusal does not name %s: %.500v", flag, err)
+	}
+}
+
+// wantProblem checks that err is an HTTP response with that status, whose problem document
+// names that setting.
+func (x *limitTest) wantProblem(err error, status int, setting string) {
+	x.Helper()
+	if response, ok := errors.AsType[*httpError](err); !ok || response.status != status || response.setting != setting {
+		x.Fatalf("want a %d with the setting %s: %.500v", status, setting, err)
 	}
 }
 

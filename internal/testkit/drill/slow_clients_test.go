@@ -113,7 +113,7 @@ func (x *limitTest) sendStrangers() {
 	}
 	for _, stranger := range strangers {
 		if err := ignoreForbidden(stranger.answer()); err != nil {
-			wantText(x.T, err.Error(), "503", "(--max-fetches)")
+			x.wantProblem(err, http.StatusServiceUnavailable, "--max-fetches")
 		}
 	}
 	if circles.Load() == 0 || trickles.Load() == 0 {
