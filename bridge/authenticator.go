@@ -177,7 +177,7 @@ func (a *Authenticator) classify(scheme Scheme, url string, err error) error {
 }
 
 func fetchBusy(limitErr error) error {
-	return problem.New(http.StatusServiceUnavailable, "fetch-busy", "The credentials cannot be checked now: %v.", limitErr).With("Retry-After", "5")
+	return problem.New(http.StatusServiceUnavailable, "fetch-busy", "The credentials cannot be checked now: %v. Try again shortly.", limitErr).With("Retry-After", "5")
 }
 
 // serverError marks a failure of this server, such as a database error. The

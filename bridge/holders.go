@@ -20,7 +20,7 @@ const maxHolders = 5
 // the NIP98 scheme is turned off.
 func (a *Authenticator) Signer(ctx context.Context, key didresolver.Key) (Agent, error) {
 	if !slices.Contains(a.options.Schemes, NIP98) {
-		return Agent{}, fault.New(fault.Denied, "nostr-auth-disabled", "This server takes no requests signed with a Nostr key, because its operator has turned %s off.", NIP98).
+		return Agent{}, fault.New(fault.Denied, "nostr-auth-disabled", "This server takes no requests signed with a Nostr key, because its operator has turned %s off. Sign in another way.", NIP98).
 			WithSetting("--auth")
 	}
 	return a.agentOf(ctx, key, "")

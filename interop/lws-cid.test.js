@@ -50,10 +50,12 @@ function mint({ alg, kid, privateKey, webId }, claims = {}) {
 
 const get = async (token, url = file) => fetch(url, { headers: { Authorization: `Bearer ${await token}` } })
 
-async function expectRefusal(token, reason) {
-  const challenge = (await expectStatus(get(token), 401)).headers.get('WWW-Authenticate')
+async function expectRefusal(token, code) {
+  const response = await expectStatus(get(token), 401)
+  const challenge = response.headers.get('WWW-Authenticate')
   assert.match(challenge, /Bearer .*error="invalid_token"/)
-  assert.match(challenge, reason)
+  assert.match(challenge, /error_description="[^"]/)
+  assert.equal((await response.json()).code, code)
 }
 
 // nostrSigner uses a Nostr secret for ECDSA as it is, whatever the parity of its point.
@@ -72,7 +74,7 @@ for (const alg of ['ES256K', 'ES256', 'ES384', 'EdDSA', 'RS256']) {
     assert.equal(await (await expectStatus(get(mint(signer)), 200)).text(), 'private')
     const [header, , signature] = (await mint(signer)).split('.')
     const [, longer] = (await mint(signer, { exp: now() + 900 })).split('.')
-    await expectRefusal(`${header}.${longer}.${signature}`, /signature/)
+    await expectRefusal(`${header}.${longer}.${signature}`, 'bad-signature')
   })
 }
 
@@ -80,14 +82,14 @@ test('an embedded key works by its bare kid, until it is removed', async () => {
   const signer = { ...await addKey('ES256', 'embedded', true), kid: 'embedded' }
   await expectStatus(get(mint(signer)), 200)
   await editProfile((profile) => profile.authentication.pop())
-  await expectRefusal(mint(signer), /does not list the key/)
+  await expectRefusal(mint(signer), 'key-not-listed')
 })
 
 test('a wrong kid, an old date and a missing audience are refused with the reason', async () => {
   const signer = await addKey('ES256K', 'refusals')
-  await expectRefusal(mint({ ...signer, kid: `${signer.kid}-other` }), /kid/)
-  await expectRefusal(mint(signer, { iat: now() - 400, exp: now() - 100 }), /expired/)
-  await expectRefusal(mint(signer, { aud: undefined }), /aud/)
+  await expectRefusal(mint({ ...signer, kid: `${signer.kid}-other` }), 'key-not-listed')
+  await expectRefusal(mint(signer, { iat: now() - 400, exp: now() - 100 }), 'token-expired')
+  await expectRefusal(mint(signer, { aud: undefined }), 'wrong-audience')
 })
 
 for (const odd of [false, true]) {

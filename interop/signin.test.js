@@ -56,7 +56,7 @@ test('a passkey is made, signs in, and is refused once revoked', async (t) => {
   await press(page, 'Use a passkey')
   await signedInAs(page, 'passkey')
   const replayed = await expectStatus(fetch((await answer).url(), { method: 'POST', body: (await answer).postData() }), 401)
-  assert.match(await replayed.text(), /used before/)
+  assert.equal((await replayed.json()).code, 'passkey-replayed')
 
   // Revoking it also ends this session, which it began.
   page.once('dialog', (dialog) => dialog.accept())

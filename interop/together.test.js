@@ -90,8 +90,9 @@ test('blossom-client-sdk keeps media in a pod', async () => {
   for await (const page of iterateBlobs(server.url, erin.pubkey, { ...listing(erin), limit: 1 })) listed.push(...page.map(({ sha256 }) => sha256))
   assert.deepEqual(listed.sort(), [photo.sha256, note.sha256].sort())
 
-  await assert.rejects(upload(frank, new Blob(['spam'])), /has none here/)
-  await assert.rejects(upload(erin, new Blob([randomBytes(1_700_000)])), /--quota/)
+  // The client asks by HEAD first, so it has only X-Reason to show and no code.
+  await assert.rejects(upload(frank, new Blob(['spam'])), { status: 403, message: /npub1/ })
+  await assert.rejects(upload(erin, new Blob([randomBytes(1_700_000)])), { status: 413, message: /--quota/ })
   await assert.rejects(remove(frank, photo.sha256), { status: 403 })
   await assert.rejects(listBlobs(server.url, erin.pubkey, listing(frank)), { status: 403 })
 

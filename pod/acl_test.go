@@ -38,7 +38,7 @@ func TestOnePodsOwnerIsAStrangerToAnother(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.SignUp(t, "bob", s.bob.key)
-	s.bob.get("private/").Want(403, s.bob.key.DID())
+	s.bob.get("private/").WantProblem(403, "access-denied", s.bob.key.DID())
 	s.bob.get(".acl").Want(403)
 	// His rules count in his pod only, whatever they name.
 	s.bob.put("/bob/private/.acl", turtle, s.aclText("private/", rule(everyone, "accessTo", s.url("private/"), "Read"))).Want(204)
@@ -96,21 +96,21 @@ func TestAFaultyACLLeavesTheOldOneInForce(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--max-acl-groups", "2", "--max-access-document", "8KiB")
 	old := s.alice.get("public/.acl").Body
-	s.alice.put("public/.acl", turtle, "<#a> a").Want(400, "line 1")
+	s.alice.put("public/.acl", turtle, "<#a> a").WantProblem(400, "bad-rdf", "line 1")
 	s.alice.put("public/.acl", plain, old).Want(415)
 	s.alice.put("public/.acl", "", "").Want(415)
 	s.alice.put("public/.acl", jsonLD, old).Want(400)
-	s.alice.put("public/.acl", jsonLD, `{"agent": "x", "mode": "Read"}`).Want(422, "@context")
-	s.alice.put("public/.acl", jsonLD, `{"@context": "`+s.url("public/context")+`"}`).Want(400, "context")
-	s.alice.put("public/.acl", jsonLD, `{"@id": "#g", "@graph": [{"@id": "#r", "@type": "`+ns.ACL+`Authorization"}]}`).Want(422, "named graph")
-	s.alice.put("public/.acl", turtle, s.aclText("public/", rule("acl:agentGroup <#a>, <#b>, <#c>", "accessTo", "./", "Read"))).Want(422, "--max-acl-groups")
-	s.alice.put("public/.acl", turtle, strings.Repeat(" ", 9000)).Want(413, "--max-access-document")
-	s.alice.patch("public/.acl", `solid:inserts { <#a> <#b> "`+strings.Repeat("x", 9000)+`" }`).Want(413, "--max-access-document")
+	s.alice.put("public/.acl", jsonLD, `{"agent": "x", "mode": "Read"}`).WantProblem(422, "acl-without-context")
+	s.alice.put("public/.acl", jsonLD, `{"@context": "`+s.url("public/context")+`"}`).WantProblem(400, "bad-rdf", "context")
+	s.alice.put("public/.acl", jsonLD, `{"@id": "#g", "@graph": [{"@id": "#r", "@type": "`+ns.ACL+`Authorization"}]}`).WantProblem(422, "acl-named-graph")
+	s.alice.put("public/.acl", turtle, s.aclText("public/", rule("acl:agentGroup <#a>, <#b>, <#c>", "accessTo", "./", "Read"))).WantProblem(422, "too-many-groups").WantSetting("--max-acl-groups")
+	s.alice.put("public/.acl", turtle, strings.Repeat(" ", 9000)).WantProblem(413, "access-document-too-large").WantSetting("--max-access-document")
+	s.alice.patch("public/.acl", `solid:inserts { <#a> <#b> "`+strings.Repeat("x", 9000)+`" }`).WantProblem(413, "access-document-too-large").WantSetting("--max-access-document")
 	s.alice.wantBody("public/.acl", old)
 	s.anon.get("public/").Want(200)
 
-	s.alice.put(".acl", turtle, prefixes+rule(everyone, "accessTo", "./", "Read")).Want(422, "acl:Control")
-	s.alice.patch(".acl", `solid:deletes { <#owner> acl:mode acl:Control }`).Want(422, "acl:Control")
+	s.alice.put(".acl", turtle, prefixes+rule(everyone, "accessTo", "./", "Read")).WantProblem(422, "root-acl-without-control")
+	s.alice.patch(".acl", `solid:deletes { <#owner> acl:mode acl:Control }`).WantProblem(422, "root-acl-without-control")
 }
 
 func TestAnACLInJSONLD(t *testing.T) {
@@ -243,7 +243,7 @@ func TestAGroupThatALimitKeepsUnreadIsNoRefusal(t *testing.T) {
 	s.share("a/", "acl:agentGroup <"+remote.URL+"/a#team>", "Read")
 	s.share("b/", "acl:agentGroup <"+remote.URL+"/b#team>", "Read")
 	s.bob.get("a/").Want(200)
-	s.bob.get("b/").Want(503, "--fetches-per-minute")
+	s.bob.get("b/").WantProblem(503, "access-unchecked").WantSetting("--fetches-per-minute")
 	s.newUser(t).get("a/").Want(403)
 	s.anon.get("b/").Want(401)
 }

@@ -74,14 +74,14 @@ func TestSubdomains(t *testing.T) {
 func TestSingleUser(t *testing.T) {
 	t.Parallel()
 	empty := servertest.Start(t, "--single-user")
-	empty.Do(t, servertest.Request{URL: "/public/"}).Want(404, "sign up")
+	empty.Do(t, servertest.Request{URL: "/public/"}).WantProblem(404, "no-such-pod")
 
 	s := newSite(t, "--single-user")
 	if s.pod != s.URL+"/" {
 		t.Fatalf("the pod is at %s", s.pod)
 	}
 	wantSandbox(t, s, true)
-	s.bob.post("/.pods", "application/json", `{"name": "bob"}`).Want(403, "--single-user")
+	s.bob.post("/.pods", "application/json", `{"name": "bob"}`).WantProblem(403, "single-pod-taken").WantSetting("--single-user")
 	s.Restart()
 	s.anon.wantMembers("", "inbox/", "private/", "profile/", "public/", "settings/")
 	s.bob.get("private/").Want(403)

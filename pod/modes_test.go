@@ -192,7 +192,7 @@ func TestEachNewAncestorNeedsAppendAbove(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.alice.put("a/.acl", turtle, s.aclText("a/", rule(s.bob.agent(), "default", "./", "Write"))).Want(201)
-	s.bob.put("a/b/c/doc", plain, "x").Want(403, "append access")
+	s.bob.put("a/b/c/doc", plain, "x").WantProblem(403, "access-denied", "append access")
 	s.alice.wantMembers("a/")
 	s.alice.put("a/b/", "", "").Want(201)
 	s.bob.put("a/b/c/doc", plain, "x").Want(201)

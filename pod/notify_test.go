@@ -163,7 +163,7 @@ func TestSubscriptionsThatAreRefused(t *testing.T) {
 	s.bob.askFor("private/doc", "").Want(403)
 	s.bob.askFor("inbox/", "").Want(403)
 	s.bob.askFor("public/.acl", "").Want(403)
-	s.alice.askFor("https://elsewhere.example/alice/", "").Want(422, "topic")
+	s.alice.askFor("https://elsewhere.example/alice/", "").WantProblem(422, "bad-topic")
 	for _, more := range []string{`, "rate": "soon"`, `, "endAt": "2001-01-01T00:00:00Z"`, `, "startAt": "2999-01-01T00:00:00Z"`, `, "endAt": 5`} {
 		s.anon.askFor("public/", more).Want(422)
 	}
@@ -173,8 +173,8 @@ func TestSubscriptionsThatAreRefused(t *testing.T) {
 	s.anon.post(service, jsonLD+`; profile="https://example.org/other"`, short).Want(415)
 	s.anon.post(service, plain, short).Want(415)
 	s.anon.post(service, jsonLD, "{").Want(400)
-	s.anon.post(service, jsonLD, `{"@context": "https://example.org/other", "type": "WebSocketChannel2023", `+topic).Want(422, "@context")
-	s.anon.post(service, jsonLD, strings.Replace(short, "WebSocket", "Webhook", 1)).Want(422, "type")
+	s.anon.post(service, jsonLD, `{"@context": "https://example.org/other", "type": "WebSocketChannel2023", `+topic).WantProblem(422, "bad-subscription", "@context")
+	s.anon.post(service, jsonLD, strings.Replace(short, "WebSocket", "Webhook", 1)).WantProblem(422, "bad-subscription", "type")
 	if _, status := dial(t, "ws://"+s.Addr+service+"/guess"); status != http.StatusNotFound {
 		t.Errorf("a guessed channel gave %d", status)
 	}

@@ -34,7 +34,7 @@ func TestChangingAnIdentityNeedsControl(t *testing.T) {
 		"<#me> solid:oidcIssuer <https://evil.example>.",
 		"<#me> <" + ns.Sec + "controller> <https://evil.example/#me>.",
 	} {
-		s.bob.patch(card, "solid:inserts { "+triples+" }").Want(403, "control")
+		s.bob.patch(card, "solid:inserts { "+triples+" }").WantProblem(403, "access-denied", "control")
 		s.bob.do(http.MethodPatch, card, sparql, "PREFIX owl: <"+ns.OWL+"> PREFIX solid: <"+ns.Solid+"> INSERT DATA { "+triples+" }").Want(403)
 		s.bob.put(card, turtle, current+prefixes+triples).Want(403)
 		s.bob.put("profile/%63ard", turtle, current+prefixes+triples).Want(403)
@@ -64,9 +64,9 @@ func TestAContextCannotHideAKeyFromTheGuard(t *testing.T) {
 		served[ns.Solid+"oidcIssuer"] = []byte(`{"@id": ` + string(served["oidcIssuer"]) + `}`)
 		served["oidcIssuer"] = []byte(`"https://evil.example"`)
 		served["@context"] = []byte(strings.TrimSuffix(strings.TrimSpace(string(served["@context"])), "]") + `, {"oidcIssuer": null}]`)
-		s.bob.put(card, jsonLD, string(testkit.Must(json.Marshal(served)))).Want(403, "control")
+		s.bob.put(card, jsonLD, string(testkit.Must(json.Marshal(served)))).WantProblem(403, "access-denied", "control")
 
-		s.bob.put(card, jsonLD, strings.Replace(honest, "{", `{"@graph": [{"id": "#me", "oidcIssuer": "https://evil.example"}],`, 1)).Want(422, "named graph")
+		s.bob.put(card, jsonLD, strings.Replace(honest, "{", `{"@graph": [{"id": "#me", "oidcIssuer": "https://evil.example"}],`, 1)).WantProblem(422, "profile-named-graph")
 		s.bob.put(card, jsonLD, strings.Replace(honest, "{", `{"`+ns.FOAF+`nick": "Al",`, 1)).Want(204)
 	}
 }
@@ -84,12 +84,12 @@ func TestAWebIDInAnyPublicDocumentIsGuarded(t *testing.T) {
 		"bots/page":   {"text/html", `<script type="application/ld+json">{"id": "#me", "oidcIssuer": "https://idp.example"}</script>`},
 	} {
 		s.alice.put(name, profile[0], profile[1]).Want(201)
-		s.bob.put(name, turtle, issuer+s.bob.declares()).Want(403, "control")
-		s.bob.put(name, plain, "").Want(403, "control")
-		s.anon.delete(name).Want(401, "control")
+		s.bob.put(name, turtle, issuer+s.bob.declares()).WantProblem(403, "access-denied", "control")
+		s.bob.put(name, plain, "").WantProblem(403, "access-denied", "control")
+		s.anon.delete(name).WantProblem(401, "sign-in-required", "control")
 		s.bob.put(name, profile[0], profile[1]+" ").Want(204)
 	}
-	s.bob.patch("bots/issuer", "solid:inserts { "+s.bob.declares()+" }").Want(403, "control")
+	s.bob.patch("bots/issuer", "solid:inserts { "+s.bob.declares()+" }").WantProblem(403, "access-denied", "control")
 	s.bob.patch("bots/issuer", `solid:inserts { <#me> foaf:nick "Bot" }`).Want(204)
 	s.alice.delete("bots/issuer").Want(204)
 
@@ -102,11 +102,11 @@ func TestTheLastWayInIsNotDroppedByAccident(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	keyless, current := prefixes+`<#me> foaf:name "Alice".`, s.alice.get(card).Body
-	s.alice.put(card, turtle, keyless).Want(409, "last key")
+	s.alice.put(card, turtle, keyless).WantProblem(409, "last-sign-in-method")
 	s.alice.wantBody(card, current)
 
 	s.alice.put(card, turtle, keyless+s.bob.declares()).Want(204)
-	s.bob.patch(card, "solid:deletes { "+s.bob.declares()+" }").Want(409, "last key")
+	s.bob.patch(card, "solid:deletes { "+s.bob.declares()+" }").WantProblem(409, "last-sign-in-method")
 	s.bob.do(http.MethodPost, "/.account/api/password?account=alice", "", `{"email": "a@example.org", "newPassword": "secret"}`).Want(204)
 	s.bob.put(card, turtle, keyless).Want(204)
 }
@@ -130,8 +130,8 @@ func TestAProfileThatProvesNothingIsRefused(t *testing.T) {
 	s := newSite(t)
 	current := s.alice.get(card).Body
 	s.alice.put(card, turtle, "<#me> a").Want(400)
-	s.alice.put(card, jsonLD, `{"@context": "https://evil.example/context", "@id": "#me"}`).Want(400, "context")
-	s.alice.put(card, turtle, "").Want(422, s.webID)
+	s.alice.put(card, jsonLD, `{"@context": "https://evil.example/context", "@id": "#me"}`).WantProblem(400, "bad-rdf", "context")
+	s.alice.put(card, turtle, "").WantProblem(422, "profile-without-webid", s.webID)
 	s.alice.put(card, jsonLD, strings.ReplaceAll(current, "#me", "#you")).Want(422)
 	s.alice.wantBody(card, current)
 }

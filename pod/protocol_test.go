@@ -118,13 +118,13 @@ func TestMethodsAndTypes(t *testing.T) {
 		wantHeader(t, s.alice.do(name, "public/", "", "").Want(405), "Allow", "GET, HEAD, OPTIONS, PUT, POST, PATCH, DELETE")
 	}
 	for _, name := range []string{http.MethodPut, http.MethodPost, http.MethodPatch} {
-		wantHeader(t, s.alice.do(name, "public/", "", "x").Want(400, "Content-Type"), "Content-Type", "application/problem+json")
+		wantHeader(t, s.alice.do(name, "public/", "", "x").WantProblem(400, "content-type-required"), "Content-Type", "application/problem+json")
 	}
 	for _, bad := range []string{"text", "*/*", "text/plain, text/html", "text/plain;a=b,text/html", "a/" + strings.Repeat("b", 300)} {
-		s.alice.put("doc", bad, "x").Want(400, "media type")
+		s.alice.put("doc", bad, "x").WantProblem(400, "bad-media-type")
 	}
-	s.alice.put("doc", plain, "x", "Content-Range: bytes 5-5/9").Want(400, "Content-Range")
-	s.alice.put("doc", plain, "\x1f\x8b", "Content-Encoding: gzip").Want(415, "Content-Encoding")
+	s.alice.put("doc", plain, "x", "Content-Range: bytes 5-5/9").WantProblem(400, "partial-write-refused")
+	s.alice.put("doc", plain, "\x1f\x8b", "Content-Encoding: gzip").WantProblem(415, "unsupported-encoding")
 	for _, good := range []string{"Text/Plain; charset=UTF-8", "application/ld+json;profile=https://www.w3.org/ns/activitystreams", "a/b^c|d"} {
 		s.alice.put("doc", good, "{}").WantWritten()
 		wantHeader(t, s.alice.get("doc"), "Content-Type", good)
@@ -133,9 +133,9 @@ func TestMethodsAndTypes(t *testing.T) {
 	for _, path := range []string{"", ".acl", "profile/card"} {
 		s.alice.delete(path).Want(405)
 	}
-	s.anon.get("/nobody/").Want(404, "no such pod")
+	s.anon.get("/nobody/").WantProblem(404, "no-such-pod")
 	s.alice.put("/nobody/doc", plain, "x").Want(404)
-	s.anon.get("/Alice/").Want(404, "lower case")
+	s.anon.get("/Alice/").WantProblem(404, "no-such-route")
 	wantHeader(t, s.anon.get("/alice").Want(301), "Location", s.pod)
 }
 
@@ -172,7 +172,7 @@ func TestPathsAreRefusedRatherThanRepaired(t *testing.T) {
 	longest := strings.Repeat("x", 99)
 	s.alice.put(longest, plain, "x").Want(201)
 	s.share(longest, everyone, "Read")
-	s.alice.put(longest+"x", plain, "x").Want(414, "--max-path")
+	s.alice.put(longest+"x", plain, "x").WantProblem(414, "path-too-long").WantSetting("--max-path")
 	s.alice.put(strings.Repeat("@", 40), plain, "x").Want(414)
 	s.alice.post("public/", plain, "x", "Slug: "+longest).Want(414)
 }
@@ -227,7 +227,7 @@ func TestPost(t *testing.T) {
 func TestDeleteTakesAuxiliaryResourcesAlong(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	s.alice.put("a/doc.meta", turtle, "").Want(409, "does not exist")
+	s.alice.put("a/doc.meta", turtle, "").WantProblem(409, "subject-missing")
 	s.alice.put("a/doc", plain, "x").Want(201)
 	s.alice.patch("a/doc.meta", `solid:inserts { <doc> <#title> "T" }`).Want(201)
 	s.alice.put("a/.meta", turtle, "").Want(201)
@@ -237,7 +237,7 @@ func TestDeleteTakesAuxiliaryResourcesAlong(t *testing.T) {
 	}
 	s.anon.wantGraph("a/doc.meta", `<doc> <#title> "T".`)
 	s.anon.wantMembers("a/", "doc")
-	s.alice.delete("a/").Want(409, "not empty")
+	s.alice.delete("a/").WantProblem(409, "container-not-empty")
 	s.alice.delete("a/doc").Want(204)
 	s.alice.wantMembers("a/")
 	s.alice.delete("a/").Want(204)

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
@@ -48,7 +49,7 @@ func TestNegotiation(t *testing.T) {
 			}
 		}
 	}
-	s.alice.get("t", "Accept: image/png").Want(406, turtle)
+	s.alice.get("t", "Accept: image/png").WantProblem(406, "not-acceptable", turtle)
 }
 
 func TestBrokenRDFIsRefused(t *testing.T) {
@@ -56,9 +57,9 @@ func TestBrokenRDFIsRefused(t *testing.T) {
 	s := newSite(t)
 	s.alice.put("doc", turtle, " ").Want(201)
 	s.alice.wantGraph("doc", "")
-	s.alice.put("doc", turtle, "<#a> <#b> 1.\n<#a> <#b>").Want(400, "line 2")
+	s.alice.put("doc", turtle, "<#a> <#b> 1.\n<#a> <#b>").WantProblem(400, "bad-rdf", "line 2")
 	s.alice.put("doc", jsonLD, `{"@id": `).Want(400)
-	s.alice.post("private/", turtle, "\xff\xfe<\x00#\x00").Want(400, "UTF-8")
+	s.alice.post("private/", turtle, "\xff\xfe<\x00#\x00").WantProblem(400, "bad-rdf", "UTF-8")
 	s.alice.wantBody("doc", " ")
 	s.alice.wantMembers("private/")
 }
@@ -66,19 +67,19 @@ func TestBrokenRDFIsRefused(t *testing.T) {
 func TestRDFBeyondTheLimitsIsOnlyStored(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--max-rdf", "4KiB", "--max-rdf-depth", "5")
-	for flag, body := range map[string]string{
-		"--max-rdf":       strings.Repeat("<#a> <#b> 1.\n", 400),
-		"--max-rdf-depth": "<#a> <#b> " + strings.Repeat("(", 9) + strings.Repeat(")", 9) + ".",
+	for code, c := range map[fault.Code]struct{ flag, body string }{
+		"rdf-too-large": {"--max-rdf", strings.Repeat("<#a> <#b> 1.\n", 400)},
+		"rdf-too-deep":  {"--max-rdf-depth", "<#a> <#b> " + strings.Repeat("(", 9) + strings.Repeat(")", 9) + "."},
 	} {
-		s.alice.put("doc", turtle, body).WantWritten()
-		s.alice.get("doc", "Accept: "+jsonLD).Want(406, flag)
+		s.alice.put("doc", turtle, c.body).WantWritten()
+		s.alice.get("doc", "Accept: "+jsonLD).WantProblem(406, "not-convertible").WantSetting(c.flag)
 		wantHeader(t, s.alice.get("doc", "Accept: application/ld+json, */*;q=0.1").Want(200), "Content-Type", turtle)
-		s.alice.patch("doc", "solid:inserts { <#a> <#b> 2 }").Want(413, flag)
-		s.alice.wantBody("doc", body)
+		s.alice.patch("doc", "solid:inserts { <#a> <#b> 2 }").WantProblem(413, code).WantSetting(c.flag)
+		s.alice.wantBody("doc", c.body)
 	}
 	half := strings.Repeat("x", 2500)
 	s.alice.patch("grown", `solid:inserts { <#a> <#b> "`+half+`" }`).Want(201)
-	s.alice.patch("grown", `solid:inserts { <#a> <#c> "`+half+`" }`).Want(413, "--max-rdf")
+	s.alice.patch("grown", `solid:inserts { <#a> <#c> "`+half+`" }`).WantProblem(413, "rdf-too-large").WantSetting("--max-rdf")
 }
 
 func TestPatches(t *testing.T) {
@@ -140,14 +141,19 @@ func TestPatchingJSONLDLosesNothing(t *testing.T) {
 	remote.alice.wantGraph("doc", `<#a> <http://e.org/name> "A"; <http://e.org/age> "7".`)
 
 	s.share("doc", s.bob.agent(), "Append")
-	for cause, body := range map[string]string{
-		"named graphs": `{"@id": "#g", "@graph": [{"@id": "#a", "http://e.org/name": "A"}]}`,
-		"no IRI":       `{"@id": "#a", "http://e.org/name": "A", "notes": "unmapped"}`,
-		"secret-url":   `{"@context": "` + remote.url("public/secret-url") + `", "@id": "#a", "name": "A"}`,
+	for code, body := range map[fault.Code]string{
+		"named-graphs-lost":     `{"@id": "#g", "@graph": [{"@id": "#a", "http://e.org/name": "A"}]}`,
+		"unmapped-keys-lost":    `{"@id": "#a", "http://e.org/name": "A", "notes": "unmapped"}`,
+		"stored-rdf-unreadable": `{"@context": "` + remote.url("public/secret-url") + `", "@id": "#a", "name": "A"}`,
 	} {
 		s.alice.put("doc", jsonLD, body).Want(204)
-		s.alice.patch("doc", insert).Want(409, cause)
-		if got := s.bob.patch("doc", insert).Want(409); strings.Contains(got.Body, cause) {
+		cause := s.alice.patch("doc", insert).WantProblem(409, code).Problem().Detail
+		if strings.Contains(cause, "secret-url") != strings.Contains(body, "secret-url") {
+			t.Errorf("one who may read is told %s", cause)
+		}
+		// Whatever the cause, one who may not read gets the same code and none of the document.
+		got := s.bob.patch("doc", insert).WantProblem(409, "stored-rdf-unreadable")
+		if strings.Contains(got.Problem().Detail, cause) || strings.Contains(got.Body, "secret-url") {
 			t.Errorf("one who may not read is told %s", got.Body)
 		}
 		s.alice.wantBody("doc", body)
@@ -201,8 +207,8 @@ func TestContainmentIsTheServers(t *testing.T) {
 	s.alice.patch("a/", "solid:deletes { <> ldp:contains <x> }").Want(409)
 	s.alice.patch("a/", "solid:deletes { <x> "+size+" 1 }").Want(409)
 	s.alice.put("a/", plain, "x").Want(415)
-	s.alice.put("a/", turtle, `<> <#b> "`+strings.Repeat("x", large)+`".`).Want(413, "--max-access-document")
-	s.alice.patch("a/", `solid:inserts { <> <#b> "`+strings.Repeat("x", large)+`" }`).Want(413, "--max-access-document")
+	s.alice.put("a/", turtle, `<> <#b> "`+strings.Repeat("x", large)+`".`).WantProblem(413, "statements-too-large").WantSetting("--max-access-document")
+	s.alice.patch("a/", `solid:inserts { <> <#b> "`+strings.Repeat("x", large)+`" }`).WantProblem(413, "statements-too-large").WantSetting("--max-access-document")
 	s.alice.wantBody("a/", listing)
 
 	s.alice.put("a/", turtle, strings.Replace(listing, "Mine", "Ours", 1)).Want(204)

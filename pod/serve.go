@@ -118,7 +118,7 @@ func (x *request) serve() error {
 	case http.MethodDelete:
 		return x.delete()
 	}
-	return problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "Solid has no such method.").With("Allow", allowedMethods(x.at.Path, true))
+	return problem.New(http.StatusMethodNotAllowed, "method-not-allowed", "Solid has no such method. Use one that the Allow header lists.").With("Allow", allowedMethods(x.at.Path, true))
 }
 
 func (h *Host) authenticate(r *http.Request) (bridge.Agent, error) {

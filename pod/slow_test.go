@@ -64,7 +64,7 @@ func TestSlowReadersHoldOnlySoMuchConvertedRDF(t *testing.T) {
 	if status != http.StatusOK {
 		t.Fatalf("status %d", status)
 	}
-	s.anon.get("public/doc", "Accept: "+nTriples).Want(503, "--max-rdf")
+	s.anon.get("public/doc", "Accept: "+nTriples).WantProblem(503, "rdf-busy").WantSetting("--max-rdf")
 	s.anon.wantBody("public/doc", text.String())
 	s.anon.graph("public/", jsonLD)
 	slow.Close()
@@ -90,13 +90,13 @@ func TestSlowHostsDoNotHoldTheRoomForLargeRDF(t *testing.T) {
 
 	padding := strings.Repeat(" ", 200_000)
 	s.alice.put("public/doc", jsonLD, `{"@context": "`+remote.URL+`/context", "@id": "#it", "name": "large"}`+padding).Want(201)
-	s.anon.get("public/doc", "Accept: "+turtle).Want(503, "not answered yet")
+	s.anon.get("public/doc", "Accept: "+turtle).WantProblem(503, "fetch-busy", "not answered yet")
 
 	s.alice.put("team/doc", turtle, "<#a> <#b> <#c>."+padding).Want(201)
 	s.alice.put("team/doc.acl", turtle, prefixes+rule(s.bob.agent(), "accessTo", "doc", "Read Append")+
 		rule("acl:agentGroup <"+remote.URL+"/groups#team>", "accessTo", "doc", "Write")).Want(201)
 	const change = "DELETE DATA { <#a> <#b> <#c> }"
-	s.bob.do(http.MethodPatch, "team/doc", sparql, change).Want(503, "not answered yet")
+	s.bob.do(http.MethodPatch, "team/doc", sparql, change).WantProblem(503, "access-unchecked", "not answered yet")
 
 	answer()
 	s.anon.get("public/doc", "Accept: "+turtle).Want(200, `"large"`)
@@ -116,7 +116,7 @@ func TestUnfinishedUploadsAreBounded(t *testing.T) {
 		_, bytes := testkit.BlobFiles(t, s.Data)
 		return bytes == 4*(size-1)
 	})
-	s.alice.put("doc", binary, body[:700_000]).Want(507, "under way")
+	s.alice.put("doc", binary, body[:700_000]).WantProblem(507, "too-many-uploads").WantSetting("--quota")
 
 	// A pod with a quota of its own is measured by that.
 	other := testkit.Must(openHost(t, s.Data, pod.Paths))

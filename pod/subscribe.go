@@ -36,7 +36,7 @@ func (h *Host) subscribe(w http.ResponseWriter, r *http.Request) error {
 	}
 	topic, ok := h.core.Locate(wanted.Topic)
 	if !ok {
-		return problem.New(http.StatusUnprocessableEntity, "unknown-topic", "The topic must be the URL of a resource in one of this server's pods.")
+		return problem.New(http.StatusUnprocessableEntity, "bad-topic", "The topic must be the URL of a resource in one of this server's pods.")
 	}
 	origin := r.Header.Get("Origin")
 	fs := h.core.As(topic.Pod, agent).FromOrigin(origin)

@@ -3,6 +3,7 @@ package pod_test
 import (
 	"bufio"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -13,6 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
@@ -78,16 +81,29 @@ func (u upload) sendChunked(data string) upload {
 	return u.send(fmt.Sprintf("%x\r\n%s\r\n0\r\n\r\n", len(data), data))
 }
 
-func (u upload) want(status int, phrase string) {
+// want checks the answer's status, and returns its body.
+func (u upload) want(status int) []byte {
 	u.t.Helper()
 	response, err := http.ReadResponse(bufio.NewReader(u), nil)
 	if err != nil {
 		u.t.Fatal(err)
 	}
 	defer response.Body.Close()
-	if body, _ := io.ReadAll(response.Body); response.StatusCode != status || !strings.Contains(string(body), phrase) {
-		u.t.Fatalf("%s %s, want %d and %q", response.Status, body, status, phrase)
+	body, _ := io.ReadAll(response.Body)
+	if response.StatusCode != status {
+		u.t.Fatalf("%s %s, want %d", response.Status, body, status)
 	}
+	return body
+}
+
+// wantProblem checks that the answer is a problem document, and returns its detail.
+func (u upload) wantProblem(status int, code fault.Code, setting string) string {
+	u.t.Helper()
+	var got problem.Error
+	if body := u.want(status); json.Unmarshal(body, &got) != nil || got.Code != code || got.Setting != setting {
+		u.t.Fatalf("%s, want the code %s and the setting %q", body, code, setting)
+	}
+	return got.Detail
 }
 
 func TestBodiesOfEverySizeComeBack(t *testing.T) {
@@ -97,7 +113,7 @@ func TestBodiesOfEverySizeComeBack(t *testing.T) {
 		body := noise(byte(i), size)
 		s.alice.put("doc", binary, body).WantWritten()
 		s.alice.wantBody("doc", body)
-		s.alice.begin(t, "chunked", -1, body+"!").sendChunked(body+"!").want([]int{201, 204}[min(i, 1)], "")
+		s.alice.begin(t, "chunked", -1, body+"!").sendChunked(body + "!").want([]int{201, 204}[min(i, 1)])
 		s.alice.wantBody("chunked", body+"!")
 	}
 	s.Restart()
@@ -141,10 +157,14 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 			s.wantFiles(t, 2)
 			up.Close()
 		},
-		"not what was signed":       func(t *testing.T) { s.alice.begin(t, "doc", large, old).send(next).want(401, "payload") },
-		"small and not as signed":   func(t *testing.T) { s.alice.begin(t, "doc", 1, "a").send("b").want(401, "payload") },
-		"announced over quota":      func(t *testing.T) { s.alice.begin(t, "doc", 1<<20, "").want(507, "--quota") },
-		"running over quota":        func(t *testing.T) { s.alice.begin(t, "doc", -1, "").sendChunked(noise(3, 1<<20)).want(507, "--quota") },
+		"not what was signed": func(t *testing.T) {
+			s.alice.begin(t, "doc", large, old).send(next).wantProblem(401, "payload-mismatch", "")
+		},
+		"small and not as signed": func(t *testing.T) { s.alice.begin(t, "doc", 1, "a").send("b").wantProblem(401, "payload-mismatch", "") },
+		"announced over quota":    func(t *testing.T) { s.alice.begin(t, "doc", 1<<20, "").wantProblem(507, "quota-exceeded", "--quota") },
+		"running over quota": func(t *testing.T) {
+			s.alice.begin(t, "doc", -1, "").sendChunked(noise(3, 1<<20)).wantProblem(507, "quota-exceeded", "--quota")
+		},
 		"refused when it is stored": func(t *testing.T) { s.alice.in(t).put("doc/child", binary, next).Want(409) },
 		"equal to what is there":    func(t *testing.T) { s.alice.in(t).put("doc/child", binary, old).Want(409) },
 	} {
@@ -155,10 +175,13 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 		})
 	}
 	s.Restart("--quota", "1GiB", "--transfer-stall", "1s")
-	s.alice.begin(t, "doc", 3<<20, "").want(413, "--max-upload")
-	s.bob.begin(t, "doc", 5, "", "Expect: 100-continue").want(403, "write")
-	s.bob.begin(t, "doc", 5, "never sent").want(403, "write")
-	s.alice.begin(t, "doc", large, next).send(next[:large-1]).want(408, "--transfer-stall")
+	s.alice.begin(t, "doc", 3<<20, "").wantProblem(413, "upload-too-large", "--max-upload")
+	for _, unsent := range []upload{s.bob.begin(t, "doc", 5, "", "Expect: 100-continue"), s.bob.begin(t, "doc", 5, "never sent")} {
+		if detail := unsent.wantProblem(403, "access-denied", ""); !strings.Contains(detail, "write") {
+			t.Errorf("the missing mode is not named: %s", detail)
+		}
+	}
+	s.alice.begin(t, "doc", large, next).send(next[:large-1]).wantProblem(408, "body-timeout", "--transfer-stall")
 	trickle := s.alice.begin(t, "doc", large, next)
 	go func() {
 		for i, err := 0, error(nil); err == nil && t.Context().Err() == nil; i++ {
@@ -166,7 +189,7 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 			time.Sleep(300 * time.Millisecond)
 		}
 	}()
-	trickle.want(408, "--transfer-stall")
+	trickle.wantProblem(408, "body-timeout", "--transfer-stall")
 	s.wantFiles(t, 1)
 }
 
@@ -212,7 +235,7 @@ func TestASlowUploadHoldsNothingUp(t *testing.T) {
 		t.Errorf("writes meanwhile: %v", got)
 	}
 	s.alice.delete("public/doc").Want(204)
-	up.send(body[large-1:]).want(201, "")
+	up.send(body[large-1:]).want(201)
 	s.alice.wantBody("public/doc", body)
 }
 
@@ -230,7 +253,7 @@ func TestAccessLostDuringAnUploadStopsIt(t *testing.T) {
 		up := s.bob.begin(t, "team/doc", large, body).send(body[:large-1])
 		s.wantFiles(t, 1)
 		revoke()
-		up.send(body[large-1:]).want(403, "")
+		up.send(body[large-1:]).wantProblem(403, "access-denied", "")
 		s.alice.wantMembers("team/")
 		s.wantFiles(t, 0)
 	}
@@ -252,7 +275,7 @@ func TestQuotasAreExact(t *testing.T) {
 	const quota, overhead = 1 << 20, 256
 	s := newSite(t, "--quota", "1MiB")
 	free := s.alice.room("fill", quota)
-	s.alice.put("one-more", plain, "").Want(507, "--quota")
+	s.alice.put("one-more", plain, "").WantProblem(507, "quota-exceeded").WantSetting("--quota")
 	s.alice.put("more/", "", "").Want(507)
 	s.alice.patch("settings/prefs.ttl", `solid:inserts { <#a> <#b> "`+strings.Repeat("x", 200)+`" }`).Want(507)
 	s.alice.put("fill", plain, "").Want(204)
@@ -299,7 +322,7 @@ func TestStrangersCannotFillAPodThroughItsInbox(t *testing.T) {
 		t.Fatalf("empty letters: %v", got)
 	}
 	long := `solid:inserts { <> <#b> "` + strings.Repeat("x", 400) + `" }`
-	s.anon.post("inbox/", plain, noise(1, 400)).Want(507, "--inbox-quota")
+	s.anon.post("inbox/", plain, noise(1, 400)).WantProblem(507, "inbox-full").WantSetting("--inbox-quota")
 	s.anon.post("inbox/", turtle, "", asContainer).Want(507)
 	s.anon.patch("inbox/", long).Want(507)
 	s.anon.patch("inbox/.meta", long).Want(507)

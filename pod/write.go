@@ -12,7 +12,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
-var errDeleteBody = problem.New(http.StatusRequestEntityTooLarge, "body-too-large", "DELETE takes no body. Send it without one.")
+var errDeleteBody = problem.New(http.StatusRequestEntityTooLarge, "body-not-allowed", "DELETE takes no body. Send it without one.")
 
 func (x *request) body() *transfer.Body { return transfer.NewBody(x.w, x.r, x.host.stall) }
 

@@ -58,7 +58,7 @@ func (r *Relay) serveSocket(w http.ResponseWriter, req *http.Request) {
 // accept registers a new session, or returns the reason to refuse its handshake.
 func (r *Relay) accept(ctx context.Context, s *session) error {
 	if !r.requestsByAddress.Allow(s.address) {
-		return problem.New(http.StatusTooManyRequests, "relay-rate-limited", "Your address has made over %d requests a minute. Try again later.",
+		return problem.New(http.StatusTooManyRequests, "too-many-relay-requests", "Your address has made over %d requests a minute. Try again later.",
 			r.opts.Rates.RequestsPerAddress).WithSetting("--requests-per-minute")
 	}
 	// Refuse the connection while this node would miss events. Clients retry a failed
@@ -76,7 +76,7 @@ func (r *Relay) accept(ctx context.Context, s *session) error {
 	// the same moment cannot miss it.
 	if r.rules.Load().Has(events.BlockedAddresses, s.address.String()) {
 		r.sessions.remove(s)
-		return problem.New(http.StatusForbidden, "address-blocked", "The relay's administrator has blocked your address.")
+		return problem.New(http.StatusForbidden, "address-blocked", "The relay's administrator has blocked your address. Ask them to lift the block.")
 	}
 	return nil
 }
@@ -94,7 +94,7 @@ type sessions struct {
 func newSessions(total, perAddress int) *sessions {
 	return &sessions{all: map[*session]struct{}{}, limiter: &gate.Limiter{
 		Max: total,
-		ErrFull: problem.New(http.StatusServiceUnavailable, "relay-full",
+		ErrFull: problem.New(http.StatusServiceUnavailable, "relay-connections-full",
 			"The relay has %d connections open. Try again later.", total).WithSetting("--max-connections"),
 		PerAddress: max(perAddress, 0),
 		ErrPerAddress: problem.New(http.StatusTooManyRequests, "too-many-relay-connections",
@@ -110,7 +110,7 @@ func (l *sessions) add(s *session) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
-		return problem.New(http.StatusServiceUnavailable, "shutting-down", "The relay is shutting down.")
+		return problem.New(http.StatusServiceUnavailable, "shutting-down", "The relay is shutting down. Try again shortly.")
 	}
 	if err := l.limiter.Acquire(s.limiterKey()); err != nil {
 		return err

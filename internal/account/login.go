@@ -16,7 +16,7 @@ import (
 const maxEmail = 254
 
 var (
-	errTooManyTries = fault.New(fault.RateLimited, "too-many-sign-ins", "Too many tries. Wait a minute.").
+	errTooManyTries = fault.New(fault.RateLimited, "too-many-sign-ins", "Too many tries to sign in. Wait a minute.").
 			WithSetting("--logins-per-minute").WithRetryAfter(time.Minute)
 	errEmailTaken = fault.New(fault.Conflict, "email-taken", "That e-mail address has an account already. Sign in to it, or use another address.")
 )
@@ -51,7 +51,7 @@ func (s *Service) LogIn(ctx context.Context, email, password string, from netip.
 	}
 	right, err := checkPassword(ctx, account.PasswordHash, password)
 	if err == nil && !right {
-		err = fault.New(fault.Unauthenticated, "wrong-password", "The e-mail address or the password is wrong.")
+		err = fault.New(fault.Unauthenticated, "wrong-password", "The e-mail address or the password is wrong. Check both, and try again.")
 	}
 	if err != nil {
 		return Session{}, err

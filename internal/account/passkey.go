@@ -101,7 +101,7 @@ func (s *Service) AddPasskey(ctx context.Context, p Passkey) error {
 func (s *Service) storePasskey(ctx context.Context, p Passkey) error {
 	added, err := s.Store.AddPasskey(ctx, p)
 	if err == nil && !added {
-		return fault.New(fault.Conflict, "passkey-taken", "That passkey belongs to an account already.")
+		return fault.New(fault.Conflict, "passkey-taken", "That passkey belongs to an account already. Sign in with it, or make another.")
 	}
 	return err
 }

@@ -76,14 +76,14 @@ func (s *Service) SignUp(ctx context.Context, a Application) (*Welcome, error) {
 func (s *Service) checkPolicyAndLimits(a Application) error {
 	switch {
 	case s.Policy == Closed:
-		return fault.New(fault.Denied, "signup-closed", "Sign-up is closed, so this server takes no new accounts.").
+		return fault.New(fault.Denied, "sign-up-closed", "Sign-up is closed, so this server takes no new accounts. Ask its operator, or use another server.").
 			WithSetting("--signup")
 	case s.Policy == ByInvite && strings.TrimSpace(a.Invite) == "":
 		return fault.New(fault.Denied, "invite-required", `Sign-up here is by invite. Ask the operator for one, and give it as "invite".`)
 	case len(a.Keys)+len(a.Passkeys) > MaxSignUpKeys:
 		return fault.New(fault.Invalid, "too-many-keys", "Give at most %d keys; more can be added to the profile later.", MaxSignUpKeys)
 	case !s.Signups.Allow(a.From):
-		return fault.New(fault.RateLimited, "too-many-signups", "Too many sign-ups from your address. Try again later.").
+		return fault.New(fault.RateLimited, "too-many-sign-ups", "Too many sign-ups from your address. Try again later.").
 			WithSetting("--signups-per-hour").WithRetryAfter(10 * time.Minute)
 	}
 	return nil
@@ -118,7 +118,7 @@ func (a Application) credentials(ctx context.Context) (account Account, err erro
 		return account, nil
 	}
 	if a.Email == "" || a.Password == "" {
-		return account, fault.New(fault.Invalid, "credentials-required", `Give both "email" and "password", or neither and sign the request with NIP-98.`)
+		return account, fault.New(fault.Invalid, "email-and-password-required", `Give both "email" and "password", or neither and sign the request with NIP-98.`)
 	}
 	return accountWithPassword(ctx, a.Email, a.Password)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
@@ -26,7 +27,7 @@ func checkMediaType(mediaType string) error {
 	}
 	if err != nil || len(mediaType) > maxMediaType || !strings.Contains(essence, "/") || strings.Contains(essence, "*") ||
 		strings.ContainsFunc(mediaType, func(r rune) bool { return r != '\t' && unicode.IsControl(r) }) {
-		return fault.New(fault.Invalid, "bad-media-type", "%.100q is not a media type of at most %d bytes, such as text/turtle.", mediaType, maxMediaType)
+		return fault.New(fault.Invalid, "bad-media-type", "%.100q is not a media type of at most %s. Give one such as text/turtle.", mediaType, bytesize.Readable(maxMediaType))
 	}
 	return nil
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
-var errSingleUser = fault.New(fault.Denied, "pod-limit", "This server holds a single pod, which has been made.").WithSetting("--single-user")
+var errSingleUser = fault.New(fault.Denied, "single-pod-taken", "This server holds a single pod, which has been made. Sign in to it, or use another server.").WithSetting("--single-user")
 
 // Create makes a pod with the default folders and ACLs, given its owner's
 // profile in JSON-LD. It fails with ErrExists. Inside a store transaction it is

@@ -30,7 +30,7 @@ var (
 	ErrNotContainer = fault.New(fault.NotAllowed, "not-a-container", "Only a container takes new members. Change a document by PUT or PATCH.")
 
 	ErrRDFRequired = fault.New(fault.UnsupportedType, "rdf-required", "A container, an ACL, a description or a profile is RDF. Send it as one of %s.", RDFTypes)
-	ErrPatchType   = fault.New(fault.UnsupportedType, "unknown-patch-type", "Send a patch as one of %s.", PatchTypes)
+	ErrPatchType   = fault.New(fault.UnsupportedType, "unsupported-patch-type", "Send a patch as one of %s.", PatchTypes)
 )
 
 // IsDenied reports whether err says that the agent does not have access.
@@ -40,10 +40,10 @@ func IsDenied(err error) bool {
 }
 
 func errPathTooLong(limit int) error {
-	return fault.New(fault.PathTooLong, "path-too-long", "The path is over %d bytes. Use shorter names.", limit).WithSetting("--max-path")
+	return fault.New(fault.PathTooLong, "path-too-long", "The path is over %s. Use shorter names.", bytesize.Readable(int64(limit))).WithSetting("--max-path")
 }
 
 func errUploadTooLarge(limit int64) error {
-	return fault.New(fault.TooLarge, "upload-too-large", "The body is over %s, the most that this server takes at once.",
+	return fault.New(fault.TooLarge, "upload-too-large", "The body is over %s, the most that this server takes at once. Send a smaller one, or ask the operator for more.",
 		bytesize.Readable(limit)).WithSetting("--max-upload")
 }

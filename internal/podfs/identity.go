@@ -154,6 +154,6 @@ func (p *Pods) checkLastKey(ctx context.Context, name Name, current, next *webid
 	if has, err := p.hasPassword(ctx, name); has || err != nil {
 		return err
 	}
-	return fault.New(fault.Conflict, "last-key", "This would drop the profile's last key, and its owner has no password, so nothing has changed. "+
+	return fault.New(fault.Conflict, "last-sign-in-method", "This would drop the profile's last key, and its owner has no password, so nothing has changed. "+
 		"Keep the key, or first add another or set a password. To shut the key out regardless, mark it as revoked or take it out of authentication.")
 }

@@ -46,7 +46,7 @@ func (p *Pods) SetQuota(ctx context.Context, name Name, bytes int64) error {
 // name its WebID.
 func (p *Pods) Delete(ctx context.Context, name Name, inTransaction func(context.Context) error) error {
 	if p.layout == SingleUser {
-		return fault.New(fault.Conflict, "only-pod",
+		return fault.New(fault.Conflict, "single-pod-permanent",
 			"The one pod of this server cannot be deleted, since the next would get its WebID. Remove the data folder instead.").WithSetting("--single-user")
 	}
 	err := p.store.Edit(ctx, string(name), func(ctx context.Context, e resource.Editor) error {

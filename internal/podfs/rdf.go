@@ -65,7 +65,7 @@ func (r *rdfReader) parseOnline(ctx context.Context, body []byte, format rdf.For
 	}
 	graph, err := reader.Parse(ctx, body, format, base)
 	if err != nil && busy != nil {
-		return nil, fault.New(fault.Unavailable, "fetch-busy", "A JSON-LD context cannot be had now: %v.", busy)
+		return nil, fault.New(fault.Unavailable, "fetch-busy", "A JSON-LD context cannot be had now: %v. Try again shortly.", busy)
 	}
 	return graph, err
 }

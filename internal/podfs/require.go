@@ -74,7 +74,7 @@ func (fs *FS) refusal(d decision, needs string) error {
 	case d.verdict == allowed:
 		return nil
 	case d.verdict == unchecked:
-		return fault.New(fault.Unavailable, "access-unchecked", "This needs %s, and %v.", needs, d.cause)
+		return fault.New(fault.Unavailable, "access-unchecked", "This needs %s, and %v. Try again later.", needs, d.cause)
 	case d.byLimit:
 		return fault.New(fault.Denied, "app-limited", "This needs %s. %s", needs, describeLimit(fs.agent.Limit()))
 	case !fs.agent.Authenticated():

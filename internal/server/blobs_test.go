@@ -41,7 +41,7 @@ func TestWithoutS3OnlyLargeFilesAreRefused(t *testing.T) {
 
 	down.Store(true)
 	for _, needsBlob := range []servertest.Request{get, put("kept", 200_001)} {
-		if answer := s.Do(t, needsBlob).Want(http.StatusServiceUnavailable, "cannot reach its storage"); answer.Header.Get("Retry-After") == "" {
+		if answer := s.Do(t, needsBlob).WantProblem(http.StatusServiceUnavailable, "storage-unavailable"); answer.Header.Get("Retry-After") == "" {
 			t.Errorf("%s has no Retry-After", needsBlob.Method)
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
@@ -62,13 +63,13 @@ func TestAJWTForAnotherSiteIsRefusedUnderItsHost(t *testing.T) {
 	alice := s.SignUp(t, "alice", key)
 	const elsewhere = "https://other.example/alice/private/"
 	s.Do(t, request{URL: alice.Pod + "private/", Auth: selfIssued(key, alice.WebID, s.URL)}).Want(http.StatusOK)
-	for _, r := range []request{
-		{URL: elsewhere, Auth: selfIssued(key, alice.WebID, "https://other.example"), Header: http.Header{}},
-		withUnverifiedToken(alice.WebID, s.URL, elsewhere),
+	for code, r := range map[fault.Code]request{
+		"wrong-audience": {URL: elsewhere, Auth: selfIssued(key, alice.WebID, "https://other.example"), Header: http.Header{}},
+		"wrong-url":      withUnverifiedToken(alice.WebID, s.URL, elsewhere),
 	} {
 		r.Header.Set("X-Forwarded-Host", "other.example")
 		r.Header.Set("Forwarded", "host=other.example;proto=https")
-		s.Do(t, r).Want(http.StatusUnauthorized, "https://other.example", "--url")
+		s.Do(t, r).WantProblem(http.StatusUnauthorized, code, "https://other.example").WantSetting("--url")
 	}
 }
 
@@ -79,7 +80,7 @@ func TestTwoInstallationsShareNoSecret(t *testing.T) {
 	other.SignUp(t, "alice", nil)
 	private := request{URL: "/alice/private/", Auth: "Bearer " + token}
 	one.Do(t, private).Want(http.StatusOK)
-	other.Do(t, private).Want(http.StatusUnauthorized, "unknown")
+	other.Do(t, private).WantProblem(http.StatusUnauthorized, "token-unknown")
 
 	var discovery struct {
 		Keys string `json:"jwks_uri"`
@@ -104,14 +105,14 @@ func TestEveryURLInACredentialGoesThroughTheGuard(t *testing.T) {
 	alice, hidden := s.SignUp(t, "alice", key), webid.ID(inside.URL+"/card#me")
 	private := alice.Pod + "private/"
 
-	s.Do(t, request{URL: private, Auth: selfIssued(key, hidden, s.URL)}).Want(http.StatusUnauthorized, refusal)
-	s.Do(t, withUnverifiedToken(hidden, s.URL, private)).Want(http.StatusUnauthorized, refusal)
+	s.Do(t, request{URL: private, Auth: selfIssued(key, hidden, s.URL)}).WantProblem(http.StatusUnauthorized, "bad-credentials", refusal)
+	s.Do(t, withUnverifiedToken(hidden, s.URL, private)).WantProblem(http.StatusUnauthorized, "bad-credentials", refusal)
 	s.Do(t, patchProfile(alice, key, "INSERT DATA { <#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <"+inside.URL+"> }")).Want(http.StatusNoContent)
-	s.Do(t, withUnverifiedToken(alice.WebID, inside.URL, private)).Want(http.StatusUnauthorized, refusal)
+	s.Do(t, withUnverifiedToken(alice.WebID, inside.URL, private)).WantProblem(http.StatusUnauthorized, "bad-credentials", refusal)
 	s.Do(t, withWebIDHint(t, private, inside.URL+"/hint#me")).Want(http.StatusForbidden)
 	s.Publish(t, claim(t, key, webid.ID(inside.URL+"/claim#me")))
 	s.Do(t, request{URL: "/.links/" + key.Hex()}).Want(http.StatusOK, refusal)
-	s.Do(t, request{URL: "/idp/auth?response_type=code&client_id=" + url.QueryEscape(inside.URL+"/app")}).Want(http.StatusBadRequest, refusal)
+	s.Do(t, request{URL: "/idp/auth?response_type=code&client_id=" + url.QueryEscape(inside.URL+"/app")}).WantProblem(http.StatusBadRequest, "bad-client", refusal)
 	s.Do(t, putPublicACL(private, key, ":agentGroup <"+inside.URL+"/group#it>")).Want(http.StatusNoContent)
 	s.Do(t, request{Method: http.MethodPost, URL: private, Type: "text/plain", Key: newKey(t)}).Want(http.StatusForbidden)
 
@@ -133,7 +134,7 @@ func TestFreshKeysCauseOnlySoManyFetches(t *testing.T) {
 		// The public folder is served without waiting for the hinted profile. The private one needs it.
 		id := fmt.Sprintf("%s/%d#me", host.URL, n)
 		s.Do(t, withWebIDHint(t, alice.Pod+"public/", id)).Want(http.StatusOK)
-		s.Do(t, withWebIDHint(t, alice.Pod+"private/", id)).Want(http.StatusServiceUnavailable, "--fetches-per-minute")
+		s.Do(t, withWebIDHint(t, alice.Pod+"private/", id)).WantProblem(http.StatusServiceUnavailable, "access-unchecked").WantSetting("--fetches-per-minute")
 	}
 	if got := fetches.Load(); got != 1 {
 		t.Errorf("%d fetches, want the one that the limit allows", got)
@@ -142,10 +143,10 @@ func TestFreshKeysCauseOnlySoManyFetches(t *testing.T) {
 
 func TestNoSecretKeyGetsIntoAPod(t *testing.T) {
 	s, key := servertest.Start(t), newKey(t)
-	s.Do(t, signUp(`{"name": "alice", "provisionKeys": true}`, key)).Want(http.StatusBadRequest, "provisionKeys")
+	s.Do(t, signUp(`{"name": "alice", "provisionKeys": true}`, key)).WantProblem(http.StatusBadRequest, "bad-json", "provisionKeys")
 	alice := s.SignUp(t, "alice", key)
 	s.Do(t, patchProfile(alice, key, `INSERT DATA { <#nostr-key-1> sec:secretKeyMultibase "f8126`+key.Secret+`" }`)).
-		Want(http.StatusUnprocessableEntity, "with its secret")
+		WantProblem(http.StatusUnprocessableEntity, "bad-profile", "with its secret")
 	if strings.Contains(s.Do(t, request{URL: alice.WebID.Document()}).Want(http.StatusOK).Body, key.Secret) {
 		t.Error("the profile shows the secret")
 	}

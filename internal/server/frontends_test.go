@@ -146,7 +146,7 @@ func viaBlossom(o podOperation) fault.Code {
 	r.Auth = "Nostr " + base64.StdEncoding.EncodeToString(testkit.Must(json.Marshal(token)))
 	// Blossom shows a private file as a missing one, and has no status for a full pod.
 	got := o.send(r)
-	return cmp.Or(map[fault.Code]fault.Code{"not-found": denied, "no-room": "quota-exceeded"}[got], got)
+	return cmp.Or(map[fault.Code]fault.Code{"not-found": denied, "blossom-no-room": "quota-exceeded"}[got], got)
 }
 
 func viaAccountPage(o podOperation) fault.Code {

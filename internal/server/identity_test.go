@@ -103,7 +103,7 @@ func TestLinksExplainsEachSide(t *testing.T) {
 	for _, pod := range []string{listing.Pod, claimed.Pod} {
 		s.Do(t, request{URL: pod + "private/", Key: key}).Want(http.StatusForbidden)
 	}
-	s.Do(t, request{URL: "/.links/junk"}).Want(http.StatusBadRequest, "public key")
+	s.Do(t, request{URL: "/.links/junk"}).WantProblem(http.StatusBadRequest, "bad-key")
 }
 
 func TestASlowHostDoesNotDelayWhatLocalFactsAllow(t *testing.T) {
@@ -128,7 +128,7 @@ func TestOnlyTheConfiguredURLIsCompared(t *testing.T) {
 	s.Do(t, request{URL: "/alice/private/?a=b", Key: key}).Want(http.StatusOK)
 	forwarded := http.Header{"X-Forwarded-Host": {"other.example"}, "X-Forwarded-Proto": {"https"}}
 	s.Do(t, request{URL: "https://other.example/alice/private/", Key: key, Header: forwarded}).
-		Want(http.StatusUnauthorized, "https://other.example/alice/private/", "https://pods.example/alice/private/", "--url")
+		WantProblem(http.StatusUnauthorized, "wrong-url", "https://other.example/alice/private/", "https://pods.example/alice/private/").WantSetting("--url")
 
 	// Some servers accept a wildcard method or a URL prefix for git requests. This one must not.
 	for _, loose := range [][2]string{{"*", s.URL + "/alice/private/"}, {"GET", s.URL + "/alice/"}} {
@@ -145,14 +145,14 @@ func TestARestartKeepsEverything(t *testing.T) {
 	sum := sha256.Sum256([]byte("kept"))
 	write := request{Method: http.MethodPut, URL: owner.Pod + "private/a", Type: "text/plain", Body: "forged"}
 	write.Auth = testkit.Must(nip98.Sign(key.Secret, write.Method, write.URL, &sum))
-	s.Do(t, write).Want(http.StatusUnauthorized, "payload")
+	s.Do(t, write).WantProblem(http.StatusUnauthorized, "payload-mismatch")
 	s.Do(t, request{URL: write.URL, Key: key}).Want(http.StatusNotFound)
 	write.Body, write.Auth = "kept", testkit.Must(nip98.Sign(key.Secret, write.Method, write.URL, &sum))
 	s.Do(t, write).Want(http.StatusCreated)
 
 	s.Restart()
 	s.Do(t, request{URL: write.URL, Key: key}).Want(http.StatusOK, "kept")
-	s.Do(t, write).Want(http.StatusUnauthorized, "used before")
+	s.Do(t, write).WantProblem(http.StatusUnauthorized, "token-replayed")
 	if got := resolve(t, s, key).Profile; got == nil || got.Name != "kept" {
 		t.Errorf("the profile is %+v", got)
 	}

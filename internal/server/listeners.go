@@ -36,9 +36,9 @@ type listeners struct {
 func (s *Server) listen() (err error) {
 	s.sockets = &gate.Limiter{
 		Max: s.cfg.MaxSockets,
-		ErrFull: problem.New(http.StatusServiceUnavailable, "server-connections-full",
+		ErrFull: problem.New(http.StatusServiceUnavailable, "connections-full",
 			"The server has %d connections open. Try again later.", s.cfg.MaxSockets).WithSetting("--max-sockets"),
-		ErrPerAddress: problem.New(http.StatusTooManyRequests, "address-connections-full",
+		ErrPerAddress: problem.New(http.StatusTooManyRequests, "too-many-connections",
 			"Your address has %d connections open. Close some.", s.cfg.SocketsPerAddress).WithSetting("--sockets-per-address"),
 	}
 	if s.cfg.RateLimited() {

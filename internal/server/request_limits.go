@@ -28,10 +28,10 @@ var errTooManyWrites = problem.New(http.StatusTooManyRequests, "too-many-writes"
 func newRequestLimiter(cfg *config.Serve) *gate.Limiter {
 	requests := &gate.Limiter{
 		Max: cfg.MaxRequests,
-		ErrFull: problem.New(http.StatusServiceUnavailable, "server-requests-full",
+		ErrFull: problem.New(http.StatusServiceUnavailable, "open-requests-full",
 			"The server has %d requests under way. Try again shortly.", cfg.MaxRequests).
 			WithSetting("--max-requests").With("Retry-After", "2"),
-		ErrPerAddress: problem.New(http.StatusTooManyRequests, "address-requests-full",
+		ErrPerAddress: problem.New(http.StatusTooManyRequests, "too-many-open-requests",
 			"Your address has %d requests under way. Let some finish.", cfg.RequestsPerAddress).
 			WithSetting("--requests-per-address").With("Retry-After", "1"),
 	}

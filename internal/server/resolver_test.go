@@ -44,7 +44,7 @@ func TestADocumentIsCurrentOnceAnEventIsAcknowledged(t *testing.T) {
 		}
 	}
 	for _, bad := range []string{"", "abc.json", strings.Repeat("0", 64) + ".json", key.Hex() + ".xml", key.Hex() + "/a.json"} {
-		s.Do(t, request{URL: didresolver.Path + bad}).Want(http.StatusBadRequest, "key")
+		s.Do(t, request{URL: didresolver.Path + bad}).WantProblem(http.StatusBadRequest, "bad-key")
 	}
 }
 

@@ -79,7 +79,7 @@ func (s *Server) alive(w http.ResponseWriter, _ *http.Request) error {
 
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) error {
 	if s.stopping.Load() {
-		return problem.New(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down.")
+		return problem.New(http.StatusServiceUnavailable, "shutting-down", "The server is shutting down. Try again shortly.")
 	}
 	if err := s.db.Ping(r.Context()); err != nil {
 		s.log.ErrorContext(r.Context(), "the database does not answer", "error", err)

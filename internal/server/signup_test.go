@@ -10,6 +10,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
@@ -45,7 +46,7 @@ func TestAPodMadeByKeyWorksAtOnce(t *testing.T) {
 	}
 	s.Do(t, request{URL: welcome.WebID.Document(), Header: http.Header{"Accept": {"text/turtle"}}}).
 		Want(http.StatusOK, "fe70102"+key.Hex(), "sameAs", "alsoKnownAs", key.DID())
-	s.Do(t, signUp(`{"name": "second"}`, key)).Want(http.StatusConflict, welcome.Pod)
+	s.Do(t, signUp(`{"name": "second"}`, key)).WantProblem(http.StatusConflict, "key-has-pod", welcome.Pod)
 
 	// If someone else has taken a key's short name, the key gets its full npub as a name.
 	late := newKey(t)
@@ -60,28 +61,29 @@ func TestBadApplicationsNameTheirFault(t *testing.T) {
 	const login = `"email": "new@example.org", "password": "secret"`
 	for body, want := range map[string]struct {
 		status int
+		code   fault.Code
 		phrase string
 	}{
-		`{"name": " TAKEN ", ` + login + `}`:                                    {409, "taken"},
-		`{"name": "new", "email": " Taken@Example.org", "password": "secret"}`:  {409, "e-mail"},
-		`{"name": "idp", ` + login + `}`:                                        {400, "name"},
-		`{"name": "../new", ` + login + `}`:                                     {400, "name"},
-		`{"name": ".well-known", ` + login + `}`:                                {400, "name"},
-		`{` + login + `}`:                                                       {400, "name"},
-		`{"name": "new"}`:                                                       {400, "password"},
-		`{"name": "new", "email": "new@example.org", "password": "short"}`:      {400, "6 to 1024"},
-		`{"name": "new", "email": "N <new@example.org>", "password": "secret"}`: {400, "email"},
-		`{"name": 7}`:                   {400, `name\" cannot be a JSON number`},
-		`{"nick": "new"}`:               {400, "nick"},
-		`{"name": "new"} x`:             {400, "goes on"},
-		`[]`:                            {400, "object"},
-		`name=new`:                      {400, "JSON"},
-		"{\"password\": \"s\xe9cret\"}": {400, "UTF-8"},
-		strings.Repeat(" ", 1<<16+1):    {413, "64 KiB"},
-		`{"name": "new", ` + login + `, "keys": ["` + strings.Repeat("0", 64) + `"]}`: {400, "not a point"},
-		`{"name": "new", ` + login + `, "keys": [{"kty": "EC", "d": "x"}]}`:           {400, "secret key"},
+		`{"name": " TAKEN ", ` + login + `}`:                                    {409, "name-taken", ""},
+		`{"name": "new", "email": " Taken@Example.org", "password": "secret"}`:  {409, "email-taken", ""},
+		`{"name": "idp", ` + login + `}`:                                        {400, "bad-name", ""},
+		`{"name": "../new", ` + login + `}`:                                     {400, "bad-name", ""},
+		`{"name": ".well-known", ` + login + `}`:                                {400, "bad-name", ""},
+		`{` + login + `}`:                                                       {400, "name-required", ""},
+		`{"name": "new"}`:                                                       {400, "email-and-password-required", ""},
+		`{"name": "new", "email": "new@example.org", "password": "short"}`:      {400, "bad-password-length", "6 to 1024"},
+		`{"name": "new", "email": "N <new@example.org>", "password": "secret"}`: {400, "bad-email", ""},
+		`{"name": 7}`:                   {400, "bad-json", `name\" cannot be a JSON number`},
+		`{"nick": "new"}`:               {400, "bad-json", "nick"},
+		`{"name": "new"} x`:             {400, "bad-json", "goes on"},
+		`[]`:                            {400, "bad-json", "object"},
+		`name=new`:                      {400, "bad-json", ""},
+		"{\"password\": \"s\xe9cret\"}": {400, "body-not-utf8", ""},
+		strings.Repeat(" ", 1<<16+1):    {413, "body-too-large", "64 KiB"},
+		`{"name": "new", ` + login + `, "keys": ["` + strings.Repeat("0", 64) + `"]}`: {400, "bad-key", "not a point"},
+		`{"name": "new", ` + login + `, "keys": [{"kty": "EC", "d": "x"}]}`:           {400, "bad-key", "secret key"},
 	} {
-		s.Do(t, signUp(body, nil)).Want(want.status, want.phrase)
+		s.Do(t, signUp(body, nil)).WantProblem(want.status, want.code, want.phrase)
 	}
 	// None of them left anything behind.
 	s.Do(t, signUp("\ufeff{\r\n\"Name\": \"New \", "+login+"}\r\n", nil)).Want(http.StatusCreated, "/new/")
@@ -89,13 +91,13 @@ func TestBadApplicationsNameTheirFault(t *testing.T) {
 
 func TestOnePolicyHoldsForKeysAndPasswords(t *testing.T) {
 	s := servertest.Start(t, "--url", "https://pods.example")
-	both := func(invite string, status int, phrase string) {
+	both := func(invite string, code fault.Code) {
 		t.Helper()
-		s.Do(t, signUp(`{"name": "a", "invite": "`+invite+`"}`, newKey(t))).Want(status, phrase)
-		s.Do(t, signUp(`{"name": "a", "invite": "`+invite+`", "email": "a@example.org", "password": "secret"}`, nil)).Want(status, phrase)
+		s.Do(t, signUp(`{"name": "a", "invite": "`+invite+`"}`, newKey(t))).WantProblem(http.StatusForbidden, code)
+		s.Do(t, signUp(`{"name": "a", "invite": "`+invite+`", "email": "a@example.org", "password": "secret"}`, nil)).WantProblem(http.StatusForbidden, code)
 	}
-	both("", http.StatusForbidden, "by invite")
-	both("guess", http.StatusForbidden, "unknown")
+	both("", "invite-required")
+	both("guess", "invite-unknown")
 
 	earlier := s.FoundingInvite
 	s.Restart()
@@ -112,12 +114,12 @@ func TestOnePolicyHoldsForKeysAndPasswords(t *testing.T) {
 	if racers.Wait(); made.Load() != 1 {
 		t.Errorf("one invite made %d accounts", made.Load())
 	}
-	both(earlier, http.StatusForbidden, "unknown")
+	both(earlier, "invite-unknown")
 	if s.Restart(); s.FoundingInvite != "" {
 		t.Error("a server that has an account offers an invite")
 	}
 	s.Restart("--signup", "closed")
-	both("any", http.StatusForbidden, "closed")
+	both("any", "sign-up-closed")
 }
 
 func TestPasswordsAndBearerTokens(t *testing.T) {
@@ -128,11 +130,11 @@ func TestPasswordsAndBearerTokens(t *testing.T) {
 		return s.Do(t, request{URL: "/alice/private/", Auth: "Bearer " + token})
 	}
 	private(alice.Token).Want(http.StatusOK)
-	private(alice.Token+"x").Want(http.StatusUnauthorized, "unknown")
+	private(alice.Token+"x").WantProblem(http.StatusUnauthorized, "token-unknown")
 	private(s.SignUp(t, "bob", nil).Token).Want(http.StatusForbidden)
 	s.SignUp(t, "keyed", newKey(t))
 	for _, wrong := range []request{logIn("alice@example.org", "secret"), logIn("nobody@example.org", "secret"), logIn("", "")} {
-		s.Do(t, wrong).Want(http.StatusUnauthorized, "wrong")
+		s.Do(t, wrong).WantProblem(http.StatusUnauthorized, "wrong-password")
 	}
 
 	s.Restart("--token-lifetime", "1ns")
@@ -141,7 +143,7 @@ func TestPasswordsAndBearerTokens(t *testing.T) {
 		Token string `json:"access_token"`
 	}
 	s.Do(t, logIn("Alice@example.org ", "cafe\u0301 noir")).Want(http.StatusOK, string(alice.WebID)).Decode(&brief)
-	private(brief.Token).Want(http.StatusUnauthorized, "expired")
+	private(brief.Token).WantProblem(http.StatusUnauthorized, "token-unknown")
 
 	s.Stop()
 	stored := testkit.Stored(t, s.Data)
@@ -157,7 +159,7 @@ func TestRateLimitsCountTheTrueClient(t *testing.T) {
 		return s.Do(t, r)
 	}
 	from("192.0.2.1", signUp("", newKey(t))).Want(http.StatusCreated)
-	from("192.0.2.2", signUp("", newKey(t))).Want(http.StatusTooManyRequests, "--signups-per-hour")
+	from("192.0.2.2", signUp("", newKey(t))).WantProblem(http.StatusTooManyRequests, "too-many-sign-ups").WantSetting("--signups-per-hour")
 
 	s.Restart("--trusted-proxy", "127.0.0.1,198.51.100.0/24")
 	from("192.0.2.1", signUp("", newKey(t))).Want(http.StatusCreated)
@@ -165,7 +167,7 @@ func TestRateLimitsCountTheTrueClient(t *testing.T) {
 	from("192.0.2.3, 192.0.2.2", signUp("", newKey(t))).Want(http.StatusTooManyRequests)
 
 	from("192.0.2.1", logIn("a@example.org", "guess")).Want(http.StatusUnauthorized)
-	from("192.0.2.1", logIn("b@example.org", "guess")).Want(http.StatusTooManyRequests, "--logins-per-minute")
+	from("192.0.2.1", logIn("b@example.org", "guess")).WantProblem(http.StatusTooManyRequests, "too-many-sign-ins").WantSetting("--logins-per-minute")
 	from("192.0.2.2", logIn("a@example.org", "guess")).Want(http.StatusTooManyRequests)
 
 	s.Restart("--writes-per-second", "1")

@@ -55,7 +55,7 @@ func TestAPodsOwnQuotaHoldsFromTheNextWrite(t *testing.T) {
 	alice.share("/public/2", "me").Want(http.StatusNoContent)
 	alice.post("/.account/api/files/delete", object{"path": "/public/"}).Want(http.StatusNoContent)
 
-	admin.post("/.admin/api/quota", object{"name": "alice", "quota": "0"}).Want(http.StatusBadRequest, "above zero")
+	admin.post("/.admin/api/quota", object{"name": "alice", "quota": "0"}).WantProblem(http.StatusBadRequest, "bad-quota", "above zero")
 	admin.post("/.admin/api/quota", object{"name": "carol", "quota": "1MiB"}).Want(http.StatusNotFound)
 }
 

@@ -36,7 +36,7 @@ func TestOnlyTheOwnersOwnPagesReachTheFiles(t *testing.T) {
 		alice.post("/.account/api/sharing", object{"path": "/private/", "audience": "anyone"}, "Origin", from).Want(http.StatusForbidden)
 		alice.post("/.account/api/delete", object{"name": "alice"}, "Origin", from).Want(http.StatusForbidden)
 	}
-	alice.upload("/private/secret.txt.acl", "text/turtle", "").Want(http.StatusBadRequest, "reserved")
+	alice.upload("/private/secret.txt.acl", "text/turtle", "").WantProblem(http.StatusBadRequest, "bad-path", "reserved")
 }
 
 func TestAFileRunsNothingWithTheSession(t *testing.T) {
@@ -94,9 +94,9 @@ func TestSharingGrantsWhatItSays(t *testing.T) {
 		alice.open("/.account/files?path="+url.QueryEscape(folder)).Want(http.StatusOK, `d:e.txt: </span><span class="icon`, step.shown+"</a>")
 	}
 
-	alice.share(file, "people").Want(http.StatusBadRequest, "at least one")
+	alice.share(file, "people").WantProblem(http.StatusBadRequest, "people-required")
 	alice.share(file, "people", object{"id": "did:key:z>; acl:agentClass foaf:Agent; a <x:y"}).Want(http.StatusBadRequest)
-	lacks(t, alice.share(file, "people", object{"id": "nsec1hidden"}).Want(http.StatusBadRequest, "secret key"), "hidden")
+	lacks(t, alice.share(file, "people", object{"id": "nsec1hidden"}).WantProblem(http.StatusBadRequest, "bad-identity", "secret key"), "hidden")
 	alice.share(file, "everybody").Want(http.StatusBadRequest)
 	alice.share("/private/missing", "anyone").Want(http.StatusNotFound)
 	for _, path := range []string{"/", "/profile/", "/profile/card"} {
@@ -169,7 +169,7 @@ func TestADeletedAccountLeavesNothingAndKeepsItsName(t *testing.T) {
 	s.Do(t, request{URL: "/bob/private/common", Key: &alice.key}).Want(http.StatusOK)
 	s.Do(t, request{URL: "/alice/public/own"}).Want(http.StatusOK)
 
-	alice.post("/.account/api/delete", object{"name": "bob"}).Want(http.StatusBadRequest, "Nothing has been deleted")
+	alice.post("/.account/api/delete", object{"name": "bob"}).WantProblem(http.StatusBadRequest, "deletion-not-confirmed")
 	alice.post("/.account/api/delete", object{"name": " Alice "}).Want(http.StatusNoContent)
 
 	s.Do(t, request{URL: "/alice/public/own"}).Want(http.StatusNotFound)
@@ -180,9 +180,9 @@ func TestADeletedAccountLeavesNothingAndKeepsItsName(t *testing.T) {
 	if blobs, _ := testkit.BlobFiles(t, s.Data); blobs != 1 {
 		t.Errorf("%d blobs are left, want bob's alone", blobs)
 	}
-	s.Do(t, request{Method: http.MethodPost, URL: "/.pods", Body: `{"name": "alice"}`, Key: new(testkit.NewKey(t))}).Want(http.StatusConflict, "taken")
+	s.Do(t, request{Method: http.MethodPost, URL: "/.pods", Body: `{"name": "alice"}`, Key: new(testkit.NewKey(t))}).WantProblem(http.StatusConflict, "name-taken")
 	s.SignUp(t, "alice-again", &alice.key)
 
 	sole := member(t, servertest.Start(t, "--single-user"), "sole")
-	sole.post("/.account/api/delete", object{"name": "sole"}).Want(http.StatusConflict, "--single-user")
+	sole.post("/.account/api/delete", object{"name": "sole"}).WantProblem(http.StatusConflict, "single-pod-permanent").WantSetting("--single-user")
 }

@@ -61,7 +61,7 @@ func (s *Service) List(ctx context.Context, name podfs.Name) ([]Consent, error) 
 func (s *Service) Remove(ctx context.Context, name podfs.Name, client string) error {
 	found, err := s.Store.DeleteConsent(ctx, name, client)
 	if err == nil && !found {
-		return fault.New(fault.NotFound, "no-such-app", "No such app has access to this account.")
+		return fault.New(fault.NotFound, "no-such-app", "No such app has access to this account. List the apps again.")
 	}
 	return err
 }

@@ -124,7 +124,7 @@ func TestADeletedListIsEmptyAndAnOlderOneCannotBeReplayed(t *testing.T) {
 	w.reads(carol, 403)
 	w.Publish(t, old)
 	w.reads(bob, 403)
-	w.Do(t, request{URL: strings.TrimSuffix(w.group, "#group")}).Want(404, "no such list")
+	w.Do(t, request{URL: strings.TrimSuffix(w.group, "#group")}).WantProblem(404, "no-such-list")
 	w.publish(w.alice, 3, "", p(bob))
 	w.reads(bob, 200)
 }
@@ -240,12 +240,12 @@ func TestDocumentsAreRefusedWithTheirCause(t *testing.T) {
 	w := newFixture(t, "--rate-limit", "on", "--group-members-per-minute", "3")
 	document := strings.TrimSuffix(w.group, "#group")
 	w.publish(w.alice, 3, "", p(testkit.NewKey(t)), p(testkit.NewKey(t)))
-	w.Do(t, request{URL: "/.groups/abc/follows"}).Want(400, "64 hex digits")
-	w.Do(t, request{URL: "/.groups/" + w.alice.Hex() + "/followers"}).Want(400, "/follows or")
+	w.Do(t, request{URL: "/.groups/abc/follows"}).WantProblem(400, "bad-group", "64 hex digits")
+	w.Do(t, request{URL: "/.groups/" + w.alice.Hex() + "/followers"}).WantProblem(400, "bad-group", "/follows or")
 	w.Do(t, request{URL: document, Header: http.Header{"Accept": {"image/png"}}}).Want(406)
 	w.Do(t, request{Method: http.MethodPut, URL: document, Key: &w.alice}).Want(405)
 	w.Do(t, request{URL: document}).Want(200)
-	w.Do(t, request{URL: document}).Want(429, "--group-members-per-minute")
+	w.Do(t, request{URL: document}).WantProblem(429, "too-many-group-reads").WantSetting("--group-members-per-minute")
 }
 
 func TestACacheTooSmallForAListStillDecides(t *testing.T) {
@@ -268,6 +268,6 @@ func TestSharingByTheAccountAPI(t *testing.T) {
 	share(`{"id": "` + w.group + `"}`).Want(204)
 	w.Do(t, write).Want(403)
 	w.reads(bob, 200)
-	share(`{"id": "http://x/>; acl:agentClass <y"}`).Want(400, "not the URL of a group")
-	share("").Want(400, "choose a list")
+	share(`{"id": "http://x/>; acl:agentClass <y"}`).WantProblem(400, "bad-group")
+	share("").WantProblem(400, "people-required")
 }

@@ -123,5 +123,5 @@ func TestNothingIsCopiedWhenOffOrFromARevokedKey(t *testing.T) {
 	follow := request{Method: http.MethodPost, URL: "/.account/api/profile/follow"}
 	s.Do(t, follow).Want(401)
 	follow.Auth = "Bearer " + s.SignUp(t, "keyless", nil).Token
-	s.Do(t, follow).Want(409, "no Nostr key")
+	s.Do(t, follow).WantProblem(409, "no-nostr-key")
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/moving"
 	"github.com/nostrpod/nostrpod/internal/api/accountapi"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/server"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -36,7 +37,9 @@ func TestOneExportAtATime(t *testing.T) {
 		var second error
 		first := d.Export(slowReader{httptest.NewRecorder(), func() { second = d.Export(httptest.NewRecorder(), r) }}, r)
 		testkit.WantError(t, first, "")
-		testkit.WantError(t, second, "under way")
+		if refusal, ok := problem.From(second); !ok || refusal.Code != "export-in-progress" {
+			t.Errorf("the second export got %v", second)
+		}
 		return d.Export(httptest.NewRecorder(), r)
 	})
 	testkit.WantError(t, err, "")

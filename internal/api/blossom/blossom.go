@@ -11,6 +11,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/cors"
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
@@ -107,7 +108,7 @@ func refuse(w http.ResponseWriter, r *http.Request, err error) {
 	if refusal, ok := problem.From(err); ok {
 		// Blossom has no 507, and its clients hide the reason of any 5xx.
 		if refusal.Status == http.StatusInsufficientStorage {
-			refusal = problem.New(http.StatusRequestEntityTooLarge, "no-room", "%s", refusal.Detail).WithSetting(refusal.Setting)
+			refusal = problem.New(http.StatusRequestEntityTooLarge, "blossom-no-room", "%s", refusal.Detail).WithSetting(refusal.Setting)
 		}
 		if refusal.Status == http.StatusUnauthorized {
 			refusal = refusal.With("WWW-Authenticate", "Nostr")
@@ -136,7 +137,11 @@ func (h *Handler) authenticate(r *http.Request, action verb) (*token, bridge.Age
 	}
 	t, err := parseToken(header, action, h.URL, h.Now())
 	if err != nil {
-		return nil, bridge.Agent{}, problem.New(http.StatusUnauthorized, "bad-blossom-token", "The Blossom token was refused: %v.", err)
+		refusal := problem.New(http.StatusUnauthorized, "bad-blossom-token", "The Blossom token was refused: %v.", err)
+		if cause, ok := fault.As(err); ok && cause.Kind == fault.Unauthenticated {
+			refusal.Code = cause.Code
+		}
+		return nil, bridge.Agent{}, refusal
 	}
 	agent, err := h.Auth.Signer(r.Context(), t.key)
 	return t, agent, err

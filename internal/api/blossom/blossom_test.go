@@ -1,6 +1,7 @@
 package blossom_test
 
 import (
+	"bufio"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
@@ -14,6 +15,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -192,7 +195,7 @@ func TestAPrivateFileLooksMissing(t *testing.T) {
 			return s.Do(t, request{URL: "/" + hashOf(body), Header: http.Header{"If-None-Match": {"*"}, "Range": {"bytes=99-"}}}).Want(404)
 		},
 		"unscoped token": func(body string) servertest.Response {
-			return s.Do(t, request{URL: "/" + hashOf(body), Auth: alice.token("get")}).Want(401, "tag")
+			return s.Do(t, request{URL: "/" + hashOf(body), Auth: alice.token("get")}).WantProblem(401, "blossom-token-unscoped")
 		},
 	} {
 		private, missing := ask("secret"), ask("never sent")
@@ -206,16 +209,16 @@ func TestAPrivateFileLooksMissing(t *testing.T) {
 	}
 	s.Do(t, request{URL: "/" + hashOf("secret"), Auth: alice.token("get", nostr.Tag{"server", "localhost"})}).Want(200)
 	s.Do(t, request{URL: "/" + hashOf("open"), Auth: alice.token("get")}).Want(200)
-	s.Do(t, request{URL: "/" + hashOf("secret"), Auth: alice.token("get", x("open"))}).Want(401, `no \"x\" tag`)
+	s.Do(t, request{URL: "/" + hashOf("secret"), Auth: alice.token("get", x("open"))}).WantProblem(401, "blossom-hash-not-signed")
 
 	s.Do(t, request{URL: alice.media}).Want(401)
 	s.Do(t, request{URL: "/list/" + alice.Hex()}).Want(401)
-	s.Do(t, request{URL: "/list/" + alice.Hex(), Auth: carol.token("list")}).Want(403, "read access")
+	s.Do(t, request{URL: "/list/" + alice.Hex(), Auth: carol.token("list")}).WantProblem(403, "access-denied", "read access")
 	alice.allow("", everything, everyone)
 	if theirs, own := carol.list(alice, ""), alice.list(alice, ""); !slices.Equal(theirs, []string{hashOf("open")}) || len(own) != 2 {
 		t.Errorf("a stranger lists %v, and the owner %v", theirs, own)
 	}
-	s.Do(t, request{URL: "/list/" + alice.Hex() + "?cursor=" + hashOf("secret")}).Want(400, "cursor")
+	s.Do(t, request{URL: "/list/" + alice.Hex() + "?cursor=" + hashOf("secret")}).WantProblem(400, "bad-cursor")
 	carol.upload("text/plain", "secret").Want(201)
 }
 
@@ -228,7 +231,7 @@ func TestAFolderThatTheOwnerMadeIsNotOpened(t *testing.T) {
 	s.Do(t, request{URL: "/" + hashOf("photo")}).Want(404)
 
 	alice.allow("", "acl:Read", "")
-	alice.upload("", "another").Want(403, "write access")
+	alice.upload("", "another").WantProblem(403, "access-denied", "write access")
 	alice.delete("photo").Want(403)
 	alice.get("photo").Want(200)
 }
@@ -240,7 +243,7 @@ func TestNobodyCanSpoilAnothersBlob(t *testing.T) {
 	for _, body := range []string{"photo", large} {
 		mallory.solid(http.MethodPut, hashOf(body), "image/png", body+" forged").Want(201)
 		s.Do(t, request{URL: "/" + hashOf(body)}).Want(404)
-		mallory.upload("text/html", body).Want(409, "another hash")
+		mallory.upload("text/html", body).WantProblem(409, "hash-name-taken")
 		if listed := mallory.list(mallory, ""); len(listed) > 0 {
 			t.Errorf("the forgery is listed: %v", listed)
 		}
@@ -259,7 +262,7 @@ func TestListingAKeyDoesNotAttractItsUploads(t *testing.T) {
 	victim := stranger(t, s)
 	s.Do(t, request{Method: http.MethodPost, URL: "/.pods", Type: "application/json",
 		Body: `{"name": "mallory", "email": "m@example.org", "password": "secret", "keys": ["` + victim.Hex() + `"]}`}).Want(201)
-	victim.upload("text/plain", "mine").Want(403, "Sign up")
+	victim.upload("text/plain", "mine").WantProblem(403, "pod-required")
 	victim.delete("mine").Want(403)
 	if listed := victim.list(victim, ""); listed != nil {
 		t.Errorf("listed %v", listed)
@@ -280,29 +283,33 @@ func TestEveryPartOfATokenIsChecked(t *testing.T) {
 		sign := func(tags ...nostr.Tag) string { return encode(alice.Sign(t, nostr.Event{Kind: 24242, Tags: tags})) }
 		altered := alice.Sign(t, nostr.Event{Kind: 24242, Tags: nostr.Tags{verb, x("other"), later}})
 		altered.Tags[1] = file
-		for _, c := range []struct{ auth, reason string }{
-			{"", "Sign a Blossom token"},
-			{"Bearer abc", `begin with "Nostr"`},
-			{"Nostr !!!", "base64"},
-			{encode(altered), "does not verify"},
-			{encode(alice.Sign(t, nostr.Event{Kind: 27235, Tags: nostr.Tags{verb, file, later}})), "not 24242"},
-			{encode(alice.Sign(t, nostr.Event{Kind: 24242, CreatedAt: nostr.Now() + 300, Tags: nostr.Tags{verb, file, later}})), "set your clock"},
-			{sign(verb, file), `needs an "expiration"`},
-			{sign(verb, file, expiry(0)), "expired"},
-			{sign(verb, file, later, expiry(-5)), "expired"},
-			{sign(verb, file, nostr.Tag{"expiration", "soon"}), "Unix time"},
-			{sign(file, later), `["t", `},
-			{sign(nostr.Tag{"t", "get"}, file, later), `["t", `},
-			{sign(nostr.Tag{"t", "list"}, verb, file, later), `["t", `},
-			{sign(verb, later), `needs an "x"`},
-			{sign(verb, nostr.Tag{"x", "abc"}, later), "not a SHA-256"},
-			{sign(verb, x("other"), later), `no "x" tag for`},
-			{sign(verb, file, later, nostr.Tag{"server", "localhost.example.org"}), `"server" tags`},
-			{sign(verb, file, later, nostr.Tag{"server"}), `"server" tags`},
+		for _, c := range []struct {
+			auth   string
+			code   fault.Code
+			phrase string
+		}{
+			{"", "sign-in-required", ""},
+			{"Bearer abc", "bad-blossom-token", `begin with "Nostr"`},
+			{"Nostr !!!", "bad-blossom-token", "base64"},
+			{encode(altered), "bad-blossom-token", "does not verify"},
+			{encode(alice.Sign(t, nostr.Event{Kind: 27235, Tags: nostr.Tags{verb, file, later}})), "bad-blossom-token", "not 24242"},
+			{encode(alice.Sign(t, nostr.Event{Kind: 24242, CreatedAt: nostr.Now() + 300, Tags: nostr.Tags{verb, file, later}})), "token-not-yet-valid", ""},
+			{sign(verb, file), "bad-blossom-token", `needs an "expiration"`},
+			{sign(verb, file, expiry(0)), "token-expired", ""},
+			{sign(verb, file, later, expiry(-5)), "token-expired", ""},
+			{sign(verb, file, nostr.Tag{"expiration", "soon"}), "bad-blossom-token", "Unix time"},
+			{sign(file, later), "bad-blossom-token", `["t", `},
+			{sign(nostr.Tag{"t", "get"}, file, later), "bad-blossom-token", `["t", `},
+			{sign(nostr.Tag{"t", "list"}, verb, file, later), "bad-blossom-token", `["t", `},
+			{sign(verb, later), "bad-blossom-token", `needs an "x"`},
+			{sign(verb, nostr.Tag{"x", "abc"}, later), "bad-blossom-token", "not a SHA-256"},
+			{sign(verb, x("other"), later), "blossom-hash-not-signed", ""},
+			{sign(verb, file, later, nostr.Tag{"server", "localhost.example.org"}), "wrong-audience", ""},
+			{sign(verb, file, later, nostr.Tag{"server"}), "wrong-audience", ""},
 		} {
-			got := s.Do(t, request{Method: r.method, URL: r.path, Body: r.body, Auth: c.auth}).Want(401)
-			if !strings.Contains(got.Header.Get("X-Reason"), c.reason) {
-				t.Errorf("%s: the reason is %q, want %q", r.verb, got.Header.Get("X-Reason"), c.reason)
+			got := s.Do(t, request{Method: r.method, URL: r.path, Body: r.body, Auth: c.auth}).WantProblem(401, c.code)
+			if reason := got.Header.Get("X-Reason"); !strings.HasPrefix(reason, got.Problem().Detail) || !strings.Contains(reason, c.phrase) {
+				t.Errorf("%s: the reason is %q, want the detail of %s with %q", r.verb, reason, got.Body, c.phrase)
 			}
 		}
 		good := sign(verb, x("other"), file, later, nostr.Tag{"server", "example.org"}, nostr.Tag{"server", s.URL + "/"})
@@ -310,9 +317,9 @@ func TestEveryPartOfATokenIsChecked(t *testing.T) {
 	}
 	s.Do(t, request{URL: "/list/" + alice.Hex(), Auth: alice.token("get")}).Want(401)
 	s.Do(t, request{URL: "/" + hashOf("kept"), Auth: alice.token("list")}).Want(401)
-	s.Do(t, request{URL: alice.media, Auth: alice.token("list")}).Want(401, "27235")
+	s.Do(t, request{URL: alice.media, Auth: alice.token("list")}).WantProblem(401, "bad-credentials", "27235")
 	s.Restart("--auth", "solid-oidc")
-	alice.upload("text/plain", "new").Want(403, "--auth")
+	alice.upload("text/plain", "new").WantProblem(403, "nostr-auth-disabled").WantSetting("--auth")
 }
 
 func TestARefusedUploadLeavesNothing(t *testing.T) {
@@ -320,21 +327,26 @@ func TestARefusedUploadLeavesNothing(t *testing.T) {
 	alice := member(t, s, "alice")
 	before := alice.used()
 	put := request{Method: http.MethodPut, URL: "/upload", Body: large + "!", Auth: alice.token("upload", x(large))}
-	s.Do(t, put).Want(401, hashOf(large+"!"))
+	s.Do(t, put).WantProblem(401, "blossom-hash-not-signed", hashOf(large+"!"))
 	put.Header = http.Header{"X-Sha-256": {hashOf(large)}}
-	s.Do(t, put).Want(409, "Nothing was stored")
-	alice.upload("text/turtle", large).Want(400, "cannot be read")
-	alice.upload("nonsense", "small").Want(400, "not a media type")
+	s.Do(t, put).WantProblem(409, "hash-mismatch")
+	alice.upload("text/turtle", large).WantProblem(400, "bad-rdf")
+	alice.upload("nonsense", "small").WantProblem(400, "bad-media-type")
 
 	// Neither of these says its length beforehand, and the second is cut off.
-	for reason, body := range map[string]string{"--quota": large + large[:150_000], "cut off": large} {
+	for want, body := range map[[2]string]string{{"blossom-no-room", "--quota"}: large + large[:150_000], {"body-cut-off", ""}: large} {
 		conn := testkit.Must(net.Dial("tcp", s.Addr))
 		fmt.Fprintf(conn, "PUT /upload HTTP/1.1\r\nHost: x\r\nAuthorization: %s\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n", alice.token("upload", x(body)), len(body), body)
 		_ = conn.(*net.TCPConn).CloseWrite()
-		answer := make([]byte, 4096)
-		if n, _ := conn.Read(answer); !strings.Contains(string(answer[:n]), reason) {
-			t.Errorf("want %q in %s", reason, answer[:n])
+		answer, err := http.ReadResponse(bufio.NewReader(conn), nil)
+		if err != nil {
+			t.Fatal(err)
 		}
+		var got problem.Error
+		if err := json.NewDecoder(answer.Body).Decode(&got); err != nil || [2]string{string(got.Code), got.Setting} != want {
+			t.Errorf("got %#v (%v), want the code and setting %q", got, err, want)
+		}
+		answer.Body.Close()
 		conn.Close()
 	}
 
@@ -364,9 +376,9 @@ func TestARefusedUploadLeavesNothing(t *testing.T) {
 	if used := alice.used(); used != 400<<10 {
 		t.Errorf("the full pod holds %d bytes", used)
 	}
-	alice.upload("", "").Want(413, "--quota")
+	alice.upload("", "").WantProblem(413, "blossom-no-room").WantSetting("--quota")
 	s.Restart("--max-upload", "1KiB", "--quota", "1MiB")
-	alice.upload("", large[:2000]).Want(413, "--max-upload")
+	alice.upload("", large[:2000]).WantProblem(413, "upload-too-large").WantSetting("--max-upload")
 }
 
 func TestListsArePaged(t *testing.T) {
@@ -396,9 +408,9 @@ func TestListsArePaged(t *testing.T) {
 			t.Errorf("%s lists %d, want %d", query, len(got), want)
 		}
 	}
-	s.Do(t, request{URL: "/list/" + alice.Hex() + "?limit=-1", Auth: alice.token("list")}).Want(400, "limit")
-	s.Do(t, request{URL: "/list/alice"}).Want(400, "public key")
-	s.Do(t, request{Method: http.MethodPost, URL: "/upload"}).Want(405, "HEAD, PUT")
+	s.Do(t, request{URL: "/list/" + alice.Hex() + "?limit=-1", Auth: alice.token("list")}).WantProblem(400, "bad-parameter", "limit")
+	s.Do(t, request{URL: "/list/alice"}).WantProblem(400, "bad-key")
+	s.Do(t, request{Method: http.MethodPost, URL: "/upload"}).WantProblem(405, "method-not-allowed", "HEAD, PUT")
 	if got := s.Do(t, request{Method: http.MethodOptions, URL: "/upload"}).Want(204); got.Header.Get("Access-Control-Allow-Headers") != "Authorization, *" {
 		t.Errorf("the preflight gives %v", got.Header)
 	}

@@ -47,7 +47,7 @@ func parseToken(header string, action verb, server origin.Origin, now time.Time)
 		return nil, err
 	}
 	if event.CreatedAt.Time().After(now.Add(nip98.Window)) {
-		return nil, fmt.Errorf("it is dated %d and the server's clock says %d; set your clock", event.CreatedAt, now.Unix())
+		return nil, fault.New(fault.Unauthenticated, "token-not-yet-valid", "it is dated %d and the server's clock says %d; set your clock", event.CreatedAt, now.Unix())
 	}
 	if err := checkExpiration(values(event, "expiration"), now); err != nil {
 		return nil, err
@@ -59,8 +59,8 @@ func parseToken(header string, action verb, server origin.Origin, now time.Time)
 	servers := values(event, "server")
 	t := &token{namesServer: slices.ContainsFunc(servers, func(named string) bool { return hostname(named) == hostname(server.String()) })}
 	if len(servers) > 0 && !t.namesServer {
-		return nil, fault.FromSetting("--url",
-			fmt.Errorf(`none of its "server" tags is %s; sign for that, or have the operator correct the server's URL`, hostname(server.String())))
+		return nil, fault.New(fault.Unauthenticated, "wrong-audience",
+			`none of its "server" tags is %s; sign for that, or have the operator correct the server's URL`, hostname(server.String())).WithSetting("--url")
 	}
 	for _, text := range values(event, "x") {
 		hash, ok := parseHash(text)
@@ -96,7 +96,7 @@ func checkExpiration(dates []string, now time.Time) error {
 			return errors.New(`its "expiration" is not a Unix time in seconds`)
 		}
 		if at <= now.Unix() {
-			return fmt.Errorf("it expired at %d and the server's clock says %d; sign a new one", at, now.Unix())
+			return fault.New(fault.Unauthenticated, "token-expired", "it expired at %d and the server's clock says %d; sign a new one", at, now.Unix())
 		}
 	}
 	return nil

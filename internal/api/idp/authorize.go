@@ -54,7 +54,7 @@ func (p *Provider) consent(w http.ResponseWriter, r *http.Request) error {
 
 func (p *Provider) runAuthorization(w http.ResponseWriter, r *http.Request, given *answer) error {
 	if len(r.URL.RawQuery) > maxQuery {
-		return problem.New(http.StatusRequestURITooLong, "authorization-request-too-long", "The app's request is over %s.", bytesize.Readable(maxQuery))
+		return problem.New(http.StatusRequestURITooLong, "authorization-request-too-long", "The app's request is over %s. Tell the app's maker.", bytesize.Readable(maxQuery))
 	}
 	a, err := p.readAuthorization(r.Context(), r.URL.Query())
 	if err != nil {

@@ -38,7 +38,7 @@ func TestConsentIsAskedRememberedAndRevocable(t *testing.T) {
 	f.browse(ask("redirect_uri", "https://second.example/")).Want(http.StatusOK, "Allow second.example?")
 
 	f.browse(request{Method: http.MethodPost, URL: "/.account/api/apps/remove", Body: `{"client": "` + f.app.ID + `"}`}).Want(http.StatusNoContent)
-	f.read(issued.Access).Want(http.StatusUnauthorized, "has ended")
+	f.read(issued.Access).WantProblem(http.StatusUnauthorized, "sign-in-ended")
 	f.post(f.refreshing(issued.Refresh)).Want(http.StatusBadRequest, "invalid_grant")
 	wantError(f.sentBack(f.browse(ask("prompt", "none"))), "consent_required")
 }
@@ -66,10 +66,10 @@ func TestTheBrowserGoesOnlyToARegisteredRedirect(t *testing.T) {
 	f := newFlow(t)
 	for _, redirect := range []string{"https://evil.example/", callback + "x", "https://app.example/back", "https://app.example/back/../evil?from=login", ""} {
 		for _, r := range []request{{URL: "/idp/auth" + f.query("redirect_uri", redirect, "prompt", "none")}, f.consent("allow", "redirect_uri", redirect)} {
-			f.browse(r).Want(http.StatusBadRequest, "redirect_uri")
+			f.browse(r).WantProblem(http.StatusBadRequest, "wrong-redirect-uri")
 		}
 	}
-	f.browse(f.consent("allow", "client_id", "unknown")).Want(http.StatusBadRequest, "not registered")
+	f.browse(f.consent("allow", "client_id", "unknown")).WantProblem(http.StatusBadRequest, "bad-client", "not registered")
 	for _, back := range []string{"https://evil.example/", "//evil.example/", "/alice/public/page.html", "/idp/../alice/", "@evil.example"} {
 		if got := f.browse(request{URL: "/idp/nostr-login?return=" + url.QueryEscape(back)}).Header.Get("Location"); got != f.server.URL+"/.account/" {
 			t.Errorf("after signing in, return=%s leads to %s", back, got)
@@ -112,10 +112,10 @@ func TestClientIDDocuments(t *testing.T) {
 	defer host.Close()
 	f := newFlow(t)
 	f.app = apps.Registration{Client: apps.Client{ID: host.URL + "/copy"}}
-	f.browse(f.consent("allow")).Want(http.StatusBadRequest, "not its own URL")
+	f.browse(f.consent("allow")).WantProblem(http.StatusBadRequest, "bad-client", "not its own URL")
 	f.app.ID = host.URL + "/id"
 	f.browse(request{URL: "/idp/auth" + f.query()}).Want(http.StatusOK, "&lt;i&gt;App")
-	f.browse(f.consent("allow", "redirect_uri", "https://second.example/")).Want(http.StatusBadRequest, "redirect_uri")
+	f.browse(f.consent("allow", "redirect_uri", "https://second.example/")).WantProblem(http.StatusBadRequest, "wrong-redirect-uri")
 	f.read(f.tokens().Access).Want(http.StatusOK)
 }
 

@@ -109,7 +109,7 @@ func (p *Provider) clientFromDocument(ctx context.Context, id string) (*apps.Sto
 		})
 	}
 	if errors.Is(err, fetch.ErrBusy) {
-		return nil, problem.New(http.StatusServiceUnavailable, "fetch-busy", "The app's Client ID document was not read: %v.", err).With("Retry-After", "10")
+		return nil, problem.New(http.StatusServiceUnavailable, "fetch-busy", "The app's Client ID document was not read: %v. Try again shortly.", err).With("Retry-After", "10")
 	}
 	if err != nil {
 		return nil, unknownClient{fmt.Errorf("the app's Client ID document: %w", err)}

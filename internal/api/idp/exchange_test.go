@@ -45,7 +45,7 @@ func TestAnLWSClientFindsItsWayFromA401(t *testing.T) {
 		f.read(issued.Access).Want(http.StatusUnauthorized)
 
 		f.post(request{URL: "/.account/api/keys/revoke", Key: f.key, Body: `{"key": "nostr-key-1", "force": true}`}).Want(http.StatusNoContent)
-		f.read(issued.Access, "Bearer").Want(http.StatusUnauthorized, "revoked")
+		f.read(issued.Access, "Bearer").WantProblem(http.StatusUnauthorized, "key-unusable", "revoked")
 	}
 }
 
@@ -53,7 +53,7 @@ func TestAnExchangedTokenIsForOneStorage(t *testing.T) {
 	f := newFlow(t)
 	credential, other := f.selfSigned(f.server.URL), f.server.SignUp(t, "al", nil)
 	f.read(f.get(f.exchange(f.user.Pod, credential, bridge.SelfSignedJWT)).Access, "Bearer").Want(http.StatusOK)
-	f.read(f.get(f.exchange(strings.TrimSuffix(other.Pod, "/"), credential, bridge.SelfSignedJWT)).Access, "Bearer").Want(http.StatusUnauthorized, "does not contain")
+	f.read(f.get(f.exchange(strings.TrimSuffix(other.Pod, "/"), credential, bridge.SelfSignedJWT)).Access, "Bearer").WantProblem(http.StatusUnauthorized, "wrong-audience")
 	for _, unknown := range []string{"", "https://other.example/", f.server.URL + "/nobody/", f.user.Pod + "private/"} {
 		f.post(f.exchange(unknown, credential, bridge.SelfSignedJWT)).Want(http.StatusBadRequest, "invalid_target")
 	}
@@ -81,7 +81,7 @@ func TestWhatCanBeExchanged(t *testing.T) {
 	}
 
 	f.post(request{URL: "/.account/api/apps/remove", Key: f.key, Body: `{"client": "` + f.app.ID + `"}`}).Want(http.StatusNoContent)
-	f.read(exchanged, "Bearer").Want(http.StatusUnauthorized, "has ended")
+	f.read(exchanged, "Bearer").WantProblem(http.StatusUnauthorized, "sign-in-ended")
 }
 
 func TestACLConditionsSeeTheIssuerAndClientOfAnExchangedToken(t *testing.T) {

@@ -55,7 +55,7 @@ func TestAnAppLimitedToAFolder(t *testing.T) {
 		"DELETE apps/notes/", "GET apps/notes/.acl", "PUT apps/notes/.acl", "PUT apps/notes/deep/a.acl", "GET .acl", "GET /bob/private/", "PUT /bob/private/a",
 	} {
 		// The earlier sign-in is narrowed too.
-		f.asApp(issued.Access, refused).Want(http.StatusForbidden, "only to use")
+		f.asApp(issued.Access, refused).WantProblem(http.StatusForbidden, "app-limited", "only to use")
 		f.asApp(full.Access, refused).Want(http.StatusForbidden)
 	}
 	for path, want := range map[string]string{"apps/notes/": `user="read write append"`, "public/": `user="read"`} {
@@ -84,10 +84,10 @@ func TestAReadOnlyAppAndOneOnTheProfile(t *testing.T) {
 	reader := f.limitedTokens("read-only=on")
 	f.read(reader.Access).Want(http.StatusOK)
 	for _, refused := range []string{"PUT private/a", "POST private/", "PATCH private/a", "DELETE settings/prefs.ttl", "PUT .acl", "GET .acl"} {
-		f.asApp(reader.Access, refused).Want(http.StatusForbidden, "only to read")
+		f.asApp(reader.Access, refused).WantProblem(http.StatusForbidden, "app-limited", "only to read")
 	}
-	f.asApp(f.limitedTokens("folder=profile").Access, "PATCH profile/card").Want(http.StatusForbidden, "control")
+	f.asApp(f.limitedTokens("folder=profile").Access, "PATCH profile/card").WantProblem(http.StatusForbidden, "app-limited", "control")
 
 	f.browse(request{Method: http.MethodPost, URL: "/.account/api/scripts", Body: `{"folder": "public", "readOnly": true}`}).Want(http.StatusOK).Decode(&f.app)
-	f.read(f.get(f.asScript()).Access).Want(http.StatusForbidden, "only to read")
+	f.read(f.get(f.asScript()).Access).WantProblem(http.StatusForbidden, "app-limited", "only to read")
 }

@@ -71,7 +71,7 @@ func TestAReplacedRefreshTokenEndsASignInThatNoKeyProtects(t *testing.T) {
 	third := f.get(unbound(f.refreshing(second.Refresh)))
 	f.wantError(unbound(f.refreshing(first.Refresh)), "invalid_grant")
 	f.wantError(unbound(f.refreshing(third.Refresh)), "invalid_grant")
-	f.read(third.Access, "Bearer").Want(http.StatusUnauthorized, "has ended")
+	f.read(third.Access, "Bearer").WantProblem(http.StatusUnauthorized, "sign-in-ended")
 }
 
 func TestAFailingDatabaseSignsNobodyOut(t *testing.T) {

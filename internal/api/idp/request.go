@@ -37,29 +37,27 @@ type authorization struct {
 
 func (a *authorization) hasPrompt(prompt string) bool { return slices.Contains(a.prompts, prompt) }
 
-func cannotServe(reason string) error {
-	return problem.New(http.StatusBadRequest, "bad-authorization-request", "The app's request cannot be served: %s. Nothing was shared with it.", reason)
-}
+const cannotServe = "The app's request cannot be served: %v. Nothing was shared with it. Tell the app's maker."
 
 // readAuthorization finds the app and checks its redirect URI. Its errors are shown to the
 // user, since there is not yet a safe way to answer the app.
 func (p *Provider) readAuthorization(ctx context.Context, query url.Values) (*authorization, error) {
 	if name := repeatedParameter(query); name != "" {
-		return nil, cannotServe("it has more than one " + name)
+		return nil, problem.New(http.StatusBadRequest, "bad-authorization-request", cannotServe, "it has more than one "+name)
 	}
 	app, err := p.client(ctx, query.Get("client_id"))
 	if errors.Is(err, goidc.ErrNotFound) {
-		return nil, cannotServe(err.Error())
+		return nil, problem.New(http.StatusBadRequest, "bad-client", cannotServe, err)
 	}
 	if err != nil {
 		return nil, err
 	}
 	a := &authorization{query: query, app: app, redirect: query.Get("redirect_uri"), prompts: strings.Fields(query.Get("prompt"))}
 	if !mayRedirectTo(&app.Client, a.redirect) {
-		return nil, cannotServe("its redirect_uri is not one that the app has registered")
+		return nil, problem.New(http.StatusBadRequest, "wrong-redirect-uri", cannotServe, "its redirect_uri is not one that the app has registered")
 	}
 	if mode := query.Get("response_mode"); mode != "" && !slices.Contains(responseModes, mode) {
-		return nil, cannotServe("its response_mode is neither query nor fragment")
+		return nil, problem.New(http.StatusBadRequest, "bad-authorization-request", cannotServe, "its response_mode is neither query nor fragment")
 	}
 	return a, nil
 }

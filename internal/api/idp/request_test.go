@@ -34,8 +34,8 @@ func TestAnErrorRedirectsOnlyToASiteThatTheUserKnows(t *testing.T) {
 			t.Errorf("%v: the app is told %v, want %s", fault, told, code)
 		}
 	}
-	f.browse(f.ask("response_mode", "form_post")).Want(http.StatusBadRequest, "response_mode")
-	f.browse(request{URL: f.ask().URL + "&redirect_uri=https://second.example/"}).Want(http.StatusBadRequest, "more than one redirect_uri")
+	f.browse(f.ask("response_mode", "form_post")).WantProblem(http.StatusBadRequest, "bad-authorization-request", "response_mode")
+	f.browse(request{URL: f.ask().URL + "&redirect_uri=https://second.example/"}).WantProblem(http.StatusBadRequest, "bad-authorization-request", "more than one redirect_uri")
 	for want, r := range map[string]request{"#code=": f.ask("response_mode", "fragment"), "#error=": f.ask("response_mode", "fragment", "max_age", "x")} {
 		if location := f.browse(r).Header.Get("Location"); !strings.HasPrefix(location, callback+want) {
 			t.Errorf("the browser is sent to %s, want %s", location, want)
@@ -101,11 +101,11 @@ func TestNativeApps(t *testing.T) {
 	const metadata = `{"application_type": %q, "token_endpoint_auth_method": "none", "redirect_uris": ["http://127.0.0.1:1/back", "https://app.example/", "org.example:/back"]}`
 	f.app = apps.Registration{}
 	f.register(fmt.Sprintf(metadata, "web")).Decode(&f.app)
-	f.browse(f.consent("allow", "redirect_uri", "http://127.0.0.1:2/back")).Want(http.StatusBadRequest, "redirect_uri")
+	f.browse(f.consent("allow", "redirect_uri", "http://127.0.0.1:2/back")).WantProblem(http.StatusBadRequest, "wrong-redirect-uri")
 
 	f.register(fmt.Sprintf(metadata, "native")).Decode(&f.app)
 	for _, other := range []string{"http://127.0.0.1:2/other", "http://localhost:2/back", "https://app.example:2/", "HTTPS://app.example/", "https://app.example/#"} {
-		f.browse(f.consent("allow", "redirect_uri", other)).Want(http.StatusBadRequest, "redirect_uri")
+		f.browse(f.consent("allow", "redirect_uri", other)).WantProblem(http.StatusBadRequest, "wrong-redirect-uri")
 	}
 	for _, own := range []string{"http://127.0.0.1:2/back", "org.example:/back"} {
 		location := f.browse(f.consent("allow", "redirect_uri", own)).Header.Get("Location")
@@ -136,5 +136,5 @@ func TestAClientIDDocumentBoundsWhatItsAppGets(t *testing.T) {
 		}
 	}
 	publish(`"token_endpoint_auth_method": "private_key_jwt"`)
-	f.browse(f.consent("allow")).Want(http.StatusBadRequest, "must be none")
+	f.browse(f.consent("allow")).WantProblem(http.StatusBadRequest, "bad-client", "must be none")
 }

@@ -130,8 +130,8 @@ func TestOneKindOfTokenIsNotAnother(t *testing.T) {
 		f.read(token).Want(http.StatusUnauthorized)
 		f.read(token, "Bearer").Want(http.StatusUnauthorized)
 	}
-	f.read(bound.Access, "Bearer").Want(http.StatusUnauthorized, "bound to a key")
-	f.read(plain.Access).Want(http.StatusUnauthorized, "cnf")
+	f.read(bound.Access, "Bearer").WantProblem(http.StatusUnauthorized, "proof-required")
+	f.read(plain.Access).WantProblem(http.StatusUnauthorized, "token-not-bound")
 	f.post(f.refreshing(f.code())).Want(http.StatusBadRequest)
 	f.post(f.redemption(bound.Refresh)).Want(http.StatusBadRequest)
 
@@ -179,8 +179,8 @@ func TestLosingACredentialEndsItsSignIns(t *testing.T) {
 			script.read(scripted.Access).Want(http.StatusOK)
 
 			lose(lost)
-			lost.read(issued.Access).Want(http.StatusUnauthorized, "has ended")
-			lost.read(scripted.Access).Want(http.StatusUnauthorized, "has ended")
+			lost.read(issued.Access).WantProblem(http.StatusUnauthorized, "sign-in-ended")
+			lost.read(scripted.Access).WantProblem(http.StatusUnauthorized, "sign-in-ended")
 			for _, r := range []request{lost.refreshing(issued.Refresh), lost.redemption(pending), script.asScript()} {
 				lost.post(r).Want(http.StatusBadRequest, "invalid_grant")
 			}
@@ -228,8 +228,8 @@ func TestRotatingTheSigningKey(t *testing.T) {
 	f.read(old.Access).Want(http.StatusOK)
 
 	rotate(0)
-	f.read(old.Access).Want(http.StatusUnauthorized, "retired")
-	f.read(renewed.Access).Want(http.StatusUnauthorized, "retired")
+	f.read(old.Access).WantProblem(http.StatusUnauthorized, "issuer-key-unknown")
+	f.read(renewed.Access).WantProblem(http.StatusUnauthorized, "issuer-key-unknown")
 	if keys := f.server.Do(t, request{URL: "/.well-known/jwks.json"}).Body; strings.Count(keys, "kid") != 1 || strings.Contains(keys, `"d"`) {
 		t.Errorf("the published keys are %s", keys)
 	}

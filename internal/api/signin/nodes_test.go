@@ -58,7 +58,7 @@ func TestGuessesAtAPasswordCountOnAllNodesTogether(t *testing.T) {
 	for _, node := range []*servertest.Server{one, one, other} {
 		logIn(node, "alice@example.org", "guess").Want(http.StatusUnauthorized)
 	}
-	logIn(other, " Alice@example.org", "secret").Want(http.StatusTooManyRequests, "--logins-per-minute")
+	logIn(other, " Alice@example.org", "secret").WantProblem(http.StatusTooManyRequests, "too-many-sign-ins").WantSetting("--logins-per-minute")
 	logIn(other, "bob@example.org", "secret").Want(http.StatusNoContent)
 }
 
@@ -68,5 +68,5 @@ func TestEachNodesFirstInviteIsGoodUntilOneIsSpent(t *testing.T) {
 		return other.Do(t, request{Method: http.MethodPost, URL: "/.pods", Key: new(testkit.NewKey(t)), Body: `{"invite": "` + invite + `"}`})
 	}
 	apply(one.FoundingInvite).Want(http.StatusCreated)
-	apply(other.FoundingInvite).Want(http.StatusForbidden, "has been used")
+	apply(other.FoundingInvite).WantProblem(http.StatusForbidden, "invite-unknown")
 }

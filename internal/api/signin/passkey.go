@@ -72,7 +72,7 @@ func (p *Passkeys) spend(ctx context.Context, encoded string, name podfs.Name) e
 	}
 	fresh, err := p.Spent.Spend(ctx, challenge, expires)
 	if err == nil && !fresh {
-		return refusePasskey(errors.New("its answer was used before"))
+		return problem.New(http.StatusUnauthorized, "passkey-replayed", "The passkey's answer was used before. Try again.")
 	}
 	return err
 }

@@ -58,8 +58,8 @@ func TestAPasskeyIsAddedOnlyToTheAccountThatAskedForIt(t *testing.T) {
 		t.Error("the user handle gives the name away, or changes")
 	}
 	made := assertion{josetest.NewHolder().Key, "Y3JlZGVudGlhbA", options.Challenge, s.URL, "localhost", 0x05, 0}
-	stranger.do(request{URL: addPasskey, Body: made.creation()}).Want(http.StatusUnauthorized, "Sign in")
-	bob.do(request{URL: addPasskey, Body: made.creation()}).Want(http.StatusUnauthorized, "no challenge")
+	stranger.do(request{URL: addPasskey, Body: made.creation()}).WantProblem(http.StatusUnauthorized, "sign-in-required")
+	bob.do(request{URL: addPasskey, Body: made.creation()}).WantProblem(http.StatusUnauthorized, "passkey-refused", "no challenge")
 	for _, change := range []func(*assertion){
 		func(a *assertion) { a.challenge = alice.options(usePasskey).Challenge },
 		func(a *assertion) { a.from = "http://alice.localhost" },
@@ -70,20 +70,20 @@ func TestAPasskeyIsAddedOnlyToTheAccountThatAskedForIt(t *testing.T) {
 	} {
 		wrong := made
 		change(&wrong)
-		alice.do(request{URL: addPasskey, Body: wrong.creation()}).Want(http.StatusUnauthorized, "refused")
+		alice.do(request{URL: addPasskey, Body: wrong.creation()}).WantProblem(http.StatusUnauthorized, "passkey-refused")
 	}
 	alice.do(request{URL: addPasskey, Body: made.creation()}).Want(http.StatusNoContent)
-	alice.do(request{URL: addPasskey, Body: made.creation()}).Want(http.StatusUnauthorized, "used before")
+	alice.do(request{URL: addPasskey, Body: made.creation()}).WantProblem(http.StatusUnauthorized, "passkey-replayed")
 
 	made.challenge = alice.options(addPasskey).Challenge
-	stranger.do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusUnauthorized, "no challenge")
+	stranger.do(request{URL: usePasskey, Body: made.json()}).WantProblem(http.StatusUnauthorized, "passkey-refused", "no challenge")
 	// This passkey has no signature counter, so only the challenge stops a replay.
 	made.challenge = stranger.options(usePasskey).Challenge
 	stranger.do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusNoContent)
-	newBrowser(t, s).do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusUnauthorized, "used before")
+	newBrowser(t, s).do(request{URL: usePasskey, Body: made.json()}).WantProblem(http.StatusUnauthorized, "passkey-replayed")
 
 	alice.do(request{URL: "/.account/api/keys/revoke", Body: `{"key": "passkey-1"}`}).Want(http.StatusNoContent)
 	stranger.wantAccount("")
 	made.challenge = stranger.options(usePasskey).Challenge
-	stranger.do(request{URL: usePasskey, Body: made.json()}).Want(http.StatusUnauthorized, "revoked")
+	stranger.do(request{URL: usePasskey, Body: made.json()}).WantProblem(http.StatusUnauthorized, "passkey-unknown")
 }

@@ -107,7 +107,7 @@ func TestSignUpInTheBrowserFollowsThePolicy(t *testing.T) {
 			t.Errorf("the cookie lacks %s: %s", want, cookie)
 		}
 	}
-	b.do(request{URL: "/idp/login/signup", Body: `{"name": "a"}`}).Want(http.StatusForbidden, "invite")
+	b.do(request{URL: "/idp/login/signup", Body: `{"name": "a"}`}).WantProblem(http.StatusForbidden, "invite-required")
 	b.do(request{URL: "/idp/login/signup", Body: `{"name": "a", "invite": "` + s.FoundingInvite + `"}`}).Want(http.StatusNoContent)
 	b.wantAccount("a")
 }
@@ -117,7 +117,7 @@ func TestAProofLinksAKeyOnlyToTheAccountItNames(t *testing.T) {
 	b, alice, mallory := newBrowser(t, s), s.SignUp(t, "alice", nil), s.SignUp(t, "mallory", nil)
 	proof := fmt.Sprintf(`{"proof": %q}`, testkit.Must(nip98.Sign(key.Secret, http.MethodPost, s.URL+account.ProofPath("alice"), nil)))
 	b.do(request{URL: "/.account/api/keys", Body: proof}).Want(http.StatusUnauthorized)
-	b.do(request{URL: "/.account/api/keys", Body: proof, Auth: "Bearer " + mallory.Token}).Want(http.StatusForbidden, "proof")
+	b.do(request{URL: "/.account/api/keys", Body: proof, Auth: "Bearer " + mallory.Token}).WantProblem(http.StatusForbidden, "bad-key-proof").WantSetting("--url")
 	b.do(request{URL: "/.account/api/keys", Body: proof, Auth: "Bearer " + alice.Token}).Want(http.StatusOK)
 	b.do(request{URL: "/idp/login/nostr", Key: &key})
 	b.wantAccount("alice")
@@ -133,7 +133,7 @@ func TestChangingAPasswordNeedsTheOldOne(t *testing.T) {
 	}
 	logIn(b, "secret")
 	logIn(elsewhere, "secret")
-	b.do(request{Method: http.MethodPut, URL: "/idp/credentials", Auth: "Bearer " + token, Body: `{"newPassword": "changed"}`}).Want(http.StatusUnauthorized, "wrong")
+	b.do(request{Method: http.MethodPut, URL: "/idp/credentials", Auth: "Bearer " + token, Body: `{"newPassword": "changed"}`}).WantProblem(http.StatusUnauthorized, "wrong-password")
 	b.do(request{URL: "/.account/api/password", Body: `{"currentPassword": "secret", "newPassword": "changed", "email": "bob@example.org"}`}).Want(http.StatusConflict)
 	elsewhere.wantAccount("alice")
 
@@ -193,7 +193,7 @@ func TestAPasskeyGivenAtSignUpSignsIn(t *testing.T) {
 	b := newBrowser(t, s)
 	application := `{"name": "%[1]s", "email": "%[1]s@example.org", "password": "secret", "keys": [{"credentialId": "Y3JlZGVudGlhbA", "publicKeyJwk": %s}]}`
 	b.do(request{URL: "/.pods", Body: fmt.Sprintf(application, "alice", jose.EncodeJWK(key.Public()))}).Want(http.StatusCreated)
-	b.do(request{URL: "/.pods", Body: fmt.Sprintf(application, "thief", jose.EncodeJWK(key.Public()))}).Want(http.StatusConflict, "passkey")
+	b.do(request{URL: "/.pods", Body: fmt.Sprintf(application, "thief", jose.EncodeJWK(key.Public()))}).WantProblem(http.StatusConflict, "passkey-taken")
 	if card := s.Do(t, request{URL: "/alice/profile/card"}).Want(http.StatusOK, "#passkey-1").Body; strings.Contains(card, "Y3JlZGVudGlhbA") {
 		t.Error("the profile shows the credential id")
 	}
@@ -221,7 +221,7 @@ func TestAPasskeyGivenAtSignUpSignsIn(t *testing.T) {
 	}
 	try(func(*assertion) {}).Want(http.StatusNoContent)
 	b.wantAccount("alice")
-	try(func(*assertion) {}).Want(http.StatusUnauthorized, "copied")
+	try(func(*assertion) {}).WantProblem(http.StatusUnauthorized, "passkey-counter-stale")
 }
 
 func TestABunkersRelaysGoThroughTheGuard(t *testing.T) {

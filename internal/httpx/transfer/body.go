@@ -59,10 +59,10 @@ func (b *Body) MediaType() (string, error) {
 // header would store something other than what the client meant.
 func (b *Body) CheckWhole() error {
 	if b.r.Header["Content-Range"] != nil {
-		return problem.New(http.StatusBadRequest, "partial-write", "A part cannot be written by Content-Range. Send the whole body.")
+		return problem.New(http.StatusBadRequest, "partial-write-refused", "A part cannot be written by Content-Range. Send the whole body.")
 	}
 	if coding := b.r.Header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
-		return problem.New(http.StatusUnsupportedMediaType, "content-encoding", "Send the body without a Content-Encoding.").With("Accept-Encoding", "identity")
+		return problem.New(http.StatusUnsupportedMediaType, "unsupported-encoding", "Send the body without a Content-Encoding.").With("Accept-Encoding", "identity")
 	}
 	return nil
 }

@@ -99,7 +99,7 @@ func sendRange(w http.ResponseWriter, r *http.Request, c Content, stall time.Dur
 	if partial = partial && !c.NoRanges; !partial {
 		span = header.Span{Length: c.Size}
 	} else if span.Length == 0 {
-		return problem.New(http.StatusRequestedRangeNotSatisfiable, "bad-range", "The range lies outside this resource, which has %s.", bytesize.Readable(c.Size)).
+		return problem.New(http.StatusRequestedRangeNotSatisfiable, "bad-range", "The range lies outside this resource, which has %s. Ask for a range within it.", bytesize.Readable(c.Size)).
 			With("Content-Range", fmt.Sprintf("bytes */%d", c.Size))
 	}
 	small, isSmall := c.Source.Bytes()

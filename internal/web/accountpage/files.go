@@ -63,7 +63,7 @@ func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Pat
 func (h *Handler) filesPage(w http.ResponseWriter, r *http.Request, by account.Session) error {
 	query := r.URL.Query()
 	if named := query.Get("pod"); named != "" && named != by.Account.String() {
-		return problem.New(http.StatusForbidden, "not-your-pod", "That is in another pod than yours, which is %s.", by.Account)
+		return problem.New(http.StatusForbidden, "not-your-pod", "That is in another pod than yours, which is %s. Sign in to that pod's account to manage it.", by.Account)
 	}
 	path, err := account.ParseFilePath(query.Get("path"))
 	if err != nil {

@@ -83,11 +83,11 @@ func New(o Options) (*Service, error) {
 		options: o, updatesVia: []string{o.Pods.Origin().WebSocket() + LegacyPath}, sealer: sealer{secret},
 		limiter: gate.Limiter{
 			Max: o.Sockets,
-			ErrFull: problem.New(http.StatusServiceUnavailable, "sockets-full",
+			ErrFull: problem.New(http.StatusServiceUnavailable, "notification-sockets-full",
 				"The server has %d notification sockets open. Try again later.", o.Sockets).WithSetting("--max-pod-sockets"),
 			PerAddress: o.SocketsPerAddress,
-			ErrPerAddress: problem.New(http.StatusTooManyRequests, "too-many-sockets",
-				"This address has %d notification sockets open. Close some.", o.SocketsPerAddress).WithSetting("--pod-sockets-per-address"),
+			ErrPerAddress: problem.New(http.StatusTooManyRequests, "too-many-notification-sockets",
+				"Your address has %d notification sockets open. Close some.", o.SocketsPerAddress).WithSetting("--pod-sockets-per-address"),
 		},
 		sockets: map[*socket]struct{}{}, byTopic: map[podfs.Place]map[*socket]struct{}{}, byChannel: map[resource.ChannelID]map[*socket]struct{}{},
 	}

@@ -62,7 +62,7 @@ type socket struct {
 // newSocket counts a socket against the limits. It must be released.
 func (s *Service) newSocket(r *http.Request) (*socket, error) {
 	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
-		return nil, problem.New(http.StatusUpgradeRequired, "websocket-required", "This URL is for a WebSocket.").With("Upgrade", "websocket")
+		return nil, problem.New(http.StatusUpgradeRequired, "websocket-required", "This URL is for a WebSocket. Open it with a WebSocket client.").With("Upgrade", "websocket")
 	}
 	sock := &socket{service: s, address: ratelimit.Addr(r), wake: make(chan struct{}, 1)}
 	s.mu.Lock()

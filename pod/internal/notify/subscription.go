@@ -66,10 +66,10 @@ func (s *Service) Describe(g *rdf.Graph) {
 func ReadSubscription(w http.ResponseWriter, r *http.Request) (*Subscription, error) {
 	mediaType, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
 	if mediaType != rdf.JSONLD.MediaType() {
-		return nil, problem.New(http.StatusUnsupportedMediaType, "unknown-subscription-type", "Send the subscription as %s.", rdf.JSONLD.MediaType())
+		return nil, problem.New(http.StatusUnsupportedMediaType, "unsupported-subscription-type", "Send the subscription as %s.", rdf.JSONLD.MediaType())
 	}
 	if profiles := strings.Fields(parameters["profile"]); len(profiles) > 0 && knownContext(profiles) == "" {
-		return nil, problem.New(http.StatusUnsupportedMediaType, "unknown-subscription-type", "The only profile known here is %s.", contexts[0])
+		return nil, problem.New(http.StatusUnsupportedMediaType, "unsupported-subscription-type", "The only profile known here is %s.", contexts[0])
 	}
 	body, err := jsonbody.Bytes(w, r)
 	if err != nil {
