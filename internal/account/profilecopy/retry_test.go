@@ -66,8 +66,8 @@ func copyUntilDone(t *testing.T, limits podfs.Limits) (copied string, tries int)
 		copier := &profilecopy.Service{
 			Store: copies, Events: events, Accounts: parts.Accounts, Log: slog.New(slog.NewTextHandler(t.Output(), nil)),
 			// The epoch never changes, so only a retry can lead to a second try.
-			Watch:   func() (func() epoch.Epoch, func()) { return func() epoch.Epoch { return 1 }, func() {} },
-			Lock: func(context.Context) (func(), error) { tries++; return func() {}, nil },
+			Watch: func() (func() epoch.Epoch, func()) { return func() epoch.Epoch { return 1 }, func() {} },
+			Lock:  func(context.Context) (func(), error) { tries++; return func() {}, nil },
 		}
 		ctx, stop := context.WithCancel(t.Context())
 		var running sync.WaitGroup
