@@ -12,7 +12,7 @@ const (
 	FilePath = APIPath + "file"
 	// ExportPath downloads the account's archive, and CountPath counts what it would hold.
 	ExportPath = APIPath + "export"
-	CountPath = ExportPath + "/survey"
+	CountPath  = ExportPath + "/survey"
 )
 
 // ProofPath is the path for which a Nostr key signs a POST, in order to be linked to an account.

@@ -39,7 +39,7 @@ func EntryOf(name podfs.Name, path resource.Path, href func(resource.Path) strin
 
 // Listing is a folder, ready to be shown.
 type Listing struct {
-	Self           Entry
+	Self             Entry
 	Parents, Entries []Entry
 	// After is the cursor for the next page, or "" if this is the last.
 	After string

@@ -56,7 +56,7 @@ type Service struct {
 	// Watch returns a function whose epoch changes whenever a kind 0 is stored or removed.
 	Watch func() (current func() epoch.Epoch, stop func())
 	// Lock takes a lock that all nodes share, so that only one copies at a time.
-	Lock  func(context.Context) (release func(), err error)
+	Lock     func(context.Context) (release func(), err error)
 	Accounts *account.Service
 	Log      *slog.Logger
 

@@ -61,7 +61,7 @@ func (h *Handler) ownerRoutes() map[string]endpoint.Page {
 		account.APIPath + "{$}": {http.MethodGet: h.asOwner(h.describe)},
 		account.FilePath:        {http.MethodGet: h.serveFile, http.MethodPut: h.serveFile},
 		account.ExportPath:      {http.MethodGet: h.Download.Export},
-		account.CountPath:      {http.MethodGet: h.Download.Count},
+		account.CountPath:       {http.MethodGet: h.Download.Count},
 	}
 	for path, act := range map[string]action{
 		"keys":             h.addKey,

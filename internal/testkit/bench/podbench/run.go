@@ -23,7 +23,7 @@ var Workloads = []rig.Workload{"get", "signed-get", "put", "create", follows, tr
 type Options struct {
 	Peers   []Peer
 	Against string // another nostrpod binary to compare the requests with, if any
-	Members int // of the container that is listed
+	Members int    // of the container that is listed
 }
 
 // Run measures the chosen workloads and prints their tables.
