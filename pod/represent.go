@@ -124,7 +124,7 @@ func (x *request) buildRepresentation(f *podfs.File, key variant) (_ *transfer.C
 
 // shortListing serializes a container, unless it is so long that it must be streamed.
 func (x *request) shortListing(f *podfs.File, format rdf.Format) (text []byte, isLong bool, err error) {
-	listing, err := f.Listing(x.r.Context())
+	listing, err := f.BeginListing(x.r.Context())
 	if err != nil || listing.IsLong() {
 		return nil, true, err
 	}

@@ -39,8 +39,7 @@ func (h *Host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if r.Body = body; err == nil {
 		return
 	}
-	// It does wait for any other body, so leave it enough time to send the refusal afterwards.
-	transfer.LimitUnreadBody(w, r, h.stall/10)
+	transfer.BeforeRefusal(w, r, h.stall)
 	h.writeError(w, r, err)
 }
 

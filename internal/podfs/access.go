@@ -3,9 +3,11 @@ package podfs
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/wac"
 )
@@ -153,9 +155,7 @@ func (fs *FS) decide(ctx context.Context, t target, want Modes) decision {
 		return decision{verdict: denied, byLimit: true}
 	}
 	for held != want && fs.agent.Partial() {
-		var err error
-		fs.agent, err = fs.agent.Widen(ctx)
-		fs.lookupErr = cmp.Or(fs.lookupErr, err)
+		fs.widen(ctx)
 		held = fs.heldNow(ctx, t, want)
 	}
 	if held == want {
@@ -166,11 +166,26 @@ func (fs *FS) decide(ctx context.Context, t target, want Modes) decision {
 	case held|more == want:
 		return decision{verdict: allowed}
 	case fs.lookupErr != nil:
-		return decision{verdict: unchecked, cause: uncheckable("the key's WebID", fs.lookupErr)}
+		return fs.lookupFailed()
 	case groupErr != nil:
 		return decision{verdict: unchecked, cause: uncheckable("a group that may hold it", groupErr)}
 	}
 	return decision{verdict: denied}
+}
+
+// widen looks for more of the agent's WebIDs. It logs a storage failure, because
+// the refusal does not name that cause.
+func (fs *FS) widen(ctx context.Context) {
+	var err error
+	fs.agent, err = fs.agent.Widen(ctx)
+	if err != nil && !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
+		fs.pods.log.ErrorContext(ctx, "cannot look for a key's WebIDs", "agent", fs.agent.IDs(), "error", err)
+	}
+	fs.lookupErr = cmp.Or(fs.lookupErr, err)
+}
+
+func (fs *FS) lookupFailed() decision {
+	return decision{verdict: unchecked, cause: uncheckable("the key's WebID", fs.lookupErr)}
 }
 
 // knownModes is every mode that can be shown without waiting for another host.

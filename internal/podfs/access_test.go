@@ -47,14 +47,14 @@ var operations = []operation{
 		return fs.CheckEvent(ctx, &podfs.Event{Topic: podfs.Place{Pod: "alice", Path: path("/media/doc")}})
 	}},
 	{"Add", "Append", func(ctx context.Context, fs *podfs.FS) error {
-		return errOf(fs.Add(ctx, podfs.MediaFolder, podfs.NewMember{}, podfs.NewBody(plain, nil), podfs.WriteOptions{}))
+		return errOf(fs.Add(ctx, podfs.MediaFolder, podfs.NewMember{}, newBody(plain, nil), podfs.WriteOptions{}))
 	}},
 	{"Update", "Append", func(ctx context.Context, fs *podfs.FS) error {
 		return update(ctx, fs, "/media/doc", "INSERT DATA { <#a> <#b> <#c> }")
 	}},
 	{"Put", "Write", func(ctx context.Context, fs *podfs.FS) error { return put(ctx, fs, "/media/doc", turtle, "") }},
 	{"PutMedia", "Write", func(ctx context.Context, fs *podfs.FS) error {
-		_, _, err := fs.PutMedia(ctx, sha256.Sum256(nil), podfs.NewBody(plain, nil), func(resource.Hash) error { return nil })
+		_, _, err := fs.PutMedia(ctx, sha256.Sum256(nil), newBody(plain, nil), func(resource.Hash) error { return nil })
 		return err
 	}},
 	{"Delete", "Write", func(ctx context.Context, fs *podfs.FS) error {
@@ -195,7 +195,17 @@ func TestAWebIDThatCannotBeLookedUpIsNoDenial(t *testing.T) {
 	events.err = errors.New("the database is locked")
 	wantCode(t, f.As("alice", bob).CheckRead(t.Context(), path("/private/")), "access-unchecked")
 	wantCode(t, f.As("bob", bob).CheckRead(t.Context(), path("/private/")), ok)
+	if !strings.Contains(f.log.String(), "the database is locked") {
+		t.Errorf("the cause is not in the log: %s", f.log)
+	}
+	// A private file and a missing one must still look alike to a caller who asks by hash.
+	f.reset(toGuest, "Read")
+	_, private := f.As("alice", bob).StatMedia(t.Context(), photoHash)
+	if missing := f.As("alice", bob).RefuseMissingMedia(t.Context()); !errors.Is(private, podfs.ErrUnchecked) || fmt.Sprint(private) != fmt.Sprint(missing) {
+		t.Errorf("a private file gives %v, and a missing one %v", private, missing)
+	}
 	events.err = nil
+	wantCode(t, f.As("alice", bob).RefuseMissingMedia(t.Context()), "not-found")
 	wantCode(t, f.As("alice", bob).CheckRead(t.Context(), path("/private/")), "access-denied")
 }
 
@@ -221,7 +231,7 @@ func TestAccessThatEndsDuringAnUploadStopsIt(t *testing.T) {
 	f := newFixture(t, podfs.Options{}, nil)
 	for _, size := range []int{1, podfs.InlineLimit + 1} {
 		f.reset(toGuest, "Write")
-		body := &hookedBody{podfs.NewBody(plain, make([]byte, size)), func() { f.grant("/media/", toGuest, "Read") }}
+		body := &hookedBody{newBody(plain, make([]byte, size)), func() { f.grant("/media/", toGuest, "Read") }}
 		wantCode(t, errOf(f.guest().Put(t.Context(), path("/media/doc"), body, podfs.WriteOptions{})), "access-denied")
 		f.wantContent("/media/doc", "")
 	}

@@ -1,7 +1,6 @@
 package podfs
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"sync"
@@ -24,18 +23,6 @@ type Body interface {
 	// an error in the request is not reported to someone who may not write.
 	MediaType() (string, error)
 }
-
-// NewBody returns a Body that is in memory.
-func NewBody(mediaType string, content []byte) Body {
-	return memoryBody{bytes.NewReader(content), mediaType}
-}
-
-type memoryBody struct {
-	*bytes.Reader
-	mediaType string
-}
-
-func (b memoryBody) MediaType() (string, error) { return b.mediaType, nil }
 
 // sizeLimit is the most that a body may hold, and the refusal for one that holds more.
 type sizeLimit struct {

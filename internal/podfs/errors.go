@@ -25,7 +25,7 @@ var (
 	// access could not be read. A front end must not report it as a denial.
 	ErrUnchecked = fault.New(fault.Unavailable, "access-unchecked", "Access cannot be checked now. Try again shortly.")
 
-	ErrReservedPath = fault.New(fault.NotAllowed, "reserved-path", "A pod's .well-known is the server's. Choose another name.")
+	ErrReservedPath = fault.New(fault.NotAllowed, "reserved-path", "At the top of a pod, the name .well-known is reserved for the server. Choose another name.")
 	ErrPermanent    = fault.New(fault.NotAllowed, "permanent-resource", "A pod's root, the root's ACL and the owner's profile can be changed but not deleted.")
 	ErrNotContainer = fault.New(fault.NotAllowed, "not-a-container", "Only a container takes new members. Change a document by PUT or PATCH.")
 
@@ -44,6 +44,6 @@ func errPathTooLong(limit int) error {
 }
 
 func errUploadTooLarge(limit int64) error {
-	return fault.New(fault.TooLarge, "upload-too-large", "The body is over %s, the most that this server takes at once. Send a smaller one, or ask the operator for more.",
+	return fault.New(fault.TooLarge, "upload-too-large", "The upload is over %s, the most that this server takes in one piece. Send a smaller one, or ask the operator for more.",
 		bytesize.Readable(limit)).WithSetting("--max-upload")
 }

@@ -73,7 +73,7 @@ func (fs *FS) CheckEvent(ctx context.Context, event *Event) error {
 	if event.FormerPolicy == nil {
 		return fs.CheckRead(ctx, event.Topic.Path)
 	}
-	return fs.refusal(fs.decide(ctx, fs.target(event.Topic, event.FormerPolicy()), wac.Read), "read access to this resource")
+	return fs.refusal(fs.decide(ctx, fs.target(event.Topic, event.FormerPolicy()), wac.Read), needsRead)
 }
 
 // watchers get this process's changes directly, when the store has no feed between nodes.

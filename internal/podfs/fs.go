@@ -5,7 +5,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
-// Core is the pods together with all that an access decision needs. Front ends
+// Core adds the source of groups to Pods, and so can decide on access. Front ends
 // hold one, and get an FS from it for each request.
 type Core struct {
 	*Pods

@@ -1,6 +1,7 @@
 package podfs_test
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"log/slog"
@@ -36,6 +37,7 @@ type fixture struct {
 	*podfs.Core
 	t     *testing.T
 	store *poddb.DB
+	log   *strings.Builder
 }
 
 // newFixture takes the options that differ from the defaults. groups may be nil.
@@ -44,8 +46,9 @@ func newFixture(t *testing.T, o podfs.Options, groups podfs.Groups) *fixture {
 	db := testkit.OpenStore(t)
 	store := testkit.Must(poddb.Open(t.Context(), db))
 	o.Origin, o.Store, o.Blobs = testkit.Must(origin.Parse("https://pods.example")), store, testkit.OpenBlobs(t, db)
-	o.Log = slog.New(slog.NewTextHandler(t.Output(), nil))
-	f := &fixture{podfs.NewCore(testkit.Must(podfs.New(t.Context(), o)), groups), t, store}
+	log := new(strings.Builder)
+	o.Log = slog.New(slog.NewTextHandler(log, nil))
+	f := &fixture{podfs.NewCore(testkit.Must(podfs.New(t.Context(), o)), groups), t, store, log}
 	f.create("alice")
 	return f
 }
@@ -90,12 +93,12 @@ func (f *fixture) wantContent(at, want string) {
 }
 
 func put(ctx context.Context, fs *podfs.FS, at, mediaType, content string) error {
-	_, err := fs.Put(ctx, path(at), podfs.NewBody(mediaType, []byte(content)), podfs.WriteOptions{})
+	_, err := fs.Put(ctx, path(at), newBody(mediaType, []byte(content)), podfs.WriteOptions{})
 	return err
 }
 
 func update(ctx context.Context, fs *podfs.FS, at, patch string) error {
-	_, err := fs.Update(ctx, path(at), podfs.NewBody(sparql, []byte(patch)), podfs.WriteOptions{})
+	_, err := fs.Update(ctx, path(at), newBody(sparql, []byte(patch)), podfs.WriteOptions{})
 	return err
 }
 
@@ -134,3 +137,14 @@ func (b *hookedBody) Read(p []byte) (int, error) {
 	}
 	return b.Body.Read(p)
 }
+
+func newBody(mediaType string, content []byte) podfs.Body {
+	return memoryBody{bytes.NewReader(content), mediaType}
+}
+
+type memoryBody struct {
+	*bytes.Reader
+	mediaType string
+}
+
+func (b memoryBody) MediaType() (string, error) { return b.mediaType, nil }

@@ -66,15 +66,15 @@ type Listing struct {
 	first []resource.Member
 }
 
-// Listing reads the first members of a container.
-func (f *File) Listing(ctx context.Context) (Listing, error) {
+// BeginListing reads the first members of a container.
+func (f *File) BeginListing(ctx context.Context) (Listing, error) {
 	first, err := f.fs.members(ctx, f.view, "", listingPage)
 	return Listing{f, first}, err
 }
 
-// WriteListing is Listing and Write in one step.
+// WriteListing is BeginListing and Write in one step.
 func (f *File) WriteListing(ctx context.Context, w io.Writer, format rdf.Format, spelling string) error {
-	listing, err := f.Listing(ctx)
+	listing, err := f.BeginListing(ctx)
 	if err != nil {
 		return err
 	}

@@ -28,8 +28,7 @@ func (fs *FS) openMedia(ctx context.Context, hash resource.Hash) (*File, error) 
 	if err != nil {
 		return nil, err
 	}
-	// Whoever can write to a pod can put anything under any name.
-	if v.Resource == nil || bodies.SumOf(&v.Resource.Body) != hash {
+	if v.Resource == nil {
 		return nil, ErrNotFound
 	}
 	if err := fs.require(ctx, v, wac.Read); IsDenied(err) {
@@ -37,7 +36,25 @@ func (fs *FS) openMedia(ctx context.Context, hash resource.Hash) (*File, error) 
 	} else if err != nil {
 		return nil, err
 	}
+	// Whoever can write to a pod can put anything under any name.
+	if bodies.SumOf(&v.Resource.Body) != hash {
+		return nil, ErrNotFound
+	}
 	return &File{infoOf(v.Resource), fs, v}, nil
+}
+
+// RefuseMissingMedia returns the refusal for a hash that was found in no pod. It
+// looks the agent's WebIDs up as a private file would have, and gives ErrUnchecked
+// if that fails. Otherwise a caller could make the lookup fail, and then tell private
+// files from missing ones.
+func (fs *FS) RefuseMissingMedia(ctx context.Context) error {
+	for fs.agent.Partial() {
+		fs.widen(ctx)
+	}
+	if fs.lookupErr != nil {
+		return fs.refusal(fs.lookupFailed(), needsRead)
+	}
+	return ErrNotFound
 }
 
 // StatMedia is Stat by hash.

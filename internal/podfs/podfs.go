@@ -106,12 +106,13 @@ type Pods struct {
 	log         *slog.Logger
 	hasPassword func(context.Context, Name) (bool, error)
 
-	tree     *tree.Tree
-	bodies   *bodies.Store
-	rdf      *rdfReader
-	updates  keyedmutex.Mutex[Place]
-	uploads  uploadCounter
-	watchers watchers
+	tree       *tree.Tree
+	bodies     *bodies.Store
+	rdf        *rdfReader
+	updates    keyedmutex.Mutex[Place]
+	converting keyedmutex.Mutex[Place]
+	uploads    uploadCounter
+	watchers   watchers
 
 	profiles     resource.Cache[webid.ID, parsedProfile]
 	listings     resource.Cache[[32]byte, []webid.ID]

@@ -38,16 +38,20 @@ func (p *Pods) Public(ctx context.Context, url string, limit int64) (doc fetch.D
 }
 
 // asJSONLD is the document of v, converted if it is RDF in another format.
-func (p *Pods) asJSONLD(ctx context.Context, v *tree.View) ([]byte, error) {
+func (p *Pods) asJSONLD(ctx context.Context, v *tree.View) (body []byte, err error) {
 	if format, isRDF := rdf.FormatOf(v.Resource.MediaType); !isRDF || format == rdf.JSONLD {
 		return p.bodies.Bytes(ctx, &v.Resource.Body)
 	}
-	if body, ok := p.publicJSONLD.Get(v.Place, v.Resource.Version); ok {
-		return body, nil
-	}
-	body, err := p.convert(ctx, v, rdf.JSONLD, p.urlOf(v.Place))
-	if err == nil {
-		p.publicJSONLD.Add(v.Place, v.Resource.Version, body, cap(body)+len(v.Path.String()))
-	}
+	// Callers for the same document wait for the first one, and share its result.
+	err = p.converting.Do(ctx, v.Place, func() (err error) {
+		var cached bool
+		if body, cached = p.publicJSONLD.Get(v.Place, v.Resource.Version); cached {
+			return nil
+		}
+		if body, err = p.convert(ctx, v, rdf.JSONLD, p.urlOf(v.Place)); err == nil {
+			p.publicJSONLD.Add(v.Place, v.Resource.Version, body, cap(body)+len(v.Path.String()))
+		}
+		return err
+	})
 	return body, err
 }

@@ -16,6 +16,8 @@ import (
 // This file turns access decisions into refusals. A refusal reads the same whether
 // or not the resource exists, which only a reader may learn.
 
+const needsRead = "read access to this resource"
+
 // require refuses unless the agent holds want on the resource of v.
 func (fs *FS) require(ctx context.Context, v *tree.View, want Modes) error {
 	d := fs.decide(ctx, fs.targetOf(v), want)

@@ -161,12 +161,16 @@ func (fs *FS) applyPatch(ctx context.Context, v *tree.View, patch *rdf.Patch, co
 
 // redact hides a refusal that could quote the document from an agent who may not read it.
 func (fs *FS) redact(ctx context.Context, v *tree.View, err error) error {
-	kind := fault.KindOf(err)
-	if kind == 0 || kind == fault.TooLarge || fs.require(ctx, v, wac.Read) == nil {
+	refusal, ok := fault.As(err)
+	if !ok || refusal.Kind == fault.TooLarge || fs.require(ctx, v, wac.Read) == nil {
 		return err
 	}
-	if kind == fault.Unavailable {
-		return fault.New(fault.Unavailable, "fetch-busy", "The stored document cannot be patched now. Try again shortly.")
+	const detail = "The stored document cannot be patched. Someone who may read it will be told why."
+	// The code of a conflict would itself say something about the content.
+	if refusal.Kind == fault.Conflict {
+		return fault.New(fault.Conflict, "stored-rdf-unreadable", detail)
 	}
-	return fault.New(fault.Conflict, "stored-rdf-unreadable", "The stored document cannot be patched. Someone who may read it will be told why.")
+	redacted := *refusal
+	redacted.Detail = detail
+	return &redacted
 }

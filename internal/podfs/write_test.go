@@ -25,7 +25,7 @@ func TestEveryWriteObeysThePathRules(t *testing.T) {
 	} {
 		wantCode(t, put(ctx, fs, at, turtle, ""), want)
 		wantCode(t, update(ctx, fs, at, "INSERT DATA { <#a> <#b> <#c> }"), want)
-		wantCode(t, errOf(fs.Add(ctx, path(at), podfs.NewMember{}, podfs.NewBody(plain, nil), podfs.WriteOptions{})), want)
+		wantCode(t, errOf(fs.Add(ctx, path(at), podfs.NewMember{}, newBody(plain, nil), podfs.WriteOptions{})), want)
 	}
 	for _, at := range []string{longest, longest + ".acl", "/public/.well-known/x", "/media/x"} {
 		wantCode(t, put(ctx, fs, at, turtle, ""), ok)
@@ -59,7 +59,7 @@ func TestAddFindsANameThatAURLLeadsTo(t *testing.T) {
 	f := newFixture(t, podfs.Options{Layout: podfs.SingleUser}, nil)
 	seen := map[resource.Path]bool{}
 	for _, name := range []string{"note.txt", "note.txt", "public", "", "..", "a.acl", "admin", ".well-known", strings.Repeat("a", 64) + ".tar.gz"} {
-		done, err := f.alice().Add(t.Context(), resource.Root, podfs.NewMember{Name: name}, podfs.NewBody(plain, []byte(name)), podfs.WriteOptions{})
+		done, err := f.alice().Add(t.Context(), resource.Root, podfs.NewMember{Name: name}, newBody(plain, []byte(name)), podfs.WriteOptions{})
 		if err != nil || !done.Created || seen[done.Path] || !f.IsReachable(done.Path) || done.Path.IsAuxiliary() {
 			t.Fatalf("%q became %+v: %v", name, done, err)
 		}
@@ -106,7 +106,7 @@ func TestContentIsCheckedAndARefusalChangesNothing(t *testing.T) {
 func TestAConditionStillHoldsAtTheCommit(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, podfs.Options{}, nil)
-	first := testkit.Must(f.alice().Put(t.Context(), path("/doc"), podfs.NewBody(plain, []byte("first")), podfs.WriteOptions{}))
+	first := testkit.Must(f.alice().Put(t.Context(), path("/doc"), newBody(plain, []byte("first")), podfs.WriteOptions{}))
 	unchanged := podfs.WriteOptions{Condition: func(tags []string, _ time.Time) error {
 		if !slices.Contains(tags, first.Tag()) {
 			return fault.New(fault.PreconditionFailed, "changed", "It has changed.")
@@ -114,7 +114,7 @@ func TestAConditionStillHoldsAtTheCommit(t *testing.T) {
 		return nil
 	}}
 	overtaken := func() podfs.Body {
-		return &hookedBody{podfs.NewBody(plain, []byte("slow")), func() { f.put("/doc", plain, "between") }}
+		return &hookedBody{newBody(plain, []byte("slow")), func() { f.put("/doc", plain, "between") }}
 	}
 	wantCode(t, errOf(f.alice().Put(t.Context(), path("/doc"), overtaken(), unchanged)), "changed")
 	f.wantContent("/doc", "between")

@@ -1,21 +1,25 @@
 package server_test
 
 import (
+	"bufio"
 	"cmp"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
@@ -277,6 +281,24 @@ func TestEveryFrontEndReachesTheSameDecision(t *testing.T) {
 				t.Errorf("only %d front ends agree, so nothing was compared", tried)
 			}
 		})
+	}
+}
+
+func TestARefusalArrivesThoughTheBodyNeverDoes(t *testing.T) {
+	t.Parallel()
+	s, alice := servertest.Start(t, "--transfer-stall", "5s"), new(testkit.NewKey(t))
+	s.SignUp(t, "alice", alice)
+	for path, want := range map[string]int{
+		"/alice/.well-known/x": http.StatusMethodNotAllowed, "/.account/api/file?path=/.well-known/x": http.StatusMethodNotAllowed, "/upload": http.StatusUnauthorized,
+	} {
+		conn := testkit.Must(net.Dial("tcp", s.Addr))
+		defer conn.Close()
+		testkit.WantError(t, conn.SetDeadline(time.Now().Add(time.Minute)), "")
+		fmt.Fprintf(conn, "PUT %s HTTP/1.1\r\nHost: x\r\nAuthorization: %s\r\nContent-Type: text/plain\r\nContent-Length: 5\r\n\r\n",
+			path, testkit.Must(nip98.Sign(alice.Secret, http.MethodPut, s.URL+path, nil)))
+		if line, err := bufio.NewReader(conn).ReadString('\n'); !strings.HasPrefix(line, fmt.Sprint("HTTP/1.1 ", want)) {
+			t.Errorf("PUT %s: %q, %v", path, line, err)
+		}
 	}
 }
 

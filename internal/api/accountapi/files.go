@@ -54,12 +54,16 @@ func downloadName(pod podfs.Name, path resource.Path) string {
 func (h *Handler) putFile(w http.ResponseWriter, r *http.Request, fs *podfs.FS, path resource.Path) error {
 	transfer.LimitUnreadBody(w, r, h.Stall)
 	done, err := fs.Put(r.Context(), path, transfer.NewBody(w, r, h.Stall), podfs.WriteOptions{Condition: transfer.Condition(r)})
-	if errors.Is(err, podfs.ErrReservedPath) {
-		w.Header().Set("Allow", "GET, HEAD")
-	}
-	if err == nil {
+	switch {
+	case err == nil:
 		transfer.Written(w, done.Tag(), done.URL, done.Created)
+		return nil
+	case errors.Is(err, podfs.ErrReservedPath):
+		w.Header().Set("Allow", "GET, HEAD")
+	case errors.Is(err, podfs.ErrRDFRequired):
+		w.Header().Set("Accept-Put", podfs.RDFTypes)
 	}
+	transfer.BeforeRefusal(w, r, h.Stall)
 	return err
 }
 

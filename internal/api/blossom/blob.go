@@ -48,6 +48,9 @@ func (h *Handler) get(w http.ResponseWriter, r *http.Request) error {
 			return err
 		}
 	}
+	if err := fs.RefuseMissingMedia(r.Context()); !errors.Is(err, podfs.ErrNotFound) {
+		return err
+	}
 	return refusal
 }
 

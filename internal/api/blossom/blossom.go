@@ -71,6 +71,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	corsPolicy.Allow(w.Header(), r)
 	if err := h.route(r)(w, r); err != nil {
+		transfer.BeforeRefusal(w, r, h.Stall)
 		refuse(w, r, err)
 	}
 }

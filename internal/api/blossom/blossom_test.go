@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
@@ -220,6 +221,23 @@ func TestAPrivateFileLooksMissing(t *testing.T) {
 	}
 	s.Do(t, request{URL: "/list/" + alice.Hex() + "?cursor=" + hashOf("secret")}).WantProblem(400, "bad-cursor")
 	carol.upload("text/plain", "secret").Want(201)
+}
+
+func TestAPrivateFileLooksMissingWhenTheCallersWebIDCannotBeLookedUp(t *testing.T) {
+	s := servertest.Start(t, "--rate-limit", "on", "--fetches-per-minute", "1")
+	alice, mallory := member(t, s, "alice"), stranger(t, s)
+	alice.upload("text/plain", "open").Want(201)
+	alice.upload("text/plain", "secret").Want(201)
+	alice.allow(hashOf("secret"), everything, "")
+	// The limit allows only one of these two profiles to be fetched.
+	remote := httptest.NewServer(http.NotFoundHandler())
+	defer remote.Close()
+	s.Publish(t, mallory.Sign(t, nostr.Event{Content: `{"alsoKnownAs": ["` + remote.URL + `/a#me", "` + remote.URL + `/b#me"]}`}))
+
+	if private, missing := mallory.get("secret").WantProblem(503, "access-unchecked"), mallory.get("never sent"); private.Body != missing.Body {
+		t.Errorf("a private file gives %s, and a missing one %s", private.Body, missing.Body)
+	}
+	mallory.get("open").Want(200)
 }
 
 func TestAFolderThatTheOwnerMadeIsNotOpened(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/header"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 )
@@ -33,6 +34,12 @@ func LimitUnreadBody(w http.ResponseWriter, r *http.Request, wait time.Duration)
 	if r.ContentLength != 0 {
 		setReadDeadline(w, time.Now().Add(wait))
 	}
+}
+
+// BeforeRefusal shortens that wait, so that time is left to send a refusal when the
+// body never comes.
+func BeforeRefusal(w http.ResponseWriter, r *http.Request, stall time.Duration) {
+	LimitUnreadBody(w, r, stall/10)
 }
 
 func setReadDeadline(w http.ResponseWriter, deadline time.Time) {
@@ -104,7 +111,7 @@ func Condition(r *http.Request) func(tags []string, modified time.Time) error {
 }
 
 func errPrecondition(name string) error {
-	return problem.New(http.StatusPreconditionFailed, "precondition-failed",
+	return fault.New(fault.PreconditionFailed, "precondition-failed",
 		"The %s condition does not hold, and nothing has changed. Read the resource again.", name)
 }
 

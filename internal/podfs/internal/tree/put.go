@@ -15,7 +15,7 @@ const ContainerType = "text/turtle"
 
 // ErrNameClash means that the same name exists with or without a final slash.
 var ErrNameClash = fault.New(fault.Conflict, "name-clash",
-	"A document and a container cannot share a name, and a document cannot hold anything. Choose another name, or delete what has this one.")
+	"A file and a folder cannot share a name, and nothing can be stored inside a file. Choose another name, or delete what has this one.")
 
 // Content is what Put stores.
 type Content struct {
