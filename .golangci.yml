@@ -44,7 +44,7 @@ linters:
             - "${base-path}/internal/keys/**"
             - "${base-path}/internal/rdf/**"
             - "!$test"
-            - "!**/*test/*.go"
+            - "!${base-path}/internal/keys/jose/josetest/**"
           allow:
             - github.com/nostrpod/nostrpod/internal/base/
             - github.com/nostrpod/nostrpod/internal/httpx/
@@ -81,7 +81,7 @@ linters:
             - "${base-path}/internal/nostr/**"
             - "${base-path}/relay/**"
             - "!$test"
-            - "!**/*test/*.go"
+            - "!${base-path}/internal/nostr/relayclient/relaytest/**"
           allow:
             - github.com/nostrpod/nostrpod/internal/base/
             - github.com/nostrpod/nostrpod/internal/httpx/
@@ -155,7 +155,6 @@ linters:
             - github.com/nostrpod/nostrpod/internal/podfs
             - github.com/nostrpod/nostrpod/internal/api/signin
             - github.com/nostrpod/nostrpod/internal/web$
-            - github.com/nostrpod/nostrpod/relay$
           deny:
             - pkg: github.com/nostrpod/nostrpod/
               desc: front ends share only signin and the page layout, and never import the store
@@ -201,17 +200,39 @@ linters:
           deny:
             - pkg: github.com/nostrpod/nostrpod/
               desc: the commands reach a server over the network
-        # Layers 8 and 9
-        no-testkit:
+        # This rule and the next also cover folders that no layer lists yet.
+        wiring:
           list-mode: lax
           files:
-            - "${base-path}/cmd/**"
-            - "${base-path}/internal/server/**"
-            - "!${base-path}/internal/server/servertest/**"
+            - $all
             - "!$test"
+            - "!${base-path}/cmd/**"
+            - "!${base-path}/internal/server/**"
+            - "!${base-path}/internal/store/**"
+            - "!${base-path}/internal/testkit/**"
+          deny:
+            - pkg: github.com/nostrpod/nostrpod/internal/store
+              desc: only the wiring and the commands know which store is used
+            - pkg: github.com/nostrpod/nostrpod/internal/server
+              desc: only the wiring and the commands know which store is used
+        test-helpers:
+          list-mode: lax
+          files:
+            - $all
+            - "!$test"
+            - "!${base-path}/internal/testkit/**"
+            - "!${base-path}/internal/server/servertest/**"
+            - "!${base-path}/internal/keys/jose/josetest/**"
+            - "!${base-path}/internal/nostr/relayclient/relaytest/**"
           deny:
             - pkg: github.com/nostrpod/nostrpod/internal/testkit
-              desc: testkit is for tests
+              desc: this is for tests
+            - pkg: github.com/nostrpod/nostrpod/internal/server/servertest
+              desc: this is for tests
+            - pkg: github.com/nostrpod/nostrpod/internal/keys/jose/josetest
+              desc: this is for tests
+            - pkg: github.com/nostrpod/nostrpod/internal/nostr/relayclient/relaytest
+              desc: this is for tests
         # The doctor and the S3 store are HTTP clients.
         no-http:
           list-mode: lax

@@ -102,19 +102,11 @@ func (a Agent) Widen(ctx context.Context) (_ Agent, lookupErr error) {
 // Complete adds every WebID that can be proven now. It leaves out those that could
 // not be checked, so use Widen where a missing WebID leads to a denial.
 func (a Agent) Complete(ctx context.Context) Agent {
-	a, err := a.widenFully(ctx)
-	if err != nil && !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
-		slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", a.signer.key, "error", err)
-	}
-	return a
-}
-
-// widenFully calls Widen until no source is left, and returns its first error.
-func (a Agent) widenFully(ctx context.Context) (_ Agent, lookupErr error) {
 	for a.Partial() {
 		var err error
-		a, err = a.Widen(ctx)
-		lookupErr = cmp.Or(lookupErr, err)
+		if a, err = a.Widen(ctx); err != nil && !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
+			slog.ErrorContext(ctx, "cannot look for a key's WebIDs", "key", a.signer.key, "error", err)
+		}
 	}
-	return a, lookupErr
+	return a
 }

@@ -75,7 +75,8 @@ func checkProofClaims(proof *jose.Token, method, target, token string, now time.
 	case claims.Method != method:
 		return fault.New(fault.Unauthenticated, "wrong-method", "it is for the method %s, but the request is %s", claims.Method, method)
 	case !sameURL(signed, target):
-		return fault.New(fault.Unauthenticated, "wrong-url", "it is for %s, but this server knows the request as %s; use that URL, or have the operator correct --url", claims.URL, target)
+		return fault.New(fault.Unauthenticated, "wrong-url", "it is for %s, but this server knows the request as %s; use that URL, or have the operator correct the server's URL",
+			claims.URL, target).WithSetting("--url")
 	case now.Sub(claims.IssuedAt.Time()).Abs() > proofWindow:
 		return wrongDate(claims.IssuedAt.Time(), now,
 			fmt.Errorf("it is dated %d and the server's clock says %d; they may differ by %s", claims.IssuedAt, now.Unix(), proofWindow))

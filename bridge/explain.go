@@ -34,8 +34,11 @@ type Report struct {
 	DID  string `json:"did"`
 	Npub string `json:"npub"`
 	// Kind0 reports whether the key's kind 0 event was found.
-	Kind0 bool   `json:"kind0"`
-	Links []Link `json:"links"`
+	Kind0 bool `json:"kind0"`
+	// Unchecked means that a fetch limit kept the kind 0 event from being looked up,
+	// so the key may have more links.
+	Unchecked bool   `json:"unchecked,omitempty"`
+	Links     []Link `json:"links"`
 	// Mend tells the holder of a key that has no links what to do next.
 	Mend string `json:"mend,omitempty"`
 }
@@ -57,6 +60,8 @@ type Link struct {
 	Failed Step   `json:"failed,omitempty"`
 	Reason string `json:"reason,omitempty"`
 	Mend   string `json:"mend,omitempty"`
+	// Unchecked means that Failed could not be checked, so the link may yet hold.
+	Unchecked bool `json:"unchecked,omitempty"`
 	// Checks are the steps that could be taken. A link may hold though one fails.
 	Checks []Check `json:"checks"`
 }
@@ -64,13 +69,13 @@ type Link struct {
 // Check is the outcome of one step. If it failed, Reason says why and Mend says how
 // to fix it.
 type Check struct {
-	Step   Step   `json:"step"`
-	Passed bool   `json:"passed"`
-	Reason string `json:"reason,omitempty"`
-	Mend   string `json:"mend,omitempty"`
+	Step   Step `json:"step"`
+	Passed bool `json:"passed"`
+	// Unchecked means that a fetch limit kept the step from being taken.
+	Unchecked bool   `json:"unchecked,omitempty"`
+	Reason    string `json:"reason,omitempty"`
+	Mend      string `json:"mend,omitempty"`
 }
-
-const adviceToRetry = "Nothing may be wrong. Try again in a moment."
 
 // claimsLookup is a key's claims. limitErr is set if a fetch limit kept them from
 // being looked up, which a report explains like any other failed step.
@@ -101,7 +106,7 @@ func (a *Authenticator) Explain(ctx context.Context, key didresolver.Key, also w
 	if err := a.loadAll(ctx, list); err != nil {
 		return nil, err
 	}
-	report := &Report{DID: key.DID(), Npub: key.Npub(), Kind0: claims.Found, Links: []Link{}}
+	report := &Report{DID: key.DID(), Npub: key.Npub(), Kind0: claims.Found, Unchecked: claims.limitErr != nil, Links: []Link{}}
 	for i := range list {
 		report.Links = append(report.Links, a.explain(key, &list[i], claims, a.options.Now()))
 	}
@@ -156,7 +161,7 @@ func (a *Authenticator) explain(key didresolver.Key, c *candidate, claims claims
 		// or expired.
 		optional := check.Step == StepKey && link.Backlink && c.profile.Withdrawn(key, now) == nil
 		if !check.Passed && !optional {
-			link.Failed, link.Reason, link.Mend = check.Step, check.Reason, check.Mend
+			link.Failed, link.Reason, link.Mend, link.Unchecked = check.Step, check.Reason, check.Mend, check.Unchecked
 			break
 		}
 	}
@@ -169,11 +174,15 @@ func fail(step Step, reason, advice string) Check {
 	return Check{Step: step, Reason: reason, Mend: advice}
 }
 
+func unchecked(step Step, reason string) Check {
+	return Check{Step: step, Unchecked: true, Reason: reason, Mend: "Nothing may be wrong. Try again in a moment."}
+}
+
 // noteCacheDelay adds to the advice for a remote profile that a fix takes time to
 // show, because such profiles are cached.
 func (a *Authenticator) noteCacheDelay(id webid.ID, checks []Check) []Check {
 	for i := range checks {
-		if !checks[i].Passed && checks[i].Mend != adviceToRetry && !a.options.Profiles.IsLocal(id) {
+		if !checks[i].Passed && !checks[i].Unchecked && !a.options.Profiles.IsLocal(id) {
 			checks[i].Mend += " This server notices a change on another host within five minutes."
 		}
 	}
@@ -182,7 +191,7 @@ func (a *Authenticator) noteCacheDelay(id webid.ID, checks []Check) []Check {
 
 func (c *candidate) checkDocument() (checks []Check, readable bool) {
 	if errors.Is(c.err, fetch.ErrBusy) {
-		return []Check{fail(StepProfile, c.err.Error(), adviceToRetry)}, false
+		return []Check{unchecked(StepProfile, c.err.Error())}, false
 	}
 	if c.err != nil {
 		return []Check{fail(StepProfile, c.err.Error(), "Check the WebID's spelling, and let everyone read its document as Turtle or JSON-LD.")}, false
@@ -222,7 +231,7 @@ func (a *Authenticator) checkClaim(c *candidate, claims claimsLookup) Check {
 	case c.claimed:
 		return pass(StepClaim)
 	case claims.limitErr != nil:
-		return fail(StepClaim, "the key's kind 0 event could not be looked up: "+claims.limitErr.Error(), adviceToRetry)
+		return unchecked(StepClaim, "the key's kind 0 event could not be looked up: "+claims.limitErr.Error())
 	case !claims.Found:
 		return fail(StepClaim, "the key has no kind 0 event here",
 			fmt.Sprintf(`Sign a kind 0 event whose content has "alsoKnownAs": [%q].`, c.id)+publish)

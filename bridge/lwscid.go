@@ -113,8 +113,8 @@ func checkSelfSignedClaims(token *jose.Token, now time.Time, audiences []string)
 	case claims.Subject == "" || claims.Issuer != claims.Subject || claims.ClientID != claims.Subject:
 		return errors.New(`"sub", "iss" and "client_id" must all be the WebID`)
 	case !slices.ContainsFunc(claims.Audience, forUs):
-		return fault.New(fault.Unauthenticated, "wrong-audience", `the JWT's "aud" is %q, but this server is %s; name that, or have the operator correct --url`,
-			claims.Audience, strings.Join(audiences, " or "))
+		return fault.New(fault.Unauthenticated, "wrong-audience", `the JWT's "aud" is %q, but this server is %s; name that, or have the operator correct the server's URL`,
+			claims.Audience, strings.Join(audiences, " or ")).WithSetting("--url")
 	}
 	if err := claims.CheckTime(now); err != nil {
 		return err

@@ -2,13 +2,11 @@ package bridge
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"slices"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
-	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
 )
 
@@ -18,7 +16,7 @@ import (
 // it had a valid one.
 //
 // It returns identifiers and not an Agent, because nobody has been authenticated.
-// If some WebID could not be checked, it returns the others along with the error.
+// A WebID that could not be checked is left out, since the credential is good without it.
 func (a *Authenticator) Rehearse(r *http.Request, url string, at time.Time) (ids []string, err error) {
 	dryRun := *a
 	dryRun.options.Spent, dryRun.options.Now = noopLedger{}, func() time.Time { return at }
@@ -34,10 +32,7 @@ func (a *Authenticator) Rehearse(r *http.Request, url string, at time.Time) (ids
 	if err != nil {
 		return nil, err
 	}
-	if agent, err = agent.widenFully(r.Context()); errors.Is(err, fetch.ErrBusy) {
-		err = fetchBusy(err)
-	}
-	return agent.IDs(), err
+	return agent.Complete(r.Context()).IDs(), nil
 }
 
 func (a *Authenticator) checkWithoutProof(ctx context.Context, token *jose.Token) error {

@@ -3,7 +3,6 @@ package bridge
 import (
 	"errors"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
@@ -19,10 +18,6 @@ func (a *Authenticator) unauthorized(scheme Scheme, url string, reason error) *p
 	refusal := problem.New(http.StatusUnauthorized, "bad-credentials", "The credentials are refused: %v.", reason)
 	if cause, ok := fault.As(withCode(reason)); ok && cause.Kind == fault.Unauthenticated {
 		refusal.Code = cause.Code
-	}
-	// A challenge has no member for a setting, so some reasons name this flag in their advice.
-	if advice, ok := strings.CutSuffix(refusal.Detail, "correct --url."); ok {
-		refusal.Detail, refusal.Setting = advice+"correct the server's URL.", "--url"
 	}
 	return refusal.With("WWW-Authenticate", a.challenges(scheme, url, reason))
 }

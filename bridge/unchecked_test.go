@@ -95,16 +95,17 @@ func TestExplanationsDoNotBlameTheKeyForALimit(t *testing.T) {
 	w := newBusyFixture(t)
 	w.setProfile(`{"id": "$ME", "sameAs": "$DID"}`)
 	link := testkit.Must(w.auth.ExplainLink(t.Context(), w.key.Public, w.id))
-	if link.Failed != bridge.StepClaim || !strings.Contains(link.Reason, fetch.ErrBusy.Error()) {
+	if link.Failed != bridge.StepClaim || !link.Unchecked {
 		t.Errorf("the link is %+v", link)
 	}
-	if report := testkit.Must(w.auth.Explain(t.Context(), w.key.Public, "")); !strings.Contains(report.Mend, fetch.ErrBusy.Error()) {
+	if report := testkit.Must(w.auth.Explain(t.Context(), w.key.Public, "")); !report.Unchecked {
 		t.Errorf("the report is %+v", report)
 	}
 	r := httptest.NewRequest(http.MethodGet, target, nil)
 	r.Header.Set("Authorization", w.signed("GET"))
-	_, err := w.auth.Rehearse(r, target, w.now)
-	w.wantProblem(err, http.StatusServiceUnavailable, "fetch-busy")
+	if ids, err := w.auth.Rehearse(r, target, w.now); err != nil || !slices.Equal(ids, []string{w.key.DID()}) {
+		t.Errorf("a good token proves %v: %v", ids, err)
+	}
 }
 
 func TestACertificateIsNotBlamedForAFetchLimit(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -132,7 +131,7 @@ func addressItem(param string) (string, error) {
 	if err != nil {
 		return "", errors.New("that is not an IP address")
 	}
-	return ratelimit.Addr(&http.Request{RemoteAddr: netip.AddrPortFrom(address, 0).String()}).String(), nil
+	return ratelimit.Client(address).String(), nil
 }
 
 func withReasons(list events.List, field string) func(*Relay, events.Rules) any {

@@ -43,9 +43,13 @@ func printLinks(c *console, report bridge.Report) error {
 	for _, link := range report.Links {
 		if link.Holds {
 			lines = append(lines, fmt.Sprintf("holds   %s (%s)", link.WebID, link.Proof))
-		} else {
-			lines = append(lines, fmt.Sprintf("broken  %s", link.WebID), fmt.Sprintf("        %s: %s", link.Failed, link.Reason), "        "+link.Mend)
+			continue
 		}
+		state := "broken"
+		if link.Unchecked {
+			state = "unknown"
+		}
+		lines = append(lines, fmt.Sprintf("%-7s %s", state, link.WebID), fmt.Sprintf("        %s: %s", link.Failed, link.Reason), "        "+link.Mend)
 	}
 	if report.Mend != "" {
 		lines = append(lines, report.Mend)

@@ -64,14 +64,7 @@ func (s *Server) runWhileHeld(ctx context.Context, hold *store.Hold) {
 	if s.db.Shared() {
 		s.log.InfoContext(ctx, "this node runs the background jobs")
 	}
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := hold.Context(ctx)
 	defer stop()
-	go func() {
-		select {
-		case <-hold.Lost:
-			stop()
-		case <-ctx.Done():
-		}
-	}()
 	jobs.Run(ctx, s.log, s.singleNodeJobs()...)
 }

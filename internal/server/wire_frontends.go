@@ -93,9 +93,17 @@ func newFrontEnds(ctx context.Context, cfg *config.Serve, s *services, nostrRela
 				Pods: s.core, Events: s.eventStore, Groups: s.groups, Copier: s.copier, Admins: cfg.RelayAdmin,
 			},
 			&doctorpage.Handler{Site: site, Doctor: s.doctor, SignIn: signIn},
-			&adminpage.Handler{Site: site, SignIn: signIn, Members: s.members, Relay: nostrRelay, Admins: cfg.RelayAdmin, Started: time.Now(), Log: log},
+			&adminpage.Handler{Site: site, SignIn: signIn, Members: s.members, Relay: adminView(nostrRelay), Admins: cfg.RelayAdmin, Started: time.Now(), Log: log},
 		},
 	}, nil
+}
+
+// adminView adapts the relay to the admin page, so that the page need not import it.
+func adminView(r *relay.Relay) adminpage.Relay {
+	return adminpage.Relay{Reload: r.Reload, Activity: func() (int, int64) {
+		activity := r.Activity()
+		return activity.Connections, activity.Stored
+	}}
 }
 
 // newSolid returns the Solid front end.

@@ -43,6 +43,19 @@ type Hold struct {
 	Release func()
 }
 
+// Context returns a context that also ends when the lock is lost.
+func (h *Hold) Context(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, stop := context.WithCancel(ctx)
+	go func() {
+		select {
+		case <-h.Lost:
+			stop()
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, stop
+}
+
 // Hold takes a lock, or fails at once with ErrHeld.
 func (db *DB) Hold(ctx context.Context, lock Lock, mode Mode) (*Hold, error) {
 	if db.Shared() {
@@ -102,7 +115,7 @@ func (db *DB) HoldAndRetake(ctx context.Context, lock Lock, mode Mode) (release 
 }
 
 // TryExclusive runs job while holding lock exclusively. If another process holds the lock, it returns
-// nil at once without running job.  The job's context ends if the lock is lost.
+// nil at once without running job. The job's context ends if the lock is lost.
 func (db *DB) TryExclusive(ctx context.Context, lock Lock, job func(context.Context) error) error {
 	hold, err := db.Hold(ctx, lock, Exclusive)
 	if errors.Is(err, ErrHeld) {
@@ -112,15 +125,8 @@ func (db *DB) TryExclusive(ctx context.Context, lock Lock, job func(context.Cont
 		return err
 	}
 	defer hold.Release()
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := hold.Context(ctx)
 	defer stop()
-	go func() {
-		select {
-		case <-hold.Lost:
-			stop()
-		case <-ctx.Done():
-		}
-	}()
 	return job(ctx)
 }
 

@@ -219,6 +219,13 @@ func TestAFetchLimitIsReportedAsUncheckedAndNotAsAFault(t *testing.T) {
 		wantUnchecked(name, examine(t, s, identity))
 	}
 	token := testkit.Must(nip98.Sign(remote.Secret, http.MethodGet, s.URL+"/alice/", nil))
+	if report := examineToken(t, s, doctor.Credential{Token: token}); report.Status != doctor.Pass {
+		t.Errorf("a token that needs no fetch gets %q", report.Verdict)
+	}
+	id, now := host+"/other#me", time.Now()
+	token = testkit.Must(jose.Sign(testkit.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), jose.Header{Type: "JWT", KeyID: "#key"}, jose.Claims{
+		Subject: id, Issuer: id, ClientID: id, Audience: jose.Audience{s.URL}, IssuedAt: jose.DateOf(now), Expires: jose.DateOf(now.Add(time.Minute)),
+	}))
 	wantUnchecked("token", examineToken(t, s, doctor.Credential{Token: token}))
 	for _, page := range []string{"/.doctor?q=" + remote.Hex(), "/.id/" + testkit.Must(nip19.EncodePublicKey(remote.Hex()))} {
 		lacks(t, alice.open(page).Want(http.StatusOK, "Could not be checked"), "Not linked")

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -43,20 +42,16 @@ func checkOf(step bridge.Check) Check {
 	if step.Passed {
 		return stepChecks[step.Step].withRemedy("").passed("")
 	}
-	if isFetchLimit(step.Reason) {
+	if step.Unchecked {
 		return stepChecks[step.Step].unchecked(step.Reason)
 	}
 	return stepChecks[step.Step].with(Fail, sentence(step.Reason), step.Mend)
 }
 
-// isFetchLimit reports whether a reason from the bridge is one of this server's fetch
-// limits, and not a fault of the link. The bridge's reports carry errors only as text.
-func isFetchLimit(reason string) bool { return strings.Contains(reason, fetch.ErrBusy.Error()) }
-
 // stepLimit returns the reason if a fetch limit kept a step from being checked, or else "".
 func stepLimit(link bridge.Link, step bridge.Step) string {
 	for _, check := range link.Checks {
-		if check.Step == step && isFetchLimit(check.Reason) {
+		if check.Step == step && check.Unchecked {
 			return check.Reason
 		}
 	}
@@ -66,7 +61,7 @@ func stepLimit(link bridge.Link, step bridge.Step) string {
 // kind0Limit returns the reason if a fetch limit kept the key's kind 0 from being looked
 // up, or else "".
 func kind0Limit(report *bridge.Report) (reason string) {
-	if isFetchLimit(report.Mend) {
+	if report.Unchecked && len(report.Links) == 0 {
 		return report.Mend
 	}
 	for _, link := range report.Links {
@@ -114,7 +109,7 @@ func LinkSummary(key didresolver.Key, link bridge.Link) Finding {
 	return Finding{
 		Title: "Link", Key: &key, WebID: link.WebID, Holds: link.Holds, Claimed: link.Claimed,
 		Returned:  link.Holds || link.Failed == bridge.StepClaim,
-		Unchecked: isFetchLimit(link.Reason) || link.Holds && stepLimit(link, bridge.StepClaim) != "",
+		Unchecked: link.Unchecked || link.Holds && stepLimit(link, bridge.StepClaim) != "",
 	}
 }
 

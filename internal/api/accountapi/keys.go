@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -40,12 +39,7 @@ func (h *Handler) addKey(w http.ResponseWriter, r *http.Request, by account.Sess
 		err = proof.Check(h.Accounts.Now(), http.MethodPost, h.Site.URL.String()+account.ProofPath(by.Account))
 	}
 	if err != nil {
-		refusal := problem.New(http.StatusForbidden, "bad-key-proof", "The proof of the new key is refused: %v.", err)
-		// The check of the URL names this flag in its advice, for answers that have no member for a setting.
-		if advice, ok := strings.CutSuffix(refusal.Detail, "correct --url."); ok {
-			refusal.Detail, refusal.Setting = advice+"correct the server's URL.", "--url"
-		}
-		return nil, refusal
+		return nil, problem.New(http.StatusForbidden, "bad-key-proof", "The proof of the new key is refused: %v.", err)
 	}
 	return map[string]didresolver.Key{"key": proof.Key}, h.Accounts.LinkKey(r.Context(), by.Account, proof.Key)
 }

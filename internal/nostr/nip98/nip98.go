@@ -16,6 +16,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/nostr/signed"
 )
 
@@ -68,7 +70,7 @@ func ParseEvent(header string, kind int) (*nostr.Event, error) {
 		return nil, errors.New(`the Authorization header does not begin with "Nostr"`)
 	}
 	if len(header) > maxToken {
-		return nil, fmt.Errorf("the token is over %d bytes", maxToken)
+		return nil, fmt.Errorf("the token is over %s", bytesize.Readable(maxToken))
 	}
 	data, err := decodeBase64(strings.TrimSpace(header[len(scheme):]))
 	if err != nil {
@@ -146,8 +148,8 @@ func (t *Token) Check(now time.Time, method string, urls ...string) error {
 		return fmt.Errorf("the token is signed for the method %s, but the request is %s", t.Method, method)
 	}
 	if !slices.Contains(urls, t.URL) {
-		return fmt.Errorf("the token is signed for %s, but this server knows the request as %s; sign that URL, or have the operator correct --url",
-			t.URL, strings.Join(urls, " or "))
+		return fault.FromSetting("--url", fmt.Errorf("the token is signed for %s, but this server knows the request as %s; sign that URL, or have the operator correct the server's URL",
+			t.URL, strings.Join(urls, " or ")))
 	}
 	return nil
 }

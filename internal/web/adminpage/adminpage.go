@@ -18,7 +18,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
-	"github.com/nostrpod/nostrpod/relay"
 )
 
 const (
@@ -34,12 +33,20 @@ var (
 	signInPage = web.Parse(templates, "signin.html")
 )
 
+// Relay is what the page needs of the relay.
+type Relay struct {
+	// Reload makes a change to the bans take effect.
+	Reload func(context.Context) error
+	// Activity counts the open connections, and the events stored since the start.
+	Activity func() (connections int, stored int64)
+}
+
 // Handler serves /.admin/.
 type Handler struct {
 	Site    web.Site
 	SignIn  *signin.Handler
 	Members *members.Service
-	Relay   *relay.Relay
+	Relay   Relay
 	// Admins are the only keys whose sessions may use it. They need no pod.
 	Admins  []didresolver.Key
 	Started time.Time

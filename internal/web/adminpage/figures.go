@@ -18,14 +18,14 @@ type figure struct {
 
 func (h *Handler) figures(ctx context.Context) ([]figure, error) {
 	totals, err := h.Members.Store.Totals(ctx)
-	activity := h.Relay.Activity()
+	connections, stored := h.Relay.Activity()
 	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
 	metrics.Read(heap)
 	return []figure{
 		{"Members", fmt.Sprint(totals.Accounts)},
 		{"In pods", bytesize.Readable(totals.Bytes)},
-		{"Relay clients", fmt.Sprint(activity.Connections)},
-		{"New events", fmt.Sprint(activity.Stored)},
+		{"Relay clients", fmt.Sprint(connections)},
+		{"New events", fmt.Sprint(stored)},
 		{"Heap", bytesize.Readable(int64(heap[0].Value.Uint64()))},
 		{"Up for", readableDuration(time.Since(h.Started))},
 	}, err

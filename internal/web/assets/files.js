@@ -28,7 +28,7 @@ async function upload(file, bar) {
     if (!confirm(`Replace “${file.name}”?`)) throw new Error('The file that was there has been kept.')
     return true
   }
-  if (file.size > Number(browser.dataset.quota)) throw new Error('This is larger than your whole pod.')
+  if (file.size > Number(browser.dataset.quota)) throw new Error(`This is larger than your whole pod, which holds ${browser.dataset.readableQuota}.`)
   // A file may exist without being listed here, if it is new or on another page. The server then answers 412.
   await send(listed && mayReplace()).catch((error) => error.status === 412 ? send(mayReplace()) : Promise.reject(error))
   bar.value = bar.max
