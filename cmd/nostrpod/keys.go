@@ -61,8 +61,8 @@ func (c *console) printRows(rows [][]string) error {
 }
 
 type keysAddCmd struct {
-	Key        string `arg:"" optional:"" help:"A public key: npub, hex, did:key or JWK. It can then sign requests as you."`
-	NewKeyFile string `placeholder:"FILE" help:"File with a secret Nostr key to link in both directions. It can then also sign in."`
+	Key        string `arg:"" optional:"" help:"A public key: npub, hex, did:key or JWK. It can then sign requests as you, and a Nostr key can sign in by naming your pod."`
+	NewKeyFile string `placeholder:"FILE" help:"File with a secret Nostr key to link in both directions. It then signs in without naming the pod."`
 	ownerFlags
 	profileFlags
 }
