@@ -291,11 +291,19 @@ func TestExpiringEventsAreNotRememberedInMemory(t *testing.T) {
 		}
 	}
 	publish(0, 200)
-	before := heapInUse()
-	publish(200, 2200)
-	if grown := heapInUse() - before; grown > 2000*44 { // khatru would keep 88 bytes of each
-		t.Errorf("the heap grew by %d bytes", grown)
+	// khatru would keep 88 bytes of each event, in every round. A single round may
+	// also grow for another reason, such as a new database connection.
+	const perRound = 2000
+	for round := range 6 {
+		before := heapInUse()
+		publish(200+round*perRound, 200+(round+1)*perRound)
+		grown := heapInUse() - before
+		if grown <= perRound*44 {
+			return
+		}
+		t.Logf("the heap grew by %d bytes", grown)
 	}
+	t.Error("the heap grew in every round")
 }
 
 // Whenever a subscription opens, each event reaches it exactly once.
