@@ -26,8 +26,8 @@ func (fs *FS) Update(ctx context.Context, path resource.Path, patch Body, o Writ
 	if err != nil {
 		return Written{}, err
 	}
-	// Only the body shows which modes a patch needs. An agent without Append can at
-	// most match triples, so little is read, and a bad patch gets the refusal of access.
+	// Only the body shows which modes a patch needs. An agent without Append can only
+	// match triples, so its body has a low size limit, and a bad patch is refused as a denial.
 	limit, noAppend := fs.pods.rdfSizeLimit("The patch"), fs.require(ctx, v, wac.Append)
 	if noAppend != nil {
 		if err := fs.require(ctx, v, wac.Read); IsDenied(err) {
@@ -171,6 +171,8 @@ func (fs *FS) redact(ctx context.Context, v *tree.View, err error) error {
 		return fault.New(fault.Conflict, "stored-rdf-unreadable", detail)
 	}
 	redacted := *refusal
-	redacted.Detail = detail
+	if redacted.Detail = detail; refusal.Kind == fault.Unavailable {
+		redacted.Detail = "The stored document cannot be patched now. Try again shortly."
+	}
 	return &redacted
 }

@@ -227,6 +227,8 @@ func TestAFetchLimitIsReportedAsUncheckedAndNotAsAFault(t *testing.T) {
 		Subject: id, Issuer: id, ClientID: id, Audience: jose.Audience{s.URL}, IssuedAt: jose.DateOf(now), Expires: jose.DateOf(now.Add(time.Minute)),
 	}))
 	wantUnchecked("token", examineToken(t, s, doctor.Credential{Token: token}))
+	s.Do(t, request{URL: "/.doctor?q=name@localhost" + host[strings.LastIndex(host, ":"):]}).
+		WantProblem(http.StatusServiceUnavailable, "fetch-busy").WantSetting("--fetches-per-minute")
 	for _, page := range []string{"/.doctor?q=" + remote.Hex(), "/.id/" + testkit.Must(nip19.EncodePublicKey(remote.Hex()))} {
 		lacks(t, alice.open(page).Want(http.StatusOK, "Could not be checked"), "Not linked")
 	}

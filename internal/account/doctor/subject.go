@@ -14,6 +14,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -50,6 +51,9 @@ func (d *Doctor) Find(ctx context.Context, text string) (Subject, error) {
 	text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
 	lower := strings.TrimPrefix(strings.ToLower(text), "nostr:")
 	subject, err := d.find(ctx, text, lower)
+	if errors.Is(err, fetch.ErrBusy) {
+		return Subject{}, fault.New(fault.Unavailable, "fetch-busy", "This cannot be checked now, because %v.", err)
+	}
 	if err != nil {
 		detail, setting := fault.Format("%v", err)
 		return Subject{}, fault.New(fault.Invalid, "bad-identity", "%s", sentence(detail)).WithSetting(setting)

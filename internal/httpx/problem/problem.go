@@ -60,7 +60,12 @@ func (e *Error) WithSetting(flag string) *Error {
 }
 
 // CopyHeader is for a response that reports e in another form, such as a page.
-func (e *Error) CopyHeader(to http.Header) { maps.Copy(to, e.header) }
+func (e *Error) CopyHeader(to http.Header) {
+	if e.Status == http.StatusTooManyRequests || e.Status == http.StatusServiceUnavailable {
+		to.Set("Retry-After", defaultRetryAfter)
+	}
+	maps.Copy(to, e.header)
+}
 
 // Write answers r with err. An error that is not a refusal is the server's own
 // failure: it is logged, and the client learns nothing of it.
@@ -76,9 +81,6 @@ func Write(w http.ResponseWriter, r *http.Request, err error) {
 	body = append(body, '\n')
 
 	header := w.Header()
-	if refusal.Status == http.StatusTooManyRequests || refusal.Status == http.StatusServiceUnavailable {
-		header.Set("Retry-After", defaultRetryAfter)
-	}
 	refusal.CopyHeader(header)
 	header.Set("Content-Type", MediaType)
 	header.Set("Content-Length", strconv.Itoa(len(body)))

@@ -28,6 +28,13 @@ func TestARefusalBecomesAProblemDocument(t *testing.T) {
 	}
 }
 
+func TestAPageAlsoSaysWhenToTryAgain(t *testing.T) {
+	header := http.Header{}
+	if problem.New(http.StatusServiceUnavailable, "busy", "Not now.").CopyHeader(header); header.Get("Retry-After") != "10" {
+		t.Errorf("the headers are %v", header)
+	}
+}
+
 func TestEveryKindHasItsOwnStatus(t *testing.T) {
 	seen := map[int]bool{}
 	for kind := fault.Invalid; kind <= fault.Unavailable; kind++ {
