@@ -95,10 +95,10 @@ func TestExplanationsDoNotBlameTheKeyForALimit(t *testing.T) {
 	w := newBusyFixture(t)
 	w.setProfile(`{"id": "$ME", "sameAs": "$DID"}`)
 	link := testkit.Must(w.auth.ExplainLink(t.Context(), w.key.Public, w.id))
-	if link.Failed != bridge.StepClaim || !link.Unchecked {
+	if link.Failed != bridge.StepClaim || !link.Unchecked || !strings.Contains(link.Reason, fetch.ErrBusy.Error()) {
 		t.Errorf("the link is %+v", link)
 	}
-	if report := testkit.Must(w.auth.Explain(t.Context(), w.key.Public, "")); !report.Unchecked {
+	if report := testkit.Must(w.auth.Explain(t.Context(), w.key.Public, "")); !report.Unchecked || !strings.Contains(report.Mend, fetch.ErrBusy.Error()) {
 		t.Errorf("the report is %+v", report)
 	}
 	r := httptest.NewRequest(http.MethodGet, target, nil)

@@ -54,8 +54,12 @@ async function expectRefusal(token, code) {
   const response = await expectStatus(get(token), 401)
   const challenge = response.headers.get('WWW-Authenticate')
   assert.match(challenge, /Bearer .*error="invalid_token"/)
-  assert.match(challenge, /error_description="[^"]/)
-  assert.equal((await response.json()).code, code)
+  const problem = await response.json()
+  assert.equal(problem.code, code)
+  // The challenge gives the same reason as the body, in the characters that a header allows.
+  const letters = (text) => text.replace(/[^a-z]/gi, '')
+  const [, reason] = challenge.match(/error_description="([^"]+)"/)
+  assert.ok(letters(problem.detail + (problem.setting ?? '')).includes(letters(reason)), challenge)
 }
 
 // nostrSigner uses a Nostr secret for ECDSA as it is, whatever the parity of its point.

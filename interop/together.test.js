@@ -91,7 +91,7 @@ test('blossom-client-sdk keeps media in a pod', async () => {
   assert.deepEqual(listed.sort(), [photo.sha256, note.sha256].sort())
 
   // The client asks by HEAD first, so it has only X-Reason to show and no code.
-  await assert.rejects(upload(frank, new Blob(['spam'])), { status: 403, message: /npub1/ })
+  await assert.rejects(upload(frank, new Blob(['spam'])), { status: 403, message: /npub1.*Sign up/ })
   await assert.rejects(upload(erin, new Blob([randomBytes(1_700_000)])), { status: 413, message: /--quota/ })
   await assert.rejects(remove(frank, photo.sha256), { status: 403 })
   await assert.rejects(listBlobs(server.url, erin.pubkey, listing(frank)), { status: 403 })

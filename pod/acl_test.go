@@ -139,7 +139,7 @@ func TestASlugMakesNoAuxiliaryResource(t *testing.T) {
 	s.anon.get("inbox/letter").Want(401)
 	s.anon.patch("inbox/letter", `solid:inserts { <#a> <#b> 1 }`).Want(401)
 
-	// Nor does it take rules that were written ahead for another's document.
+	// A Slug also cannot claim a name whose ACL was written in advance.
 	s.share("inbox/expected", everyone, "Read")
 	s.anon.post("inbox/", plain, "forged", "Slug: expected").Want(201)
 	s.anon.get("inbox/expected").Want(404)
@@ -225,14 +225,14 @@ func TestRemoteGroups(t *testing.T) {
 		t.Errorf("the group was fetched %d times", n)
 	}
 
-	// A host that never answers holds up nobody whom local facts allow.
+	// A host that never answers does not delay agents whom a local rule allows.
 	slow := rule("acl:agentGroup <"+remote.URL+"/slow#team>", "accessTo", "./", "Read Write")
 	s.alice.put("slow/.acl", turtle, prefixes+slow+s.aclText("slow/", rule(s.bob.agent(), "accessTo", "./", "Read"))).Want(201)
 	s.alice.post("slow/", plain, "x").Want(201)
 	wantHeader(t, s.bob.get("slow/").Want(200), "WAC-Allow", `user="read",public=""`)
 }
 
-func TestAGroupThatALimitKeepsUnreadIsNoRefusal(t *testing.T) {
+func TestAFetchLimitOnAGroupGives503(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--rate-limit", "on", "--fetches-per-minute", "1")
 	remote := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {

@@ -62,7 +62,7 @@ func serveLWSDescription(w http.ResponseWriter, storage, self string) {
 	}
 	w.Header().Set("Allow", readOnly)
 	w.Header().Set("Content-Type", lwsType)
-	_ = json.NewEncoder(w).Encode(struct { // The client has gone.
+	_ = json.NewEncoder(w).Encode(struct { // This fails only if the client has gone.
 		Context string    `json:"@context"`
 		ID      string    `json:"id"`
 		Type    string    `json:"type"`
@@ -90,6 +90,6 @@ func serveGraph(w http.ResponseWriter, r *http.Request, g *rdf.Graph, self, meth
 		return err
 	}
 	w.Header().Set("Content-Type", format.MediaType())
-	_, _ = w.Write(text.Bytes()) // The client has gone.
+	_, _ = w.Write(text.Bytes()) // This fails only if the client has gone.
 	return nil
 }

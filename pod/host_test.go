@@ -28,19 +28,18 @@ const (
 	bareOwner  = barePod + "profile/card#me"
 )
 
-// trusting believes a request's own word, so that a test can be any agent with
-// any client and issuer.
-type trusting struct{}
+// headerAuthenticator takes the agent, client and issuer from request headers, unchecked.
+type headerAuthenticator struct{}
 
-func (trusting) Authenticate(r *http.Request, _ string) (bridge.Agent, error) {
+func (headerAuthenticator) Authenticate(r *http.Request, _ string) (bridge.Agent, error) {
 	return bridge.NewAgent(strings.Fields(r.Header.Get("Agent"))...).Via(r.Header.Get("Client"), r.Header.Get("Issuer")), nil
 }
 
-func (trusting) Recall(memo []byte) (bridge.Agent, error) {
+func (headerAuthenticator) Recall(memo []byte) (bridge.Agent, error) {
 	return bridge.New(bridge.Options{}).Recall(memo)
 }
 
-func (trusting) Challenge(h http.Header, _ string) { h.Set("WWW-Authenticate", "Trust") }
+func (headerAuthenticator) Challenge(h http.Header, _ string) { h.Set("WWW-Authenticate", "Trust") }
 
 // bareHost is a Host without a server around it.
 type bareHost struct {
@@ -53,7 +52,7 @@ func openHost(t testing.TB, dir string, layout pod.Layout) (*bareHost, error) {
 	db := testkit.OpenStoreIn(t, dir)
 	pods := testkit.Must(poddb.Open(t.Context(), db))
 	host, err := pod.New(pod.Options{
-		Origin: testkit.Must(origin.Parse(bareOrigin)), Layout: layout, Auth: trusting{},
+		Origin: testkit.Must(origin.Parse(bareOrigin)), Layout: layout, Auth: headerAuthenticator{},
 		Store: pods, Blobs: testkit.OpenBlobs(t, db),
 	})
 	if err == nil {
@@ -75,8 +74,8 @@ func (h *bareHost) create(ctx context.Context, name pod.Name, keys ...webid.Key)
 	return h.Create(ctx, name, testkit.Must(webid.New(webid.Details{ID: h.WebID(name), Name: string(name), Storage: h.URL(name), Keys: keys})))
 }
 
-// ask sends Turtle, with headers as pairs of name and value.
-func (h *bareHost) ask(method, url, body string, headers ...string) *httptest.ResponseRecorder {
+// do sends Turtle, with headers as pairs of name and value.
+func (h *bareHost) do(method, url, body string, headers ...string) *httptest.ResponseRecorder {
 	r, w := httptest.NewRequest(method, url, strings.NewReader(body)), httptest.NewRecorder()
 	r.Header.Set("Content-Type", turtle)
 	for pair := range slices.Chunk(headers, 2) {
@@ -88,7 +87,7 @@ func (h *bareHost) ask(method, url, body string, headers ...string) *httptest.Re
 
 func (h *bareHost) put(t testing.TB, path, body string) {
 	t.Helper()
-	if w := h.ask(http.MethodPut, barePod+path, body, "Agent", bareOwner); w.Code/100 != 2 {
+	if w := h.do(http.MethodPut, barePod+path, body, "Agent", bareOwner); w.Code/100 != 2 {
 		t.Fatalf("PUT %s: %d %s", path, w.Code, w.Body)
 	}
 }
@@ -101,7 +100,7 @@ func TestCreateJoinsATransaction(t *testing.T) {
 		err := h.db.Atomically(t.Context(), func(ctx context.Context) error {
 			return errors.Join(h.create(ctx, "bob", testkit.Must(webid.NostrKey(key.Public))), outcome)
 		})
-		status, listed := h.ask(http.MethodGet, h.URL("bob"), "").Code, testkit.Must(h.Listing(t.Context(), key.Public))
+		status, listed := h.do(http.MethodGet, h.URL("bob"), "").Code, testkit.Must(h.Listing(t.Context(), key.Public))
 		if made := outcome == nil; !errors.Is(err, outcome) || (status == http.StatusOK) != made || (len(listed) == 1) != made {
 			t.Errorf("ending in %v: error %v, status %d, listed in %v", outcome, err, status, listed)
 		}
@@ -130,7 +129,7 @@ func TestEditProfile(t *testing.T) {
 		t.Fatalf("a new key is listed in %v", listed)
 	}
 
-	// A write that comes between has the edit run again, and neither is lost.
+	// A concurrent write makes the edit run again, and both changes are kept.
 	runs := 0
 	err := h.EditProfile(t.Context(), "alice", func(g *rdf.Graph) error {
 		g.Add(rdf.Triple{S: me, P: rdf.IRI(ns.OWL + "sameAs"), O: rdf.IRI(key.DID())})
@@ -142,12 +141,12 @@ func TestEditProfile(t *testing.T) {
 	if err != nil || runs != 2 {
 		t.Fatalf("after %d runs: %v", runs, err)
 	}
-	race(10, func(i int) int {
+	concurrently(10, func(i int) int {
 		testkit.WantError(t, add([]*bareHost{h, other}[i%2], nick, rdf.Literal(strconv.Itoa(i))), "")
 		return 0
 	})
 	for _, host := range []*bareHost{h, other} {
-		g := parse(t, host.ask(http.MethodGet, barePod+card, "").Body.String(), jsonLD, bareOwner)
+		g := parse(t, host.do(http.MethodGet, barePod+card, "").Body.String(), jsonLD, bareOwner)
 		listed := testkit.Must(host.Listing(t.Context(), key.Public))
 		if len(g.Objects(me, nick)) != 11 || len(listed) != 1 || listed[0].ID() != bareOwner || !testkit.Must(host.Profile(t.Context(), bareOwner)).SameAs(key.Public) {
 			t.Errorf("nicks %v, and the key is listed in %v", g.Objects(me, nick), listed)
@@ -213,7 +212,7 @@ func TestHosts(t *testing.T) {
 }
 
 // Two hosts on one folder stand for two processes.
-func TestNoCacheOutlastsAnotherProcesssWrite(t *testing.T) {
+func TestCachesSeeWritesByAnotherProcess(t *testing.T) {
 	t.Parallel()
 	writer := newHost(t)
 	reader := testkit.Must(openHost(t, writer.db.Dir(), pod.Paths))
@@ -225,25 +224,25 @@ func TestNoCacheOutlastsAnotherProcesssWrite(t *testing.T) {
 		for _, revoke := range [][2]string{{"a/.acl", owner}, {"a/doc.acl", ""}, {"group", ""}} {
 			writer.put(t, "group", prefixes+"<#g> vcard:hasMember <"+bob+">.")
 			writer.put(t, "a/.acl", shared)
-			writer.ask(http.MethodDelete, barePod+"a/doc.acl", "", "Agent", bareOwner)
+			writer.do(http.MethodDelete, barePod+"a/doc.acl", "", "Agent", bareOwner)
 			writer.put(t, "a/doc", body)
-			if w := reader.ask(http.MethodGet, barePod+"a/doc", "", "Agent", bob); w.Body.String() != body {
+			if w := reader.do(http.MethodGet, barePod+"a/doc", "", "Agent", bob); w.Body.String() != body {
 				t.Fatalf("read %d %s, want %s", w.Code, w.Body, body)
 			}
 			writer.put(t, revoke[0], revoke[1])
 			// The write comes first, while the reader has seen only the old rules.
 			for _, method := range []string{http.MethodPut, http.MethodGet} {
-				if w := reader.ask(method, barePod+"a/doc", "", "Agent", bob); w.Code != http.StatusForbidden {
+				if w := reader.do(method, barePod+"a/doc", "", "Agent", bob); w.Code != http.StatusForbidden {
 					t.Fatalf("%s after a change of %s: %d", method, revoke[0], w.Code)
 				}
 			}
 		}
 	}
-	// Nor may a document that it has never seen be taken to have no rules.
+	// The reader must not assume that a document it has never seen has no ACL.
 	writer.put(t, "group", prefixes+"<#g> vcard:hasMember <"+bob+">.")
 	writer.put(t, "a/unseen.acl", "")
-	reader.ask(http.MethodGet, barePod+"a/doc", "", "Agent", bob)
-	if w := reader.ask(http.MethodPut, barePod+"a/unseen", "", "Agent", bob); w.Code != http.StatusForbidden {
+	reader.do(http.MethodGet, barePod+"a/doc", "", "Agent", bob)
+	if w := reader.do(http.MethodPut, barePod+"a/unseen", "", "Agent", bob); w.Code != http.StatusForbidden {
 		t.Errorf("PUT against an ACL not yet seen: %d", w.Code)
 	}
 }
@@ -255,9 +254,9 @@ func TestAReaderNeverSeesWhatWasWrittenAfterItsAccessEnded(t *testing.T) {
 	h := newHost(t)
 	owner := prefixes + rule("acl:agent <"+bareOwner+">", "accessTo", "doc", "Write")
 	ctx, done := context.WithCancel(t.Context())
-	race(3, func(i int) int {
+	concurrently(3, func(i int) int {
 		for ; i > 0 && ctx.Err() == nil; runtime.Gosched() {
-			if w := h.ask(http.MethodGet, barePod+"doc", ""); w.Body.String() == "# secret" {
+			if w := h.do(http.MethodGet, barePod+"doc", ""); w.Body.String() == "# secret" {
 				t.Error("the secret was read")
 			}
 		}

@@ -18,7 +18,7 @@ func (s *site) legacy(t *testing.T, u user, path string) listener {
 func (l listener) wantLine(want string) {
 	l.t.Helper()
 	if got := l.next(); got != want {
-		l.t.Fatalf("heard %q, want %q", got, want)
+		l.t.Fatalf("got %q, want %q", got, want)
 	}
 }
 
@@ -29,7 +29,7 @@ func (l listener) sub(url, answer string) string {
 	}
 	got := l.next()
 	if !strings.HasPrefix(got, answer+" "+url) {
-		l.t.Fatalf("sub %s: heard %q, want %s", url, got, answer)
+		l.t.Fatalf("sub %s: got %q, want %s", url, got, answer)
 	}
 	return got
 }
@@ -87,7 +87,7 @@ func TestALegacyTicketIsForOneReaderAndOneTopic(t *testing.T) {
 	forged := listen(t, s.anon.get(doc).Header.Get("Updates-Via")+"?ticket=guess")
 	forged.wantLine("protocol solid-0.1")
 	if got := forged.next(); !strings.HasPrefix(got, "warning") {
-		t.Errorf("heard %q of an unknown ticket", got)
+		t.Errorf("got %q of an unknown ticket", got)
 	}
 	forged.sub(doc, "error")
 }

@@ -53,7 +53,7 @@ func TestFilesManagesAPodForItsOwner(t *testing.T) {
 		t.Error("a path is misjudged")
 	}
 	testkit.WantError(t, files.Remove(ctx, folder), "")
-	if w := h.ask(http.MethodGet, barePod+"private/doc", "", "Agent", bareOwner); w.Code != http.StatusNotFound {
+	if w := h.do(http.MethodGet, barePod+"private/doc", "", "Agent", bareOwner); w.Code != http.StatusNotFound {
 		t.Errorf("after Remove: %d", w.Code)
 	}
 }
@@ -85,7 +85,7 @@ func TestADraftTakesWhatWalkGives(t *testing.T) {
 		t.Errorf("the copy has %d bytes, and the original %d", got, want)
 	}
 	testkit.WantError(t, to.Delete(ctx, "alice", func(context.Context) error { return nil }), "")
-	if w := to.ask(http.MethodGet, barePod, ""); w.Code != http.StatusNotFound {
+	if w := to.do(http.MethodGet, barePod, ""); w.Code != http.StatusNotFound {
 		t.Errorf("after Delete: %d", w.Code)
 	}
 }

@@ -167,17 +167,17 @@ func (m *model) turtle(rules []modelRule) string {
 	return text
 }
 
-type dice struct{ *rand.Rand }
+type generator struct{ *rand.Rand }
 
 // sometimes picks a choice one time in n, and otherwise nothing.
-func (d dice) sometimes(n int, choices ...string) string {
+func (d generator) sometimes(n int, choices ...string) string {
 	if d.IntN(n) > 0 {
 		return ""
 	}
 	return choices[d.IntN(len(choices))]
 }
 
-func (d dice) rules(path, owner string) []modelRule {
+func (d generator) rules(path, owner string) []modelRule {
 	rules := []modelRule{}
 	for range d.IntN(7) {
 		target := func() string { return d.sometimes(1, path, path, path, path, "", d.sometimes(1, modelPaths...)) }
@@ -192,7 +192,7 @@ func (d dice) rules(path, owner string) []modelRule {
 	return rules
 }
 
-func (d dice) visitor(owner string) visitor {
+func (d generator) visitor(owner string) visitor {
 	v := visitor{ids: strings.Fields(d.sometimes(1, "", ann, bensKey, ben+" "+bensKey, owner)), origin: d.sometimes(2, modelOrigins...)}
 	if len(v.ids) > 0 {
 		v.client, v.issuer = d.sometimes(2, modelOrigins...), d.sometimes(2, modelOrigins...)
@@ -201,7 +201,7 @@ func (d dice) visitor(owner string) visitor {
 }
 
 // step makes one random request of both the model and the host.
-func (m *model) step(t *testing.T, h *bareHost, d dice) (status int) {
+func (m *model) step(t *testing.T, h *bareHost, d generator) (status int) {
 	v, path, body := d.visitor(m.owner()), d.sometimes(1, modelPaths...), ""
 	method, url := d.sometimes(1, "GET", "GET", "GET", "GET", "GET", "PUT", "PUT", "DELETE", "ACL", "ACL", "group"), m.root+path
 	var want int
@@ -228,7 +228,7 @@ func (m *model) step(t *testing.T, h *bareHost, d dice) (status int) {
 	if want == refused {
 		want = map[bool]int{true: 403, false: 401}[len(v.ids) > 0]
 	}
-	w := h.ask(method, url, body, "Agent", strings.Join(v.ids, " "), "Origin", v.origin, "Client", v.client, "Issuer", v.issuer)
+	w := h.do(method, url, body, "Agent", strings.Join(v.ids, " "), "Origin", v.origin, "Client", v.client, "Issuer", v.issuer)
 	if allowed := w.Header().Get("WAC-Allow"); w.Code != want || method == http.MethodGet && allowed != wantAllowed {
 		t.Fatalf("%s %s by %+v: %d %s, want %d %s\n%s\nin force: %+v", method, url, v, w.Code, allowed, want, wantAllowed, w.Body, m.inForce(path))
 	}
@@ -244,9 +244,9 @@ func TestAccessAgreesWithANaiveModel(t *testing.T) {
 			t.Fatal(err)
 		}
 		m := &model{root: h.URL(name), exists: map[string]bool{"": true}, acls: map[string][]modelRule{}}
-		h.ask(http.MethodPut, m.root+groupPath, "", "Agent", m.owner())
-		h.ask(http.MethodPut, m.root+".acl", prefixes+rule("acl:agent <"+m.owner()+">; acl:default <./>", "accessTo", "./", "Read Write Control"), "Agent", m.owner())
-		d := dice{rand.New(rand.NewPCG(seed, 0))}
+		h.do(http.MethodPut, m.root+groupPath, "", "Agent", m.owner())
+		h.do(http.MethodPut, m.root+".acl", prefixes+rule("acl:agent <"+m.owner()+">; acl:default <./>", "accessTo", "./", "Read Write Control"), "Agent", m.owner())
+		d := generator{rand.New(rand.NewPCG(seed, 0))}
 		for range 700 {
 			seen[m.step(t, h, d)]++
 		}

@@ -151,7 +151,7 @@ func (row modeRow) check(t *testing.T, u user, who string, refusal int, name str
 	for exists, want := range map[bool]int{true: row.present, false: row.missing} {
 		folder := fmt.Sprintf("%s-%t/", name, exists)
 		alice.put(folder+".acl", turtle, s.aclText(folder, rule(who, "accessTo", "./", row.parent), rule(who, "default", "./", row.target))).Want(201)
-		stock(alice, folder, op.target, exists, s.aclText(folder+"doc", rule(who, "accessTo", "doc", row.target)))
+		createTarget(alice, folder, op.target, exists, s.aclText(folder+"doc", rule(who, "accessTo", "doc", row.target)))
 		before := alice.get(folder + op.target)
 
 		got := op.send(u, folder+op.target)
@@ -176,8 +176,8 @@ func (row modeRow) check(t *testing.T, u user, who string, refusal int, name str
 	}
 }
 
-// stock makes the target, if it is to exist, and an auxiliary target's subject.
-func stock(alice user, folder, target string, exists bool, acl string) {
+// createTarget makes the target, if it is to exist, and an auxiliary target's subject.
+func createTarget(alice user, folder, target string, exists bool, acl string) {
 	if strings.HasPrefix(target, "doc.") {
 		alice.put(folder+"doc", plain, "subject").Want(201)
 	}
@@ -197,7 +197,7 @@ func TestEachNewAncestorNeedsAppendAbove(t *testing.T) {
 	s.alice.put("a/b/", "", "").Want(201)
 	s.bob.put("a/b/c/doc", plain, "x").Want(201)
 
-	// Control is no licence to make containers by way of their ACLs.
+	// Control does not let an agent create containers by writing their ACLs.
 	s.share("d/", s.bob.agent(), "Control")
 	s.bob.put("d/e/.acl", turtle, "").Want(403)
 	s.bob.put("d/e/doc.acl", turtle, "").Want(403)

@@ -30,7 +30,7 @@ func (s *site) via(url string) string {
 	return strings.Replace(url, strings.TrimPrefix(s.URL, "http://"), s.Addr, 1)
 }
 
-func TestEveryNodeHearsOfEachChangeOnceAndInOneOrder(t *testing.T) {
+func TestEveryNodeNotifiesOfEachChangeOnceInTheSameOrder(t *testing.T) {
 	one, other, _ := twoNodes(t)
 	folder := one.url("private/")
 	url := one.alice.channel(folder, "").ReceiveFrom
@@ -40,7 +40,7 @@ func TestEveryNodeHearsOfEachChangeOnceAndInOneOrder(t *testing.T) {
 	legacy.sub(folder, "ack")
 
 	const writes = 20
-	race(writes, func(i int) int { return []*site{one, other}[i%2].alice.put(folder+strconv.Itoa(i), plain, "").Status })
+	concurrently(writes, func(i int) int { return []*site{one, other}[i%2].alice.put(folder+strconv.Itoa(i), plain, "").Status })
 	other.alice.put(folder+"last", plain, "").Want(201)
 	var objects, states []string
 	for range writes {
@@ -53,7 +53,7 @@ func TestEveryNodeHearsOfEachChangeOnceAndInOneOrder(t *testing.T) {
 		legacy.wantLine("pub " + folder)
 	}
 	if slices.Sort(objects); len(slices.Compact(objects)) != writes || !slices.IsSorted(states) {
-		t.Errorf("heard of %v in the states %v", objects, states)
+		t.Errorf("got of %v in the states %v", objects, states)
 	}
 	near.wantActivity("Add", folder+"last")
 	far.wantActivity("Add", folder+"last")
@@ -63,7 +63,7 @@ func TestEveryNodeHearsOfEachChangeOnceAndInOneOrder(t *testing.T) {
 
 func TestAChannelIsDescribedAndEndedOnAnyNode(t *testing.T) {
 	one, other, _ := twoNodes(t)
-	made := one.alice.askFor("private/doc", `, "rate": "PT0.5S", "state": "", "startAt": "2020-01-01T00:00:00.5+01:00"`).Want(200)
+	made := one.alice.requestChannel("private/doc", `, "rate": "PT0.5S", "state": "", "startAt": "2020-01-01T00:00:00.5+01:00"`).Want(200)
 	var c channel
 	made.Decode(&c)
 	if described := other.anon.get(c.ID).Want(200); described.Body != made.Body {
@@ -80,7 +80,7 @@ func TestAChannelIsDescribedAndEndedOnAnyNode(t *testing.T) {
 	far.wantClosed("ended")
 }
 
-func TestADeletionIsToldOnOtherNodesUnderTheRulesThatItHad(t *testing.T) {
+func TestOtherNodesCheckADeletionAgainstTheFormerACL(t *testing.T) {
 	one, other, _ := twoNodes(t)
 	own, inherited, withdrawn := one.url("private/own"), one.url("shared/inherited"), one.url("shared/withdrawn")
 	one.share("shared/", one.bob.agent(), "Read")
@@ -88,8 +88,8 @@ func TestADeletionIsToldOnOtherNodesUnderTheRulesThatItHad(t *testing.T) {
 		one.alice.put(doc, plain, "").Want(201)
 	}
 	one.share("private/own", one.bob.agent(), "Read")
-	hear := func(doc string) listener { return listen(t, other.via(one.bob.channel(doc, "").ReceiveFrom)) }
-	onOwn, onInherited, onWithdrawn := hear(own), hear(inherited), hear(withdrawn)
+	subscribe := func(doc string) listener { return listen(t, other.via(one.bob.channel(doc, "").ReceiveFrom)) }
+	onOwn, onInherited, onWithdrawn := subscribe(own), subscribe(inherited), subscribe(withdrawn)
 	one.share("shared/withdrawn", one.newUser(t).agent(), "Read")
 	for _, doc := range []string{own, inherited, withdrawn} {
 		one.alice.delete(doc).Want(204)
@@ -100,22 +100,22 @@ func TestADeletionIsToldOnOtherNodesUnderTheRulesThatItHad(t *testing.T) {
 	onWithdrawn.wantActivity("Create", withdrawn)
 }
 
-func TestAKeyRemovedOnOneNodeStopsHearingOnAnother(t *testing.T) {
+func TestRemovingAKeyClosesItsSocketOnAnotherNode(t *testing.T) {
 	one, other, _ := twoNodes(t)
-	one.alice.patch(card, "solid:inserts { "+one.bob.declares()+" }").Want(204)
+	one.alice.patch(card, "solid:inserts { "+one.bob.keyTriples()+" }").Want(204)
 	lost := listen(t, other.via(one.bob.channel("private/", "").ReceiveFrom))
-	one.alice.patch(card, "solid:deletes { "+one.bob.declares()+" }").Want(204)
+	one.alice.patch(card, "solid:deletes { "+one.bob.keyTriples()+" }").Want(204)
 	one.alice.put("private/doc", plain, "").Want(201)
 	lost.wantClosed("subscribe again")
 }
 
-func TestANodeThatStopsHearingEndsItsSockets(t *testing.T) {
+func TestANodeThatLosesTheChangeFeedClosesItsSockets(t *testing.T) {
 	one, other, node := twoNodes(t)
 	url := one.anon.channel("public/", "").ReceiveFrom
 	near, far := listen(t, url), listen(t, other.via(url))
 	legacy := listen(t, other.via(one.anon.get("public/").Header.Get("Updates-Via")))
 	legacy.wantLine("protocol solid-0.1")
-	node.Deafen(t)
+	node.DropListenConnection(t)
 	far.wantClosed("missed changes")
 	legacy.wantClosed("missed changes")
 	testkit.Eventually(t, "the node is ready again", func() bool { return other.anon.get("/readyz").Status == http.StatusOK })
@@ -125,7 +125,7 @@ func TestANodeThatStopsHearingEndsItsSockets(t *testing.T) {
 	far.wantActivity("Add", one.url("public/doc"))
 }
 
-// The rest needs no second node: a restart leaves nothing in memory either.
+// The remaining tests use a restart in place of a second node, since it also clears memory.
 
 func TestChannelsAndTicketsOutlastARestartButNotTheirSignIn(t *testing.T) {
 	t.Parallel()
@@ -182,7 +182,7 @@ func TestATicketIsShortAndCannotBeChanged(t *testing.T) {
 		changed := listen(t, url[:at]+map[bool]string{true: "B", false: "A"}[url[at] == 'A']+url[at+1:])
 		changed.wantLine("protocol solid-0.1")
 		if got := changed.next(); !strings.HasPrefix(got, "warning") {
-			t.Errorf("heard %q of a changed ticket", got)
+			t.Errorf("got %q of a changed ticket", got)
 		}
 		changed.sub(doc, "error")
 		// A stored ticket is no channel.

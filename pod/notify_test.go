@@ -31,7 +31,9 @@ type listener struct {
 
 func dial(t *testing.T, url string, protocols ...string) (listener, int) {
 	t.Helper()
-	conn, response, err := websocket.Dial(t.Context(), url, &websocket.DialOptions{Subprotocols: protocols}) //nolint:bodyclose // Dial does.
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	conn, response, err := websocket.Dial(ctx, url, &websocket.DialOptions{Subprotocols: protocols}) //nolint:bodyclose // Dial does.
 	if response == nil {
 		t.Fatal(err)
 	}
@@ -80,7 +82,7 @@ func (l listener) wantActivity(activity, object string) (n notification) {
 	l.t.Helper()
 	message := l.next()
 	if err := json.Unmarshal([]byte(message), &n); err != nil || n.Type != activity || n.Object != object {
-		l.t.Fatalf("heard %s, want %s of %s", message, activity, object)
+		l.t.Fatalf("got %s, want %s of %s", message, activity, object)
 	}
 	return n
 }
@@ -90,14 +92,14 @@ type channel struct {
 	EndAt                        time.Time
 }
 
-func (u user) askFor(path, more string) servertest.Response {
+func (u user) requestChannel(path, more string) servertest.Response {
 	u.t.Helper()
 	return u.post(service, jsonLD, fmt.Sprintf(`{"@context": [%q], "type": %q, "topic": %q%s}`, notificationContext, ns.Notify+"WebSocketChannel2023", u.site.url(path), more))
 }
 
 func (u user) channel(path, more string) (c channel) {
 	u.t.Helper()
-	u.askFor(path, more).Want(200).Decode(&c)
+	u.requestChannel(path, more).Want(200).Decode(&c)
 	return c
 }
 
@@ -121,18 +123,18 @@ func TestTheServiceCanBeDiscovered(t *testing.T) {
 	wantHeader(t, s.anon.do(http.MethodOptions, service, "", "").Want(204), "Allow", "GET, HEAD, OPTIONS, POST")
 }
 
-func TestChannelsHearOfEachChangeOnce(t *testing.T) {
+func TestChannelsGetEachChangeOnce(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	doc, folder := s.url("private/a/doc"), s.url("private/a/")
 	onDoc, onFolder, onAbove := s.alice.subscribe(t, doc), s.alice.subscribe(t, folder), s.alice.subscribe(t, "private/")
 
-	race(10, func(int) int { return s.alice.put(doc, turtle, "", "If-None-Match: *").Status })
+	concurrently(10, func(int) int { return s.alice.put(doc, turtle, "", "If-None-Match: *").Status })
 	message := onDoc.next()
 	g := parse(t, message, jsonLD, s.URL)
 	if created := g.Subjects(rdf.IRI(ns.AS+"object"), rdf.IRI(doc)); len(created) != 1 || len(g.Objects(created[0], rdf.IRI(ns.AS+"published"))) != 1 ||
 		!g.Has(rdf.Triple{S: created[0], P: rdf.IRI(ns.RDF + "type"), O: rdf.IRI(ns.AS + "Create")}) {
-		t.Fatalf("heard %s", message)
+		t.Fatalf("got %s", message)
 	}
 	onAbove.wantActivity("Add", folder)
 	onFolder.wantActivity("Create", folder)
@@ -146,7 +148,7 @@ func TestChannelsHearOfEachChangeOnce(t *testing.T) {
 	s.alice.patch(doc, "solid:inserts { <#a> <#b> 1 }").Want(204)
 	wantHeader(t, s.alice.get(doc), "ETag", onDoc.wantActivity("Update", doc).State)
 
-	// Bob's right to read goes with the document, and he still hears that it went.
+	// Bob's ACL is deleted with the document, but he is still notified of the deletion.
 	byOwnACL := s.bob.subscribe(t, doc)
 	s.alice.delete(doc).Want(204)
 	byOwnACL.wantActivity("Delete", doc)
@@ -159,13 +161,13 @@ func TestChannelsHearOfEachChangeOnce(t *testing.T) {
 func TestSubscriptionsThatAreRefused(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	s.anon.askFor("private/doc", "").Want(401)
-	s.bob.askFor("private/doc", "").Want(403)
-	s.bob.askFor("inbox/", "").Want(403)
-	s.bob.askFor("public/.acl", "").Want(403)
-	s.alice.askFor("https://elsewhere.example/alice/", "").WantProblem(422, "bad-topic")
+	s.anon.requestChannel("private/doc", "").Want(401)
+	s.bob.requestChannel("private/doc", "").Want(403)
+	s.bob.requestChannel("inbox/", "").Want(403)
+	s.bob.requestChannel("public/.acl", "").Want(403)
+	s.alice.requestChannel("https://elsewhere.example/alice/", "").WantProblem(422, "bad-topic")
 	for _, more := range []string{`, "rate": "soon"`, `, "endAt": "2001-01-01T00:00:00Z"`, `, "startAt": "2999-01-01T00:00:00Z"`, `, "endAt": 5`} {
-		s.anon.askFor("public/", more).Want(422)
+		s.anon.requestChannel("public/", more).Want(422)
 	}
 	topic := `"topic": "` + s.url("public/") + `"}`
 	short := `{"@context": "https://www.w3.org/ns/solid/notifications-context/v1", "type": "WebSocketChannel2023", ` + topic
@@ -196,13 +198,13 @@ func TestReadIsCheckedAgainAtDelivery(t *testing.T) {
 	l.wantClosed("shutting down")
 }
 
-func TestARemovedKeyStopsHearing(t *testing.T) {
+func TestRemovingAKeyClosesItsSocket(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	owner := s.alice.subscribe(t, "private/")
-	s.alice.patch(card, "solid:inserts { "+s.bob.declares()+" }").Want(204)
+	s.alice.patch(card, "solid:inserts { "+s.bob.keyTriples()+" }").Want(204)
 	lost := s.bob.subscribe(t, "private/")
-	s.alice.patch(card, "solid:deletes { "+s.bob.declares()+" }").Want(204)
+	s.alice.patch(card, "solid:deletes { "+s.bob.keyTriples()+" }").Want(204)
 	s.alice.put("private/doc", plain, "").Want(201)
 	owner.wantActivity("Add", s.url("private/doc"))
 	lost.wantClosed("subscribe again")
@@ -242,13 +244,13 @@ func TestChannelFeatures(t *testing.T) {
 func TestAListenerThatFallsBehindIsDropped(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--max-socket-backlog", "8")
-	stalled, lively := listen(t, s.anon.channel("public/doc", `, "rate": "PT1H"`).ReceiveFrom), s.anon.subscribe(t, "public/doc")
+	stalled, reading := listen(t, s.anon.channel("public/doc", `, "rate": "PT1H"`).ReceiveFrom), s.anon.subscribe(t, "public/doc")
 	s.alice.put("public/doc", plain, "").Want(201)
 	stalled.next()
-	lively.next()
+	reading.next()
 	for range 9 {
 		s.alice.put("public/doc", plain, "").Want(204)
-		lively.wantActivity("Update", s.url("public/doc"))
+		reading.wantActivity("Update", s.url("public/doc"))
 	}
 	stalled.wantClosed("--max-socket-backlog")
 }
@@ -257,20 +259,20 @@ func TestAListenerThatNeverReadsHarmsNobody(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	// Each refusal echoes its URL, so these fill the socket's buffers.
-	deaf := s.legacy(t, s.anon, "public/")
-	deaf.sub(s.url("public/"), "ack")
+	neverReads := s.legacy(t, s.anon, "public/")
+	neverReads.sub(s.url("public/"), "ack")
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	go func() {
-		for ctx.Err() == nil && deaf.Write(t.Context(), websocket.MessageText, []byte("sub "+strings.Repeat("x", 15_000))) == nil {
+		for ctx.Err() == nil && neverReads.Write(t.Context(), websocket.MessageText, []byte("sub "+strings.Repeat("x", 15_000))) == nil {
 			continue
 		}
 	}()
 	<-ctx.Done()
-	lively := s.anon.subscribe(t, "public/")
+	reading := s.anon.subscribe(t, "public/")
 	for i := range 20 {
 		s.alice.put("public/"+strconv.Itoa(i), plain, "").Want(201)
-		lively.next()
+		reading.next()
 	}
 	s.Stop()
 }
@@ -284,7 +286,7 @@ func TestSocketsAreBounded(t *testing.T) {
 		if _, status := dial(t, url); status != want {
 			t.Errorf("beyond %s: status %d", flag, status)
 		}
-		// Channels that nobody uses push out only their own kind.
+		// Unused channels evict only other unused channels.
 		for range 5 {
 			s.anon.channel("public/", "")
 		}

@@ -13,8 +13,8 @@ import (
 
 const card = "profile/card"
 
-// declares is Turtle that lets u's key authenticate as <#me>.
-func (u user) declares() string {
+// keyTriples is Turtle that lets u's key authenticate as <#me>.
+func (u user) keyTriples() string {
 	return "<#me> <" + ns.Sec + "authenticationMethod> <#added>. <#added> a <" + ns.Sec + "Multikey>; <" + ns.Sec + "controller> <#me>; " +
 		"<" + ns.Sec + `publicKeyMultibase> "fe70102` + u.key.Hex() + `"^^<` + ns.Sec + "multibase>."
 }
@@ -28,7 +28,7 @@ func TestChangingAnIdentityNeedsControl(t *testing.T) {
 	current := s.alice.get(card).Body
 
 	for _, triples := range []string{
-		s.bob.declares(),
+		s.bob.keyTriples(),
 		"<#me> owl:sameAs <" + s.bob.key.DID() + ">.",
 		"<#me> <" + ns.Schema + "sameAs> <" + s.bob.key.DID() + ">.",
 		"<#me> solid:oidcIssuer <https://evil.example>.",
@@ -46,7 +46,7 @@ func TestChangingAnIdentityNeedsControl(t *testing.T) {
 	s.bob.get("private/").Want(403)
 
 	s.share("profile/", s.bob.agent(), "Read Write Control")
-	s.bob.patch(card, "solid:inserts { "+s.bob.declares()+" }").Want(204)
+	s.bob.patch(card, "solid:inserts { "+s.bob.keyTriples()+" }").Want(204)
 	s.bob.get("private/").Want(200)
 }
 
@@ -77,36 +77,36 @@ func TestAWebIDInAnyPublicDocumentIsGuarded(t *testing.T) {
 	s.share("bots/", "acl:agentClass foaf:Agent", "Read Write")
 	issuer := prefixes + "<#me> solid:oidcIssuer <https://idp.example>."
 	for name, profile := range map[string][2]string{
-		"bots/key":    {turtle, s.alice.declares()},
+		"bots/key":    {turtle, s.alice.keyTriples()},
 		"bots/issuer": {turtle, issuer},
 		"bots/link":   {turtle, prefixes + "<#me> owl:sameAs <" + s.alice.key.DID() + ">."},
 		"bots/json":   {"application/json", `{"id": "#me", "oidcIssuer": "https://idp.example"}`},
 		"bots/page":   {"text/html", `<script type="application/ld+json">{"id": "#me", "oidcIssuer": "https://idp.example"}</script>`},
 	} {
 		s.alice.put(name, profile[0], profile[1]).Want(201)
-		s.bob.put(name, turtle, issuer+s.bob.declares()).WantProblem(403, "access-denied", "control")
+		s.bob.put(name, turtle, issuer+s.bob.keyTriples()).WantProblem(403, "access-denied", "control")
 		s.bob.put(name, plain, "").WantProblem(403, "access-denied", "control")
 		s.anon.delete(name).WantProblem(401, "sign-in-required", "control")
 		s.bob.put(name, profile[0], profile[1]+" ").Want(204)
 	}
-	s.bob.patch("bots/issuer", "solid:inserts { "+s.bob.declares()+" }").WantProblem(403, "access-denied", "control")
+	s.bob.patch("bots/issuer", "solid:inserts { "+s.bob.keyTriples()+" }").WantProblem(403, "access-denied", "control")
 	s.bob.patch("bots/issuer", `solid:inserts { <#me> foaf:nick "Bot" }`).Want(204)
 	s.alice.delete("bots/issuer").Want(204)
 
-	// What makes nobody provable is ordinary data.
+	// A document that lets nobody authenticate needs no Control.
 	s.bob.put("bots/data", turtle, prefixes+"<#a> owl:sameAs <https://a.example/>. <https://b.example/#me> solid:oidcIssuer <https://idp.example>.").Want(201)
 	s.bob.put("bots/data", turtle, "").Want(204)
 }
 
-func TestTheLastWayInIsNotDroppedByAccident(t *testing.T) {
+func TestTheLastSignInMethodIsNotDroppedByAccident(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	keyless, current := prefixes+`<#me> foaf:name "Alice".`, s.alice.get(card).Body
 	s.alice.put(card, turtle, keyless).WantProblem(409, "last-sign-in-method")
 	s.alice.wantBody(card, current)
 
-	s.alice.put(card, turtle, keyless+s.bob.declares()).Want(204)
-	s.bob.patch(card, "solid:deletes { "+s.bob.declares()+" }").WantProblem(409, "last-sign-in-method")
+	s.alice.put(card, turtle, keyless+s.bob.keyTriples()).Want(204)
+	s.bob.patch(card, "solid:deletes { "+s.bob.keyTriples()+" }").WantProblem(409, "last-sign-in-method")
 	s.bob.do(http.MethodPost, "/.account/api/password?account=alice", "", `{"email": "a@example.org", "newPassword": "secret"}`).Want(204)
 	s.bob.put(card, turtle, keyless).Want(204)
 }
@@ -116,9 +116,9 @@ func TestAKeyCountsFromTheNextRequestAndNoLonger(t *testing.T) {
 	s := newSite(t)
 	for range 3 {
 		s.bob.get("private/").Want(403)
-		s.alice.patch(card, "solid:inserts { "+s.bob.declares()+" }").Want(204)
+		s.alice.patch(card, "solid:inserts { "+s.bob.keyTriples()+" }").Want(204)
 		s.bob.get("private/").Want(200)
-		s.alice.patch(card, "solid:deletes { "+s.bob.declares()+" }").Want(204)
+		s.alice.patch(card, "solid:deletes { "+s.bob.keyTriples()+" }").Want(204)
 	}
 	// The owner is the owner even if nobody may read the profile.
 	s.alice.put("profile/.acl", turtle, "").Want(204)

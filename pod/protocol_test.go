@@ -283,8 +283,8 @@ func TestConditionalRequests(t *testing.T) {
 	s.alice.put("doc", turtle, "", "If-Match: "+second).Want(412)
 }
 
-// race sends n requests at once, and counts those that get each status.
-func race(n int, send func(i int) int) map[int]int {
+// concurrently sends n requests at once, and counts those that get each status.
+func concurrently(n int, send func(i int) int) map[int]int {
 	var mu sync.Mutex
 	var all sync.WaitGroup
 	statuses := map[int]int{}
@@ -305,7 +305,7 @@ func TestSimultaneousWrites(t *testing.T) {
 	s := newSite(t)
 	const n = 20
 	var winner atomic.Int32
-	got := race(n, func(i int) int {
+	got := concurrently(n, func(i int) int {
 		status := s.alice.put("once", plain, strconv.Itoa(i), "If-None-Match: *").Status
 		if status == http.StatusCreated {
 			winner.Store(int32(i))
@@ -327,7 +327,7 @@ func TestSimultaneousWrites(t *testing.T) {
 		"PATCH":    {func(i int) int { return s.alice.patch("list", "solid:inserts { <> <#n> "+strconv.Itoa(i)+" }").Status }, 201, 204},
 		"DELETE":   {func(int) int { return s.alice.delete("settings/prefs.ttl").Status }, 204, 404},
 	} {
-		if got := race(n, c.send); got[c.first] != 1 || got[c.rest] != n-1 {
+		if got := concurrently(n, c.send); got[c.first] != 1 || got[c.rest] != n-1 {
 			t.Errorf("%s: %v", name, got)
 		}
 	}
@@ -336,11 +336,11 @@ func TestSimultaneousWrites(t *testing.T) {
 	}
 
 	tag = s.alice.get("public/").Header.Get("ETag")
-	if got := race(n, func(int) int { return s.alice.post("public/", plain, "x", "If-Match: "+tag).Status }); got[201] != 1 || got[412] != n-1 {
+	if got := concurrently(n, func(int) int { return s.alice.post("public/", plain, "x", "If-Match: "+tag).Status }); got[201] != 1 || got[412] != n-1 {
 		t.Errorf("POST with If-Match: %v", got)
 	}
 
-	got = race(4*n, func(i int) int {
+	got = concurrently(4*n, func(i int) int {
 		if name := strconv.Itoa(i); i%2 == 0 {
 			return s.alice.put("many/"+name+"/.acl", turtle, s.aclText("many/"+name+"/")).Status
 		}

@@ -231,7 +231,7 @@ func TestAListingOfSeveralPages(t *testing.T) {
 	for i := range senders * each {
 		want = append(want, strconv.Itoa(i))
 	}
-	race(senders, func(i int) int {
+	concurrently(senders, func(i int) int {
 		for _, name := range want[i*each:][:each] {
 			s.anon.put("big/"+name, plain, "x").Want(201)
 		}

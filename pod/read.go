@@ -33,7 +33,8 @@ func (x *request) get() error {
 		}
 		return transfer.Send(x.w, x.r, content, x.host.stall)
 	})
-	// Apps patch a document into being after a 404, and look for the ACL after a 403.
+	// Apps need these headers on a refusal too: they create a document by PATCH after a
+	// 404, and look for the ACL after a 403.
 	if missing := errors.Is(err, podfs.ErrNotFound); missing || podfs.IsDenied(err) || errors.Is(err, podfs.ErrUnchecked) {
 		permissions, err := x.fs.Permissions(ctx, x.at.Path)
 		if err != nil {

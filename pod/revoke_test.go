@@ -6,7 +6,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-func TestAWithdrawnClaimStopsHearing(t *testing.T) {
+func TestWithdrawingAWebIDClaimClosesTheSocket(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.alice.patch(card, "solid:inserts { <#me> owl:sameAs <"+s.bob.key.DID()+"> }").Want(204)

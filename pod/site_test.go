@@ -54,7 +54,7 @@ func (s *site) newUser(t testing.TB) user {
 	return user{t, s, &key}
 }
 
-// in makes failures those of a subtest.
+// in returns u with its failures reported to the subtest t.
 func (u user) in(t testing.TB) user { return user{t, u.site, u.key} }
 
 func (u user) agent() string { return "acl:agent <" + u.key.DID() + ">" }

@@ -21,7 +21,7 @@ func (s *site) open(t *testing.T, path, accept string) (status int, body io.Read
 	t.Helper()
 	request := testkit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+s.Addr+"/alice/"+path, nil))
 	request.Header.Set("Accept", accept)
-	response, err := http.DefaultClient.Do(request)
+	response, err := (&http.Client{Timeout: time.Minute}).Do(request)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,7 +32,7 @@ func (s *site) open(t *testing.T, path, accept string) (status int, body io.Read
 func TestADownloadOutlastsItsFileButNotAStall(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	body := noise(1, 24<<20) // More than a socket buffers.
+	body := randomBytes(1, 24<<20) // More than a socket buffers.
 	s.alice.put("public/doc", binary, body).Want(201)
 	s.alice.put("public/other", binary, body+"!").Want(201)
 	_, download := s.open(t, "public/doc", "*/*")
@@ -71,7 +71,7 @@ func TestSlowReadersHoldOnlySoMuchConvertedRDF(t *testing.T) {
 	testkit.Eventually(t, "there is room again", func() bool { return s.anon.get("public/doc", "Accept: "+nTriples).Status == http.StatusOK })
 }
 
-func TestSlowHostsDoNotHoldTheRoomForLargeRDF(t *testing.T) {
+func TestSlowHostsDoNotHoldTheRDFMemoryBudget(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--fetch-timeout", "1h")
 	release := make(chan struct{})
@@ -107,7 +107,7 @@ func TestUnfinishedUploadsAreBounded(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--quota", "1MiB")
 	const size = 900_000
-	body := noise(1, size)
+	body := randomBytes(1, size)
 	var waiting []upload
 	for i := range 4 {
 		waiting = append(waiting, s.alice.begin(t, strconv.Itoa(i), size, body).send(body[:size-1]))

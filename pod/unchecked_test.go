@@ -44,7 +44,7 @@ func TestANotificationThatCannotBeCheckedIsNotDropped(t *testing.T) {
 
 			var l listener
 			if legacy {
-				l = connect(h.ask(http.MethodGet, topic, "", "Agent", bob).Header().Get("Updates-Via"), "solid-0.1")
+				l = connect(h.do(http.MethodGet, topic, "", "Agent", bob).Header().Get("Updates-Via"), "solid-0.1")
 				l.wantLine("protocol solid-0.1")
 				groups.failures.Store(1000)
 				if answer := l.sub(topic, "error"); strings.Contains(answer, "not public") {
@@ -55,7 +55,7 @@ func TestANotificationThatCannotBeCheckedIsNotDropped(t *testing.T) {
 			} else {
 				var c channel
 				request := fmt.Sprintf(`{"@context": %q, "type": "WebSocketChannel2023", "topic": %q}`, notificationContext, topic)
-				answer := h.ask(http.MethodPost, bareOrigin+service, request, "Agent", bob, "Content-Type", jsonLD)
+				answer := h.do(http.MethodPost, bareOrigin+service, request, "Agent", bob, "Content-Type", jsonLD)
 				testkit.WantError(t, json.Unmarshal(answer.Body.Bytes(), &c), "")
 				l = connect(c.ReceiveFrom)
 			}

@@ -26,7 +26,7 @@ const (
 	large = 300_000
 )
 
-func noise(seed byte, size int) string {
+func randomBytes(seed byte, size int) string {
 	data := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
 	return string(data)
@@ -110,14 +110,14 @@ func TestBodiesOfEverySizeComeBack(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	for i, size := range []int{0, 1, 128<<10 - 1, 128 << 10, 128<<10 + 1, 3 << 20, 7, large} {
-		body := noise(byte(i), size)
+		body := randomBytes(byte(i), size)
 		s.alice.put("doc", binary, body).WantWritten()
 		s.alice.wantBody("doc", body)
 		s.alice.begin(t, "chunked", -1, body+"!").sendChunked(body + "!").want([]int{201, 204}[min(i, 1)])
 		s.alice.wantBody("chunked", body+"!")
 	}
 	s.Restart()
-	s.alice.wantBody("doc", noise(7, large))
+	s.alice.wantBody("doc", randomBytes(7, large))
 	s.wantFiles(t, 2)
 }
 
@@ -125,7 +125,7 @@ func TestRanges(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	for _, size := range []int{100, large} {
-		body := noise(1, size)
+		body := randomBytes(1, size)
 		tag := s.alice.put("doc", binary, body).WantWritten().Header.Get("ETag")
 		for asked, want := range map[string][2]int{
 			"0-0": {0, 1}, "10-19": {10, 20}, "90-": {90, size}, "-7": {size - 7, size}, "5-99999999999999999999": {5, size}, "-9999999": {0, size},
@@ -146,10 +146,10 @@ func TestRanges(t *testing.T) {
 	}
 }
 
-func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
+func TestAFailedUploadKeepsTheOldContentAndLeavesNoBlob(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--quota", "1MiB", "--max-upload", "2MiB")
-	old, next := noise(1, large), noise(2, large)
+	old, next := randomBytes(1, large), randomBytes(2, large)
 	s.alice.put("doc", binary, old).Want(201)
 	for name, fail := range map[string]func(t *testing.T){
 		"cut off": func(t *testing.T) {
@@ -163,7 +163,7 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 		"small and not as signed": func(t *testing.T) { s.alice.begin(t, "doc", 1, "a").send("b").wantProblem(401, "payload-mismatch", "") },
 		"announced over quota":    func(t *testing.T) { s.alice.begin(t, "doc", 1<<20, "").wantProblem(507, "quota-exceeded", "--quota") },
 		"running over quota": func(t *testing.T) {
-			s.alice.begin(t, "doc", -1, "").sendChunked(noise(3, 1<<20)).wantProblem(507, "quota-exceeded", "--quota")
+			s.alice.begin(t, "doc", -1, "").sendChunked(randomBytes(3, 1<<20)).wantProblem(507, "quota-exceeded", "--quota")
 		},
 		"refused when it is stored": func(t *testing.T) { s.alice.in(t).put("doc/child", binary, next).Want(409) },
 		"equal to what is there":    func(t *testing.T) { s.alice.in(t).put("doc/child", binary, old).Want(409) },
@@ -196,7 +196,7 @@ func TestAFailedUploadLeavesTheOldContentAndNoLitter(t *testing.T) {
 func TestEqualBodiesShareABlobUntilTheLastGoes(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	body := noise(1, large)
+	body := randomBytes(1, large)
 	s.alice.put("kept", binary, body).Want(201)
 	s.alice.put("copy", binary, body).Want(201)
 	s.wantFiles(t, 1)
@@ -206,7 +206,7 @@ func TestEqualBodiesShareABlobUntilTheLastGoes(t *testing.T) {
 	s.wantFiles(t, 0)
 
 	// One writer's sweep must never take what another is storing.
-	race(6, func(i int) int {
+	concurrently(6, func(i int) int {
 		for range 8 {
 			name := strconv.Itoa(i)
 			s.alice.put(name, binary, body).Want(201)
@@ -221,11 +221,11 @@ func TestEqualBodiesShareABlobUntilTheLastGoes(t *testing.T) {
 func TestASlowUploadHoldsNothingUp(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	body := noise(1, large)
+	body := randomBytes(1, large)
 	s.alice.put("public/doc", plain, "old").Want(201)
 	up := s.alice.begin(t, "public/doc", large, body).send(body[:large-1])
 	s.wantFiles(t, 1)
-	got := race(200, func(int) int {
+	got := concurrently(200, func(int) int {
 		for range 10 {
 			s.anon.wantBody("public/doc", "old")
 		}
@@ -242,7 +242,7 @@ func TestASlowUploadHoldsNothingUp(t *testing.T) {
 func TestAccessLostDuringAnUploadStopsIt(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	body := noise(1, large)
+	body := randomBytes(1, large)
 	for _, revoke := range []func(){
 		func() { s.alice.put("groups", turtle, members()).Want(204) },
 		func() { s.alice.delete("team/.acl").Want(204) },
@@ -259,8 +259,8 @@ func TestAccessLostDuringAnUploadStopsIt(t *testing.T) {
 	}
 }
 
-// room finds by trial the largest body that fits at path, and leaves it there.
-func (u user) room(path string, most int) int {
+// fillQuota finds by trial the largest body that fits at path, and leaves it there.
+func (u user) fillQuota(path string, most int) int {
 	fits := 0
 	for step := most / 2; step > 0; step /= 2 {
 		if u.put(path, binary, strings.Repeat("x", fits+step)).Status != http.StatusInsufficientStorage {
@@ -274,7 +274,7 @@ func TestQuotasAreExact(t *testing.T) {
 	t.Parallel()
 	const quota, overhead = 1 << 20, 256
 	s := newSite(t, "--quota", "1MiB")
-	free := s.alice.room("fill", quota)
+	free := s.alice.fillQuota("fill", quota)
 	s.alice.put("one-more", plain, "").WantProblem(507, "quota-exceeded").WantSetting("--quota")
 	s.alice.put("more/", "", "").Want(507)
 	s.alice.patch("settings/prefs.ttl", `solid:inserts { <#a> <#b> "`+strings.Repeat("x", 200)+`" }`).Want(507)
@@ -283,11 +283,11 @@ func TestQuotasAreExact(t *testing.T) {
 	for _, fit := range []int{4, 20} { // As blobs and inline.
 		size := free/fit - overhead - len("/private/00")
 		name := func(i int) string { return fmt.Sprintf("private/%02d", i) }
-		got := race(2*fit, func(i int) int { return s.alice.put(name(i), binary, noise(byte(i), size)).Status })
+		got := concurrently(2*fit, func(i int) int { return s.alice.put(name(i), binary, randomBytes(byte(i), size)).Status })
 		if got[201] != fit || got[507] != fit {
 			t.Errorf("with room for %d: %v", fit, got)
 		}
-		race(2*fit, func(i int) int { return s.alice.delete(name(i)).Status })
+		concurrently(2*fit, func(i int) int { return s.alice.delete(name(i)).Status })
 	}
 
 	// Whatever is made and removed again gives every byte back.
@@ -300,16 +300,16 @@ func TestQuotasAreExact(t *testing.T) {
 	for _, path := range []string{"a/b/doc", "a/b/", "a/"} {
 		s.alice.delete(path).Want(204)
 	}
-	if again := s.alice.room("fill", quota); again != free {
+	if again := s.alice.fillQuota("fill", quota); again != free {
 		t.Errorf("%d bytes are free, and %d were at first", again, free)
 	}
 	s.wantFiles(t, 1)
 
 	s.Restart("--quota", "64KiB")
 	s.alice.put(".acl", turtle, s.aclText("")+strings.Repeat(" ", 1000)).Want(204)
-	s.alice.patch(card, "solid:inserts { "+s.bob.declares()+" }").Want(204)
-	s.alice.put("fill", binary, noise(1, large)).Want(204)
-	s.alice.put("fill", binary, noise(1, large+1)).Want(507)
+	s.alice.patch(card, "solid:inserts { "+s.bob.keyTriples()+" }").Want(204)
+	s.alice.put("fill", binary, randomBytes(1, large)).Want(204)
+	s.alice.put("fill", binary, randomBytes(1, large+1)).Want(507)
 	s.SignUp(t, "bob", s.bob.key)
 	s.bob.put("/bob/doc", plain, "another pod").Want(201)
 }
@@ -317,19 +317,19 @@ func TestQuotasAreExact(t *testing.T) {
 func TestStrangersCannotFillAPodThroughItsInbox(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "--inbox-quota", "16KiB")
-	got := race(80, func(i int) int { return []user{s.anon, s.bob}[i%2].post("inbox/", plain, "").Status })
+	got := concurrently(80, func(i int) int { return []user{s.anon, s.bob}[i%2].post("inbox/", plain, "").Status })
 	if got[201] < 40 || got[507] == 0 || got[201]+got[507] != 80 {
 		t.Fatalf("empty letters: %v", got)
 	}
 	long := `solid:inserts { <> <#b> "` + strings.Repeat("x", 400) + `" }`
-	s.anon.post("inbox/", plain, noise(1, 400)).WantProblem(507, "inbox-full").WantSetting("--inbox-quota")
+	s.anon.post("inbox/", plain, randomBytes(1, 400)).WantProblem(507, "inbox-full").WantSetting("--inbox-quota")
 	s.anon.post("inbox/", turtle, "", asContainer).Want(507)
 	s.anon.patch("inbox/", long).Want(507)
 	s.anon.patch("inbox/.meta", long).Want(507)
 
-	s.alice.put("inbox/own", binary, noise(1, large)).Want(201)
+	s.alice.put("inbox/own", binary, randomBytes(1, large)).Want(201)
 	for _, name := range s.alice.members("inbox/") {
 		s.alice.delete("inbox/" + name).Want(204)
 	}
-	s.anon.post("inbox/", plain, noise(1, 400)).Want(201)
+	s.anon.post("inbox/", plain, randomBytes(1, 400)).Want(201)
 }

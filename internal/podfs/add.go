@@ -116,7 +116,7 @@ func (fs *FS) freeMember(ctx context.Context, container resource.Path, member Ne
 			}
 			continue
 		}
-		// An ACL that was written ahead of its document is not for whoever guesses the name.
+		// Skip a name whose ACL was written in advance, since those rules are for another document.
 		if v, err := fs.pods.tree.Inspect(ctx, fs.at(child)); err != nil || v.Resource == nil && !v.HasOwnACL() {
 			return v, err
 		}

@@ -11,7 +11,7 @@ import (
 // ProfilePath is the document that holds the owner's WebID.
 var ProfilePath = resource.MustPath("/profile/card")
 
-// errShadowedPath has the code of ErrReservedPath, so errors.Is takes it for that.
+// errShadowedPath shares its code with ErrReservedPath, so errors.Is matches either.
 var errShadowedPath = fault.New(fault.NotAllowed, "reserved-path",
 	"The server uses this name for one of its own routes. Choose another name.").WithSetting("--single-user")
 

@@ -96,7 +96,8 @@ func (l Limits) withDefaults() Limits {
 }
 
 // Pods is all the pods of a server. It is safe for concurrent use. Its methods
-// check no access rule, so they must not be called on a stranger's word.
+// check no access rule, so a front end must not call them for a caller whom it has
+// not authorized.
 type Pods struct {
 	*URLs
 

@@ -22,7 +22,7 @@ type parsedProfile struct {
 // Profile returns what a document of this server says about a WebID. Unless the
 // document is an owner's profile or is public, the error is webid.ErrNotFound.
 //
-// Like Listing, it must not be called inside a store transaction.
+// Like Pods.Listing, it must not be called inside a store transaction.
 func (p *Pods) Profile(ctx context.Context, id webid.ID) (*webid.Profile, error) {
 	at, ok := p.Locate(string(id))
 	if !ok {

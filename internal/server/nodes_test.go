@@ -67,7 +67,7 @@ func TestANodeThatLosesNotificationsEndsItsSubscriptions(t *testing.T) {
 	publisher := testkit.Must(relayclient.Dial(t.Context(), "ws://"+other.Addr))
 	defer publisher.Close()
 
-	other.Deafen(t)
+	other.DropListenConnection(t)
 	_, err := far.next()
 	testkit.WantError(t, err, "subscribe again")
 	meanwhile := alice.Sign(t, nostr.Event{Kind: 1, Content: "meanwhile"})

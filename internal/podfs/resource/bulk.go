@@ -11,7 +11,7 @@ const DraftPrefix = "."
 
 // BulkStore is what importing and exporting whole pods needs.
 type BulkStore interface {
-	// Resources lists a pod as Stat would, from past the path after, which may be zero.
+	// Resources lists a pod as Stat would, starting after the given path, which may be zero.
 	// A container comes before all that lies in it.
 	Resources(ctx context.Context, pod PodID, after Path, limit int) ([]*Resource, error)
 	// Retired reports whether a deleted pod had that name.

@@ -44,7 +44,7 @@ type Reader interface {
 	// Get returns nil if there is no such resource. Stat leaves Inline out.
 	Get(ctx context.Context, pod PodID, path Path) (*Resource, error)
 	Stat(ctx context.Context, pod PodID, path Path) (*Resource, error)
-	// Members lists a container in byte order, from past the name after.
+	// Members lists a container in byte order, starting after the given name.
 	Members(ctx context.Context, pod PodID, container Path, after string, limit int) ([]Member, error)
 	// Auxiliaries is Stat for each auxiliary resource that lies in a container.
 	Auxiliaries(ctx context.Context, pod PodID, container Path) ([]*Resource, error)

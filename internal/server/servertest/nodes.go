@@ -35,8 +35,8 @@ func (s *Server) Twin(t testing.TB, args ...string) *Server {
 	return twin
 }
 
-// Deafen ends the connection on which the node hears the others.
-func (n Node) Deafen(t testing.TB) {
+// DropListenConnection ends the connection on which the node receives the other nodes' changes.
+func (n Node) DropListenConnection(t testing.TB) {
 	t.Helper()
 	conn := testkit.Must(pgx.Connect(t.Context(), os.Getenv(testkit.PostgresVariable)))
 	defer conn.Close(t.Context())

@@ -45,7 +45,7 @@ var capacityLimits = []limit{
 	{name: "--max-header", refusal: "^431", try: func(x *limitTest) {
 		x.checkSize(func(n int) error { return x.dialRaw(x.Addr, rawHeaders(n)).answer() })
 	}},
-	{name: "beyond twice the size it cannot name the setting", fixed: 64 << 10, refusal: "^431 431 Request Header", try: func(x *limitTest) {
+	{name: "Over twice this size, the answer is not a problem document", fixed: 64 << 10, refusal: "^431 431 Request Header", try: func(x *limitTest) {
 		x.wantProblem(x.dialRaw(x.Addr, rawHeaders(x.limitValue)).answer(), http.StatusRequestHeaderFieldsTooLarge, "--max-header")
 		x.wantRefused(x.dialRaw(x.Addr, rawHeaders(x.limitValue+1)).answer())
 	}},

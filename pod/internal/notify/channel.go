@@ -98,7 +98,7 @@ func (s *Service) describeChannel(w http.ResponseWriter, c *channel) {
 	}
 	w.Header().Set("Content-Type", rdf.JSONLD.MediaType())
 	w.Header().Set("Cache-Control", "no-store")
-	_ = json.NewEncoder(w).Encode(description) // The client has gone.
+	_ = json.NewEncoder(w).Encode(description) // This fails only if the client has gone.
 }
 
 var errNoChannel = problem.New(http.StatusNotFound, "no-such-channel",

@@ -134,7 +134,8 @@ func (s *Service) endAllSockets() {
 	}
 }
 
-// subscribe lets earlier changes pass first, so that the socket gets only later ones.
+// subscribe waits until earlier changes have been delivered, so that the socket gets
+// only later ones.
 func (s *Service) subscribe(sock *socket, topic podfs.Place) error {
 	if err := s.options.Pods.CatchUp(sock.ctx); err != nil {
 		return err

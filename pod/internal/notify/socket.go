@@ -28,7 +28,7 @@ const (
 	maxMessage   = 16 << 10
 )
 
-// closeReason is why a socket is closed, as its peer is sent.
+// closeReason is the status and reason that the peer is sent when its socket closes.
 type closeReason struct {
 	status websocket.StatusCode
 	reason string

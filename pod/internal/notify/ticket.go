@@ -40,8 +40,8 @@ type issued struct {
 // UpdatesVia is the header that names the legacy socket for public topics.
 func (s *Service) UpdatesVia() []string { return s.updatesVia }
 
-// Ticket is UpdatesVia for one who may read a private topic. Requests with the
-// same holder must have the same subscriber.
+// Ticket returns the Updates-Via header for a reader of a private topic. Calls with
+// the same holder must pass the same subscriber.
 func (s *Service) Ticket(ctx context.Context, holder string, topic podfs.Place, subscriber func() (Memo, error)) ([]string, error) {
 	key, now := ticketKey{holder, topic}, time.Now()
 	if t, ok := s.tickets.Get(key); ok && now.Before(t.renewal) {

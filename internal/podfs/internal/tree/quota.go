@@ -18,7 +18,7 @@ var Inbox = resource.MustPath("/inbox/")
 // Quotas are per pod, in bytes.
 type Quotas struct{ Total, Inbox int64 }
 
-// Of applies a pod's own quota, if it has one.
+// Of returns the quotas for a pod, using its own quota if it has one.
 func (q Quotas) Of(pod resource.Pod) Quotas {
 	if pod.Quota == 0 {
 		return q

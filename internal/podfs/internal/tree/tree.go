@@ -35,8 +35,8 @@ type Options struct {
 type Tree struct {
 	Options
 
-	// Each cache is checked against a version that rises whenever an entry might
-	// change. In this order, they are the store's, the pod's, its layout's and the ACL's.
+	// Each entry is checked against a version: pods against the store's, views against
+	// the pod's, levels against the pod's layout version, and acls against the ACL's.
 	pods   resource.Cache[resource.Name, resource.Version]
 	views  resource.Cache[Place, *View]
 	levels resource.Cache[Place, levelState]

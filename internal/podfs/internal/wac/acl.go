@@ -9,7 +9,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
-// The types of condition that are enforced. The specification has others ignored.
+// The types of condition that are enforced. The specification says to ignore any other.
 const (
 	ClientCondition = ns.ACL + "ClientCondition"
 	IssuerCondition = ns.ACL + "IssuerCondition"
