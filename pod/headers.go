@@ -40,7 +40,7 @@ func (h *Host) discoveryFields(at podfs.Place, patchable bool) (f transfer.Field
 		f.Add("Accept-Post", "*/*")
 	}
 	if podfs.MustBeRDF(at.Path) {
-		f.Add("Accept-Put", podfs.RDFTypes)
+		f.Add("Accept-Put", rdf.MediaTypes)
 	} else {
 		f.Add("Accept-Put", "*/*")
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
 	"github.com/nostrpod/nostrpod/internal/podfs"
+	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
@@ -73,7 +74,7 @@ func (x *request) answer(done podfs.Written, err error) error {
 func (x *request) withHints(err error) error {
 	switch {
 	case errors.Is(err, podfs.ErrRDFRequired):
-		x.w.Header().Set("Accept-Put", podfs.RDFTypes)
+		x.w.Header().Set("Accept-Put", rdf.MediaTypes)
 	case errors.Is(err, podfs.ErrPatchType):
 		x.w.Header().Set("Accept-Patch", podfs.PatchTypes)
 	case errors.Is(err, podfs.ErrPermanent), errors.Is(err, podfs.ErrNotContainer):

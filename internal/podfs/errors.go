@@ -4,12 +4,10 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// RDFTypes lists the media types of the RDF that a pod reads, for a message or a header.
-const RDFTypes = "text/turtle, application/ld+json, application/n-triples"
-
-// PatchTypes is the same for patches.
+// PatchTypes lists the media types of patches, for a header or a message.
 const PatchTypes = "text/n3, application/sparql-update"
 
 // The refusals that front ends tell apart, with errors.Is. The wording of an
@@ -29,7 +27,7 @@ var (
 	ErrPermanent    = fault.New(fault.NotAllowed, "permanent-resource", "A pod's root, the root's ACL and the owner's profile can be changed but not deleted.")
 	ErrNotContainer = fault.New(fault.NotAllowed, "not-a-container", "Only a container takes new members. Change a document by PUT or PATCH.")
 
-	ErrRDFRequired = fault.New(fault.UnsupportedType, "rdf-required", "A container, an ACL, a description or a profile is RDF. Send it as one of %s.", RDFTypes)
+	ErrRDFRequired = fault.New(fault.UnsupportedType, "rdf-required", "A container, an ACL, a description or a profile is RDF. Send it as one of %s.", rdf.MediaTypes)
 	ErrPatchType   = fault.New(fault.UnsupportedType, "unsupported-patch-type", "Send a patch as one of %s.", PatchTypes)
 )
 

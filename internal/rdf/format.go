@@ -1,6 +1,6 @@
 package rdf
 
-import "strings"
+import "github.com/nostrpod/nostrpod/internal/base/mediatype"
 
 // Format is a syntax for RDF documents.
 type Format uint8
@@ -12,9 +12,12 @@ const (
 	JSONLD
 )
 
+// MediaTypes lists those of all the formats, for a header or a message.
+const MediaTypes = "text/turtle, application/ld+json, application/n-triples"
+
 // FormatOf returns the format that a Content-Type value names. Parameters are ignored.
 func FormatOf(contentType string) (Format, bool) {
-	switch essence(contentType) {
+	switch mediatype.Essence(contentType) {
 	case Turtle.MediaType(), "application/x-turtle":
 		return Turtle, true
 	case NTriples.MediaType():
@@ -49,7 +52,7 @@ const (
 
 // PatchFormatOf returns the patch format that a Content-Type value names. Parameters are ignored.
 func PatchFormatOf(contentType string) (PatchFormat, bool) {
-	switch essence(contentType) {
+	switch mediatype.Essence(contentType) {
 	case N3Patch.MediaType():
 		return N3Patch, true
 	case SPARQLUpdate.MediaType():
@@ -67,9 +70,4 @@ func (f PatchFormat) MediaType() string {
 		return "application/sparql-update"
 	}
 	return ""
-}
-
-func essence(contentType string) string {
-	mediaType, _, _ := strings.Cut(contentType, ";")
-	return strings.ToLower(strings.TrimSpace(mediaType))
 }

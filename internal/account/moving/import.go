@@ -149,7 +149,7 @@ func (im *importer) addResource(ctx context.Context, r archive.Resource) error {
 		s.Modified = now
 	}
 	if r.Path.Subject() == im.card {
-		s.Path = resource.MustPath(profilePath.String() + strings.TrimPrefix(r.Path.String(), im.card.String()))
+		s.Path = resource.MustPath(podfs.ProfilePath.String() + strings.TrimPrefix(r.Path.String(), im.card.String()))
 	}
 	if podfs.IsWellKnown(s.Path) {
 		im.notes.add("%s is left out: .well-known is the server's", im.oldURL(r.Path))
@@ -162,7 +162,7 @@ func (im *importer) addResource(ctx context.Context, r archive.Resource) error {
 	}
 	var moved []byte
 	var err error
-	if s.Path == profilePath {
+	if s.Path == podfs.ProfilePath {
 		moved, err = im.moveProfile(ctx, &s)
 	} else {
 		moved, err = im.rewriteDocument(ctx, r.Path, &s)

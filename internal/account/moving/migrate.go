@@ -80,7 +80,7 @@ func (s *Service) Migrate(ctx context.Context, m Migration) (report MigrationRep
 }
 
 func (r *relocation) migrate(ctx context.Context, s podfs.Stored, oldIssuer string) ([]byte, error) {
-	if s.Path != profilePath {
+	if s.Path != podfs.ProfilePath {
 		return r.rewriteDocument(ctx, s.Path, &s)
 	}
 	body, err := io.ReadAll(s.Body)

@@ -16,8 +16,6 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-var profilePath = resource.MustPath("/profile/card")
-
 // maxSearchedText is the size of the largest non-RDF text that is searched for the old URL.
 const maxSearchedText = 1 << 20
 

@@ -61,7 +61,7 @@ func (h *Handler) putFile(w http.ResponseWriter, r *http.Request, fs *podfs.FS, 
 	case errors.Is(err, podfs.ErrReservedPath):
 		w.Header().Set("Allow", "GET, HEAD")
 	case errors.Is(err, podfs.ErrRDFRequired):
-		w.Header().Set("Accept-Put", podfs.RDFTypes)
+		w.Header().Set("Accept-Put", rdf.MediaTypes)
 	}
 	transfer.BeforeRefusal(w, r, h.Stall)
 	return err

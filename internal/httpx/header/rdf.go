@@ -34,7 +34,7 @@ func ChooseRDF(accept []string, favourite rdf.Format) (rdf.Format, error) {
 		}
 	}
 	if weight == 0 {
-		return 0, problem.New(http.StatusNotAcceptable, "not-acceptable", "This resource is RDF. Accept one of %s.", "text/turtle, application/ld+json, application/n-triples")
+		return 0, problem.New(http.StatusNotAcceptable, "not-acceptable", "This resource is RDF. Accept one of %s.", rdf.MediaTypes)
 	}
 	return best, nil
 }
