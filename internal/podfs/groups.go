@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/wac"
@@ -21,15 +22,18 @@ type Groups interface {
 
 // inGroup reports whether any of ids is in a group that one of the pod's ACLs names.
 func (fs *FS) inGroup(ctx, wait context.Context, group string, ids []string) (member bool, err error) {
-	var own bool
-	if fs.groups != nil {
-		own, member, err = fs.groups.Includes(ctx, wait, group, ids)
-	}
-	if !own {
-		var document wac.GroupDocument
-		document, err = fs.pods.groupDocument(ctx, wait, fs.pod, group)
-		member = document.HasMember(group, ids)
-	}
+	readset.Try(ctx, func(ctx context.Context) bool {
+		var own bool
+		if fs.groups != nil {
+			own, member, err = fs.groups.Includes(ctx, wait, group, ids)
+		}
+		if !own {
+			var document wac.GroupDocument
+			document, err = fs.pods.groupDocument(ctx, wait, fs.pod, group)
+			member = document.HasMember(group, ids)
+		}
+		return member
+	})
 	if err != nil && !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
 		fs.pods.log.ErrorContext(ctx, "cannot read a group", "url", group, "error", err)
 	}
@@ -68,6 +72,7 @@ func (p *Pods) readGroups(ctx context.Context, name Name, url string) (wac.Group
 	if err != nil || v.Resource == nil || v.Resource.Size > p.limits.AccessDocument || at.Pod != name && !isPublic(v) {
 		return nil, err
 	}
+	p.tree.Depend(ctx, v)
 	if document, ok := p.localGroups.Get(url, v.Resource.Version); ok {
 		return document, nil
 	}

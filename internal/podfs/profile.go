@@ -7,6 +7,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
@@ -17,6 +18,7 @@ import (
 type parsedProfile struct {
 	profile *webid.Profile
 	err     error
+	version resource.Version
 }
 
 // Profile returns what a document of this server says about a WebID. Unless the
@@ -28,9 +30,13 @@ func (p *Pods) Profile(ctx context.Context, id webid.ID) (*webid.Profile, error)
 	if !ok {
 		return nil, webid.ErrNotFound
 	}
+	read := p.publicProfile
+	if at.Path == ProfilePath {
+		read = p.ownerProfile
+	}
 	var parsed parsedProfile
 	err := tree.Retry(ctx, func() (err error) {
-		parsed, err = p.profileAt(ctx, at, id)
+		parsed, err = read(ctx, at, id)
 		return err
 	})
 	if errors.Is(err, ErrNoPod) {
@@ -42,35 +48,55 @@ func (p *Pods) Profile(ctx context.Context, id webid.ID) (*webid.Profile, error)
 	return parsed.profile, parsed.err
 }
 
-func (p *Pods) profileAt(ctx context.Context, at Place, id webid.ID) (parsed parsedProfile, err error) {
-	// Every signed request reads an owner's profile. Those are cached under a version
-	// of their own, so that other writes to the pod do not evict them.
-	var version resource.Version
-	if at.Path == ProfilePath {
-		if version, err = p.store.ProfilesVersion(ctx); err != nil {
-			return parsed, err
-		}
-		if parsed, ok := p.profiles.Get(id, version); ok {
-			return parsed, nil
-		}
-	}
-	v, err := p.tree.Read(ctx, at)
+// ownerProfile is read for every signed request. These profiles are cached under a
+// version of their own, so that other writes to the pod do not evict them.
+func (p *Pods) ownerProfile(ctx context.Context, at Place, id webid.ID) (parsed parsedProfile, err error) {
+	profiles, err := p.store.ProfilesVersion(ctx)
 	if err != nil {
 		return parsed, err
 	}
-	if v.Resource == nil || at.Path != ProfilePath && !isPublic(v) {
-		return parsedProfile{err: webid.ErrNotFound}, nil
-	}
-	if at.Path != ProfilePath {
-		version = v.Resource.Version
-		if parsed, ok := p.profiles.Get(id, version); ok {
-			return parsed, nil
+	parsed, cached := p.profiles.Get(id, profiles)
+	if !cached {
+		v, err := p.tree.Read(ctx, at)
+		if err != nil || v.Resource == nil {
+			return parsedProfile{err: webid.ErrNotFound}, err
 		}
-		if v.Resource.Size > p.limits.AccessDocument {
-			return parsedProfile{err: fault.FromSetting("--max-access-document",
-				fmt.Errorf("%w: the document is over %s", webid.ErrNotFound, bytesize.Readable(p.limits.AccessDocument)))}, nil
+		if parsed, err = p.parseProfile(ctx, v, id, profiles); err != nil {
+			return parsed, err
 		}
 	}
+	if reads, version := readset.Of(ctx), parsed.version; reads != nil {
+		reads.Add(func(ctx context.Context) (bool, error) {
+			if now, err := p.store.PendingProfilesVersion(ctx); now == profiles || err != nil {
+				return err == nil, err
+			}
+			_, same, err := p.tree.HasVersion(ctx, at, version)
+			return same, err
+		})
+	}
+	return parsed, nil
+}
+
+// publicProfile reads a WebID in any other document.
+func (p *Pods) publicProfile(ctx context.Context, at Place, id webid.ID) (parsedProfile, error) {
+	v, err := p.tree.Read(ctx, at)
+	if err != nil || v.Resource == nil || !isPublic(v) {
+		return parsedProfile{err: webid.ErrNotFound}, err
+	}
+	p.tree.Depend(ctx, v)
+	if parsed, cached := p.profiles.Get(id, v.Resource.Version); cached {
+		return parsed, nil
+	}
+	if v.Resource.Size > p.limits.AccessDocument {
+		return parsedProfile{err: fault.FromSetting("--max-access-document",
+			fmt.Errorf("%w: the document is over %s", webid.ErrNotFound, bytesize.Readable(p.limits.AccessDocument)))}, nil
+	}
+	return p.parseProfile(ctx, v, id, v.Resource.Version)
+}
+
+// parseProfile caches its result under the given version.
+func (p *Pods) parseProfile(ctx context.Context, v *tree.View, id webid.ID, cacheUnder resource.Version) (parsedProfile, error) {
+	parsed := parsedProfile{version: v.Resource.Version}
 	body, err := p.bodies.Bytes(ctx, &v.Resource.Body)
 	if err != nil {
 		return parsed, err
@@ -78,13 +104,15 @@ func (p *Pods) profileAt(ctx context.Context, at Place, id webid.ID) (parsed par
 	if parsed.profile, err = webid.Parse(id, v.Resource.MediaType, body); err != nil {
 		parsed.err = fmt.Errorf("%w: %w", webid.ErrNotFound, err)
 	}
-	p.profiles.Add(id, version, parsed, 2*len(id)+len(body))
+	p.profiles.Add(id, cacheUnder, parsed, 2*len(id)+len(body))
 	return parsed, nil
 }
 
 // Listing returns the owners' profiles that list or name a Nostr key, as they are
-// now. Anyone can list any key, so this proves nothing by itself.
+// now. Anyone can list any key, so this proves nothing by itself. For the same reason no
+// write depends on the result, and a proof must read the one that it needs with Profile.
 func (p *Pods) Listing(ctx context.Context, key [32]byte) ([]*webid.Profile, error) {
+	ctx = readset.Waive(ctx)
 	version, err := p.store.ProfilesVersion(ctx)
 	if err != nil {
 		return nil, err

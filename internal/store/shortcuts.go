@@ -3,6 +3,10 @@ package store
 import (
 	"context"
 	"database/sql"
+	"reflect"
+	"slices"
+
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 )
 
 // Change is a Write of one statement. It reports whether a row was touched.
@@ -26,7 +30,22 @@ func (db *DB) Exec(ctx context.Context, statement string, args ...any) error {
 }
 
 // All returns a query's rows. fields returns pointers into a T, one for each column.
-func All[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (list []T, err error) {
+//
+// If it is called for a readset.Proof, the write's transaction repeats the query and
+// must get the same rows.
+func All[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	list, err := scanAll(ctx, db, fields, query, args...)
+	if reads := readset.Of(ctx); reads != nil && err == nil {
+		seen := slices.Clone(list)
+		reads.Add(func(ctx context.Context) (bool, error) {
+			now, err := scanAll(ctx, db, fields, query, args...)
+			return reflect.DeepEqual(now, seen), err
+		})
+	}
+	return list, err
+}
+
+func scanAll[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (list []T, err error) {
 	var rows *sql.Rows
 	if rows, err = db.Query(ctx, query, args...); err != nil {
 		return nil, err

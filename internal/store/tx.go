@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"database/sql"
+
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 )
 
 type txKey struct{}
@@ -67,12 +69,23 @@ type WriteFunc func(ctx context.Context, tx *Tx) error
 // been queued is carried out even if ctx ends.
 //
 // Given the context of an enclosing write, it becomes part of that write, which must then
-// return any error that this one returns.
+// return any error that this one returns. Otherwise it first makes sure of any proof that
+// ctx requires (see package readset).
 func (db *DB) Write(ctx context.Context, write WriteFunc) error {
 	if tx, ok := ctx.Value(txKey{}).(*Tx); ok {
 		return write(ctx, tx)
 	}
-	return db.writer.submit(ctx, write)
+	return readset.Commit(ctx, func(ctx context.Context, reads *readset.Set) error {
+		if reads == nil {
+			return db.writer.submit(ctx, write)
+		}
+		return db.writer.submit(ctx, func(ctx context.Context, tx *Tx) error {
+			if err := reads.Verify(ctx); err != nil {
+				return err
+			}
+			return write(ctx, tx)
+		})
+	})
 }
 
 // InWrite reports whether ctx belongs to a running write.

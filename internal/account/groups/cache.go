@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 )
 
 // cachedList is the list at a path, with what is needed to tell whether it has changed since.
@@ -44,6 +45,12 @@ func (s *Service) current(ctx context.Context, path string) (_ *list, err error)
 		}
 		k.version, k.epoch = version, epoch
 		s.lists.Add(path, k, k.size())
+	}
+	if reads := readset.Of(ctx); reads != nil {
+		reads.Add(func(ctx context.Context) (bool, error) {
+			version, err := s.o.Events.ListVersion(ctx, k.address)
+			return version == k.version, err
+		})
 	}
 	if k.list.expires <= s.o.Now().Unix() {
 		return noList, nil

@@ -19,6 +19,9 @@ type Store interface {
 	// request calls them.
 	Version(ctx context.Context) (Version, error)
 	ProfilesVersion(ctx context.Context) (Version, error)
+	// PendingProfilesVersion is ProfilesVersion inside a write. It also counts the writes
+	// that come earlier in the same transaction.
+	PendingProfilesVersion(ctx context.Context) (Version, error)
 
 	// Snapshot gives read a context in which a Reader sees one state.
 	Snapshot(ctx context.Context, read func(context.Context) error) error

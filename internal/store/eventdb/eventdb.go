@@ -14,6 +14,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/nostr/events"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
@@ -56,7 +57,14 @@ func ForRelay(db *store.DB, isOwnURL func(url string) bool) *Store {
 
 // Latest returns a key's event of a replaceable kind, or nil if there is none.
 func (s *Store) Latest(ctx context.Context, key didresolver.Key, kind int) (*nostr.Event, error) {
-	current, err := s.atAddress(ctx, events.Address(&nostr.Event{PubKey: key.Hex(), Kind: kind}))
+	address := events.Address(&nostr.Event{PubKey: key.Hex(), Kind: kind})
+	if readset.Of(ctx) != nil {
+		// This notes the version for the proof, so that its transaction need not parse the event.
+		if _, err := store.All(ctx, s.db, store.OneColumn[int64], `SELECT seq FROM events WHERE address_key = ? ORDER BY seq`, int64(addressKey(address))); err != nil {
+			return nil, err
+		}
+	}
+	current, err := s.atAddress(ctx, address)
 	if err != nil || current == nil || s.expired(current.event) {
 		return nil, err
 	}

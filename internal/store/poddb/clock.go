@@ -35,6 +35,18 @@ func (d *DB) ProfilesVersion(context.Context) (resource.Version, error) {
 	return d.clocks.read(profileWrite)
 }
 
+// clockKey is the context key of the versions that a write has just read.
+type clockKey struct{}
+
+// PendingProfilesVersion implements resource.Store.
+func (d *DB) PendingProfilesVersion(ctx context.Context) (_ resource.Version, err error) {
+	clock, known := ctx.Value(clockKey{}).(versions)
+	if !known {
+		clock, err = readVersions(ctx, d.db)
+	}
+	return clock[profileWrite], err
+}
+
 func readVersions(ctx context.Context, db *store.DB) (v versions, err error) {
 	err = db.QueryRow(ctx, `SELECT version, profiles FROM pod_clock WHERE id = 1`).Scan((*int64)(&v[anyWrite]), (*int64)(&v[profileWrite]))
 	return v, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/store"
 )
@@ -30,26 +31,38 @@ func (d *DB) Create(ctx context.Context, pod string, edit func(context.Context, 
 
 // Edit implements resource.Store.
 func (d *DB) Edit(ctx context.Context, pod string, edit func(context.Context, resource.Editor) error) error {
-	return d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		e := &editor{d: d, tx: tx}
-		var latest int64
-		err := tx.QueryRow(`SELECT p.id, p.version, layout, used, inbox_used, quota, c.version FROM pods p, pod_clock c WHERE name = ?`, pod).
-			Scan((*int64)(&e.before.ID), (*int64)(&e.before.Version), (*int64)(&e.before.Layout), &e.before.Total, &e.before.Inbox, &e.before.Quota, &latest)
-		if errors.Is(err, sql.ErrNoRows) {
-			return resource.ErrNoPod
-		}
-		if err != nil {
-			return err
-		}
-		// A version is at least the current time, so that none is reused after a backup is
-		// restored.
-		e.after = e.before
-		e.after.Version = resource.Version(max(latest+1, time.Now().UnixMicro()))
-		if err := edit(ctx, e); err != nil {
-			return err
-		}
-		return e.finish()
+	// The reads are verified here and not by Write, since most need only the clock that the
+	// first query returns anyway.
+	return readset.Commit(ctx, func(ctx context.Context, reads *readset.Set) error {
+		return d.db.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+			e, clock, err := d.beginEdit(tx, pod)
+			if err == nil && reads != nil {
+				err = reads.Verify(context.WithValue(ctx, clockKey{}, clock))
+			}
+			if err == nil {
+				err = edit(ctx, e)
+			}
+			if err != nil {
+				return err
+			}
+			return e.finish()
+		})
 	})
+}
+
+func (d *DB) beginEdit(tx *store.Tx, pod string) (_ *editor, clock versions, err error) {
+	e := &editor{d: d, tx: tx}
+	err = tx.QueryRow(`SELECT p.id, p.version, layout, used, inbox_used, quota, c.version, c.profiles FROM pods p, pod_clock c WHERE name = ?`, pod).
+		Scan((*int64)(&e.before.ID), (*int64)(&e.before.Version), (*int64)(&e.before.Layout), &e.before.Total, &e.before.Inbox, &e.before.Quota,
+			(*int64)(&clock[anyWrite]), (*int64)(&clock[profileWrite]))
+	if errors.Is(err, sql.ErrNoRows) {
+		err = resource.ErrNoPod
+	}
+	// A version is at least the current time, so that none is reused after a backup is
+	// restored.
+	e.after = e.before
+	e.after.Version = max(clock[anyWrite]+1, resource.Version(time.Now().UnixMicro()))
+	return e, clock, err
 }
 
 // editor implements resource.Editor for one write to one pod.

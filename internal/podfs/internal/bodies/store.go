@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/base/jobs"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
@@ -62,9 +63,9 @@ func (s *Store) Bytes(ctx context.Context, body *resource.Body) ([]byte, error) 
 }
 
 // Sweep removes the blobs that have gone out of use. What it fails to remove, or
-// has no time for, is left to Jobs.
+// has no time for, is left to Jobs. It runs even if the caller has lost its access.
 func (s *Store) Sweep(ctx context.Context) {
-	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
+	ctx, stop := context.WithCancel(readset.Waive(context.WithoutCancel(ctx)))
 	defer stop()
 	defer time.AfterFunc(maxSweepTime, stop).Stop()
 	s.report(s.sweep(ctx))

@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 )
 
@@ -75,7 +76,7 @@ func (u *Upload) Persist(ctx context.Context) (body resource.Body, err error) {
 	}
 	// Claim the hash first, or a sweep could remove an equal blob that this upload is about to use.
 	hash := u.staged.Hash()
-	if u.body.Claim, err = u.store.Ledger.Claim(ctx, hash, time.Now().Add(abandonedAfter)); err != nil {
+	if u.body.Claim, err = u.store.Ledger.Claim(readset.Waive(ctx), hash, time.Now().Add(abandonedAfter)); err != nil {
 		return body, err
 	}
 	// A blob store may finish an abandoned request after the blob was removed, which
@@ -99,7 +100,7 @@ func (u *Upload) Close(ctx context.Context) {
 	}
 	u.store.report(u.staged.Close())
 	if u.body.Claim != 0 && !u.used {
-		u.store.report(u.store.Ledger.Release(context.WithoutCancel(ctx), u.body.Claim))
+		u.store.report(u.store.Ledger.Release(readset.Waive(context.WithoutCancel(ctx)), u.body.Claim))
 		u.store.Sweep(ctx)
 	}
 }

@@ -43,7 +43,7 @@ func (t *Tree) edit(ctx context.Context, v *View, scope ConflictScope, change fu
 	var e *edit
 	err := t.Store.Edit(ctx, string(v.Pod), func(ctx context.Context, editor resource.Editor) error {
 		e = &edit{Editor: editor, ctx: ctx, store: t.Store, view: v, now: time.Now(), usage: editor.Pod().Usage}
-		if err := e.checkLineage(); err != nil {
+		if err := t.checkLineage(ctx, editor.Pod(), v); err != nil {
 			return err
 		}
 		current, err := e.current(scope)
@@ -75,36 +75,6 @@ func (t *Tree) edit(ctx context.Context, v *View, scope ConflictScope, change fu
 
 func (e *edit) stat(path resource.Path) (*resource.Resource, error) {
 	return e.store.Stat(e.ctx, e.Pod().ID, path)
-}
-
-// checkLineage makes sure that the rules that allowed the write are still in
-// force, and that the containers that existed still do.
-func (e *edit) checkLineage() error {
-	toCheck := e.view.Lineage
-	if e.Pod().Layout == e.view.State.Layout {
-		if !e.view.guessed {
-			return nil
-		}
-		toCheck = toCheck[len(toCheck)-1:]
-	}
-	for _, level := range toCheck {
-		acl, err := e.stat(level.Path.ACL())
-		if err != nil {
-			return err
-		}
-		if versionOf(acl) != level.aclVersion {
-			return ErrStale
-		}
-		if !level.Exists {
-			continue
-		}
-		if container, err := e.stat(level.Path); err != nil {
-			return err
-		} else if container == nil {
-			return ErrStale
-		}
-	}
-	return nil
 }
 
 func (e *edit) current(scope ConflictScope) (*resource.Resource, error) {

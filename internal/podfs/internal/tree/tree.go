@@ -6,9 +6,8 @@ package tree
 import (
 	"context"
 	"errors"
-	"time"
 
-	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/bodies"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/wac"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
@@ -64,15 +63,13 @@ func New(o Options) *Tree {
 var ErrStale = errors.New("the resource has changed meanwhile")
 
 // ErrContended means that Retry has given up.
-var ErrContended = fault.New(fault.Unavailable, "write-contention", "Other writes keep overtaking this request. Try again.").WithRetryAfter(time.Second)
-
-const maxAttempts = 64
+var ErrContended = readset.ErrContended
 
 // Retry runs attempt again for as long as it is overtaken by another write.
 // Each attempt must take a new View.
 func Retry(ctx context.Context, attempt func() error) error {
 	var err error
-	for range maxAttempts {
+	for range readset.MaxAttempts {
 		if err = attempt(); !errors.Is(err, ErrStale) && !errors.Is(err, resource.ErrNoBlob) {
 			return err
 		}
