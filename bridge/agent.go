@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
@@ -23,15 +24,26 @@ type Agent struct {
 	// that key's WebIDs has gone.
 	signer   *signer
 	searched searchScope
+	// narrowed is set by Only.
+	narrowed bool
+	// lost are the WebIDs that Recheck has taken from a signer. Widen does not bring them back.
+	lost []string
 	// token is set if the credential is a Bearer token that this server issued.
 	token string
-	// auth lets Stands check whether the grant or the token has ended. It is the only
-	// field that AppendMemo leaves out.
+	basis basis
+	// pinnedAt, unless zero, is the version of the History at which the agent's key was known to be listed.
+	pinnedAt int64
+	// auth lets Recheck prove the credential again. It is nil if the caller has proven the agent.
 	auth *Authenticator
 }
 
 // NewAgent returns an agent whose identifiers the caller has proven.
 func NewAgent(ids ...string) Agent { return Agent{ids: slices.Clone(ids)} }
+
+// agentFor returns the agent for a credential that a has verified.
+func (a *Authenticator) agentFor(id string, b basis) Agent {
+	return Agent{ids: []string{id}, basis: b, auth: a}
+}
 
 // Via returns a with the application and the identity provider it came through.
 func (a Agent) Via(client, issuer string) Agent {
@@ -62,25 +74,20 @@ func (a Agent) Key() (didresolver.Key, bool) {
 	return a.signer.key, true
 }
 
-// Stands reports whether the agent's credential is still valid: its key is still
-// linked to its WebIDs, or its sign-in or token has not ended. It is for work that
-// outlives a request, such as a subscription. It contacts no other host.
-func (a Agent) Stands(ctx context.Context) (bool, error) {
-	switch {
-	case a.signer != nil:
-		return a.signer.stillProven(ctx)
-	case a.token != "":
-		owner, err := a.auth.options.Tokens.Owner(ctx, a.token)
-		return string(owner) == a.ids[0], err
-	case a.grant != "":
-		now, err := a.auth.options.Issuer.LimitOf(ctx, a.grant)
-		return now != nil && *now == a.limit, err
+// Only returns a Nostr key's agent with just the given WebIDs out of those that it has,
+// and without any that Widen could add. Any other agent is returned as it is.
+func (a Agent) Only(webIDs ...string) Agent {
+	if a.signer != nil {
+		a.ids = slices.DeleteFunc(slices.Clone(a.ids), func(id string) bool { return !isDID(id) && !slices.Contains(webIDs, id) })
+		a.narrowed = true
 	}
-	return true, nil
+	return a
 }
 
+func isDID(id string) bool { return strings.HasPrefix(id, "did:") }
+
 // Partial reports whether Widen may find more identifiers.
-func (a Agent) Partial() bool { return a.signer != nil && a.searched < otherHosts }
+func (a Agent) Partial() bool { return a.signer != nil && a.searched < otherHosts && !a.narrowed }
 
 // Widen looks for more WebIDs, first in this server's events and then on other
 // hosts, and stops at the first source that has any. Other hosts may take seconds,
@@ -93,7 +100,7 @@ func (a Agent) Partial() bool { return a.signer != nil && a.searched < otherHost
 func (a Agent) Widen(ctx context.Context) (_ Agent, lookupErr error) {
 	for known := len(a.ids); a.Partial() && len(a.ids) == known; {
 		a.searched++
-		more, _, err := a.signer.search(ctx, a.searched, a.ids)
+		more, _, err := a.signer.search(ctx, a.searched, slices.Concat(a.ids, a.lost))
 		a.ids, lookupErr = slices.Concat(a.ids, more), cmp.Or(lookupErr, err)
 	}
 	return a, lookupErr

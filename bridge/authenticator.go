@@ -46,13 +46,14 @@ type Issuer interface {
 	LimitOf(ctx context.Context, grant string) (*Limit, error)
 }
 
-// Options configure an Authenticator. Index, Tokens and Issuer may be nil.
+// Options configure an Authenticator. Index, History, Tokens and Issuer may be nil.
 type Options struct {
 	// URL is the server's public origin, without a final slash.
 	URL      string
 	Resolver *didresolver.Resolver
 	Profiles *webid.Loader
 	Index    Index
+	History  History
 	Spent    Ledger
 	Tokens   Tokens
 	Issuer   Issuer

@@ -17,15 +17,23 @@ func (a *Authenticator) verifyBearer(ctx context.Context, token, target string) 
 	if a.options.Tokens == nil {
 		return Agent{}, fault.New(fault.Unauthenticated, "scheme-disabled", "this server issues no Bearer tokens")
 	}
+	owner, err := a.ownerOf(ctx, token)
+	if err != nil {
+		return Agent{}, err
+	}
+	return Agent{ids: []string{string(owner)}, issuer: a.options.URL, token: token, auth: a}, nil
+}
+
+func (a *Authenticator) ownerOf(ctx context.Context, token string) (webid.ID, error) {
 	owner, err := a.options.Tokens.Owner(ctx, token)
 	if err != nil {
-		return Agent{}, serverError{err}
+		return "", serverError{err}
 	}
 	if owner == "" {
 		unknown := fault.New(fault.Unauthenticated, "token-unknown", "the Bearer token is unknown or has expired").WithSetting("--token-lifetime")
-		return Agent{}, fmt.Errorf("%w; sign in again", unknown)
+		return "", fmt.Errorf("%w; sign in again", unknown)
 	}
-	return Agent{ids: []string{string(owner)}, issuer: a.options.URL, token: token, auth: a}, nil
+	return owner, nil
 }
 
 // verifyExchanged checks an LWS access token, which this server issued in a token
@@ -47,12 +55,14 @@ func (a *Authenticator) verifyExchanged(ctx context.Context, compact, target str
 	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return Agent{}, err
 	}
-	// If the subject's profile is on this server, check its key again, so that removing
-	// the key also ends the tokens that were issued for it.
-	if claims.Key != "" && a.options.Profiles.IsLocal(webid.ID(claims.Subject)) {
-		if _, err := a.subjectKey(ctx, claims.Subject, claims.Key, ""); err != nil {
-			return Agent{}, err
-		}
+	agent := a.agentFor(claims.Subject, basis{trust: byProvider, signingKey: token.Header.KeyID}).Via(claims.ClientID, claims.SubjectIssuer)
+	if claims.Key != "" {
+		agent.basis.trust, agent.basis.keyID, agent.basis.key = byKey, claims.Key, webid.Fingerprint(claims.KeyFingerprint)
+		agent.pinnedAt = max(claims.KeyVersion, firstVersion)
 	}
-	return a.attachGrant(ctx, token, NewAgent(claims.Subject).Via(claims.ClientID, claims.SubjectIssuer))
+	// A key or a provider that leaves a profile on this server takes its tokens with it at once.
+	if err := agent.checkTrust(ctx, thisServer); err != nil {
+		return Agent{}, err
+	}
+	return a.attachGrant(ctx, token, agent)
 }

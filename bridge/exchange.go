@@ -7,6 +7,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 // TokenType says what kind of credential is offered in a token exchange (RFC 8693).
@@ -27,6 +28,10 @@ type Subject struct {
 	// the sign-in at this server that it came from. At most one is set. They let this
 	// server notice later that the key was removed or the sign-in ended.
 	Key, Grant string
+	// With Key, Fingerprint identifies the key itself, since another may later get its id.
+	// Version is that of the History just after the key was checked.
+	Fingerprint webid.Fingerprint
+	Version     int64
 }
 
 // VerifySubject checks a credential that r, whose public URL is url, offers in
@@ -37,7 +42,7 @@ func (a *Authenticator) VerifySubject(r *http.Request, url, compact string, kind
 	case err != nil:
 	case kind == SelfSignedJWT && slices.Contains(a.options.Schemes, LWSCID):
 		subject = Subject{ID: token.Claims.Subject, Client: token.Claims.ClientID, Key: token.Header.KeyID}
-		err = a.checkSelfSigned(r.Context(), token, url)
+		subject.Fingerprint, err = a.checkSelfSigned(r.Context(), token, url)
 	case kind == IDToken && slices.Contains(a.options.Schemes, SolidOIDC):
 		subject = Subject{ID: token.Claims.Subject, Client: token.Claims.AuthorizedParty}
 		if token.Claims.Issuer == a.options.URL {
@@ -50,8 +55,10 @@ func (a *Authenticator) VerifySubject(r *http.Request, url, compact string, kind
 	if err != nil {
 		return Subject{}, a.classify(Bearer, url, err)
 	}
-	subject.Issuer = token.Claims.Issuer
-	return subject, nil
+	if subject.Issuer = token.Claims.Issuer; subject.Key != "" {
+		subject.Version, err = a.profilesVersion(r.Context())
+	}
+	return subject, err
 }
 
 // checkIDToken follows LWS10-OpenID. The token must be addressed to this server or
@@ -76,14 +83,21 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 	if err != nil {
 		return err
 	}
-	if !profile.NamesProvider(claims.Issuer) {
-		return fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s has no lws:OpenIdProvider service at %s", claims.Subject, claims.Issuer)
+	if err := checkProvider(profile, claims.Issuer); err != nil {
+		return err
 	}
 	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return err
 	}
-	if _, err := a.attachGrant(r.Context(), token, Agent{}); err != nil {
+	if _, err := a.attachGrant(r.Context(), token, Agent{auth: a}); err != nil {
 		return err
 	}
 	return markUsed()
+}
+
+func checkProvider(profile *webid.Profile, issuer string) error {
+	if !profile.NamesProvider(issuer) {
+		return fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s has no lws:OpenIdProvider service at %s", profile.ID(), issuer)
+	}
+	return nil
 }

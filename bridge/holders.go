@@ -59,7 +59,7 @@ func (a *Authenticator) Holders(ctx, wait context.Context, id webid.ID, wanted f
 		} else if err != nil {
 			return nil, err
 		}
-		if slices.ContainsFunc(claims.WebIDs, func(claim string) bool { named, _ := webid.ParseID(claim); return named == id }) {
+		if namesWebID(claims, id) {
 			holders = append(holders, key)
 		}
 	}

@@ -49,6 +49,10 @@ func (c *candidate) proof(key didresolver.Key, now time.Time) Proof {
 	return ""
 }
 
+func namesWebID(claims didresolver.Claims, id webid.ID) bool {
+	return slices.ContainsFunc(claims.WebIDs, func(claim string) bool { named, _ := webid.ParseID(claim); return named == id })
+}
+
 // candidates lists the WebIDs that may belong to key: those that it claims, the hint,
 // and the local ones whose profiles list it. The last kind come with their profiles
 // loaded.
@@ -143,8 +147,6 @@ type signer struct {
 	auth *Authenticator
 	key  didresolver.Key
 	hint webid.ID
-	// proven are the WebIDs that were proven when the key was authenticated.
-	proven []string
 }
 
 // search returns the WebIDs in scope that are proven and not yet in known. failed
@@ -181,12 +183,6 @@ func (s *signer) search(ctx context.Context, scope searchScope, known []string) 
 	return proven, len(proven) < len(list), cmp.Or(err, lookupErr)
 }
 
-// stillProven reports whether every WebID in s.proven can still be proven.
-func (s *signer) stillProven(ctx context.Context) (bool, error) {
-	now, _, err := s.search(ctx, localEvents, nil)
-	return !slices.ContainsFunc(s.proven, func(id string) bool { return !slices.Contains(now, id) }), err
-}
-
 // agentOf returns the agent for key, with the WebIDs that this server can prove from
 // its own data. Agent.Widen asks other hosts later, if need be.
 func (a *Authenticator) agentOf(ctx context.Context, key didresolver.Key, hint webid.ID) (Agent, error) {
@@ -202,8 +198,7 @@ func (a *Authenticator) agentOf(ctx context.Context, key didresolver.Key, hint w
 	if err != nil {
 		return Agent{}, err
 	}
-	s.proven = proven
-	return Agent{ids: slices.Clip(append(proven, key.DID())), signer: s, searched: searched}, nil
+	return Agent{ids: slices.Clip(append(proven, key.DID())), signer: s, searched: searched, auth: a}, nil
 }
 
 // ClaimedWebIDs returns this server's WebIDs that are proven for key and that

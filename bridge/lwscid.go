@@ -23,33 +23,40 @@ const (
 	maxSelfSignedLifetime = time.Hour
 )
 
+const didKey = "did:key:"
+
 func (a *Authenticator) verifyCID(ctx context.Context, compact, target string) (Agent, error) {
 	token, err := jose.Parse(compact)
-	if err == nil {
-		err = a.checkSelfSigned(ctx, token, target)
+	if err != nil {
+		return Agent{}, err
 	}
+	key, err := a.checkSelfSigned(ctx, token, target)
 	if err != nil {
 		return Agent{}, err
 	}
 	id := token.Claims.Subject
-	return NewAgent(id).Via(id, id), nil
+	return a.agentFor(id, basis{trust: byKey, keyID: token.Header.KeyID, key: key}).Via(id, id), nil
 }
 
-// checkSelfSigned follows LWS10-CID and LWS10-did:key. It checks the claims first, so
-// that a token that could never pass causes no fetch.
-func (a *Authenticator) checkSelfSigned(ctx context.Context, token *jose.Token, target string) error {
+// checkSelfSigned follows LWS10-CID and LWS10-did:key, and returns the key that signed.
+// It checks the claims first, so that a token that could never pass causes no fetch.
+func (a *Authenticator) checkSelfSigned(ctx context.Context, token *jose.Token, target string) (webid.Fingerprint, error) {
 	if err := checkSelfSignedClaims(token, a.options.Now(), a.audiences(target)); err != nil {
-		return err
+		return "", err
 	}
 	key, err := a.subjectKey(ctx, token.Claims.Subject, token.Header.KeyID, token.Header.Algorithm)
 	if err != nil {
-		return err
+		return "", err
 	}
-	return token.Verify(key)
+	return fingerprintOf(key), token.Verify(key)
+}
+
+func fingerprintOf(key crypto.PublicKey) webid.Fingerprint {
+	return webid.Fingerprint(jose.Fingerprint(key))
 }
 
 func (a *Authenticator) subjectKey(ctx context.Context, subject, kid string, alg jose.Algorithm) (crypto.PublicKey, error) {
-	if multibase, ok := strings.CutPrefix(subject, "did:key:"); ok {
+	if multibase, ok := strings.CutPrefix(subject, didKey); ok {
 		key, err := multikey.Decode(multibase)
 		if err == nil && multibase[0] != 'z' {
 			err = errors.New("the key must be in base58, which begins with z")
@@ -66,6 +73,10 @@ func (a *Authenticator) subjectKey(ctx context.Context, subject, kid string, alg
 	if err != nil {
 		return nil, err
 	}
+	return a.keyIn(profile, kid, alg)
+}
+
+func (a *Authenticator) keyIn(profile *webid.Profile, kid string, alg jose.Algorithm) (crypto.PublicKey, error) {
 	key, err := profile.AuthenticationKey(kid, string(alg), a.options.Now())
 	switch {
 	case errors.Is(err, webid.ErrNotListed):

@@ -11,9 +11,10 @@ func TestAMemoKeepsEveryField(t *testing.T) {
 	ids := []string{"https://a.example/#me", "did:nostr:00", "https://b.example/#me"}
 	agent := Agent{
 		ids: ids, client: "client", issuer: "issuer", grant: "grant", token: "token", limit: Limit{"folder", true}, auth: auth,
-		signer: &signer{auth: auth, key: [32]byte{1, 31: 2}, hint: "hint", proven: ids[:1]}, searched: otherHosts,
+		signer: &signer{auth: auth, key: [32]byte{1, 31: 2}, hint: "hint"}, searched: otherHosts, narrowed: true, lost: ids[:1],
+		basis: basis{byKey, "kid", "fingerprint", "certificate", "signing key"}, pinnedAt: 7,
 	}
-	for _, whole := range []reflect.Value{reflect.ValueOf(agent), reflect.ValueOf(agent.limit), reflect.ValueOf(*agent.signer)} {
+	for _, whole := range []reflect.Value{reflect.ValueOf(agent), reflect.ValueOf(agent.limit), reflect.ValueOf(agent.basis), reflect.ValueOf(*agent.signer)} {
 		for field, value := range whole.Fields() {
 			if value.IsZero() {
 				t.Errorf("%s is new: set it here, and add it to the memo", field.Name)

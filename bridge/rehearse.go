@@ -44,13 +44,13 @@ func (a *Authenticator) checkWithoutProof(ctx context.Context, token *jose.Token
 	if err != nil {
 		return err
 	}
-	if !profile.NamesIssuer(claims.Issuer) {
-		return fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
+	if err := checkIssuer(profile, claims.Issuer); err != nil {
+		return err
 	}
 	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return err
 	}
-	_, err = a.attachGrant(ctx, token, Agent{})
+	_, err = a.attachGrant(ctx, token, Agent{auth: a})
 	return err
 }
 

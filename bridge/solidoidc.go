@@ -3,12 +3,14 @@ package bridge
 import (
 	"cmp"
 	"context"
+	"crypto"
 	"errors"
 	"net/http"
 	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/keys/jose"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 const (
@@ -47,17 +49,27 @@ func (a *Authenticator) verifySolidOIDC(r *http.Request, c credential, target st
 	if err != nil {
 		return Agent{}, err
 	}
-	if !profile.NamesIssuer(claims.Issuer) {
-		return Agent{}, fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s does not name %s as its solid:oidcIssuer", claims.WebID, claims.Issuer)
+	if err := checkIssuer(profile, claims.Issuer); err != nil {
+		return Agent{}, err
 	}
 	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return Agent{}, err
 	}
-	agent, err := a.attachGrant(r.Context(), token, NewAgent(claims.WebID).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer))
-	if err != nil {
+	agent := a.agentFor(claims.WebID, basis{trust: byIssuer}).Via(cmp.Or(claims.ClientID, claims.AuthorizedParty), claims.Issuer)
+	if own {
+		agent.basis.signingKey = token.Header.KeyID
+	}
+	if agent, err = a.attachGrant(r.Context(), token, agent); err != nil {
 		return Agent{}, err
 	}
 	return agent, markUsed()
+}
+
+func checkIssuer(profile *webid.Profile, issuer string) error {
+	if !profile.NamesIssuer(issuer) {
+		return fault.New(fault.Unauthenticated, "issuer-not-trusted", "the profile of %s does not name %s as its solid:oidcIssuer", profile.ID(), issuer)
+	}
+	return nil
 }
 
 // isAccessToken tells an access token from an ID token. Some other issuers give their
@@ -89,30 +101,43 @@ func (a *Authenticator) checkDatesAndSignature(ctx context.Context, token *jose.
 	if !a.options.Now().Before(claims.Expires.Time()) {
 		return fault.New(fault.Unauthenticated, "token-expired", "the token expired at %d; get a new one", claims.Expires)
 	}
-	key, err := a.options.Issuer.Key(ctx, token.Header.KeyID)
+	key, err := a.ownKey(ctx, token.Header.KeyID)
 	if err != nil {
-		return serverError{err}
-	}
-	if key == nil {
-		return fault.New(fault.Unauthenticated, "issuer-key-unknown", "the token is signed with a key that this server does not have, or has retired; sign in again")
+		return err
 	}
 	return token.Verify(key)
+}
+
+// ownKey returns one of the keys with which this server signs tokens.
+func (a *Authenticator) ownKey(ctx context.Context, kid string) (crypto.PublicKey, error) {
+	key, err := a.options.Issuer.Key(ctx, kid)
+	if err != nil {
+		return nil, serverError{err}
+	}
+	if key == nil {
+		return nil, fault.New(fault.Unauthenticated, "issuer-key-unknown", "the token is signed with a key that this server does not have, or has retired; sign in again")
+	}
+	return key, nil
 }
 
 // attachGrant ties agent to the sign-in at this server that a verified token came
 // from, and fails if that sign-in has ended. Other tokens leave agent as it is.
 func (a *Authenticator) attachGrant(ctx context.Context, token *jose.Token, agent Agent) (Agent, error) {
-	grant := token.Claims.Grant
-	if grant == "" || token.Claims.Issuer != a.options.URL {
+	if token.Claims.Grant == "" || token.Claims.Issuer != a.options.URL {
 		return agent, nil
 	}
-	limit, err := a.options.Issuer.LimitOf(ctx, grant)
+	return agent.withGrant(ctx, token.Claims.Grant)
+}
+
+// withGrant returns a with the present limit of a sign-in.
+func (a Agent) withGrant(ctx context.Context, grant string) (Agent, error) {
+	limit, err := a.auth.options.Issuer.LimitOf(ctx, grant)
 	if err != nil {
 		return Agent{}, serverError{err}
 	}
 	if limit == nil {
 		return Agent{}, fault.New(fault.Unauthenticated, "sign-in-ended", "the sign-in that this token came from has ended; sign in again")
 	}
-	agent.grant, agent.limit, agent.auth = grant, *limit, a
-	return agent, nil
+	a.grant, a.limit = grant, *limit
+	return a, nil
 }

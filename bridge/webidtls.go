@@ -3,11 +3,13 @@ package bridge
 import (
 	"cmp"
 	"crypto/rsa"
+	"crypto/x509"
 	"errors"
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 const maxCertificateWebIDs = 3
@@ -55,11 +57,17 @@ func (a *Authenticator) verifyCertificate(r *http.Request) (Agent, error) {
 		if refusal = err; err != nil {
 			continue
 		}
-		if profile.HasCertificateKey(key) {
-			return NewAgent(id), nil
+		if refusal = checkCertificateKey(profile, key); refusal == nil {
+			return a.agentFor(id, basis{trust: byCertificate, certificate: string(x509.MarshalPKCS1PublicKey(key))}), nil
 		}
-		refusal = fault.New(fault.Unauthenticated, "key-not-listed", "the profile of %s has no cert:key with the certificate's modulus and exponent", id)
 	}
 	// A profile that could not be fetched may be the one that lists the key.
 	return Agent{}, cmp.Or(limitErr, refusal)
+}
+
+func checkCertificateKey(profile *webid.Profile, key *rsa.PublicKey) error {
+	if !profile.HasCertificateKey(key) {
+		return fault.New(fault.Unauthenticated, "key-not-listed", "the profile of %s has no cert:key with the certificate's modulus and exponent", profile.ID())
+	}
+	return nil
 }

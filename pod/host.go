@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/base/jobs"
 	"github.com/nostrpod/nostrpod/internal/base/keyedmutex"
 	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
@@ -52,7 +53,7 @@ func New(o Options) (*Host, error) {
 		unsent:          unsentBudget{free: unsentPerRDF * core.Limits().RDF, readers: map[*convertedBody]int{}},
 	}
 	h.notify, err = notify.New(notify.Options{
-		Pods: core.Pods, Store: o.Store, Recall: h.recallSubscriber, Public: &subscriber{host: h}, Log: h.log,
+		Pods: core.Pods, Store: o.Store, Recall: h.recallSubscriber, Public: h.subscriber(bridge.Agent{}, ""), Log: h.log,
 		Sockets: limits.Sockets, SocketsPerAddress: limits.SocketsPerAddress,
 		Topics: limits.SocketTopics, Backlog: limits.SocketBacklog, Lifetime: limits.ChannelLifetime,
 	})

@@ -5,13 +5,16 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 // Authenticator tells who makes a request, as a *bridge.Authenticator does.
@@ -122,11 +125,27 @@ func (o Options) core() (*podfs.Core, error) {
 		},
 	}
 	if o.HasPassword != nil {
-		options.HasPassword = func(ctx context.Context, name podfs.Name) (bool, error) { return o.HasPassword(ctx, Name(name)) }
+		options.Owners = lastKeyGuard(o.HasPassword)
 	}
 	pods, err := podfs.New(context.Background(), options)
 	if err != nil {
 		return nil, err
 	}
 	return podfs.NewCore(pods, nil), nil
+}
+
+// lastKeyGuard is the podfs.Owners of a Host that knows nothing of its owners but who has a password.
+type lastKeyGuard func(context.Context, Name) (bool, error)
+
+func (hasPassword lastKeyGuard) ReviewProfile(ctx context.Context, change podfs.ProfileChange) (none podfs.ProfileReview, _ error) {
+	hasKey := func(p *webid.Profile) bool {
+		return slices.ContainsFunc(p.Entries(time.Now()), func(e webid.Entry) bool { return e.Err == nil })
+	}
+	if change.ByServer || !hasKey(change.Before) || hasKey(change.After) {
+		return none, nil
+	}
+	if has, err := hasPassword(ctx, Name(change.Pod)); has || err != nil {
+		return none, err
+	}
+	return none, fault.New(fault.Conflict, "last-sign-in-method", "This would drop the profile's last key, and its owner has no password, so nothing has changed. First add another key.")
 }

@@ -1,11 +1,11 @@
 package pod
 
 import (
-	"errors"
 	"net/http"
 	"strings"
 
 	"github.com/nostrpod/nostrpod/bridge"
+	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/httpx/transfer"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -126,7 +126,7 @@ func (h *Host) authenticate(r *http.Request) (bridge.Agent, error) {
 
 // writeError answers with a problem document, or with a page for a browser.
 func (h *Host) writeError(w http.ResponseWriter, r *http.Request, err error) {
-	if errors.Is(err, podfs.ErrSignInRequired) {
+	if fault.KindOf(err) == fault.Unauthenticated {
 		h.auth.Challenge(w.Header(), h.publicURL(r))
 	}
 	if refusal, ok := problem.From(err); ok && h.wantsPage(r) {

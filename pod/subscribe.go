@@ -43,7 +43,7 @@ func (h *Host) subscribe(w http.ResponseWriter, r *http.Request) error {
 	if err := fs.CheckRead(r.Context(), topic.Path); err != nil {
 		return err
 	}
-	memo, err := h.encodeSubscriber(r.Context(), fs.Agent(), origin)
+	memo, err := encodeSubscriber(r.Context(), fs.Agent(), origin)
 	if err != nil {
 		return err
 	}
@@ -63,7 +63,7 @@ func (x *request) updatesVia(needsTicket bool) []string {
 	}
 	agent, origin := x.fs.Agent(), x.r.Header.Get("Origin")
 	holder := agent.AppendMemo(packed.Record(make([]byte, 0, 512)).Int(int64(profiles)).Text(origin))
-	ticket, err := h.notify.Ticket(ctx, string(holder), x.at, func() (notify.Memo, error) { return h.encodeSubscriber(ctx, agent, origin) })
+	ticket, err := h.notify.Ticket(ctx, string(holder), x.at, func() (notify.Memo, error) { return encodeSubscriber(ctx, agent, origin) })
 	if err != nil {
 		return h.notify.UpdatesVia()
 	}

@@ -2,7 +2,6 @@ package webid
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -19,6 +18,11 @@ var ErrRevoked = errors.New("the key was revoked, and a revoked key is never tru
 // AddKey lists a key under authentication in g, the profile of id, and links its
 // DID. It only adds, and a second call adds nothing.
 func AddKey(g *rdf.Graph, id ID, key Key, now time.Time) error {
+	return Names(nil).AddKey(g, id, key, now)
+}
+
+// AddKey is the function AddKey, except that a new entry gets a name that n has not had.
+func (n Names) AddKey(g *rdf.Graph, id ID, key Key, now time.Time) error {
 	me, profile := rdf.IRI(string(id)), FromGraph(id, g)
 	if slices.ContainsFunc(profile.methods, func(m method) bool { return m.isRevoked(now) && sameKey(m.key, key.public) }) {
 		return ErrRevoked
@@ -30,17 +34,16 @@ func AddKey(g *rdf.Graph, id ID, key Key, now time.Time) error {
 		sameAs.add(g, me, rdf.IRI(key.did))
 	}
 	if profile.DeclaresKey(key, now) != nil {
-		if entry := addEntry(g, id, key); strings.HasPrefix(key.did, didKey) {
+		if entry := n.addEntry(g, id, key); strings.HasPrefix(key.did, didKey) {
 			assertionMethod.add(g, me, entry)
 		}
 	}
 	return nil
 }
 
-// addEntry describes the key under an id that the document does not use yet. Revoked
-// entries stay in the document, so their ids are never reused.
-func addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
-	me, entry := rdf.IRI(string(id)), unusedID(g, id, key.idPrefix)
+// addEntry describes the key under a new id.
+func (n Names) addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
+	me, entry := rdf.IRI(string(id)), n.unusedID(g, id, key.idPrefix)
 	if key.multibase != "" {
 		rdfType.add(g, entry, rdf.IRI(ns.Sec+"Multikey"))
 		publicKeyMultibase.add(g, entry, rdf.Typed(key.multibase, ns.Sec+"multibase"))
@@ -54,18 +57,14 @@ func addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
 	return entry
 }
 
-func unusedID(g *rdf.Graph, id ID, idPrefix string) rdf.Term {
-	for n := 1; ; n++ {
-		if entry := rdf.IRI(fmt.Sprintf("%s#%s-%d", id.Document(), idPrefix, n)); len(g.About(entry)) == 0 {
-			return entry
-		}
-	}
-}
-
 // RevokeKey removes every entry of a key from authentication, and removes the key's
 // DIDs from sameAs and alsoKnownAs. The entries stay in the profile, with the date of
 // the revocation.
-func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
+func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) { Names(nil).RevokeKey(g, id, key, now) }
+
+// RevokeKey is the function RevokeKey, except that a key without an entry gets one under
+// a name that n has not had.
+func (n Names) RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 	me := rdf.IRI(string(id))
 	var entries []rdf.Term
 	for _, node := range slices.Concat(verificationMethod.of(g, me), authentication.of(g, me)) {
@@ -74,7 +73,7 @@ func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 		}
 	}
 	if len(entries) == 0 {
-		entries = append(entries, addEntry(g, id, key))
+		entries = append(entries, n.addEntry(g, id, key))
 	}
 	for _, entry := range entries {
 		authentication.remove(g, me, entry)
@@ -87,9 +86,15 @@ func RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 			revoked.add(g, entry, rdf.Typed(now.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
 		}
 	}
-	for _, link := range []property{sameAs, alsoKnownAs} {
-		link.remove(g, me, slices.DeleteFunc(link.of(g, me), func(did rdf.Term) bool { return !key.isNamedBy(did.Value) })...)
-	}
+	key.removeDIDs(g, me, sameAs)
+	key.removeDIDs(g, me, alsoKnownAs)
+}
+
+// UnlinkKey removes a key's DID from sameAs, so that no two-way link can prove the WebID for it.
+func UnlinkKey(g *rdf.Graph, id ID, key Key) { key.removeDIDs(g, rdf.IRI(string(id)), sameAs) }
+
+func (k Key) removeDIDs(g *rdf.Graph, subject rdf.Term, link property) {
+	link.remove(g, subject, slices.DeleteFunc(link.of(g, subject), func(did rdf.Term) bool { return !k.isNamedBy(did.Value) })...)
 }
 
 func (k Key) isNamedBy(did string) bool {
@@ -109,7 +114,7 @@ func NameIssuer(g *rdf.Graph, id ID, issuer string) {
 		oidcIssuer.add(g, me, rdf.IRI(issuer))
 	}
 	if !profile.NamesProvider(issuer) {
-		entry := unusedID(g, id, "oidc")
+		entry := Names(nil).unusedID(g, id, "oidc")
 		service.add(g, me, entry)
 		rdfType.add(g, entry, openIDProvider)
 		serviceEndpoint.add(g, entry, rdf.IRI(issuer))

@@ -60,13 +60,28 @@ func (k Key) Nostr() (x [32]byte, ok bool) { return jose.NostrKey(k.public) }
 // Same reports whether both are one key, however they are written.
 func (k Key) Same(other Key) bool { return sameKey(k.public, other.public) }
 
+// Fingerprint is a short text that is equal for two keys if they are the Same.
+type Fingerprint string
+
+// Fingerprint is "" for the key of an entry that cannot be read.
+func (k Key) Fingerprint() Fingerprint {
+	if k.public == nil {
+		return ""
+	}
+	return Fingerprint(jose.Fingerprint(k.public))
+}
+
 // Entry is a key as a profile lists it.
 type Entry struct {
 	// ID is the entry's URL, or the DID of a Nostr key that only sameAs names.
 	ID  string
 	Key Key
+	// Authenticates reports whether the entry is under authentication, usable or not.
+	Authenticates bool
 	// Revoked is zero unless a revocation has taken effect.
 	Revoked time.Time
+	// Until is when the entry expires or its key is revoked, or zero for never.
+	Until time.Time
 	// Err says why the key cannot authenticate, if it cannot.
 	Err error
 }
@@ -76,7 +91,7 @@ func (p *Profile) Entries(now time.Time) []Entry {
 	var entries []Entry
 	for i := range p.methods {
 		m := &p.methods[i]
-		entry := Entry{ID: m.id, Key: Key{public: m.key}, Err: p.usable(m, now)}
+		entry := Entry{ID: m.id, Key: Key{public: m.key}, Authenticates: m.authenticates, Until: p.until(m), Err: p.usable(m, now)}
 		if m.isRevoked(now) {
 			entry.Revoked = m.revoked
 		}
@@ -89,4 +104,14 @@ func (p *Profile) Entries(now time.Time) []Entry {
 		}
 	}
 	return entries
+}
+
+func (p *Profile) until(m *method) time.Time {
+	end := m.expires
+	for i := range p.methods {
+		if other := &p.methods[i]; !other.revoked.IsZero() && (end.IsZero() || other.revoked.Before(end)) && other.sameKey(m) {
+			end = other.revoked
+		}
+	}
+	return end
 }

@@ -18,6 +18,8 @@ type method struct {
 	id    string
 	key   crypto.PublicKey
 	nostr *[32]byte
+	// authenticates is set if the entry is listed under authentication.
+	authenticates bool
 	// purpose is what a JWK says its key may be used for.
 	purpose jose.Purpose
 	// A zero time means never.
@@ -66,7 +68,7 @@ func exposesSecret(g *rdf.Graph, node rdf.Term) bool {
 // readMethod checks one entry by CID 1.0, 3.3, except that the controller must be the
 // WebID and not the document's URL.
 func (p *Profile) readMethod(g *rdf.Graph, node rdf.Term, authenticates bool) method {
-	m := method{id: "without an id", expires: earliest(expires.of(g, node)), revoked: earliest(revoked.of(g, node))}
+	m := method{id: "without an id", authenticates: authenticates, expires: earliest(expires.of(g, node)), revoked: earliest(revoked.of(g, node))}
 	named := node.Kind == rdf.KindIRI && len(node.Value) <= maxIRI
 	if named {
 		m.id = strings.Clone(node.Value) // A substring would keep the whole document in memory.

@@ -41,7 +41,7 @@ func FromGraph(id ID, g *rdf.Graph) *Profile { return readProfile(id, id.Documen
 // after redirects.
 func readProfile(id ID, document string, g *rdf.Graph) *Profile {
 	subject := rdf.IRI(string(id))
-	p := &Profile{id: id, document: document, identity: fingerprint(g, subject)}
+	p := &Profile{id: id, document: document, identity: (&fingerprinter{g: g}).identity(subject)}
 	if len(g.About(subject)) == 0 {
 		p.err = fmt.Errorf("the document says nothing of %s; its id must be exactly that", id)
 		return p
@@ -59,32 +59,6 @@ func readProfile(id ID, document string, g *rdf.Graph) *Profile {
 		}
 	}
 	return p
-}
-
-// fingerprint hashes the subject's identityProperties, together with all triples
-// about their values.
-func fingerprint(g *rdf.Graph, subject rdf.Term) [sha256.Size]byte {
-	label := func(t rdf.Term) string {
-		if t.Kind == rdf.KindBlank {
-			return "[]"
-		}
-		return t.String()
-	}
-	var lines []string
-	for _, property := range identityProperties {
-		for _, value := range property.of(g, subject) {
-			var about []string
-			if value != subject {
-				for _, t := range g.About(value) {
-					about = append(about, t.P.Value+" "+label(t.O))
-				}
-			}
-			slices.Sort(about)
-			lines = append(lines, fmt.Sprintf("%s %s %q", property[0].Value, label(value), about))
-		}
-	}
-	slices.Sort(lines)
-	return sha256.Sum256([]byte(strings.Join(lines, "\n")))
 }
 
 // ID is the WebID that was asked about.

@@ -58,6 +58,9 @@ var identityProperties = append([]property{
 	verificationMethod, authentication, controller, service, alsoKnownAs, sameAs, oidcIssuer, certKey,
 }, otherUses...)
 
+// entryProperties say what the key of an entry is, and whether it counts.
+var entryProperties = []property{publicKeyMultibase, publicKeyJwk, secretKeyMultibase, secretKeyJwk, expires, revoked}
+
 func (p property) of(g *rdf.Graph, subject rdf.Term) (values []rdf.Term) {
 	for _, predicate := range p {
 		values = append(values, g.Objects(subject, predicate)...)

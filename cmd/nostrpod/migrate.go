@@ -48,7 +48,7 @@ func (cmd *migrateAddKeysCmd) Run(ctx context.Context, c *console) error {
 		}
 		var failures []error
 		for _, a := range accounts {
-			if err := s.Accounts.AddKey(ctx, a.Name, keys...); err != nil {
+			if err := s.Accounts.AddKeyAsOperator(ctx, a.Name, keys...); err != nil {
 				failures = append(failures, fmt.Errorf("%s: %w", a.Name, err))
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/podfs"
+	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -52,16 +53,12 @@ type Store interface {
 	ByName(ctx context.Context, name podfs.Name) (*Account, error)
 	ByEmail(ctx context.Context, email string) (*Account, error)
 
-	// BindKey links a key to the account, and unlinks it from any other.
-	BindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error
-	UnbindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error
-	ByKey(ctx context.Context, key didresolver.Key) (*Account, error)
-
 	SpendInvite(ctx context.Context, invite Hash) (found bool, err error)
 
 	// CountTry counts a password attempt in a token bucket that holds count attempts and refills over period.
 	CountTry(ctx context.Context, who Hash, now time.Time, count int, period time.Duration) (allowed bool, err error)
 
+	keyStore
 	sessionStore
 	passkeyStore
 }
@@ -74,13 +71,17 @@ type Pods interface {
 	Available(context.Context, podfs.Name) (bool, error)
 	Create(ctx context.Context, name podfs.Name, profile []byte) error
 	Profile(context.Context, webid.ID) (*webid.Profile, error)
+	ProfilesVersion(context.Context) (resource.Version, error)
 	EditProfile(context.Context, podfs.Name, func(*rdf.Graph) error) error
+	IndexGroups(context.Context, podfs.Name) error
 }
 
 // Options configure a Service.
 type Options struct {
 	Store Store
-	Pods  Pods
+	// Pods must have Keyring as their podfs.Owners.
+	Pods    Pods
+	Keyring *Keyring
 	// Claimed returns this server's WebIDs that a key's kind 0 names and that are proven for it.
 	Claimed func(context.Context, didresolver.Key) ([]string, error)
 	// Issuer is the OpenID provider that every profile names.

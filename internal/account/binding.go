@@ -6,6 +6,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -49,6 +50,20 @@ func (s *Service) accountsOfKey(ctx context.Context, key didresolver.Key) (names
 	return names, err
 }
 
+// keySignsIn reports whether name is among the accountsOfKey.
+func (s *Service) keySignsIn(ctx context.Context, name podfs.Name, key didresolver.Key) (bool, error) {
+	if bound, err := s.ByKey(ctx, key); err != nil || bound != nil && bound.Name == name {
+		return err == nil, err
+	}
+	// Reading the profile here also makes a write that needs this answer depend on it.
+	profile, err := s.profile(ctx, name)
+	if err != nil || !slices.Contains(profile.NostrKeys(), [32]byte(key)) {
+		return false, err
+	}
+	claimed, err := s.Claimed(ctx, key)
+	return slices.Contains(claimed, string(profile.ID())), err
+}
+
 // NostrKeys returns the keys that sign in to an account, in the profile's order. Their
 // holders have chosen the account, so the keys may be published as its own.
 func (s *Service) NostrKeys(ctx context.Context, name podfs.Name) (keys []didresolver.Key, err error) {
@@ -77,17 +92,42 @@ func (s *Service) UseKey(ctx context.Context, key didresolver.Key) (Session, err
 }
 
 // Adopt links a verified key to the account that its holder names, and returns its
-// session. The account's profile must already list the key, as it does after the owner or
-// the operator has added it.
+// session. The operator or an import must have listed the key there.
 func (s *Service) Adopt(ctx context.Context, name podfs.Name, key didresolver.Key) (Session, error) {
-	profile, err := s.profile(ctx, name)
-	if err != nil {
+	session := Session{Account: name, Via: ViaKey(key)}
+	if valid, err := s.keySignsIn(ctx, name, key); valid || err != nil {
+		return session, err
+	}
+	adoptable := func(ctx context.Context) error { return s.checkAdoptable(ctx, name, key) }
+	if err := adoptable(ctx); err != nil {
 		return Session{}, err
 	}
-	if profile.Declares(key, s.Now()) != nil {
-		return Session{}, fault.New(fault.Denied, "key-not-in-profile", "The profile of %q does not list this key. Its owner or the server's operator can add it.", name)
+	return session, s.LinkKey(readset.Require(ctx, adoptable), name, key)
+}
+
+func (s *Service) checkAdoptable(ctx context.Context, name podfs.Name, key didresolver.Key) error {
+	if _, err := s.declaredKey(ctx, name, key); err != nil {
+		return err
 	}
-	return Session{Account: name, Via: ViaKey(key)}, s.LinkKey(ctx, name, key)
+	record, err := s.Store.KeyRecord(ctx, name, fingerprintOf(key))
+	if err == nil && (record == nil || !record.Adoptable) {
+		return fault.New(fault.Denied, "key-not-linked", "The profile of %q lists this key, but it was added without proof, so it does not sign in. "+
+			"The owner can link it on the account page, or the server's operator can add it.", name)
+	}
+	return err
+}
+
+// declaredKey refuses a key that the account's profile does not let authenticate.
+func (s *Service) declaredKey(ctx context.Context, name podfs.Name, key didresolver.Key) (standing, error) {
+	profile, err := s.profile(ctx, name)
+	if err != nil {
+		return standing{}, err
+	}
+	listed := standingsOf(profile, s.Now())[fingerprintOf(key)]
+	if !listed.declared {
+		return listed, fault.New(fault.Denied, "key-not-in-profile", "The profile of %q does not list this key. Its owner or the server's operator can add it.", name)
+	}
+	return listed, nil
 }
 
 // binding returns the account that the store links key to. live is false if that account's

@@ -3,12 +3,14 @@ package account
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
@@ -27,9 +29,8 @@ type KeyInfo struct {
 	// Problem says why the key cannot be used, if it cannot.
 	Problem string `json:"problem,omitempty"`
 
-	key       webid.Key
-	via       Via
-	passkeyID []byte
+	key webid.Key
+	via Via
 }
 
 // ParseKey reads a Nostr key, a did:key identifier or a public JWK.
@@ -65,7 +66,7 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 		}
 		for _, passkey := range passkeys {
 			if key, err := passkey.key(); err == nil && key.Same(entry.Key) {
-				info.Passkey, info.via, info.passkeyID = true, viaPasskey(passkey.ID), passkey.ID
+				info.Passkey, info.via = true, viaPasskey(passkey.ID)
 			}
 		}
 		if info.via != "" {
@@ -82,15 +83,49 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 // this server as the profile's issuer. It removes nothing, and adding the same key again
 // changes nothing.
 func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
+	return s.addKeys(ctx, name, keys, maxRevokedForOwner)
+}
+
+// AddKeyAsOperator is AddKey for an owner who is locked out. The holder of such a key can
+// sign in by naming the account.
+func (s *Service) AddKeyAsOperator(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
+	if err := s.addKeys(ctx, name, keys, math.MaxInt); err != nil {
+		return err
+	}
+	for _, key := range keys {
+		if err := s.Store.AllowAdoption(ctx, name, key.Fingerprint()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Service) addKeys(ctx context.Context, name podfs.Name, keys []webid.Key, maxRevoked int) error {
 	if _, err := s.ByName(ctx, name); err != nil {
 		return err
 	}
 	id := s.Pods.WebID(name)
 	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
+		records, err := s.Keyring.recordsOf(ctx, name)
+		if err != nil {
+			return err
+		}
+		names, err := s.Store.KeyNames(ctx, name)
+		if err != nil {
+			return err
+		}
 		before := g.Len()
 		webid.NameIssuer(g, id, s.Issuer)
 		for _, key := range keys {
-			if err := webid.AddKey(g, id, key, s.Now()); err != nil {
+			switch state := records[key.Fingerprint()].State; {
+			case state == KeyRevoked:
+				err = webid.ErrRevoked
+			case state != KeyListed && records.revoked() >= maxRevoked:
+				return errTooManyRevoked(maxRevoked)
+			default:
+				err = names.AddKey(g, id, key, s.Now())
+			}
+			if err != nil {
 				return fault.New(fault.Conflict, "key-not-added", "The key cannot be added: %v.", err)
 			}
 		}
@@ -114,37 +149,39 @@ func (s *Service) LinkKey(ctx context.Context, name podfs.Name, key didresolver.
 	if err != nil {
 		return err
 	}
-	listed, err := webid.NostrKey(key)
+	added, err := webid.NostrKey(key)
 	if err != nil {
 		return err
 	}
-	if err := s.AddKey(ctx, name, listed); err != nil {
+	if err := s.AddKey(ctx, name, added); err != nil {
 		return err
 	}
-	return s.Store.Atomically(ctx, func(ctx context.Context) error { return bind(ctx, name) })
-}
-
-// RevokeKey revokes a key, given as its id or as the key itself, and ends every sign-in
-// that was made with it. Without force it refuses to lock the owner out.
-func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, force bool) error {
-	// The check runs inside the edit, so that two requests cannot each revoke one of the last two keys.
-	var target KeyInfo
-	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) (err error) {
-		if target, err = s.keyToRevoke(ctx, name, strings.TrimSpace(which), force); err == nil {
-			webid.RevokeKey(g, s.Pods.WebID(name), target.key, s.Now())
-		}
+	// A key that is revoked between these two writes must not be bound.
+	var listed standing
+	ctx = readset.Require(ctx, func(ctx context.Context) (err error) {
+		listed, err = s.declaredKey(ctx, name, key)
 		return err
 	})
-	if err != nil {
-		return err
-	}
 	return s.Store.Atomically(ctx, func(ctx context.Context) error {
-		err := s.Store.EndSignIns(ctx, name, target.via)
-		if target.Passkey {
-			err = errors.Join(err, s.Store.DeletePasskey(ctx, target.passkeyID))
+		if err := bind(ctx, name); err != nil {
+			return err
 		}
-		if x, ok := target.key.Nostr(); ok {
-			err = errors.Join(err, s.Store.UnbindKey(ctx, name, x))
+		return s.Keyring.updateBinding(ctx, name, key, listed)
+	})
+}
+
+// RevokeKey revokes a key, given as its id or as the key itself. The same write ends every
+// sign-in that was made with it. Without force it refuses to lock the owner out.
+func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, force bool) error {
+	// The check runs inside the edit, so that two requests cannot each revoke one of the last two keys.
+	return s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
+		target, err := s.keyToRevoke(ctx, name, strings.TrimSpace(which), force)
+		if err != nil {
+			return err
+		}
+		names, err := s.Store.KeyNames(ctx, name)
+		if err == nil {
+			names.RevokeKey(g, s.Pods.WebID(name), target.key, s.Now())
 		}
 		return err
 	})
@@ -173,4 +210,23 @@ func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string
 			"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
 	}
 	return keys[at], nil
+}
+
+// Version implements bridge.History.
+func (s *Service) Version(ctx context.Context) (int64, error) {
+	version, err := s.Pods.ProfilesVersion(ctx)
+	return int64(version), err
+}
+
+// ListedAfter implements bridge.History. It knows only the keys of accounts' own WebIDs.
+func (s *Service) ListedAfter(ctx context.Context, id webid.ID, key webid.Fingerprint, version int64) (bool, error) {
+	name, isOwner := s.Pods.Owner(id)
+	if !isOwner {
+		return false, nil
+	}
+	if now, err := s.Version(ctx); now == version || err != nil {
+		return false, err
+	}
+	record, err := s.Store.KeyRecord(ctx, name, key)
+	return record != nil && int64(record.Since) > version, err
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -93,7 +94,7 @@ func (s *Service) AddPasskey(ctx context.Context, p Passkey) error {
 		return err
 	}
 	if err := s.AddKey(ctx, p.Account, key); err != nil {
-		return errors.Join(err, s.Store.DeletePasskey(ctx, p.ID))
+		return errors.Join(err, s.Store.DeletePasskey(readset.Waive(ctx), p.ID))
 	}
 	return nil
 }

@@ -3,7 +3,6 @@ package account
 import (
 	"context"
 	"encoding/hex"
-	"slices"
 	"strings"
 	"time"
 
@@ -26,6 +25,10 @@ const (
 // Via names the credential with which a sign-in began. The sign-in lasts only
 // while that credential is still the account's.
 type Via string
+
+// viaUnknown marks a consent from storage format 1 whose credential is not recorded. It
+// ends when any credential does.
+const viaUnknown Via = ""
 
 // ViaKey names a Nostr key.
 func ViaKey(key didresolver.Key) Via { return Via("nostr:" + key.Hex()) }
@@ -72,8 +75,7 @@ type sessionStore interface {
 // profile, so removing a key there in any way ends the sign-ins made with it.
 func (s *Service) SignsIn(ctx context.Context, name podfs.Name, via Via) (bool, error) {
 	if key, ok := via.Key(); ok {
-		names, err := s.accountsOfKey(ctx, key)
-		return slices.Contains(names, name), err
+		return s.keySignsIn(ctx, name, key)
 	}
 	if digits, ok := strings.CutPrefix(string(via), "passkey:"); ok {
 		id, _ := hex.DecodeString(digits) // Bad hex matches no passkey.

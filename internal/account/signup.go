@@ -10,6 +10,7 @@ import (
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs"
+	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -154,10 +155,15 @@ func (s *Service) create(ctx context.Context, a Application, account Account, bi
 	if err != nil {
 		return nil, err
 	}
+	parsed, err := webid.Parse(welcome.WebID, rdf.JSONLD.MediaType(), profile)
+	if err != nil {
+		return nil, err
+	}
 	steps := []func(context.Context) error{
 		func(ctx context.Context) error { return s.spendInvite(ctx, a.Invite) },
 		func(ctx context.Context) error { return s.Store.Create(ctx, account) },
 		func(ctx context.Context) error { return s.Pods.Create(ctx, account.Name, profile) },
+		func(ctx context.Context) error { return s.Keyring.Enroll(ctx, account.Name, parsed, SelfListed) },
 	}
 	if account.PasswordHash != "" {
 		steps = append(steps, func(ctx context.Context) (err error) {

@@ -149,7 +149,12 @@ func (fs *FS) heldNow(ctx context.Context, t target, asked Modes) Modes {
 
 // decide is the one access decision. It asks other hosts, for more WebIDs and then
 // for groups, only while what is known here does not grant every mode of want.
-func (fs *FS) decide(ctx context.Context, t target, want Modes) decision {
+func (fs *FS) decide(ctx context.Context, t target, want Modes) (d decision) {
+	defer func() {
+		if d.verdict == allowed {
+			fs.rely(t, want)
+		}
+	}()
 	held := fs.heldNow(ctx, t, want)
 	if !t.ceiling.Cover(want &^ held) {
 		return decision{verdict: denied, byLimit: true}
@@ -173,13 +178,18 @@ func (fs *FS) decide(ctx context.Context, t target, want Modes) decision {
 	return decision{verdict: denied}
 }
 
-// widen looks for more of the agent's WebIDs. It logs a storage failure, because
-// the refusal does not name that cause.
+// widen looks for more of the agent's WebIDs.
 func (fs *FS) widen(ctx context.Context) {
 	var err error
-	fs.agent, err = fs.agent.Widen(ctx)
-	if err != nil && !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
-		fs.pods.log.ErrorContext(ctx, "cannot look for a key's WebIDs", "agent", fs.agent.IDs(), "error", err)
+	if fs.agent, err = fs.agent.Widen(ctx); err != nil {
+		fs.noteLookupFailure(ctx, err)
+	}
+}
+
+// noteLookupFailure logs a storage failure, because the refusal does not name that cause.
+func (fs *FS) noteLookupFailure(ctx context.Context, err error) {
+	if !errors.Is(err, fetch.ErrBusy) && ctx.Err() == nil {
+		fs.pods.log.ErrorContext(ctx, "cannot check who an agent is", "agent", fs.agent.IDs(), "error", err)
 	}
 	fs.lookupErr = cmp.Or(fs.lookupErr, err)
 }

@@ -42,22 +42,22 @@ func (p *Pods) parseStoredACL(at Place, mediaType string, body []byte) (*wac.ACL
 }
 
 // checkACL refuses an ACL that could not be enforced as it is written.
-func (p *Pods) checkACL(at Place, mediaType string, body []byte) error {
+func (p *Pods) checkACL(at Place, mediaType string, body []byte) ([]resource.GroupUse, error) {
 	acl, g, err := p.parseACL(at, mediaType, body)
 	switch {
 	case err != nil:
-		return refuseRDF("The ACL", err)
+		return nil, refuseRDF("The ACL", err)
 	case g.HasNamedGraphs():
-		return fault.New(fault.Unprocessable, "acl-named-graph", "The ACL has a named graph, whose rules would not count. Remove the @id beside @graph.")
+		return nil, fault.New(fault.Unprocessable, "acl-named-graph", "The ACL has a named graph, whose rules would not count. Remove the @id beside @graph.")
 	case g.Len() == 0 && g.HasUnmappedKeys():
-		return fault.New(fault.Unprocessable, "acl-without-context", "None of the ACL's keys stands for an IRI, so it has no rules. Give it a @context.")
+		return nil, fault.New(fault.Unprocessable, "acl-without-context", "None of the ACL's keys stands for an IRI, so it has no rules. Give it a @context.")
 	case len(acl.Groups) > p.limits.ACLGroups:
-		return fault.New(fault.Unprocessable, "too-many-groups", "The ACL names %d groups, and the limit is %d. Name fewer.",
+		return nil, fault.New(fault.Unprocessable, "too-many-groups", "The ACL names %d groups, and the limit is %d. Name fewer.",
 			len(acl.Groups), p.limits.ACLGroups).WithSetting("--max-acl-groups")
 	case at.Path == resource.Root.ACL() && !acl.Own.GrantsControl():
-		return fault.New(fault.Unprocessable, "root-acl-without-control", "A pod's root ACL must grant acl:Control to someone, by a rule with acl:accessTo <./>.")
+		return nil, fault.New(fault.Unprocessable, "root-acl-without-control", "A pod's root ACL must grant acl:Control to someone, by a rule with acl:accessTo <./>.")
 	}
-	return nil
+	return p.groupUses(at, acl), nil
 }
 
 // footprint estimates the bytes that rules or groups read from g can take.

@@ -28,7 +28,7 @@ func (fs *FS) Add(ctx context.Context, container resource.Path, member NewMember
 	}
 	in := incoming{body: body}
 	defer in.close(ctx)
-	err = tree.Retry(ctx, func() error {
+	err = fs.retry(ctx, func() error {
 		if done, err = fs.attemptAdd(ctx, container, member, &in, o); errors.Is(err, tree.ErrNameClash) {
 			member.Name = withRandomSuffix(member.Name)
 			return tree.ErrStale
@@ -67,7 +67,7 @@ func (fs *FS) attemptAdd(ctx context.Context, path resource.Path, member NewMemb
 			return Written{}, tree.ErrStale
 		}
 	}
-	if err := fs.receiveOnce(ctx, v, in, fs.requireToCreate); err != nil {
+	if err := fs.receiveOnce(ctx, v, in); err != nil {
 		return Written{}, err
 	}
 	_, name := v.Path.Split()

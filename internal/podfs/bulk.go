@@ -130,6 +130,10 @@ func (p *Pods) Rewrite(ctx context.Context, name Name, change func(Stored) ([]by
 			}
 			for _, r := range resources {
 				growth, err := p.rewrite(ctx, e, name, r, change)
+				// The URL of a group changes with the pod's, even if the ACL's text does not.
+				if err == nil && r.Path.IsACL() {
+					err = p.reindexACL(ctx, e, Place{Pod: name, Path: r.Path})
+				}
 				if err != nil {
 					return fmt.Errorf("%s: %w", p.urlOf(Place{Pod: name, Path: r.Path}), err)
 				}
@@ -154,9 +158,9 @@ func (p *Pods) rewrite(ctx context.Context, e resource.Editor, name Name, r *res
 	case content == nil:
 		return 0, nil
 	case isAccessDocument(r.Path):
-		owner, err := p.checkAccessDocument(Place{Pod: name, Path: r.Path}, r.MediaType, content)
-		if owner != nil {
-			err = e.SetKeys(owner.NostrKeys())
+		index, err := p.checkAccessDocument(Place{Pod: name, Path: r.Path}, r.MediaType, content)
+		if index.Profile != nil {
+			err = e.SetKeys(index.Profile.NostrKeys())
 		}
 		if err != nil {
 			return 0, err

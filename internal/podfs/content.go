@@ -12,7 +12,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
-	"github.com/nostrpod/nostrpod/webid"
 )
 
 // maxMediaType fits within what each resource is charged besides its body.
@@ -86,10 +85,12 @@ func (p *Pods) checkSyntax(ctx context.Context, c tree.Content, base string) err
 }
 
 // checkAccessDocument refuses an ACL or an owner's profile that the server could
-// not act on. For a profile it returns the owner.
-func (p *Pods) checkAccessDocument(at Place, mediaType string, body []byte) (*webid.Profile, error) {
+// not act on.
+func (p *Pods) checkAccessDocument(at Place, mediaType string, body []byte) (index tree.Index, err error) {
 	if at.Path.IsACL() {
-		return nil, p.checkACL(at, mediaType, body)
+		index.Groups, err = p.checkACL(at, mediaType, body)
+	} else {
+		index.Profile, err = p.checkProfile(at.Pod, mediaType, body)
 	}
-	return p.checkProfile(at.Pod, mediaType, body)
+	return index, err
 }

@@ -27,7 +27,7 @@ func (fs *FS) Delete(ctx context.Context, path resource.Path, o DeleteOptions) e
 	if o.Confirm != nil {
 		o.Confirm = sync.OnceValue(o.Confirm)
 	}
-	return tree.Retry(ctx, func() error {
+	return fs.retry(ctx, func() error {
 		v, err := fs.pods.tree.Inspect(ctx, fs.at(path))
 		if err != nil {
 			return err
@@ -55,7 +55,7 @@ func (fs *FS) attemptDelete(ctx context.Context, v *tree.View, scope tree.Confli
 			return err
 		}
 	}
-	return fs.pods.tree.Delete(ctx, v, scope)
+	return fs.pods.tree.Delete(fs.confirming(ctx), v, scope)
 }
 
 // DeleteAll is Delete for a resource and all that lies in it. It deletes them one

@@ -54,6 +54,8 @@ type Draft struct {
 	// batch has not been stored yet, and holds batchSize bytes of inline bodies.
 	batch     []*resource.Resource
 	batchSize int
+	// groups has what the ACLs in batch name.
+	groups map[resource.Path][]resource.GroupUse
 }
 
 // pathDigest takes the same memory however long its path is.
@@ -67,7 +69,7 @@ func digestOf(path resource.Path) pathDigest {
 // Draft begins a pod, unless its name is taken.
 func (p *Pods) Draft(ctx context.Context, name Name, o DraftOptions) (*Draft, error) {
 	root, _ := p.Locate(p.URL(name))
-	d := &Draft{pods: p, name: name, options: o, root: root, seen: map[pathDigest]struct{}{}}
+	d := &Draft{pods: p, name: name, options: o, root: root, seen: map[pathDigest]struct{}{}, groups: map[resource.Path][]resource.GroupUse{}}
 	return d, d.checkNameFree(ctx)
 }
 
@@ -158,9 +160,11 @@ func (d *Draft) check(ctx context.Context, s *Stored) (err error) {
 	case s.Path.IsContainer():
 		body, err = d.statements(ctx, at, body)
 	default:
-		var owner *webid.Profile
-		owner, err = d.pods.checkAccessDocument(at, s.MediaType, body)
-		d.owner = cmp.Or(owner, d.owner)
+		var index tree.Index
+		index, err = d.pods.checkAccessDocument(at, s.MediaType, body)
+		if d.owner = cmp.Or(index.Profile, d.owner); index.Groups != nil && !d.options.DryRun {
+			d.groups[s.Path] = index.Groups
+		}
 	}
 	s.Body, s.Size = bytes.NewReader(body), int64(len(body))
 	return err
@@ -221,9 +225,15 @@ func (d *Draft) flush(ctx context.Context) error {
 				return err
 			}
 		}
+		for acl, uses := range d.groups {
+			if err := e.SetGroups(acl, uses); err != nil {
+				return err
+			}
+		}
 		return nil
 	})
 	d.batch, d.batchSize = nil, 0
+	clear(d.groups)
 	return err
 }
 

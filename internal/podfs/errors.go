@@ -1,6 +1,8 @@
 package podfs
 
 import (
+	"errors"
+
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
@@ -22,6 +24,9 @@ var (
 	// ErrUnchecked is neither a yes nor a no: a group or a WebID that might grant
 	// access could not be read. A front end must not report it as a denial.
 	ErrUnchecked = fault.New(fault.Unavailable, "access-unchecked", "Access cannot be checked now. Try again shortly.")
+
+	// ErrAccessEnded means that a subscriber has lost the key, link or sign-in that gave it access.
+	ErrAccessEnded = errors.New("the key, link or sign-in that gave this access has ended; subscribe again")
 
 	ErrReservedPath = fault.New(fault.NotAllowed, "reserved-path", "At the top of a pod, the name .well-known is reserved for the server. Choose another name.")
 	ErrPermanent    = fault.New(fault.NotAllowed, "permanent-resource", "A pod's root, the root's ACL and the owner's profile can be changed but not deleted.")

@@ -64,16 +64,23 @@ func (p *Pods) VersionOf(ctx context.Context, at Place) (resource.Version, error
 	return v.Resource.Version, nil
 }
 
-// CheckEvent refuses unless the agent may read the event's topic now. A deleted
-// topic is judged by the rules that it had.
+// CheckEvent refuses unless the agent may read the event's topic now. The agent may have
+// been proven long ago, so its credential is proven again, and the refusal is ErrAccessEnded
+// if that is the cause. A deleted topic is judged by the rules that it had.
 func (fs *FS) CheckEvent(ctx context.Context, event *Event) error {
 	if event.Topic.Pod != fs.pod {
 		return fs.In(event.Topic.Pod).CheckEvent(ctx, event)
 	}
-	if event.FormerPolicy == nil {
-		return fs.CheckRead(ctx, event.Topic.Path)
+	err := fs.retry(ctx, func() error {
+		if event.FormerPolicy == nil {
+			return fs.CheckRead(ctx, event.Topic.Path)
+		}
+		return fs.refusal(fs.decide(ctx, fs.target(event.Topic, event.FormerPolicy()), wac.Read), needsRead)
+	})
+	if IsDenied(err) && fs.reduced {
+		return ErrAccessEnded
 	}
-	return fs.refusal(fs.decide(ctx, fs.target(event.Topic, event.FormerPolicy()), wac.Read), needsRead)
+	return err
 }
 
 // watchers get this process's changes directly, when the store has no feed between nodes.

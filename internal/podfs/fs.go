@@ -27,6 +27,10 @@ type FS struct {
 	// lookupErr is set when some of the agent's WebIDs could not be looked up, so
 	// that a denial is not final.
 	lookupErr error
+	// attempt is set during one. reduced is set once the agent has turned out to have lost
+	// something since it was proven.
+	attempt *attempt
+	reduced bool
 }
 
 // authority is where an FS gets its rights from.
@@ -37,8 +41,7 @@ const (
 	byRules authority = iota
 	// byOwnership has every mode, whatever the ACLs say.
 	byOwnership
-	// byServer has every mode and may also take the last key out of a profile. Its
-	// callers know of ways to sign in that this package cannot see.
+	// byServer has every mode, and is trusted not to lock an owner out by accident.
 	byServer
 )
 

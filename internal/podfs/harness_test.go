@@ -68,7 +68,8 @@ func (f *fixture) anonymous() *podfs.FS { return f.As("alice", bridge.Agent{}) }
 
 // app is an agent under a limit. Only the bridge makes those, so it goes by a memo.
 func (f *fixture) app(id string, limit bridge.Limit) *podfs.FS {
-	memo := packed.Record{}.Int(1).List([]string{id}).Text("", "", "", "", limit.Folder).Bool(limit.ReadOnly).Bool(false)
+	memo := packed.Record{}.Int(2).List([]string{id}).Text("", "", "", "", limit.Folder).Bool(limit.ReadOnly).Bool(false).
+		Int(0).Int(0).Text("", "", "", "")
 	return f.As("alice", testkit.Must(bridge.New(bridge.Options{}).Recall(memo)))
 }
 

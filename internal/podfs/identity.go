@@ -4,11 +4,10 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
+	"iter"
 	"slices"
-	"time"
 
-	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/wac"
 	"github.com/nostrpod/nostrpod/internal/rdf"
@@ -19,24 +18,37 @@ import (
 // The write replaces the resource of v by next, or deletes it if next is nil. The
 // guard reads the current content, so it returns a scope that is wide enough.
 func (fs *FS) guardIdentity(ctx context.Context, v *tree.View, next *tree.Content, scope tree.ConflictScope) (tree.ConflictScope, error) {
-	switch {
-	case fs.authority == byServer:
-		return scope, nil
-	case v.Path == ProfilePath:
-		return tree.ScopeVersion, fs.guardOwnerProfile(ctx, v, next)
-	case v.Resource == nil || !fs.mayBeOthersProfile(ctx, v):
+	isCard := v.Path == ProfilePath
+	if isCard {
+		scope = tree.ScopeVersion
+	} else if !isPublic(v) {
 		return scope, nil
 	}
-	before, after, err := fs.pods.identities(ctx, v, next)
-	if err != nil || len(before)+len(after) == 0 {
+	if fs.knownToControl(ctx, v) {
+		fs.rely(fs.targetOf(v), wac.Control)
+		return scope, nil
+	}
+	// Anyone who may write can make a WebID, except in the owner's own profile. A limited app
+	// never can, because an ACL anywhere may already name that WebID.
+	mayAdd := !isCard && fs.agent.Limit() == (bridge.Limit{})
+	if mayAdd && v.Resource == nil {
+		return scope, nil
+	}
+	r, err := fs.pods.revisionOf(ctx, v, next)
+	if err != nil {
 		return scope, err
 	}
-	for _, then := range before {
-		if !slices.ContainsFunc(after, func(now *webid.Profile) bool { return now.ID() == then.ID() && now.SameIdentity(then) }) {
-			return max(scope, tree.ScopeBody), fs.requireToChangeIdentity(ctx, v)
-		}
+	changes, hasWebIDs := fs.pods.compareIdentities(r, mayAdd)
+	if hasWebIDs {
+		scope = max(scope, tree.ScopeBody)
 	}
-	return max(scope, tree.ScopeBody), nil
+	if isCard && !changes {
+		changes, err = fs.changesOwner(ctx, v, next)
+	}
+	if err != nil || !changes {
+		return scope, err
+	}
+	return scope, fs.refusal(fs.decide(ctx, fs.targetOf(v), wac.Control), "control access, since it changes the profile's keys, controller, sameAs or issuer")
 }
 
 // mayBeOthersProfile reports whether a document at v would count as a profile,
@@ -49,52 +61,53 @@ func (fs *FS) knownToControl(ctx context.Context, v *tree.View) bool {
 	return fs.heldNow(ctx, fs.targetOf(v), wac.Control) != 0
 }
 
-func (fs *FS) requireToChangeIdentity(ctx context.Context, v *tree.View) error {
-	return fs.refusal(fs.decide(ctx, fs.targetOf(v), wac.Control), "control access, since it changes the profile's keys, controller, sameAs or issuer")
-}
-
-// identities returns the WebIDs in the document of v, and those in next.
-func (p *Pods) identities(ctx context.Context, v *tree.View, next *tree.Content) (before, after []*webid.Profile, err error) {
-	url := p.urlOf(v.Place)
-	if next != nil && next.Upload.Size() <= p.limits.AccessDocument {
-		body, err := next.Upload.Bytes()
-		if err != nil {
-			return nil, nil, err
+// compareIdentities reports whether a revision changes who can act as any WebID in the
+// document. With mayAdd, a WebID that nobody could act as before does not count.
+func (p *Pods) compareIdentities(r revision, mayAdd bool) (changes, hasWebIDs bool) {
+	changes = p.differsUnderAnyURL(r.at, func(url string) (bool, iter.Seq[string]) {
+		before, after := r.before.identities(url), r.after.identities(url)
+		var subjects []string
+		differs := false
+		for _, side := range []map[webid.ID]webid.Identity{before, after} {
+			for id := range side {
+				if subjects = append(subjects, string(id)); id.Document() != url {
+					continue
+				}
+				_, existed := before[id]
+				hasWebIDs, differs = true, differs || before[id] != after[id] && (existed || !mayAdd)
+			}
 		}
-		after = webid.Identities(url, next.MediaType, body)
-	}
-	// This may read a later version than v. The transaction then finds v stale.
-	if v, err = p.tree.Read(ctx, v.Place); err != nil || v.Resource == nil || v.Resource.Size > p.limits.AccessDocument {
-		return nil, after, err
-	}
-	body, err := p.bodies.Bytes(ctx, &v.Resource.Body)
-	return webid.Identities(url, v.Resource.MediaType, body), after, err
+		return differs, slices.Values(subjects)
+	})
+	return changes, hasWebIDs
 }
 
-// guardOwnerProfile may read a later version than v. The transaction then finds v stale.
-func (fs *FS) guardOwnerProfile(ctx context.Context, v *tree.View, next *tree.Content) error {
-	current, err := fs.pods.Profile(ctx, next.Profile.ID())
-	if errors.Is(err, webid.ErrNotFound) {
-		return fs.requireToChangeIdentity(ctx, v)
+func (d document) identities(url string) map[webid.ID]webid.Identity {
+	if d.body == nil {
+		return nil
 	}
+	g, err := webid.ParseGraph(webid.ID(url), d.mediaType, d.body)
 	if err != nil {
-		return err
+		return nil // What cannot be read proves nobody.
 	}
-	if current.SameIdentity(next.Profile) {
-		if same, err := fs.sameAsPlainJSON(ctx, v, current, next); same || err != nil {
-			return err
-		}
+	return webid.IdentitiesIn(g)
+}
+
+// changesOwner reports whether next says anything else about who can act as the owner. It
+// may read a later version than v, and the transaction then finds v stale.
+func (fs *FS) changesOwner(ctx context.Context, v *tree.View, next *tree.Content) (bool, error) {
+	current, err := fs.pods.ownerAsStored(ctx, v.Pod)
+	if err != nil || current.Err() != nil || !current.SameIdentity(next.Profile) {
+		return true, err
 	}
-	if err := fs.requireToChangeIdentity(ctx, v); err != nil {
-		return err
-	}
-	return fs.pods.checkLastKey(ctx, fs.pod, current, next.Profile)
+	same, err := fs.sameAsPlainJSON(ctx, v, current, next)
+	return !same, err
 }
 
 // sameAsPlainJSON reports whether next also keeps the identity for a verifier that
 // has only a JSON parser. A context can hide a key from RDF that such a verifier accepts.
 func (fs *FS) sameAsPlainJSON(ctx context.Context, v *tree.View, current *webid.Profile, next *tree.Content) (bool, error) {
-	if format, _ := rdf.FormatOf(next.MediaType); format != rdf.JSONLD || fs.knownToControl(ctx, v) {
+	if format, _ := rdf.FormatOf(next.MediaType); format != rdf.JSONLD {
 		return true, nil
 	}
 	body, err := next.Upload.Bytes()
@@ -137,23 +150,4 @@ func dropContexts(value any) {
 			dropContexts(element)
 		}
 	}
-}
-
-// checkLastKey refuses to drop the last key of an owner who has no password. An app
-// does that when it rewrites a profile from the little that it understands. A key
-// that stays listed but no longer signs in was withdrawn on purpose, and may go.
-func (p *Pods) checkLastKey(ctx context.Context, name Name, current, next *webid.Profile) error {
-	now := time.Now()
-	left := next.Entries(now)
-	dropped := slices.ContainsFunc(current.Entries(now), func(e webid.Entry) bool {
-		return e.Err == nil && !slices.ContainsFunc(left, func(kept webid.Entry) bool { return kept.Key.Same(e.Key) })
-	})
-	if !dropped || p.hasPassword == nil || slices.ContainsFunc(left, func(e webid.Entry) bool { return e.Err == nil }) {
-		return nil
-	}
-	if has, err := p.hasPassword(ctx, name); has || err != nil {
-		return err
-	}
-	return fault.New(fault.Conflict, "last-sign-in-method", "This would drop the profile's last key, and its owner has no password, so nothing has changed. "+
-		"Keep the key, or first add another or set a password. To shut the key out regardless, mark it as revoked or take it out of authentication.")
 }

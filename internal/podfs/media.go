@@ -79,5 +79,11 @@ func (fs *FS) OpenMedia(ctx context.Context, hash resource.Hash, use func(*File)
 
 // DeleteMedia is Delete by hash.
 func (fs *FS) DeleteMedia(ctx context.Context, hash resource.Hash) error {
-	return fs.OpenMedia(ctx, hash, func(f *File) error { return fs.attemptDelete(ctx, f.view, tree.ScopeVersion, DeleteOptions{}) })
+	return fs.retry(ctx, func() error {
+		f, err := fs.openMedia(ctx, hash)
+		if err != nil {
+			return err
+		}
+		return fs.attemptDelete(ctx, f.view, tree.ScopeVersion, DeleteOptions{})
+	})
 }

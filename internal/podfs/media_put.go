@@ -84,7 +84,7 @@ func (fs *FS) PutMedia(ctx context.Context, expected resource.Hash, body Body, a
 	if err := fs.pods.checkSyntax(ctx, content, url); err != nil {
 		return hash, done, err
 	}
-	err = tree.Retry(ctx, func() error {
+	err = fs.retry(ctx, func() error {
 		v, err := fs.writableMedia(ctx, hash)
 		switch {
 		case err != nil:

@@ -50,9 +50,8 @@ type Options struct {
 	Layout Layout
 	Store  resource.Store
 	Blobs  resource.Blobs
-	// HasPassword, if set, tells whether an owner can sign in without a key. One
-	// who cannot is kept from dropping the last key by accident.
-	HasPassword func(context.Context, Name) (bool, error)
+	// Owners, if set, reviews each change to an owner's keys.
+	Owners Owners
 	// Fetcher gets groups and JSON-LD contexts from other hosts, whose answers
 	// are cached for FetchCache.
 	Fetcher    *fetch.Client
@@ -101,11 +100,11 @@ func (l Limits) withDefaults() Limits {
 type Pods struct {
 	*URLs
 
-	store       resource.Store
-	fetcher     *fetch.Client
-	limits      Limits
-	log         *slog.Logger
-	hasPassword func(context.Context, Name) (bool, error)
+	store   resource.Store
+	fetcher *fetch.Client
+	limits  Limits
+	log     *slog.Logger
+	owners  Owners
 
 	tree       *tree.Tree
 	bodies     *bodies.Store
@@ -136,7 +135,7 @@ func New(ctx context.Context, o Options) (*Pods, error) {
 		o.Fetcher = fetch.New(fetch.Options{})
 	}
 	p := &Pods{
-		URLs: urls, store: o.Store, fetcher: o.Fetcher, limits: limits, log: log, hasPassword: o.HasPassword,
+		URLs: urls, store: o.Store, fetcher: o.Fetcher, limits: limits, log: log, owners: o.Owners,
 		bodies: &bodies.Store{Ledger: o.Store, Blobs: o.Blobs, Log: log},
 		rdf:    newRDFReader(limits, o.Fetcher, o.FetchCache),
 

@@ -17,11 +17,11 @@ func (fs *FS) Put(ctx context.Context, path resource.Path, body Body, o WriteOpt
 	in := incoming{body: body}
 	defer in.close(ctx)
 	if v := fs.guessView(ctx, path, body.Size(), o); v != nil {
-		if done, err = fs.attemptPut(ctx, v, &in, o); err == nil {
+		if fs.try(ctx, func() (err error) { done, err = fs.attemptPut(ctx, v, &in, o); return err }) == nil {
 			return done, nil
 		}
 	}
-	err = tree.Retry(ctx, func() error {
+	err = fs.retry(ctx, func() error {
 		v, err := fs.pods.tree.Inspect(ctx, fs.at(path))
 		if err == nil {
 			done, err = fs.attemptPut(ctx, v, &in, o)
@@ -60,7 +60,7 @@ func (fs *FS) attemptPut(ctx context.Context, v *tree.View, in *incoming, o Writ
 	if err != nil {
 		return Written{}, err
 	}
-	if err := fs.receiveOnce(ctx, v, in, fs.requireToPut); err != nil {
+	if err := fs.receiveOnce(ctx, v, in); err != nil {
 		return Written{}, err
 	}
 	return fs.store(ctx, v, in.content, scope, fs.pods.baseOf(v.Place, o.Spelling))

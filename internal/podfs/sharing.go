@@ -104,7 +104,7 @@ func (fs *FS) Share(ctx context.Context, path resource.Path, s Sharing) error {
 	if !s.Anyone && len(s.People)+len(s.Groups) == 0 {
 		class = tree.Exempt
 	}
-	return tree.Retry(ctx, func() error {
+	return fs.retry(ctx, func() error {
 		if _, err := fs.controllable(ctx, path); err != nil {
 			return err
 		}

@@ -72,7 +72,7 @@ func (fs *FS) receivePatch(ctx context.Context, v *tree.View, patch Body, limit 
 // them, from other processes too.
 func (fs *FS) retryUpdate(ctx context.Context, path resource.Path, attempt func(*tree.View) error) error {
 	return fs.pods.updates.Do(ctx, fs.at(path), func() error {
-		return tree.Retry(ctx, func() error {
+		return fs.retry(ctx, func() error {
 			v, err := fs.pods.tree.Read(ctx, fs.at(path))
 			if err != nil {
 				return err

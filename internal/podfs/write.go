@@ -12,7 +12,8 @@ import (
 
 // Every write checks the path, access, existence, media type, condition and body,
 // in that order. If the pod changes meanwhile, as during a slow upload, the write
-// makes the checks again with the body that it has.
+// makes the checks again with the body that it has. So it does if the agent has lost
+// something (see confirm.go).
 
 // Condition lets a write go ahead only if the resource is as the caller expects. It
 // gets the Tag of each format of the current version, or none if nothing is there.
@@ -33,12 +34,14 @@ type Written struct {
 	// URL is that of the resource, in the client's spelling.
 	URL     string
 	Created bool
+	// altered is set if the server has changed the content that it was sent.
+	altered bool
 }
 
-// Tag is that of the document as it was stored. It is empty for a container, whose
-// listing is not what was sent.
+// Tag is that of the document as it was stored. It is empty if that is not what was sent,
+// as a container's listing never is.
 func (w Written) Tag() string {
-	if w.Path.IsContainer() {
+	if w.Path.IsContainer() || w.altered {
 		return ""
 	}
 	return Tag(w.Version, AsStored)
@@ -72,9 +75,8 @@ func (in *incoming) close(ctx context.Context) {
 	}
 }
 
-// receiveOnce reads the body on a write's first attempt. It then checks access
-// again, because the transaction watches the ACLs but not the groups that they name.
-func (fs *FS) receiveOnce(ctx context.Context, v *tree.View, in *incoming, requireAccess func(context.Context, *tree.View) error) error {
+// receiveOnce reads the body on a write's first attempt.
+func (fs *FS) receiveOnce(ctx context.Context, v *tree.View, in *incoming) error {
 	if in.content.Upload != nil || in.err != nil {
 		return in.err
 	}
@@ -84,10 +86,8 @@ func (fs *FS) receiveOnce(ctx context.Context, v *tree.View, in *incoming, requi
 		room, refusal := fs.pods.tree.Room(v, class)
 		limit = limit.orLower(sizeLimit{room, refusal})
 	}
-	if in.content.Upload, in.err = fs.receive(ctx, in.body, limit, class); in.err != nil {
-		return in.err
-	}
-	return requireAccess(ctx, v)
+	in.content.Upload, in.err = fs.receive(ctx, in.body, limit, class)
+	return in.err
 }
 
 // quotaClass says which quotas apply to the agent at v.
@@ -120,8 +120,9 @@ func (fs *FS) store(ctx context.Context, v *tree.View, sent tree.Content, scope 
 	return done, err
 }
 
-// commit is the one way by which an FS puts content in a pod. The caller has
-// checked access under the rules of v. If those have changed, it fails with tree.ErrStale.
+// commit is the one way by which an FS puts content in a pod. It is part of an attempt
+// that has checked access under the rules of v. If those or the agent have changed, it
+// fails with tree.ErrStale.
 func (fs *FS) commit(ctx context.Context, v *tree.View, c tree.Content, scope tree.ConflictScope, class tree.QuotaClass) (_ Written, err error) {
 	if err := fs.pods.sizeLimitAt(v.Path).check(c.Upload.Size()); err != nil {
 		return Written{}, err
@@ -131,15 +132,28 @@ func (fs *FS) commit(ctx context.Context, v *tree.View, c tree.Content, scope tr
 		if err != nil {
 			return Written{}, err
 		}
-		if c.Profile, err = fs.pods.checkAccessDocument(v.Place, c.MediaType, body); err != nil {
+		if c.Index, err = fs.pods.checkAccessDocument(v.Place, c.MediaType, body); err != nil {
 			return Written{}, err
 		}
 	}
+	sent, blind := c.Upload, scope == tree.ScopeExistence
 	if scope, err = fs.guardIdentity(ctx, v, &c, scope); err != nil {
 		return Written{}, err
 	}
-	done, err := fs.pods.tree.Put(ctx, v, c, scope, class)
-	return Written{Info: Info{v.Path, c.MediaType, c.Upload.Size(), done.Time, done.Version}, Created: done.Created}, err
+	if scope, err = fs.guardGroups(ctx, v, &c, scope); err != nil {
+		return Written{}, err
+	}
+	if c.Profile != nil {
+		if c, err = fs.reviewProfile(ctx, v, c, blind); err != nil {
+			return Written{}, err
+		}
+	}
+	altered := c.Upload != sent
+	if altered {
+		defer c.Upload.Close(ctx)
+	}
+	done, err := fs.pods.tree.Put(fs.confirming(ctx), v, c, scope, class)
+	return Written{Info: Info{v.Path, c.MediaType, c.Upload.Size(), done.Time, done.Version}, Created: done.Created, altered: altered}, err
 }
 
 // commitTurtle is commit for a document that the server has composed.

@@ -88,6 +88,7 @@ func OpenOffline(ctx context.Context, db *store.DB, blobs blob.Location, work fu
 	if err != nil {
 		return err
 	}
+	id.upgrade(ctx, slog.Default())
 	return work(Offline{id.accounts, id.pods, id.issuer})
 }
 

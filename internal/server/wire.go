@@ -66,6 +66,7 @@ func wire(ctx context.Context, cfg *config.Serve, db *store.DB, log *slog.Logger
 	if err != nil {
 		return nil, err
 	}
+	identity.upgrade(ctx, log)
 	services := newServices(cfg, identity, log)
 
 	// Front ends.

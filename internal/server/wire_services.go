@@ -50,13 +50,10 @@ func openStores(ctx context.Context, cfg *config.Serve, db *store.DB) (*stores, 
 	return &stores{db: db, accountStore: accountdb.New(db), appStore: idpdb.New(db), eventStore: eventdb.New(db), podStore: podStore, blobs: blobs}, nil
 }
 
-func newPods(ctx context.Context, cfg *config.Serve, s *stores, fetcher *fetch.Client, log *slog.Logger) (*podfs.Pods, error) {
+func newPods(ctx context.Context, cfg *config.Serve, s *stores, owners podfs.Owners, fetcher *fetch.Client, log *slog.Logger) (*podfs.Pods, error) {
 	return podfs.New(ctx, podfs.Options{
 		Origin: cfg.URL, Layout: addressOf(cfg).Layout, Store: s.podStore, Blobs: s.blobs, Fetcher: fetcher, FetchCache: cfg.FetchCache, Log: log,
-		HasPassword: func(ctx context.Context, name podfs.Name) (bool, error) {
-			owner, err := s.accountStore.ByName(ctx, name)
-			return owner != nil && owner.PasswordHash != "", err
-		},
+		Owners: owners,
 		Limits: podfs.Limits{
 			Quota:          int64(cfg.Quota),
 			InboxQuota:     int64(cfg.InboxQuota),
@@ -91,7 +88,8 @@ func newIdentity(ctx context.Context, cfg *config.Serve, s *stores, spent bridge
 		PerCaller:   limiter[netip.Addr](cfg, cfg.FetchesPerMinute, time.Minute),
 		MaxInFlight: cfg.MaxFetches, PerAddress: cfg.FetchesPerAddress,
 	})
-	pods, err := newPods(ctx, cfg, s, fetcher, log)
+	keyring := &account.Keyring{Store: s.accountStore, Events: s.eventStore, Now: time.Now}
+	pods, err := newPods(ctx, cfg, s, keyring, fetcher, log)
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +105,7 @@ func newIdentity(ctx context.Context, cfg *config.Serve, s *stores, spent bridge
 		passwordTries = cfg.LoginsPerMinute
 	}
 	accounts := &account.Service{Options: account.Options{
-		Store: s.accountStore, Pods: pods, Claimed: claimed, Issuer: cfg.URL.String(), Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
+		Store: s.accountStore, Pods: pods, Keyring: keyring, Claimed: claimed, Issuer: cfg.URL.String(), Policy: cfg.Signup, TokenLifetime: cfg.TokenLifetime, Now: time.Now,
 		Signups:       limiter[netip.Addr](cfg, cfg.SignupsPerHour, time.Hour),
 		Logins:        limiter[string](cfg, cfg.LoginsPerMinute, time.Minute),
 		PasswordTries: passwordTries,
@@ -120,11 +118,19 @@ func newIdentity(ctx context.Context, cfg *config.Serve, s *stores, spent bridge
 	issuer := &apps.Issuer{Store: s.appStore, Accounts: accounts}
 	auth = bridge.New(bridge.Options{
 		URL: cfg.URL.String(), Schemes: cfg.Auth, RequirePayload: cfg.RequirePayload,
-		Resolver: resolver, Index: pods, Spent: spent, Tokens: accounts,
+		Resolver: resolver, Index: pods, History: accounts, Spent: spent, Tokens: accounts,
 		Issuer: issuer, Fetcher: fetcher, CacheFor: cfg.FetchCache,
 		Profiles: webid.NewLoader(webid.LoaderOptions{Local: pods, Fetcher: fetcher, CacheFor: cfg.FetchCache}),
 	})
 	return &identity{stores: s, fetcher: fetcher, pods: pods, accounts: accounts, resolver: resolver, issuer: issuer, auth: auth}, nil
+}
+
+// upgrade finishes what a migration of the schema has begun. One account with an unreadable
+// document must not keep the others from being served, so a failure is only logged.
+func (id *identity) upgrade(ctx context.Context, log *slog.Logger) {
+	if err := id.accounts.Upgrade(ctx); err != nil {
+		log.ErrorContext(ctx, "the keys and groups of some accounts from an earlier release could not be brought up to date", "error", err)
+	}
 }
 
 // services are the core that decides access to pods, and the rest of the logic

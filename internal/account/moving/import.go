@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/archive"
 	"github.com/nostrpod/nostrpod/internal/account/rebase"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
@@ -76,7 +77,7 @@ func (s *Service) Import(ctx context.Context, source archive.Source, options Imp
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, im.draft.Close(ctx)) }()
-	account, err := s.Accounts.PrepareImport(ctx, im.Name, options.Email, options.Password)
+	owner, err := s.Accounts.PrepareImport(ctx, im.Name, options.Email, options.Password)
 	if err != nil {
 		return nil, err
 	}
@@ -99,7 +100,10 @@ func (s *Service) Import(ctx context.Context, source archive.Source, options Imp
 	var skipped int
 	err = im.spool.store(ctx, &skipped, func(lastEvents func(context.Context) error) error {
 		return im.draft.Publish(ctx, func(ctx context.Context) error {
-			if err := s.Accounts.Store.Create(ctx, account); err != nil {
+			if err := s.Accounts.Store.Create(ctx, owner); err != nil {
+				return err
+			}
+			if err := s.Accounts.Keyring.Enroll(ctx, im.Name, im.draft.Owner(), account.Imported); err != nil {
 				return err
 			}
 			return lastEvents(ctx)

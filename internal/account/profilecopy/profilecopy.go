@@ -18,6 +18,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/epoch"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/base/jobs"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
@@ -95,7 +96,7 @@ func (s *Service) Start(ctx context.Context, by account.Session) error {
 			return err
 		}
 		if err := s.update(ctx, by.Account); err != nil {
-			return errors.Join(err, s.Store.Stop(ctx, by.Account))
+			return errors.Join(err, s.Store.Stop(readset.Waive(ctx), by.Account))
 		}
 		return nil
 	})

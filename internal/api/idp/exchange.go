@@ -54,7 +54,7 @@ func (p *Provider) exchange(w http.ResponseWriter, r *http.Request, form url.Val
 	token, err := jose.Sign(key, jose.Header{Type: "at+jwt", KeyID: kid}, jose.Claims{
 		Issuer: p.Site.URL.String(), Subject: subject.ID, ClientID: p.clientURI(subject.Client), Audience: jose.Audience{storage}, ID: rand.Text(),
 		IssuedAt: jose.DateOf(now), Expires: jose.DateOf(now.Add(exchangedLifetime)), Key: subject.Key, Grant: subject.Grant,
-		SubjectIssuer: subject.Issuer,
+		KeyFingerprint: string(subject.Fingerprint), KeyVersion: subject.Version, SubjectIssuer: subject.Issuer,
 	})
 	if err != nil {
 		return err

@@ -42,6 +42,10 @@ type Claims struct {
 	// that the token depends on.
 	Grant string `json:"grant_id,omitempty"`
 	Key   string `json:"key_id,omitempty"`
+	// KeyFingerprint and KeyVersion say which key had that id, and at which version of
+	// the server's profiles.
+	KeyFingerprint string `json:"key_fingerprint,omitempty"`
+	KeyVersion     int64  `json:"key_version,omitempty"`
 	// SubjectIssuer issued the credential that a token of ours was exchanged for.
 	SubjectIssuer string `json:"subject_iss,omitempty"`
 }
@@ -56,7 +60,7 @@ func (c *Claims) decode(data []byte) error {
 		"iss": &c.Issuer, "sub": &c.Subject, "aud": &c.Audience, "iat": &c.IssuedAt, "nbf": &c.NotBefore,
 		"exp": &c.Expires, "jti": &c.ID, "client_id": &c.ClientID, "cnf": &c.Confirmation,
 		"webid": &c.WebID, "azp": &c.AuthorizedParty, "htm": &c.Method, "htu": &c.URL, "ath": &c.TokenHash,
-		"grant_id": &c.Grant, "key_id": &c.Key, "subject_iss": &c.SubjectIssuer,
+		"grant_id": &c.Grant, "key_id": &c.Key, "key_fingerprint": &c.KeyFingerprint, "key_version": &c.KeyVersion, "subject_iss": &c.SubjectIssuer,
 	})
 }
 

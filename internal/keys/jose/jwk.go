@@ -7,6 +7,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rsa"
 	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -150,3 +151,15 @@ func coordinates(key *ecdsa.PublicKey) (x, y *big.Int) {
 func newPoint(curve elliptic.Curve, x, y *big.Int) *ecdsa.PublicKey {
 	return &ecdsa.PublicKey{Curve: curve, X: x, Y: y}
 }
+
+// Fingerprint is Thumbprint, except that both parities of a secp256k1 key have the same
+// one, because one secret signs for both.
+func Fingerprint(key crypto.PublicKey) string {
+	if x, ok := NostrKey(key); ok {
+		return NostrFingerprint(x)
+	}
+	return Thumbprint(key)
+}
+
+// NostrFingerprint is the Fingerprint of the secp256k1 key with that x coordinate.
+func NostrFingerprint(x [32]byte) string { return "nostr:" + hex.EncodeToString(x[:]) }

@@ -11,6 +11,7 @@ type Store interface {
 	Reader
 	Ledger
 	BulkStore
+	GroupIndex
 	ChangeFeed
 	Channels
 
@@ -76,6 +77,8 @@ type Editor interface {
 	ChangeLayout()
 	// SetKeys must accompany every change to the owner's profile.
 	SetKeys(keys [][32]byte) error
+	// SetGroups must accompany every Put of an ACL that names groups, or replaces one.
+	SetGroups(acl Path, uses []GroupUse) error
 
 	// AfterCommit runs f once the write is on disk, in the order of commits.
 	// It must not block.

@@ -4,7 +4,6 @@ package accountdb
 import (
 	"context"
 
-	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/store"
@@ -62,34 +61,4 @@ func (d *DB) ByName(ctx context.Context, name podfs.Name) (*account.Account, err
 // ByEmail finds an account by its e-mail address, which must be in lower case.
 func (d *DB) ByEmail(ctx context.Context, email string) (*account.Account, error) {
 	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE email = ?`, email)
-}
-
-// ByKey returns the account that key is bound to.
-func (d *DB) ByKey(ctx context.Context, key didresolver.Key) (*account.Account, error) {
-	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = (SELECT account FROM account_keys WHERE pubkey = ?)`, key[:])
-}
-
-// BindKey links a key to the account, and unlinks it from any other.
-func (d *DB) BindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
-	return d.db.Exec(ctx, `INSERT INTO account_keys VALUES (?, ?, unixepoch()) ON CONFLICT (pubkey) DO UPDATE SET account = excluded.account`, key[:], name)
-}
-
-// UnbindKey unlinks a key. It does nothing if the key is another account's.
-func (d *DB) UnbindKey(ctx context.Context, name podfs.Name, key didresolver.Key) error {
-	return d.db.Exec(ctx, `DELETE FROM account_keys WHERE pubkey = ? AND account = ?`, key[:], name)
-}
-
-// IsMember reports whether key is bound to an account.
-func (d *DB) IsMember(ctx context.Context, key didresolver.Key) (member bool, err error) {
-	err = d.db.QueryRow(ctx, `SELECT EXISTS (SELECT 1 FROM account_keys WHERE pubkey = ?)`, key[:]).Scan(&member)
-	return member, err
-}
-
-// Members returns every key that is bound to an account.
-func (d *DB) Members(ctx context.Context) (keys []didresolver.Key, err error) {
-	stored, err := store.All(ctx, d.db, store.OneColumn[[]byte], `SELECT pubkey FROM account_keys`)
-	for _, key := range stored {
-		keys = append(keys, didresolver.Key(key))
-	}
-	return keys, err
 }

@@ -5,7 +5,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/members"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -27,16 +26,6 @@ func (d *DB) SearchMembers(ctx context.Context, text string, after podfs.Name, l
 		`SELECT name, coalesce(email, ''), created_at FROM accounts
 		WHERE name > ?1 AND (`+d.db.ContainsSQL(`name`, `?2`)+` OR `+d.db.ContainsSQL(`email`, `?2`)+`) ORDER BY name LIMIT ?3`,
 		after, strings.ToLower(strings.TrimSpace(text)), limit)
-}
-
-// KeysOf returns the keys that are bound to an account, oldest first.
-func (d *DB) KeysOf(ctx context.Context, name podfs.Name) ([]didresolver.Key, error) {
-	stored, err := store.All(ctx, d.db, store.OneColumn[[]byte], `SELECT pubkey FROM account_keys WHERE account = ? ORDER BY created_at`, name)
-	keys := make([]didresolver.Key, len(stored))
-	for i, key := range stored {
-		keys[i] = didresolver.Key(key)
-	}
-	return keys, err
 }
 
 // Totals implements members.Store.

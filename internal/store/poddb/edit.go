@@ -129,6 +129,11 @@ func (e *editor) Remove(path resource.Path) error {
 	if _, err := e.setInline(row, nil); err != nil {
 		return err
 	}
+	if path.IsACL() {
+		if err := e.SetGroups(path, nil); err != nil {
+			return err
+		}
+	}
 	container, name := path.Split()
 	return e.exec(`DELETE FROM resources`+atPath, int64(e.before.ID), container.String(), name)
 }

@@ -15,22 +15,13 @@ const (
 	lastRecheck  = 32 * firstRecheck
 )
 
-// ErrRevoked means that the key, link or sign-in that proved a subscriber is gone.
-var ErrRevoked = errors.New("the subscriber's profile has changed its keys; subscribe again")
+// Subscriber returns a pod in the hands of the agent behind a socket.
+type Subscriber func(podfs.Name) *podfs.FS
 
-// Subscriber is the agent behind a socket.
-type Subscriber interface {
-	// FS returns a pod as the agent may use it now, or fails with ErrRevoked. It is
-	// called before each message.
-	FS(ctx context.Context, name podfs.Name) (*podfs.FS, error)
-}
-
-// mayRead checks access once. Its error is podfs.ErrUnchecked if there is no answer now.
+// mayRead checks access once. Its error is podfs.ErrUnchecked if there is no answer now,
+// and podfs.ErrAccessEnded if the socket has no further use.
 func mayRead(ctx context.Context, who Subscriber, event *podfs.Event) (bool, error) {
-	fs, err := who.FS(ctx, event.Topic.Pod)
-	if err == nil {
-		err = fs.CheckEvent(ctx, event)
-	}
+	err := who(event.Topic.Pod).CheckEvent(ctx, event)
 	if podfs.IsDenied(err) || errors.Is(err, podfs.ErrNoPod) {
 		return false, nil
 	}

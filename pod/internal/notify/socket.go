@@ -192,7 +192,7 @@ func (sock *socket) ping() {
 func (sock *socket) close(cause error) {
 	why, known := errors.AsType[closeReason](cause)
 	switch {
-	case errors.Is(cause, ErrRevoked):
+	case errors.Is(cause, podfs.ErrAccessEnded):
 		why = closeReason{websocket.StatusPolicyViolation, cause.Error()}
 	case errors.Is(cause, fault.ErrUnavailable):
 		why = errMissedChanges

@@ -21,8 +21,18 @@ var ErrNameClash = fault.New(fault.Conflict, "name-clash",
 type Content struct {
 	MediaType string
 	Upload    *bodies.Upload
-	// Profile must be set for the owner's profile, so that the index of keys is updated.
+	Index
+	// InTransaction is run before the content is stored, and is given the write's version.
+	// An error stops the write.
+	InTransaction []func(context.Context, resource.Version) error
+}
+
+// Index is what must be recorded with a document for access decisions to find it.
+type Index struct {
+	// Profile must be set for the owner's profile.
 	Profile *webid.Profile
+	// Groups must be set for an ACL.
+	Groups []resource.GroupUse
 }
 
 // Outcome is what a Put did.
@@ -42,10 +52,20 @@ func (t *Tree) Put(ctx context.Context, v *View, c Content, scope ConflictScope,
 	err = t.edit(ctx, v, scope, func(e *edit, current *resource.Resource) error {
 		done = Outcome{e.Version(), e.now, current == nil}
 		r := &resource.Resource{Path: v.Path, MediaType: c.MediaType, Modified: e.now, Version: done.Version, Body: body}
-		if err := e.put(r, current, t.Quotas.Of(e.Pod()), class); err != nil || c.Profile == nil {
-			return err
+		for _, step := range c.InTransaction {
+			if err := step(e.ctx, done.Version); err != nil {
+				return err
+			}
 		}
-		return e.SetKeys(c.Profile.NostrKeys())
+		switch err := e.put(r, current, t.Quotas.Of(e.Pod()), class); {
+		case err != nil:
+			return err
+		case c.Profile != nil:
+			return e.SetKeys(c.Profile.NostrKeys())
+		case v.Path.IsACL():
+			return e.SetGroups(v.Path, c.Groups)
+		}
+		return nil
 	})
 	if err == nil {
 		c.Upload.MarkUsed()

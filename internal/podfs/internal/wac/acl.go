@@ -1,6 +1,7 @@
 package wac
 
 import (
+	"iter"
 	"slices"
 	"strings"
 
@@ -62,6 +63,14 @@ func Parse(g *rdf.Graph, at Location) *ACL {
 		acl.Groups = append(acl.Groups, group)
 	}
 	return acl
+}
+
+// OnlyLetsRead reports whether no rule that names the group grants more than Read.
+func (a *ACL) OnlyLetsRead(group string) bool {
+	return !slices.ContainsFunc(slices.Concat(a.Own.rules, a.Inherited.rules), func(r *rule) bool {
+		names := slices.Contains(r.agents.groups, group) || slices.ContainsFunc(r.conditions, func(c condition) bool { return slices.Contains(c.groups, group) })
+		return names && r.modes&^Read != 0
+	})
 }
 
 func (p *Policy) add(r *rule, at Location) {
@@ -177,4 +186,25 @@ func (d GroupDocument) HasMember(group string, ids []string) bool {
 		_, member := d[membership{group, id}]
 		return member
 	})
+}
+
+// Contains reports whether d has every membership of other.
+func (d GroupDocument) Contains(other GroupDocument) bool {
+	for m := range other {
+		if _, has := d[m]; !has {
+			return false
+		}
+	}
+	return true
+}
+
+// Groups yields the group of each membership.
+func (d GroupDocument) Groups() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for m := range d {
+			if !yield(m.group) {
+				return
+			}
+		}
+	}
 }
