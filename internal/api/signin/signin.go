@@ -103,6 +103,9 @@ func Require(w http.ResponseWriter, r *http.Request, path string, query url.Valu
 // Caller returns the account that a request may manage. It accepts the session cookie, a
 // Bearer token that this server issued for a password, or NIP-98. The token of an app or a
 // script manages no account, whatever its limit.
+//
+// A page names its account in the parameter "account". The cookie is shared by all tabs, so
+// without that a page left open would act on whichever account signed in later.
 func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	agent, err := h.Auth.Authenticate(r, h.Site.URL.RequestURL(r))
 	if err != nil {
@@ -116,16 +119,26 @@ func (h *Handler) Caller(r *http.Request) (account.Session, error) {
 	} else {
 		session, err = h.Session(r)
 	}
+	named := r.URL.Query().Get("account")
 	switch {
 	case err != nil:
 		return account.Session{}, err
 	case session != nil && session.Account != "":
+		if _, signed := agent.Key(); !signed && named != "" && named != string(session.Account) {
+			return account.Session{}, accountChanged(string(session.Account))
+		}
 		return *session, nil
 	case agent.Authenticated():
 		return account.Session{}, problem.New(http.StatusForbidden, "not-an-owner",
 			"These credentials manage no account here. Use the account's own Nostr key or password; a key that was added for you must name the account once.")
 	}
 	return account.Session{}, problem.New(http.StatusUnauthorized, "sign-in-required", "Sign in first.").With("WWW-Authenticate", "Nostr, Bearer")
+}
+
+// accountChanged refuses a request from a page that was shown for someone other than who.
+func accountChanged(who string) error {
+	return problem.New(http.StatusConflict, "account-changed",
+		"You are now signed in as %s, and this page was opened for someone else. Nothing was done. Reload the page.", who)
 }
 
 // sessionOfKey returns the session for a NIP-98 request. If the request names an account
