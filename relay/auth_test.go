@@ -62,12 +62,41 @@ func TestPrivateMessagesReachOnlyTheirParties(t *testing.T) {
 	}
 }
 
+func TestAnEphemeralGiftWrapReachesOnlyItsRecipient(t *testing.T) {
+	bob := newUser(t)
+	s := start(t, withMember(bob), withPolicy(Policy{MembersOnly: true}))
+	wrap := newUser(t).event(21059, "sealed", nostr.Tag{"p", bob.Hex()})
+	filters := []string{`{}`, `{"kinds":[1,21059]}`, `{"#p":["` + bob.Hex() + `"]}`, `{"authors":["` + wrap.PubKey + `"]}`, `{"ids":["` + wrap.ID + `"]}`}
+	stranger, bystander, recipient := s.connect(), s.connect(newUser(t)), s.connect(bob)
+	for _, c := range []*client{stranger, bystander, recipient} {
+		for _, filter := range filters {
+			c.subscribe(strconv.Itoa(slices.Index(filters, filter)), filter)
+		}
+	}
+	sender := s.connect()
+	sender.publish(wrap)
+	sender.publishExpecting(newUser(t).event(21059, "", nostr.Tag{"p", newUser(t).Hex()}), false, "restricted: --relay-writes")
+	for _, c := range []*client{stranger, bystander} {
+		if got := c.delivered(); len(got) != 0 {
+			t.Errorf("someone else received %.8s", got)
+		}
+	}
+	got := recipient.delivered()
+	for i := range filters {
+		wantIDs(t, got[strconv.Itoa(i)], wrap)
+	}
+	wantIDs(t, recipient.query(`{"kinds":[21059]}`))
+}
+
 func TestAskingOnlyForPrivateKindsNeedsAuth(t *testing.T) {
 	s := start(t)
 	for message, refusal := range map[string]string{
 		`["REQ","s",{"kinds":[4]}]`:                         "CLOSED",
 		`["REQ","s",{"kinds":[1059],"limit":0}]`:            "CLOSED",
 		`["REQ","s",{"kinds":[4]},{"kinds":[4,1059]}]`:      "CLOSED",
+		`["REQ","s",{"kinds":[21059]}]`:                     "CLOSED",
+		`["REQ","s",{"kinds":[1059,21059]}]`:                "CLOSED",
+		`["COUNT","s",{"kinds":[21059]}]`:                   "CLOSED",
 		`["COUNT","s",{"kinds":[1059]}]`:                    "CLOSED",
 		`["NEG-OPEN","s",{"kinds":[4]},"` + emptySet + `"]`: "NEG-ERR",
 	} {

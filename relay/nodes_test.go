@@ -113,8 +113,10 @@ func TestPrivateKindsStayPrivateOnOtherNodes(t *testing.T) {
 		c.subscribe("s", `{}`)
 	}
 	to := nostr.Tag{"p", bob.Hex()}
-	sent := []*nostr.Event{alice.event(4, "", to), alice.event(1059, "", to), alice.event(1, "", to)}
-	one.connect().publish(sent...)
+	sent := []*nostr.Event{alice.event(4, "", to), alice.event(1059, "", to), alice.event(1, "", to), alice.event(21059, "", to)}
+	for _, e := range sent {
+		one.connect().publish(e)
+	}
 	wantIDs(t, stranger.deliveredByAllNodes()["s"], sent[2])
 	wantIDs(t, bystander.deliveredByAllNodes()["s"], sent[2])
 	wantIDs(t, recipient.deliveredByAllNodes()["s"], sent...)

@@ -11,13 +11,17 @@ import (
 	"github.com/nostrpod/nostrpod/internal/nostr/words"
 )
 
-// KindVanish is a request to vanish (NIP-62).
-const KindVanish = 62
+const (
+	// KindVanish is a request to vanish (NIP-62).
+	KindVanish = 62
+	// KindEphemeralGiftWrap is a gift wrap that relays pass on and do not store (NIP-59).
+	KindEphemeralGiftWrap = 21059
+)
 
 // Private reports whether only the author and the recipients may read events of a
 // kind.
 func Private(kind int) bool {
-	return kind == nostr.KindEncryptedDirectMessage || kind == nostr.KindGiftWrap
+	return kind == nostr.KindEncryptedDirectMessage || kind == nostr.KindGiftWrap || kind == KindEphemeralGiftWrap
 }
 
 // Reader identifies who is reading. The zero Reader is anonymous.

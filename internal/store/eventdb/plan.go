@@ -11,7 +11,7 @@ import (
 )
 
 // privateKinds is events.Private in SQL.
-const privateKinds = `(4, 1059)`
+const privateKinds = `(4, 1059, 21059)`
 
 // plan is the FROM and WHERE clauses for a filter. It scans one index, aliased x,
 // which has the columns seq, kind and place. The filter decides only the shape of the
