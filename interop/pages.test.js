@@ -194,6 +194,71 @@ test('the doctor mends a broken link for its key holder alone, and revoking ends
   await expectStatus(fetch(owner.webId), 404)
 })
 
+// signInElsewhere signs out and in again as key, in a second tab of page's browser.
+async function signInElsewhere(page, key, title) {
+  const tab = await page.context().newPage()
+  page.key = key
+  await tab.goto(`${server.url}/.account/`)
+  await tab.getByRole('button', { name: /^(Sign out|Use another key)$/ }).click()
+  await press(tab, 'Use my Nostr extension')
+  await heading(tab, title)
+  return tab
+}
+
+test('tabs that were left open do nothing to the account that signed in later', async (t) => {
+  const [earlier, page] = await member(t, 'earlier', { expected: /status of 409/ })
+  const key = newKey()
+  const later = { ...key, ...await signUp(server, key.secret, 'later') }
+  for (const user of [earlier, later]) await put(user, `${user.podUri}private/diary.txt`, 'text/plain', user.name)
+  const [files, sharing] = [await page.context().newPage(), await page.context().newPage()]
+  files.on('dialog', (dialog) => dialog.accept())
+  await page.goto(`${server.url}/.account/`)
+  await files.goto(`${server.url}/.account/files?path=/private/`)
+  await sharing.goto(`${server.url}/.account/share?path=/private/`)
+  const current = await signInElsewhere(page, later, 'later')
+  const refused = (scope) => scope.getByText('You are now signed in as later').waitFor()
+
+  await page.getByText('Set a password').click()
+  await page.getByLabel('E-mail address').fill('earlier@example.org')
+  await page.getByLabel('New password').fill('correct horse')
+  await press(page, 'Save')
+  await refused(page.locator('#password'))
+  await press(page, 'Add a passkey')
+  await refused(page.locator('#keys > .status'))
+  await press(page, 'Sign out')
+  await refused(page.locator('.title'))
+  const exported = await page.getByRole('link', { name: 'Download everything' }).getAttribute('href')
+  assert.equal((await page.request.get(server.url + exported)).status(), 409)
+
+  await files.getByLabel('Upload files').setInputFiles({ name: 'new.txt', mimeType: 'text/plain', buffer: Buffer.from('new') })
+  await refused(files.locator('.uploads'))
+  await press(files, 'Delete diary.txt')
+  await refused(files.locator('#browser > .status'))
+  await files.getByRole('link', { name: 'diary.txt', exact: true }).click()
+  await refused(files)
+
+  await sharing.getByLabel('Anyone', { exact: true }).check()
+  await press(sharing, 'Save sharing')
+  await refused(sharing)
+
+  await current.reload()
+  await heading(current, 'later')
+  await current.getByText('Set a password').waitFor()
+  await expectStatus(nostrFetch(later.secret)(`${later.podUri}private/new.txt`), 404)
+  await expectStatus(nostrFetch(later.secret)(`${later.podUri}private/diary.txt`), 200)
+  await expectStatus(fetch(`${later.podUri}private/diary.txt`), 401)
+})
+
+test("a key's sign-up page makes no pod for the key that signed in later", async (t) => {
+  const [page, later] = [await visitor(t, newKey(), /status of 409/), newKey()]
+  await page.goto(`${server.url}/idp/nostr-login`)
+  await press(page, 'Use my Nostr extension')
+  await heading(page, 'Make your pod')
+  await signInElsewhere(page, later, 'Make your pod')
+  await press(page, 'Make my pod')
+  await page.getByText(`You are now signed in as ${npubEncode(later.pubkey)}`).waitFor()
+})
+
 // prowler is a stored page's script. It sets the title to what it could get at.
 const prowler = (site) => `<script>/*<![CDATA[*/
   const tries = {

@@ -24,7 +24,7 @@ func TestOnlyTheOwnersOwnPagesReachTheFiles(t *testing.T) {
 	guest(t, s).open(secret).Want(http.StatusUnauthorized)
 	signIn(t, s, testkit.NewKey(t)).open(secret).Want(http.StatusUnauthorized)
 	bob.open(secret).Want(http.StatusNotFound)
-	bob.open(secret + "&account=alice").Want(http.StatusNotFound)
+	bob.open(secret + "&account=alice").Want(http.StatusConflict)
 	bob.open("/.account/files?pod=alice&path=/private/").Want(http.StatusForbidden)
 	bob.open(fileURL("/../alice/private/secret.txt")).Want(http.StatusBadRequest)
 	s.Do(t, request{URL: secret + "&account=alice", Key: &bob.key}).Want(http.StatusForbidden)

@@ -22,7 +22,9 @@ var errorPage = Parse(templates, "error.html")
 type Page struct{ template *template.Template }
 
 // Parse reads a template that defines "title" and "main", and may define "script" as the name
-// of an asset. Each of them gets the data that is passed to Show.
+// of an asset. A page that is shown for an account defines "account" as its name, and one that
+// is shown for a key defines "key" as its npub. Its scripts pass those on, so that the server can
+// refuse them once someone else has signed in. Each template gets the data that is passed to Show.
 func Parse(files fs.FS, names ...string) Page {
 	layout := template.Must(template.New("layout.html").Funcs(functions).ParseFS(templates, "layout.html", "parts.html"))
 	return Page{template.Must(layout.ParseFS(files, names...))}

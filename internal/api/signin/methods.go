@@ -1,6 +1,7 @@
 package signin
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/didresolver"
@@ -60,10 +61,34 @@ func (h *Handler) signInWithPassword(w http.ResponseWriter, r *http.Request) err
 	return h.finishSignIn(w, r, session)
 }
 
+// pinnedSession is Session for a request that may say whom its page was shown for: an account in
+// the parameter "account", or an npub in "key". It refuses the request if someone else has
+// signed in since.
+func (h *Handler) pinnedSession(r *http.Request) (*account.Session, error) {
+	session, err := h.Session(r)
+	if session == nil {
+		return nil, err
+	}
+	var npub string
+	if key, ok := session.Via.Key(); ok {
+		npub = key.Npub()
+	}
+	for parameter, current := range map[string]string{"account": string(session.Account), "key": npub} {
+		if shown := r.URL.Query().Get(parameter); shown != "" && shown != current {
+			return nil, accountChanged(cmp.Or(string(session.Account), npub))
+		}
+	}
+	return session, nil
+}
+
 // keyWithoutPod returns the key with which a browser has signed in, if that key has no pod
 // yet. Otherwise it returns nil.
 func (h *Handler) keyWithoutPod(r *http.Request) (*didresolver.Key, error) {
-	session, err := h.Session(r)
+	// The form for a pod without a key must not pick up one that signed in from another tab.
+	if r.URL.Query().Get("key") == "none" {
+		return nil, nil
+	}
+	session, err := h.pinnedSession(r)
 	if session == nil || session.Account != "" {
 		return nil, err
 	}
@@ -118,6 +143,9 @@ func (h *Handler) adopt(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *Handler) signOut(w http.ResponseWriter, r *http.Request) error {
+	if _, err := h.pinnedSession(r); err != nil {
+		return err
+	}
 	err := h.End(w, r)
 	if err == nil {
 		w.WriteHeader(http.StatusNoContent)

@@ -13,7 +13,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/web"
 )
 
-// Each of these takes the query "path", a path within the caller's own pod.
+// Each of these takes the query "path", a path within the caller's own pod, and may take
+// "pod", which must then name that pod.
 const (
 	filesPath = "/.account/files"
 	sharePath = "/.account/share"
@@ -24,6 +25,7 @@ var filesPage = web.Parse(templates, "files.html", "entries.html")
 // folder is a listing with what the owner can do in it.
 type folder struct {
 	web.Listing
+	Pod  podfs.Name
 	Rows []row
 }
 
@@ -33,12 +35,24 @@ type row struct {
 	Removable bool
 }
 
-func hrefOf(path resource.Path) string {
-	route := account.FilePath
-	if path.IsContainer() {
-		route = filesPath
+// hrefIn returns a function that links to a path. Each link names the pod, so that it does not
+// open the same path in the pod of someone who signs in later.
+func hrefIn(pod podfs.Name) func(resource.Path) string {
+	return func(path resource.Path) string {
+		query := "?path=" + url.QueryEscape(path.String())
+		if path.IsContainer() {
+			return filesPath + query + "&pod=" + pod.String()
+		}
+		return account.FilePath + query + "&account=" + pod.String()
 	}
-	return route + "?path=" + url.QueryEscape(path.String())
+}
+
+// requestedPath returns the path that a page's query names in the caller's own pod.
+func requestedPath(query url.Values, own podfs.Name) (path resource.Path, err error) {
+	if named := query.Get("pod"); named != "" && named != own.String() {
+		return path, problem.New(http.StatusForbidden, "not-your-pod", "That is in another pod than yours, which is %s. Sign in to that pod's account to manage it.", own)
+	}
+	return account.ParseFilePath(query.Get("path"))
 }
 
 func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Path, after string) (*folder, error) {
@@ -47,7 +61,7 @@ func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Pat
 	if err != nil {
 		return nil, err
 	}
-	f := &folder{Listing: web.ListingOf(listed, hrefOf)}
+	f := &folder{Listing: web.ListingOf(listed, hrefIn(name)), Pod: name}
 	for _, entry := range f.Entries {
 		sharing, err := files.Sharing(ctx, entry.Path)
 		if errors.Is(err, podfs.ErrNotFound) {
@@ -62,10 +76,7 @@ func (h *Handler) folder(ctx context.Context, name podfs.Name, path resource.Pat
 
 func (h *Handler) filesPage(w http.ResponseWriter, r *http.Request, by account.Session) error {
 	query := r.URL.Query()
-	if named := query.Get("pod"); named != "" && named != by.Account.String() {
-		return problem.New(http.StatusForbidden, "not-your-pod", "That is in another pod than yours, which is %s. Sign in to that pod's account to manage it.", by.Account)
-	}
-	path, err := account.ParseFilePath(query.Get("path"))
+	path, err := requestedPath(query, by.Account)
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ type person struct {
 }
 
 func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.Session) error {
-	path, err := account.ParseFilePath(r.URL.Query().Get("path"))
+	path, err := requestedPath(r.URL.Query(), by.Account)
 	if err != nil {
 		return err
 	}
@@ -47,13 +47,14 @@ func (h *Handler) sharePage(w http.ResponseWriter, r *http.Request, by account.S
 	}
 	return h.Site.Show(w, http.StatusOK, sharePage, struct {
 		web.Listing
+		Pod      podfs.Name
 		URL      string
 		Sharing  podfs.Sharing
 		Audience account.Audience
 		People   []person
 		Groups   []group
 	}{
-		web.ListingOf(podfs.Folder{Pod: by.Account, Path: path}, hrefOf),
+		web.ListingOf(podfs.Folder{Pod: by.Account, Path: path}, hrefIn(by.Account)), by.Account,
 		strings.TrimSuffix(h.Pods.URL(by.Account), "/") + path.String(), sharing, account.AudienceOf(sharing), shown, groups,
 	})
 }

@@ -1,4 +1,4 @@
-import { act, element, reasonOf, refusal } from './page.js'
+import { act, element, pinned, reasonOf, refusal } from './page.js'
 
 const browser = document.querySelector('#browser')
 const [picker, uploads] = [browser.querySelector('#upload'), browser.querySelector('.uploads')]
@@ -10,7 +10,7 @@ const types = { ttl: 'text/turtle', jsonld: 'application/ld+json', nt: 'applicat
 function put(name, { file, replace, onProgress } = {}) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest()
-    request.open('PUT', `/.account/api/file?${new URLSearchParams({ path: browser.dataset.path + name })}`)
+    request.open('PUT', pinned(`/.account/api/file?${new URLSearchParams({ path: browser.dataset.path + name })}`))
     request.responseType = 'json'
     if (file) request.setRequestHeader('Content-Type', types[file.name.split('.').pop().toLowerCase()] ?? (file.type || 'application/octet-stream'))
     if (!replace) request.setRequestHeader('If-None-Match', '*')

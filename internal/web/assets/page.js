@@ -1,8 +1,19 @@
 // What every page does: calls to the server, and forms that are sent as JSON.
 
+// pinned adds to a path whom this page was shown for. All tabs share one cookie, so without
+// that a page left open would act for whoever signed in later.
+export function pinned(path) {
+  const url = new URL(path, location.origin)
+  if (!/^\/(\.account\/api\/|idp\/login\/(signup|adopt|end)$)/.test(url.pathname)) return path
+  for (const name of ['account', 'key']) {
+    if (document.body.dataset[name]) url.searchParams.set(name, document.body.dataset[name])
+  }
+  return url.pathname + url.search
+}
+
 // send posts JSON and returns the response, or throws a refusal.
 export async function send(path, body, { headers, signal } = {}) {
-  const response = await fetch(path, {
+  const response = await fetch(pinned(path), {
     method: 'POST', signal, body: JSON.stringify(body ?? {}), headers: { 'Content-Type': 'application/json', ...headers },
   })
   if (!response.ok) throw refusal(response.status, await response.json().catch(() => null))

@@ -15,6 +15,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/httpx/endpoint"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/web"
 )
 
@@ -41,7 +42,9 @@ type view struct {
 	Refusal      *problem.Error
 	Report       *doctor.Report
 	Findings     []finding
-	ProofPath    string
+	// Account is whom the remedies are offered to, and ProofPath is what a new key signs for it.
+	Account   podfs.Name
+	ProofPath string
 	// Guest reports that the visitor is not signed in to an account. They may be the owner, so
 	// the page suggests signing in to apply a remedy.
 	Guest bool
@@ -134,7 +137,7 @@ func (h *Handler) offerRemedies(r *http.Request, v *view) error {
 			shown.Offers = map[doctor.Remedy]bool{
 				doctor.Claim: f.IsLink() && (owns || byKey && key == *f.Key), doctor.Link: owns, doctor.Restore: owns, doctor.Publish: owns,
 			}
-			v.ProofPath = account.ProofPath(session.Account)
+			v.Account, v.ProofPath = session.Account, account.ProofPath(session.Account)
 		}
 		v.Findings = append(v.Findings, shown)
 	}
