@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { after, before, test } from 'node:test'
 
 import axe from 'axe-core'
-import { npubEncode } from 'nostr-tools/nip19'
+import { npubEncode, nsecEncode } from 'nostr-tools/nip19'
 
 import { launch, newPage, press, signUpInBrowser } from './browser.js'
 import { startBunker } from './bunker.js'
@@ -14,7 +14,8 @@ const admin = newKey()
 let server, ownRelay, subdomains, browser
 before(async () => {
   [server, ownRelay, subdomains, browser] = await Promise.all([
-    startServer(['--rate-limit', 'off', '--quota', '8MiB']), startServer(['--signup', 'invite', '--relay-admin', admin.pubkey]), startServer(['--subdomains']), launch(),
+    startServer(['--rate-limit', 'off', '--quota', '8MiB', '--relay-admin', admin.pubkey]),
+    startServer(['--signup', 'invite', '--relay-admin', admin.pubkey]), startServer(['--subdomains']), launch(),
   ])
 })
 after(() => Promise.all([server.stop(), ownRelay.stop(), subdomains.stop(), browser.close()]))
@@ -33,8 +34,7 @@ async function visitor(t, key, expected) {
 }
 
 // member has a pod, and a browser that is signed in to it.
-async function member(t, name, { host = server, expected } = {}) {
-  const key = newKey()
+async function member(t, name, { host = server, key = newKey(), expected } = {}) {
   const user = { ...key, ...await signUp(host, key.secret, name) }
   const page = await visitor(t, key, expected)
   const [cookie] = (await nostrFetch(key.secret)(`${host.url}/idp/login/nostr`, { method: 'POST' })).headers.getSetCookie()
@@ -258,6 +258,54 @@ test("a key's sign-up page makes no pod for the key that signed in later", async
   await press(page, 'Make my pod')
   await page.getByText(`You are now signed in as ${npubEncode(later.pubkey)}`).waitFor()
 })
+
+test('no field of any page sends a secret key, with or without scripts', async (t) => {
+  const [, page] = await member(t, 'careless', { key: admin })
+  const nsec = nsecEncode(newKey().secret)
+  const [newcomer, guest] = [await visitor(t, newKey()), await visitor(t)]
+  await newcomer.goto(`${server.url}/idp/nostr-login`)
+  await press(newcomer, 'Use my Nostr extension')
+  await heading(newcomer, 'Make your pod')
+  const visits = [
+    [page, ['/', '/.doctor', '/.admin/', '/.account/', '/.account/files', '/.account/share?path=/private/']],
+    [newcomer, ['/idp/nostr-login']], [guest, ['/idp/nostr-login']],
+  ]
+  const leaks = []
+  for (const [tab, paths] of visits) {
+    tab.on('request', (request) => { if (`${request.url()} ${request.postData()}`.includes(nsec.slice(5, 25))) leaks.push(request.url()) })
+    for (const scripts of [true, false]) {
+      if (!scripts) await tab.route('**/*.js', (route) => route.fulfill({ contentType: 'text/javascript', body: '' }))
+      for (const path of paths) {
+        await tab.goto(server.url + path)
+        const outcomes = await tab.evaluate(submitEachField, nsec)
+        if (scripts) assert.deepEqual([...new Set(outcomes)], ['emptied and explained'], path)
+        else assert.deepEqual(outcomes.filter((outcome) => outcome.startsWith('submitted')), [], path)
+      }
+    }
+  }
+  assert.deepEqual(leaks, [])
+})
+
+// submitEachField runs in a page. It puts secret into each text field in turn, fills the others,
+// presses the form's button, and returns what became of each field.
+function submitEachField(secret) {
+  const { document } = globalThis
+  const typed = 'textarea, input:not([type]), input[type=email], input[type=url]'
+  const harmless = { email: 'a@example.org', url: 'https://example.org/' }
+  let submitted
+  globalThis.addEventListener('submit', (event) => { submitted = !event.defaultPrevented && event.target.method !== 'dialog' })
+  for (const details of document.querySelectorAll('details')) details.open = true
+  document.querySelector('[name=audience][value=people]')?.click()
+  return [...document.querySelectorAll(typed)].map((field) => {
+    for (const status of document.querySelectorAll('.status')) status.textContent = ''
+    for (const other of field.form.querySelectorAll(`${typed}, [type=password]`)) other.value = harmless[other.type] ?? 'harmless'
+    field.value = { email: `${secret}@example.org`, url: harmless.url + secret }[field.type] ?? secret
+    submitted = false
+    field.form.querySelector('button:not([type=button])').click()
+    if (submitted) return `submitted ${field.name}`
+    return field.value === '' && document.body.innerText.includes('so it was not sent') ? 'emptied and explained' : `kept ${field.name}`
+  })
+}
 
 // prowler is a stored page's script. It sets the title to what it could get at.
 const prowler = (site) => `<script>/*<![CDATA[*/

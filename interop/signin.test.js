@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { after, before, test } from 'node:test'
 
 import { BunkerSigner, parseBunkerInput } from 'nostr-tools/nip46'
+import { npubEncode, nsecEncode } from 'nostr-tools/nip19'
 import { SimplePool, useWebSocketImplementation } from 'nostr-tools/pool'
 import WebSocket from 'ws'
 
@@ -96,6 +97,27 @@ test("a bunker URL works over this relay and over the signer's own", async (t) =
     await press(page, 'Connect')
     await signedInAs(page, 'bunker')
   }
+})
+
+test('the bunker field sends nothing but a bunker URL', async (t) => {
+  const [key, page] = [newKey(), await loginPage(t)]
+  const [nsec, bunker] = [nsecEncode(key.secret), `bunker://${key.pubkey}?relay=${server.ws}`]
+  const sent = []
+  page.on('request', (request) => { if (!request.url().includes('/.assets/')) sent.push(request.url()) })
+  await open(page, 'Paste a bunker URL')
+  const field = page.getByLabel('Bunker URL')
+  for (const text of [
+    nsec, ` nostr:${nsec}`, nsec.toUpperCase(), nsec.slice(5), `ncryptsec1${nsec.slice(5)}`, Buffer.from(key.secret).toString('hex'),
+    'leader monkey parrot ring guide accident before fence cannon height naive bean', npubEncode(key.pubkey), ' ',
+    `bunker://${nsec}?relay=${server.ws}`, `${bunker}&secret=${nsec}`, `${bunker}&secret=%6E${nsec.slice(1)}`, `${bunker} ${nsec.slice(5)}`,
+  ]) {
+    await field.fill(text)
+    await press(page, 'Connect')
+    await page.getByText('so it was not sent').waitFor()
+    assert.equal(await field.inputValue(), '', text)
+  }
+  await page.reload()
+  assert.deepEqual(sent, [page.url()])
 })
 
 test('a NIP-97 code signs in the browser that showed it, once', async (t) => {

@@ -3,6 +3,7 @@
 package web
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 	"time"
@@ -21,10 +22,10 @@ func (s Site) Route(methods endpoint.Page) http.Handler {
 	guarded := endpoint.Page{}
 	for method, handle := range methods {
 		guarded[method] = func(w http.ResponseWriter, r *http.Request) error {
-			if s.RedirectAlias(w, r) {
+			err := cmp.Or(s.checkOrigin(r), refuseSecretKeys(r))
+			if err == nil && s.RedirectAlias(w, r) {
 				return nil
 			}
-			err := s.checkOrigin(r)
 			if err == nil {
 				err = handle(w, r)
 			}

@@ -1,6 +1,7 @@
 // Writes the Nostr half of a link: the WebID in the key's kind 0.
 import { call } from './page.js'
 import { onEach, publish, query } from './relays.js'
+import { holdsSecretKey } from './secrets.js'
 
 const MOST_RELAYS = 20
 const UNTOUCHED = 'Your Nostr profile was left as it is.'
@@ -19,6 +20,7 @@ export async function claim(signer, key, say, webId) {
     if (unvisited.length === 0) {
       const another = prompt('No Nostr profile was found for this key. If it has one, enter a relay that holds it, or a new profile could replace it. If it has none, leave this empty.')
       if (another === null) throw new Error(UNTOUCHED)
+      if (holdsSecretKey(another)) throw new Error(`That looks like a secret, so it was not sent. ${UNTOUCHED}`)
       if (another.trim() === '') break
       candidates = [another]
       continue

@@ -70,8 +70,8 @@ for (const type of ['dragover', 'dragleave', 'drop']) {
   })
 }
 
-act(browser.querySelector('#new-folder'), async ({ name }) => {
-  await put(`${encodeURIComponent(name.trim())}/`).catch((error) => {
+act(browser.querySelector('#new-folder'), async ({ folder }) => {
+  await put(`${encodeURIComponent(folder.trim())}/`).catch((error) => {
     throw error.status === 412 ? new Error('A folder of that name is there already.') : error
   })
   location.reload()

@@ -1,4 +1,6 @@
-// What every page does: calls to the server, and forms that are sent as JSON.
+// What every page does: calls to the server, and forms that are sent as JSON. Those forms have
+// method="dialog", with which a browser sends nothing by itself before or without this script.
+import { holdsSecret } from './secrets.js'
 
 // pinned adds to a path whom this page was shown for. All tabs share one cookie, so without
 // that a page left open would act for whoever signed in later.
@@ -85,16 +87,30 @@ for (const form of document.querySelectorAll('form[data-api]')) {
   })
 }
 
-// These forms put their input in the URL, and so in the history and in proxies' logs.
-// Input that looks like a secret is therefore not sent.
-for (const form of document.querySelectorAll('form[data-public]')) {
-  form.addEventListener('submit', (event) => {
-    if (!/nsec1|^\s*(nostr |bearer |dpop |eyJ|nostrpod_)/i.test(form.elements.q.value)) return
-    event.preventDefault()
-    form.elements.q.value = ''
-    Object.assign(statusOf(form), { className: 'status bad', textContent: 'That looks like a secret, so it was not sent. Give a public key, which begins npub1.' })
-  })
+// dropSecrets empties the fields of a form that hold a secret, says why, and reports whether there were any.
+function dropSecrets(form) {
+  const fields = [...form.elements].filter(holdsSecret)
+  if (fields.length === 0) return false
+  for (const field of fields) field.value = ''
+  fields[0].focus()
+  const status = statusOf(form) ?? form.appendChild(element('p', { role: 'status' }))
+  status.className = 'status bad'
+  status.textContent = 'That looks like a secret, so it was not sent. Never paste a secret key into a site. Your public key begins npub1.'
+  return true
 }
+
+// This runs before a form's own listeners, so no form sends a secret. When a field fails its
+// pattern or type, the browser fires "invalid" in place of "submit".
+for (const type of ['submit', 'invalid']) {
+  document.addEventListener(type, (event) => {
+    if (!dropSecrets(event.target.closest('form'))) return
+    event.preventDefault()
+    event.stopPropagation()
+  }, { capture: true })
+}
+
+// A textarea has no pattern that could stop a secret, so its form waits for this script.
+for (const button of document.querySelectorAll('[data-needs-script]')) button.disabled = false
 
 document.addEventListener('click', async ({ target }) => {
   if (!target.matches('[data-copy]')) return

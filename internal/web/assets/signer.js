@@ -1,6 +1,8 @@
 // Ways to have a Nostr event signed. The secret key stays with the signer.
 import { act, element, send } from './page.js'
 
+const bunkerURL = /^\s*bunker:\/\/([0-9a-f]{64}|npub1[a-z0-9]{58})\/?\?(\S*&)?relay=\S+\s*$/i
+
 // showCode shows a URI for another device to scan, or for an app on this one to open.
 export function showCode(box, { uri, qr }) {
   box.replaceChildren(element('img', { src: qr, alt: 'QR code for your signer' }), element('a', { href: uri }, 'Open in an app on this device'))
@@ -43,9 +45,16 @@ export function onSigner(scope, use) {
     if (!window.nostr) throw new Error('This browser has no Nostr extension. Install one, or use a signer app.')
     return use(window.nostr, say)
   })
-  for (const control of scope.querySelectorAll('[data-signer=qr], [data-signer=bunker]')) {
-    act(control, async ({ bunker }, say) => use(await remoteSigner(bunker, say, box), say))
-  }
+  act(scope.querySelector('[data-signer=qr]'), async (_, say) => use(await remoteSigner('', say, box), say))
+  const form = scope.querySelector('[data-signer=bunker]')
+  act(form, async ({ bunker }, say) => {
+    // Whatever else was pasted here may be a secret in a form that the page does not know.
+    if (!bunkerURL.test(bunker)) {
+      form.reset()
+      throw new Error('That is not a bunker URL, so it was not sent. Copy the address that begins bunker:// from your signer app.')
+    }
+    return use(await remoteSigner(bunker, say, box), say)
+  })
 }
 
 // withSigner calls use with the extension if that holds key, and otherwise lets the user pick a signer.
