@@ -125,6 +125,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 	}
 	ctx, query := r.Context(), r.URL.Query()
 	data := struct {
+		Admin   *didresolver.Key
 		Figures []figure
 		Search  string
 		Members []members.Member
@@ -132,7 +133,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request) error {
 		Policy  account.Policy
 		Invites []members.Invite
 		Bans    []members.Ban
-	}{Search: query.Get("q"), Policy: h.SignIn.Accounts.Policy}
+	}{Admin: admin, Search: query.Get("q"), Policy: h.SignIn.Accounts.Policy}
 	if data.Figures, err = h.figures(ctx); err != nil {
 		return err
 	}
