@@ -105,9 +105,10 @@ func TestTheLastSignInMethodIsNotDroppedByAccident(t *testing.T) {
 	s.alice.put(card, turtle, keyless).WantProblem(409, "last-sign-in-method")
 	s.alice.wantBody(card, current)
 
+	// A key that is merely listed opens the pod, but does not sign in.
+	s.alice.put(card, turtle, keyless+s.bob.keyTriples()).WantProblem(409, "last-sign-in-method")
+	s.alice.do(http.MethodPost, "/.account/api/password", "", `{"email": "a@example.org", "newPassword": "secret"}`).Want(204)
 	s.alice.put(card, turtle, keyless+s.bob.keyTriples()).Want(204)
-	s.bob.patch(card, "solid:deletes { "+s.bob.keyTriples()+" }").WantProblem(409, "last-sign-in-method")
-	s.bob.do(http.MethodPost, "/.account/api/password?account=alice", "", `{"email": "a@example.org", "newPassword": "secret"}`).Want(204)
 	s.bob.put(card, turtle, keyless).Want(204)
 }
 

@@ -52,6 +52,7 @@ func TestRemovingOrRevokingAKeyHoldsFromTheNextRequest(t *testing.T) {
 	} {
 		key := newKey(t)
 		owner := s.SignUp(t, name, key)
+		s.SetPassword(t, name, key)
 		private := request{URL: owner.Pod + "private/", Key: key}
 		s.Do(t, private).Want(http.StatusOK)
 		if got := resolve(t, s, key).AlsoKnownAs; !slices.Equal(got, []string{string(owner.WebID)}) {
@@ -64,9 +65,9 @@ func TestRemovingOrRevokingAKeyHoldsFromTheNextRequest(t *testing.T) {
 			t.Errorf("%s: the DID document still names %v", name, got)
 		}
 
-		// The profile's sameAs is still there, so a claim restores the link unless the key is revoked.
+		// The same write has removed the key's sameAs, so a claim restores nothing.
 		s.Publish(t, claim(t, key, owner.WebID))
-		s.Do(t, private).Want(map[string]int{"removed": http.StatusOK, "revoked": http.StatusForbidden}[name])
+		s.Do(t, private).Want(http.StatusForbidden)
 	}
 }
 

@@ -208,7 +208,8 @@ func TestASignUpIsAClaimUntilItsKeyIsRevoked(t *testing.T) {
 	w.reads(second, 200)
 	w.wantMembers(w.group, first.DID(), string(bob.WebID))
 
-	w.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys/revoke?account=bob", Key: &second, Body: `{"key": "` + first.Hex() + `"}`}).Want(204)
+	w.LinkKey(t, "bob", &first, &second)
+	w.Do(t, request{Method: http.MethodPost, URL: "/.account/api/keys/revoke", Key: &second, Body: `{"key": "` + first.Hex() + `"}`}).Want(204)
 	w.reads(second, 403)
 	w.wantMembers(w.group, first.DID())
 }

@@ -3,7 +3,8 @@
 // page and the client commands both call it.
 //
 // The owner's routes act with authority that no ACL limits, so every one of them
-// must first ask signin.Handler.Caller whose account the request manages.
+// must first ask signin.Handler.Caller whose account the request manages, and go on
+// with the request that it returns.
 package accountapi
 
 import (
@@ -90,7 +91,7 @@ type action func(w http.ResponseWriter, r *http.Request, by account.Session) (an
 // asOwner runs act for the account that the request's credentials manage.
 func (h *Handler) asOwner(act action) endpoint.Func {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		by, err := h.SignIn.Caller(r)
+		by, r, err := h.SignIn.Caller(r)
 		if err != nil {
 			return err
 		}

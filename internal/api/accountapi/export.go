@@ -17,7 +17,7 @@ import (
 type Download struct {
 	Service *moving.Service
 	// Caller tells whose account a request manages.
-	Caller func(*http.Request) (account.Session, error)
+	Caller func(*http.Request) (account.Session, *http.Request, error)
 	// Stall is how long a reader may pause.
 	Stall time.Duration
 	Log   *slog.Logger
@@ -27,7 +27,7 @@ type Download struct {
 }
 
 func (d *Download) oneAtATime(r *http.Request, work func(account.Session) error) error {
-	by, err := d.Caller(r)
+	by, _, err := d.Caller(r) // An export writes nothing.
 	if err != nil {
 		return err
 	}

@@ -32,7 +32,9 @@ func TestOneExportAtATime(t *testing.T) {
 	db := testkit.OpenStoreIn(t, s.Data)
 	defer db.Close()
 	err := server.OpenMoving(t.Context(), db, testkit.Blobs(t, db.Dir()), func(service *moving.Service) error {
-		d := &accountapi.Download{Service: service, Caller: func(*http.Request) (account.Session, error) { return account.Session{Account: "alice"}, nil }}
+		d := &accountapi.Download{Service: service, Caller: func(r *http.Request) (account.Session, *http.Request, error) {
+			return account.Session{Account: "alice"}, r, nil
+		}}
 		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, account.ExportPath, nil)
 		var second error
 		first := d.Export(slowReader{httptest.NewRecorder(), func() { second = d.Export(httptest.NewRecorder(), r) }}, r)

@@ -29,7 +29,7 @@ func (h *Handler) serveFile(w http.ResponseWriter, r *http.Request) error {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" && site != "same-origin" && site != "none" {
 		return problem.New(http.StatusForbidden, "cross-site-read", "Another site cannot open your files. Open this one from your account page.")
 	}
-	by, err := h.SignIn.Caller(r)
+	by, r, err := h.SignIn.Caller(r)
 	if err != nil {
 		return err
 	}

@@ -33,6 +33,7 @@ func TestEachStepOfAnAppsSignInMayReachAnotherNode(t *testing.T) {
 
 	issued = other.tokens()
 	other.read(issued.Access).Want(http.StatusOK)
+	one.server.SetPassword(t, "alice", one.key)
 	one.server.Do(t, request{Method: http.MethodPatch, URL: one.user.WebID.Document(), Key: one.key, Type: "application/sparql-update",
 		Body: "DELETE DATA { <#me> <https://w3id.org/security#authenticationMethod> <#nostr-key-1> }"}).Want(http.StatusNoContent)
 	other.read(issued.Access).Want(http.StatusUnauthorized)

@@ -81,7 +81,10 @@ func TestAKeySignsInOnlyWhereItsHolderChose(t *testing.T) {
 	s.Publish(t, key.Sign(t, nostr.Event{CreatedAt: nostr.Now() + 2, Content: "{}"}))
 	b.wantAccount("")
 
+	// Naming the pod is only for a key that the operator has added.
 	b.do(request{URL: "/idp/login/nostr", Key: key})
+	b.do(request{URL: "/idp/login/adopt", Body: `{"name": "listing"}`}).WantProblem(http.StatusForbidden, "key-not-linked")
+	testkit.WantError(t, s.AddKeyAsOperator(t, "listing", key), "")
 	b.do(request{URL: "/idp/login/adopt", Body: `{"name": "listing"}`}).Want(http.StatusNoContent)
 	b.wantAccount("listing")
 }

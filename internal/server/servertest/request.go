@@ -50,6 +50,15 @@ type Response struct {
 // Do sends a request, and follows no redirect.
 func (s *Server) Do(t testing.TB, r Request) Response {
 	t.Helper()
+	response, err := s.send(t, s.build(t, r), r)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return response
+}
+
+func (s *Server) build(t testing.TB, r Request) *http.Request {
+	t.Helper()
 	if strings.HasPrefix(r.URL, "/") {
 		r.URL = s.URL + r.URL
 	}
@@ -72,16 +81,17 @@ func (s *Server) Do(t testing.TB, r Request) Response {
 			request.Header.Add(name, value)
 		}
 	}
+	return request
+}
+
+func (s *Server) send(t testing.TB, request *http.Request, r Request) (Response, error) {
 	response, err := cmp.Or(s.Client, client).Do(request)
 	if err != nil {
-		t.Fatal(err)
+		return Response{}, err
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return Response{response.StatusCode, response.Header, string(body), t, request.Method + " " + r.URL}
+	return Response{response.StatusCode, response.Header, string(body), t, request.Method + " " + r.URL}, err
 }
 
 // WantWritten is for a write that may either create or replace, as in a test's setup.

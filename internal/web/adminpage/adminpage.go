@@ -101,7 +101,7 @@ func (h *Handler) api(name string, act action) endpoint.Func {
 		if err := jsonbody.Read(w, r, &f); err != nil {
 			return err
 		}
-		result, err := act(r.Context(), f)
+		result, err := act(h.SignIn.WhileSignedIn(r).Context(), f)
 		if err != nil {
 			return err
 		}
