@@ -23,7 +23,14 @@ func (cmd *appsListCmd) Run(ctx context.Context, c *console) error {
 	}
 	var rows [][]string
 	for _, app := range overview.Apps {
-		rows = append(rows, []string{app.Client, cmp.Or(app.Site, "script"), app.Name, app.Summary()})
+		state := "no use recorded"
+		if app.LastUsed != 0 {
+			state = "last used " + app.LastUse()
+		}
+		if app.Ended != "" {
+			state += "; ended: " + app.Ended
+		}
+		rows = append(rows, []string{app.Client, cmp.Or(app.Site, "script"), app.Name, app.Summary(), state})
 	}
 	return c.printRows(rows)
 }
@@ -49,7 +56,7 @@ func (cmd *appsAddScriptCmd) Run(ctx context.Context, c *console) error {
 }
 
 type appsRemoveCmd struct {
-	Client string `arg:"" help:"The client id, as shown by apps list."`
+	App string `arg:"" help:"The site or the client id, as shown by apps list."`
 	serverFlags
 	ownerFlags
 }
@@ -59,5 +66,5 @@ func (cmd *appsRemoveCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return owner.RemoveApp(ctx, cmd.Client)
+	return owner.RemoveApps(ctx, cmd.App)
 }

@@ -5,18 +5,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 
+	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/client"
 )
 
 type keysCmd struct {
 	List   keysListCmd   `cmd:"" help:"List the keys in your profile."`
 	Add    keysAddCmd    `cmd:"" help:"Add a key to your profile."`
-	Revoke keysRevokeCmd `cmd:"" help:"Revoke a key permanently, and end the sessions that were started with it."`
+	Revoke keysRevokeCmd `cmd:"" help:"Revoke a key permanently, and end the sessions, scripts and sign-ins of apps that were started with it."`
 }
 
 type keysListCmd struct{ overviewFlags }
@@ -32,7 +35,7 @@ func (cmd *keysListCmd) Run(ctx context.Context, c *console) error {
 	var rows [][]string
 	for _, key := range overview.Keys {
 		_, fragment, _ := strings.Cut(key.ID, "#")
-		rows = append(rows, []string{cmp.Or(fragment, key.ID), stateOf(key), key.Npub})
+		rows = append(rows, []string{cmp.Or(fragment, key.ID), stateOf(key.KeyInfo), key.Npub})
 	}
 	return c.printRows(rows)
 }
@@ -61,8 +64,8 @@ func (c *console) printRows(rows [][]string) error {
 }
 
 type keysAddCmd struct {
-	Key        string `arg:"" optional:"" help:"A public key: npub, hex, did:key or JWK. It can then sign requests as you, and a Nostr key can sign in by naming your pod."`
-	NewKeyFile string `placeholder:"FILE" help:"File with a secret Nostr key to link in both directions. It then signs in without naming the pod."`
+	Key        string `arg:"" optional:"" help:"A public key: npub, hex, did:key or JWK. It can then sign requests as you, but it does not sign in."`
+	NewKeyFile string `placeholder:"FILE" help:"File with a secret Nostr key to link in both directions. It then signs in too."`
 	ownerFlags
 	profileFlags
 }
@@ -120,5 +123,27 @@ func (cmd *keysRevokeCmd) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return owner.RevokeKey(ctx, cmd.Key, cmd.Force)
+	// Ask first, because the key that is revoked may be the one that signs these requests.
+	before, err := owner.Overview(ctx)
+	if err != nil {
+		return err
+	}
+	if err := owner.RevokeKey(ctx, cmd.Key, cmd.Force); err != nil {
+		return err
+	}
+	if at := slices.IndexFunc(before.Keys, cmd.names); at >= 0 && len(before.Keys[at].Stops) > 0 {
+		c.say("This stopped what was allowed with the key: %s.", client.Printable(strings.Join(before.Keys[at].Stops, ", ")))
+	}
+	return nil
+}
+
+// names reports whether the argument is the id of a key, or that Nostr key itself.
+func (cmd *keysRevokeCmd) names(key overview.Key) bool {
+	which := strings.TrimSpace(cmd.Key)
+	if given, err := account.ParseKey(which); err == nil {
+		if x, ok := given.Nostr(); ok {
+			return key.Npub == didresolver.Key(x).Npub()
+		}
+	}
+	return key.ID == which || strings.HasSuffix(key.ID, "#"+strings.TrimPrefix(which, "#"))
 }

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
@@ -70,7 +72,22 @@ func (o Owner) AddScript(ctx context.Context, name, folder string, readOnly bool
 	return credentials, err
 }
 
-// RemoveApp withdraws the access of the app or script with that client id.
-func (o Owner) RemoveApp(ctx context.Context, client string) error {
-	return postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"client": client}, nil)
+// RemoveApps withdraws the access of the apps at a site, as the overview spells it. If no app
+// has that site, it takes the argument for a client id.
+func (o Owner) RemoveApps(ctx context.Context, which string) error {
+	found, err := o.Overview(ctx)
+	if err != nil {
+		return err
+	}
+	atSite := slices.DeleteFunc(found.Apps, func(app apps.Status) bool { return app.IsScript() || app.Site != which })
+	if len(atSite) == 0 {
+		return postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"client": which}, nil)
+	}
+	for _, app := range atSite {
+		// An older server knows only the client id.
+		if err := postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"id": string(app.ID), "client": app.Client}, nil); err != nil {
+			return err
+		}
+	}
+	return nil
 }

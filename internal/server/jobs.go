@@ -22,6 +22,7 @@ func (s *Server) everyNodeJobs() []jobs.Job {
 		untilStopped("run the relay's jobs", s.parts.relay.Run),
 		untilStopped("run the pods' jobs", s.parts.solid.Run),
 	}
+	list = append(list, s.parts.issuer.Jobs()...)
 	if s.parts.indexer != nil {
 		list = append(list, untilStopped("stay connected to the upstream relays", s.parts.indexer.Run))
 	}

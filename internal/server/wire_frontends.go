@@ -55,7 +55,7 @@ func newFrontEnds(ctx context.Context, cfg *config.Serve, s *services, nostrRela
 	}
 	provider, err := idp.New(ctx, idp.Options{
 		Site: site, Apps: s.apps, Issuer: s.issuer, Accounts: s.accounts, SignIn: signIn, Auth: s.auth, Spent: spent,
-		Pods: s.pods, Fetcher: s.fetcher, CacheFor: cfg.FetchCache, TokenLifetime: cfg.AppTokenLifetime,
+		Layout: s.pods, Pods: s.pods, Fetcher: s.fetcher, CacheFor: cfg.FetchCache, TokenLifetime: cfg.AppTokenLifetime,
 	})
 	if err != nil {
 		return nil, err

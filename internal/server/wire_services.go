@@ -152,7 +152,7 @@ func newServices(cfg *config.Serve, id *identity, log *slog.Logger) *services {
 		CacheBytes: int64(cfg.PodCache) / 4, Fetches: cfg.MaxGroupFetches, Now: time.Now,
 		Served: limiter[netip.Addr](cfg, cfg.GroupMembersPerMinute, time.Minute),
 	})
-	appService := &apps.Service{Store: id.appStore, Accounts: id.accounts}
+	appService := &apps.Service{Store: id.appStore, Accounts: id.accounts, Issuer: id.issuer, Pods: id.pods}
 	return &services{
 		identity:  id,
 		groups:    nostrGroups,

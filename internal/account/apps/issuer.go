@@ -14,35 +14,33 @@ import (
 type Issuer struct {
 	Store    Store
 	Accounts *account.Service
+
+	uses uses
 }
 
 // Key returns the public key with that id, or nil if it is unknown or retired.
 func (i *Issuer) Key(ctx context.Context, kid string) (crypto.PublicKey, error) {
-	keys, err := i.Keys(ctx)
-	for _, key := range keys {
-		if key.ID == kid {
-			return jose.ParseJWK([]byte(key.PublicJWK))
-		}
+	jwk, err := i.Store.PublicJWK(ctx, kid, i.Accounts.Now().Unix())
+	if jwk == nil {
+		return nil, err
 	}
-	return nil, err
+	return jose.ParseJWK([]byte(*jwk))
 }
 
 // LimitOf returns what the grant with that id allows, or nil if its tokens no longer work.
+// It counts as a use of the app, but writes nothing.
 func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) {
-	grant, err := i.Store.Grant(ctx, id)
-	if grant == nil {
+	access, err := i.Store.Access(ctx, id, i.Accounts.Now().Unix())
+	if access == nil {
 		return nil, err
 	}
-	if valid, err := i.IsValid(ctx, grant); !valid {
+	if valid, err := i.Accounts.SignsIn(ctx, access.Account, access.Via); !valid {
 		return nil, err
 	}
-	consent, err := i.Store.Consent(ctx, grant.Account, grant.Client)
-	if consent == nil {
-		return nil, err
-	}
-	limit := &bridge.Limit{ReadOnly: consent.ReadOnly}
-	if consent.Folder != "" {
-		limit.Folder = i.Accounts.Pods.URL(grant.Account) + consent.Folder[1:]
+	i.NoteUse(access.Account, access.App)
+	limit := &bridge.Limit{ReadOnly: access.ReadOnly}
+	if access.Folder != "" {
+		limit.Folder = i.Accounts.Pods.URL(access.Account) + access.Folder[1:]
 	}
 	return limit, nil
 }

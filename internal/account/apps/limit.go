@@ -10,7 +10,7 @@ import (
 
 const maxFolder = 512
 
-// Limit is how much of a pod a consent covers. The zero Limit is all of it.
+// Limit is how much of a pod an app may use. The zero Limit is all of it.
 type Limit struct {
 	// Folder is a container's URL-escaped path within the pod, or "" for the whole pod.
 	Folder   string `json:"folder,omitempty"`

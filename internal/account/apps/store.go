@@ -7,7 +7,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
-// Store keeps signing keys, clients, consents and grants. Its look-ups return nil when
+// Store keeps signing keys, clients, apps, consents and grants. Its look-ups return nil when
 // nothing is found, and its times are Unix times.
 type Store interface {
 	Atomically(ctx context.Context, f func(context.Context) error) error
@@ -18,24 +18,36 @@ type Store interface {
 	AddKeyKeepingOthers(ctx context.Context, key SigningKey) error
 	// Keys returns the keys that are not yet retired, newest first.
 	Keys(ctx context.Context, now int64) ([]SigningKey, error)
+	PublicJWK(ctx context.Context, kid string, now int64) (*string, error)
 
-	// AddClient may drop older clients that nobody has consented to.
+	// AddClient may drop older clients that no consent or grant refers to.
 	AddClient(ctx context.Context, id string, owner podfs.Name, metadata string, now int64) error
 	Client(ctx context.Context, id string) (metadata *string, err error)
 
-	SaveConsent(ctx context.Context, c Consent) error
-	Consents(ctx context.Context, name podfs.Name) ([]Consent, error)
-	Consent(ctx context.Context, name podfs.Name, client string) (*Consent, error)
-	// DeleteConsent also deletes its grants, and the client if it is a script.
-	DeleteConsent(ctx context.Context, name podfs.Name, client string) (found bool, err error)
+	// SaveApp may drop the account's oldest app.
+	SaveApp(ctx context.Context, a App) error
+	// Apps returns the newest first.
+	Apps(ctx context.Context, name podfs.Name) ([]App, error)
+	App(ctx context.Context, name podfs.Name, id ID) (*App, error)
+	AppsOfClient(ctx context.Context, name podfs.Name, client string) ([]ID, error)
+	// DeleteApp also deletes its consents and grants, and the client if it is a script.
+	DeleteApp(ctx context.Context, name podfs.Name, id ID) (found bool, err error)
+	SaveUse(ctx context.Context, name podfs.Name, id ID, at int64) error
 
-	// AddGrant fails unless there is a consent. It may drop that app's oldest grants.
+	// AddConsent fails unless the app is stored. It may drop that app's oldest consents.
+	AddConsent(ctx context.Context, c Consent) error
+	Consents(ctx context.Context, name podfs.Name, id ID) ([]Consent, error)
+
+	// AddGrant fails unless the app is stored. It may drop that app's oldest grants.
 	AddGrant(ctx context.Context, g Grant, now int64) error
 	// UpdateGrant writes g only if its Version is still the stored one, so just one of several
 	// concurrent callers wins.
 	UpdateGrant(ctx context.Context, g Grant) (won bool, err error)
 	DeleteGrant(ctx context.Context, id string) error
 	Grant(ctx context.Context, id string) (*Grant, error)
+	// Access and SignIns leave out the grants that have expired.
+	Access(ctx context.Context, grant string, now int64) (*Access, error)
+	SignIns(ctx context.Context, name podfs.Name, now int64) ([]SignIn, error)
 	GrantByCode(ctx context.Context, hash account.Hash) (*Grant, error)
 	GrantByRefreshToken(ctx context.Context, hash account.Hash) (*Grant, error)
 }
@@ -46,15 +58,16 @@ type SigningKey struct {
 	PKCS8         []byte
 }
 
-// Consent lets an app or a script act as an account.
-type Consent struct {
-	Account podfs.Name `json:"-"`
-	Client  string     `json:"client"`
-	// Name is chosen by the app, so it proves nothing. Site is where the app's authorization
-	// code was sent, and is "" for a script.
-	Name    string `json:"name"`
-	Site    string `json:"site,omitempty"`
-	Created int64  `json:"created"`
+// SignIn says that an app has a grant that began with a credential.
+type SignIn struct {
+	App ID
+	Via account.Via
+}
+
+// Access is what a grant allows.
+type Access struct {
+	Account podfs.Name
+	SignIn
 	Limit
 }
 
@@ -62,6 +75,7 @@ type Consent struct {
 type Grant struct {
 	ID      string
 	Account podfs.Name
+	App     ID
 	Client  string
 	Via     account.Via
 	// RefreshHash is the hash of the prefix that all of the grant's refresh tokens share. Each

@@ -4,6 +4,7 @@ package overview
 
 import (
 	"context"
+	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/apps"
@@ -13,13 +14,26 @@ import (
 
 // Overview is an account as its owner sees it.
 type Overview struct {
-	Name  podfs.Name        `json:"name"`
-	WebID webid.ID          `json:"webId"`
-	Pod   string            `json:"podUri"`
-	Email string            `json:"email,omitempty"`
-	Keys  []account.KeyInfo `json:"keys"`
-	Apps  []apps.Consent    `json:"apps"`
+	Name  podfs.Name    `json:"name"`
+	WebID webid.ID      `json:"webId"`
+	Pod   string        `json:"podUri"`
+	Email string        `json:"email,omitempty"`
+	Keys  []Key         `json:"keys"`
+	Apps  []apps.Status `json:"apps"`
 	podfs.Usage
+}
+
+// StopWithPassword names the apps and scripts that lose what they were allowed with the
+// password if it changes.
+func (o *Overview) StopWithPassword() []string { return o.dependingOn(account.Via.IsPassword) }
+
+func (o *Overview) dependingOn(credential func(account.Via) bool) (labels []string) {
+	for _, app := range o.Apps {
+		if slices.ContainsFunc(app.Vias, credential) {
+			labels = append(labels, app.Label())
+		}
+	}
+	return labels
 }
 
 // Service gathers overviews.
@@ -36,13 +50,12 @@ func (s *Service) Of(ctx context.Context, name podfs.Name) (*Overview, error) {
 		return nil, err
 	}
 	o := &Overview{Name: name, WebID: s.Pods.WebID(name), Pod: s.Pods.URL(name), Email: stored.Email}
-	if o.Keys, err = s.Accounts.Keys(ctx, name); err != nil {
-		return nil, err
-	}
 	if o.Usage, err = s.Pods.Usage(ctx, name); err != nil {
 		return nil, err
 	}
-	consents, err := s.Apps.List(ctx, name)
-	o.Apps = append([]apps.Consent{}, consents...) // In JSON an empty list is [], not null.
+	if o.Apps, err = s.Apps.List(ctx, name); err != nil {
+		return nil, err
+	}
+	o.Keys, err = s.keys(ctx, o)
 	return o, err
 }

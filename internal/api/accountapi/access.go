@@ -1,6 +1,7 @@
 package accountapi
 
 import (
+	"encoding/json"
 	"net/http"
 
 	"github.com/nostrpod/nostrpod/internal/account"
@@ -22,15 +23,26 @@ func (h *Handler) setPassword(w http.ResponseWriter, r *http.Request, by account
 	return nil, h.SignIn.Begin(w, r, session)
 }
 
+// checkbox is a JSON boolean, or the "on" that a page's form sends for a checked box.
+type checkbox bool
+
+func (c *checkbox) UnmarshalJSON(data []byte) error {
+	if string(data) == `"on"` {
+		*c = true
+		return nil
+	}
+	return json.Unmarshal(data, (*bool)(c))
+}
+
 func (h *Handler) addScript(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
 	var form struct {
 		Name, Folder string
-		ReadOnly     bool
+		ReadOnly     checkbox
 	}
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	limit, err := apps.ParseLimit(form.Folder, form.ReadOnly)
+	limit, err := apps.ParseLimit(form.Folder, bool(form.ReadOnly))
 	if err != nil {
 		return nil, err
 	}
@@ -39,9 +51,16 @@ func (h *Handler) addScript(w http.ResponseWriter, r *http.Request, by account.S
 }
 
 func (h *Handler) removeApp(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
-	var form struct{ Client string }
+	// ID names one app. Without it, Client names every app that the client has signed in as.
+	var form struct {
+		ID     apps.ID
+		Client string
+	}
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	return nil, h.Apps.Remove(r.Context(), by.Account, form.Client)
+	if form.ID != "" {
+		return nil, h.Apps.Remove(r.Context(), by.Account, form.ID)
+	}
+	return nil, h.Apps.RemoveClient(r.Context(), by.Account, form.Client)
 }

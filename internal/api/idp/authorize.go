@@ -1,14 +1,12 @@
 package idp
 
 import (
-	"context"
 	"errors"
 	"html/template"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
@@ -90,27 +88,23 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 		return goidc.NewError(goidc.ErrorCodeLoginRequired, "the app asks for another user than the one who is signed in")
 	}
 
-	consent := apps.Consent{Account: session.Account, Client: a.app.ID, Name: a.app.Name, Site: p.siteOf(a.redirect), Created: p.Accounts.Now().Unix()}
-	earlier, err := p.store.Consent(r.Context(), session.Account, a.app.ID)
+	asked := a.askedOf(session.Account)
+	remembered, err := p.Apps.Remembers(r.Context(), asked)
 	if err != nil {
 		return err
 	}
-	// Consent is not remembered for a custom scheme without a client secret, because any app
-	// on the device could use that scheme and client_id (RFC 6749, 10.2).
-	anonymous := a.app.SecretHash == "" && strings.HasSuffix(consent.Site, onDevice)
-	switch remembered := earlier != nil && earlier.Site == consent.Site && !anonymous; {
+	switch {
 	case given != nil && given.account == session.Account.String():
 		if !given.allow {
 			return goidc.NewError(goidc.ErrorCodeAccessDenied, "the user declined")
 		}
-		consent.Limit = given.limit
-		if err := p.store.SaveConsent(r.Context(), consent); err != nil {
+		if err := p.Apps.Allow(r.Context(), apps.Consent{Request: asked, Via: session.Via}, a.app.Name, given.limit); err != nil {
 			return err
 		}
 	case a.hasPrompt("none") && !remembered:
 		return goidc.NewError("consent_required", "the user has not allowed this app")
 	case !remembered, given != nil, a.hasPrompt("consent"), a.hasPrompt("select_account"):
-		return p.askConsent(w, r, a, consent)
+		return p.askConsent(w, r, a, asked)
 	}
 	r = r.Clone(r.Context())
 	r.Method, r.URL.Path, r.URL.RawQuery = http.MethodGet, authorizePath, a.forEngine().Encode()
@@ -120,8 +114,9 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 // grantAllowed is go-oidc's policy. It sees only requests that the user has allowed.
 func (p *Provider) grantAllowed(_ http.ResponseWriter, r *http.Request, request *goidc.AuthnSession, _ *goidc.Client) (goidc.Status, error) {
 	by := callOf(r.Context()).by
+	grant := apps.Grant{Account: by.Account, App: callOf(r.Context()).allowed.askedOf(by.Account).App, Via: by.Via}
 	request.Subject, request.GrantedScopes = string(p.Accounts.Pods.WebID(by.Account)), request.Scopes
-	request.Store = map[string]any{recordKey: &grantRecord{Grant: apps.Grant{Account: by.Account, Via: by.Via}, state: state{SignedInAt: by.Created}}}
+	request.Store = map[string]any{recordKey: &grantRecord{Grant: grant, state: state{SignedInAt: by.Created}}}
 	return goidc.StatusSuccess, nil
 }
 
@@ -129,14 +124,13 @@ func (p *Provider) grantAllowed(_ http.ResponseWriter, r *http.Request, request 
 // must not redirect a browser to a site that its user does not know. In that case the user
 // gets a page with a link (RFC 9700, 4.11.2).
 func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorization, session *account.Session, refusal goidc.Error) error {
-	site, back := p.siteOf(a.redirect), a.errorURL(p.Site.URL.String(), refusal)
+	back := a.errorURL(p.Site.URL.String(), refusal)
 	known := refusal.Code == goidc.ErrorCodeAccessDenied || slices.Equal(a.prompts, []string{"none"})
 	if !known && session != nil {
-		latest, err := p.latestConsent(r.Context(), apps.Consent{Account: session.Account, Site: site})
-		if err != nil {
+		var err error
+		if known, err = p.Apps.KnowsSite(r.Context(), a.askedOf(session.Account)); err != nil {
 			return err
 		}
-		known = latest != nil
 	}
 	if known {
 		http.Redirect(w, r, back, http.StatusSeeOther)
@@ -145,30 +139,26 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 	return p.Site.Show(w, http.StatusBadRequest, refusedPage, struct {
 		Site, Reason string
 		Back         template.URL // Its scheme has passed checkRedirectURI.
-	}{site, refusal.Description, template.URL(back)})
+	}{a.to.site, refusal.Description, template.URL(back)})
 }
 
-// latestConsent returns the account's newest consent to any app at the same site, or nil.
-func (p *Provider) latestConsent(ctx context.Context, like apps.Consent) (*apps.Consent, error) {
-	all, err := p.store.Consents(ctx, like.Account)
-	if i := slices.IndexFunc(all, func(c apps.Consent) bool { return c.Site == like.Site }); i >= 0 {
-		return &all[i], err
+func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, asked apps.Request) error {
+	data := struct {
+		apps.App
+		WebID           webid.ID
+		Address, Action string
+		SignedIn        bool
+	}{
+		App:   apps.App{Account: asked.Account, Client: asked.Client, Name: a.app.Name, Site: asked.Site},
+		WebID: p.Accounts.Pods.WebID(asked.Account), Address: a.to.address, Action: consentPath + "?" + a.query.Encode(),
 	}
-	return nil, err
-}
-
-func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, consent apps.Consent) error {
-	// Most apps register again at each sign-in, so the form starts from the limit that their site had before.
-	latest, err := p.latestConsent(r.Context(), consent)
+	earlier, err := p.store.App(r.Context(), asked.Account, asked.App)
+	if earlier != nil {
+		data.Limit = earlier.Limit
+		data.SignedIn, err = p.Apps.IsSignedIn(r.Context(), asked.Account, asked.App)
+	}
 	if err != nil {
 		return err
 	}
-	if latest != nil {
-		consent.Limit = latest.Limit
-	}
-	return p.Site.Show(w, http.StatusOK, consentPage, struct {
-		apps.Consent
-		WebID  webid.ID
-		Action string
-	}{consent, p.Accounts.Pods.WebID(consent.Account), consentPath + "?" + a.query.Encode()})
+	return p.Site.Show(w, http.StatusOK, consentPage, data)
 }

@@ -71,7 +71,7 @@ func parseApp(data []byte) (*apps.Client, error) {
 // client finds a registered client or reads a Client ID document. If id names neither, the
 // error matches goidc.ErrNotFound and gives the cause.
 func (p *Provider) client(ctx context.Context, id string) (*apps.StoredClient, error) {
-	if strings.Contains(id, "://") {
+	if apps.IsDocument(id) {
 		return p.clientFromDocument(ctx, id)
 	}
 	metadata, err := p.store.Client(ctx, id)

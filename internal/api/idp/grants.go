@@ -80,6 +80,9 @@ func (m grantManager) save(ctx context.Context, grant *goidc.Grant) error {
 	if err == nil && !won {
 		return m.refuseReuse(ctx, record)
 	}
+	if err == nil {
+		m.Issuer.NoteUse(record.Account, record.App)
+	}
 	return err
 }
 
@@ -135,6 +138,7 @@ func (m grantManager) useScriptGrant(ctx context.Context, grant *goidc.Grant) er
 	}
 	if err == nil {
 		grant.ID, grant.Subject = stored.ID, stored.Subject
+		m.Issuer.NoteUse(recordOf(stored).Account, recordOf(stored).App)
 	}
 	return err
 }

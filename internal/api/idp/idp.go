@@ -60,6 +60,7 @@ type Options struct {
 	SignIn   *signin.Handler
 	Auth     *bridge.Authenticator
 	Spent    bridge.Ledger
+	Layout   Layout
 	// Pods reads the Client ID documents that are hosted here. Fetcher gets the others, which
 	// are cached for CacheFor.
 	Pods          Documents

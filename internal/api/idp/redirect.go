@@ -3,7 +3,6 @@ package idp
 import (
 	"errors"
 	"net/url"
-	"path"
 	"slices"
 	"strings"
 	"unicode"
@@ -17,6 +16,8 @@ var notAppSchemes = []string{"javascript", "data", "vbscript", "file", "blob", "
 
 var errRedirectURI = errors.New("the redirect URI")
 
+// checkRedirectURI is the rule for any address that a browser is sent to. One that is sent a
+// code must also pass destinationOf.
 func checkRedirectURI(uri string) error {
 	u, err := url.Parse(uri)
 	switch {
@@ -51,28 +52,6 @@ func withoutPort(uri string) string {
 		return uri
 	}
 	return strings.Replace(uri, u.Host, strings.TrimSuffix(u.Host, ":"+u.Port()), 1)
-}
-
-// onDevice is the suffix of the site of an app that has its own URI scheme.
-const onDevice = ": (an app on this device)"
-
-// siteOf returns the part of a redirect URI that identifies an app to its user, and that
-// another app cannot simply choose too.
-func (p *Provider) siteOf(redirect string) string {
-	u, err := url.Parse(redirect)
-	if err != nil {
-		return redirect
-	}
-	if u.Scheme != "https" && u.Scheme != "http" {
-		return u.Scheme + onDevice
-	}
-	site := strings.TrimPrefix(origin.Of(u).String(), "https://")
-	// A page in somebody's pod must not pass for the server itself.
-	if origin.Of(u) == p.Site.URL {
-		pod, _, _ := strings.Cut(path.Clean("/" + u.Path)[1:], "/")
-		site += "/" + url.PathEscape(pod)
-	}
-	return site
 }
 
 // addQuery keeps the query that uri has, as it is spelled.

@@ -27,6 +27,11 @@ func (p *Provider) register(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return goidc.NewError(goidc.ErrorCodeInvalidClientMetadata, err.Error())
 	}
+	for _, uri := range app.RedirectURIs {
+		if _, err := destinationOf(p.Layout, uri); err != nil {
+			return goidc.Errorf(goidc.ErrorCodeInvalidRedirectURI, "%v %.200q %v", errRedirectURI, uri, err)
+		}
+	}
 	if app.AuthMethod = cmp.Or(app.AuthMethod, goidc.AuthnMethodSecretBasic); !slices.Contains(authMethods, app.AuthMethod) {
 		return goidc.Errorf(goidc.ErrorCodeInvalidClientMetadata, "token_endpoint_auth_method must be one of %v", authMethods)
 	}

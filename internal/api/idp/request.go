@@ -14,6 +14,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/podfs"
 )
 
 // sinceParameter replaces prompt=login and max_age with a date: the earliest sign-in that
@@ -29,6 +30,7 @@ type authorization struct {
 	query    url.Values
 	app      *apps.StoredClient
 	redirect string
+	to       destination
 	prompts  []string
 	since    int64
 	// subject is the only WebID that the app accepts, or "".
@@ -36,6 +38,15 @@ type authorization struct {
 }
 
 func (a *authorization) hasPrompt(prompt string) bool { return slices.Contains(a.prompts, prompt) }
+
+// askedOf returns what the request asks an account to allow.
+func (a *authorization) askedOf(name podfs.Name) apps.Request {
+	id := apps.IDOfSite(a.to.site)
+	if portVaries := !slices.Contains(a.app.RedirectURIs, a.redirect); portVaries || apps.IsDocument(a.app.ID) {
+		id = apps.IDOfClient(a.app.ID)
+	}
+	return apps.Request{Account: name, App: id, Client: a.app.ID, HasSecret: a.app.SecretHash != "", Site: a.to.site, RedirectURI: a.redirect}
+}
 
 const cannotServe = "The app's request cannot be served: %v. Nothing was shared with it. Tell the app's maker."
 
@@ -55,6 +66,11 @@ func (p *Provider) readAuthorization(ctx context.Context, query url.Values) (*au
 	a := &authorization{query: query, app: app, redirect: query.Get("redirect_uri"), prompts: strings.Fields(query.Get("prompt"))}
 	if !mayRedirectTo(&app.Client, a.redirect) {
 		return nil, problem.New(http.StatusBadRequest, "wrong-redirect-uri", cannotServe, "its redirect_uri is not one that the app has registered")
+	}
+	// Registration checks this too, but a Client ID document is never registered, and the
+	// server's address or layout may have changed since.
+	if a.to, err = destinationOf(p.Layout, a.redirect); err != nil {
+		return nil, problem.New(http.StatusBadRequest, "wrong-redirect-uri", cannotServe, "its redirect_uri "+err.Error())
 	}
 	if mode := query.Get("response_mode"); mode != "" && !slices.Contains(responseModes, mode) {
 		return nil, problem.New(http.StatusBadRequest, "bad-authorization-request", cannotServe, "its response_mode is neither query nor fragment")

@@ -117,7 +117,7 @@ func TestNativeApps(t *testing.T) {
 
 func TestAnAppInAPodDoesNotPassForTheServer(t *testing.T) {
 	f := newFlow(t, "--url", "https://pods.example", "--signup", "open")
-	for _, redirect := range []string{"https://pods.example/mallory/app", "https://PODS.example:443/alice/%2e%2e/mallory/app"} {
+	for _, redirect := range []string{"https://pods.example/mallory/app", "https://PODS.example:443/mallory/app"} {
 		f.register(`{"redirect_uris": ["` + redirect + `"]}`).Want(http.StatusCreated).Decode(&f.app)
 		f.browse(f.ask("redirect_uri", redirect)).Want(http.StatusOK, "Allow pods.example/mallory?")
 	}

@@ -42,12 +42,19 @@ func (d *DB) EndSession(ctx context.Context, hash account.Hash) error {
 	return d.db.Exec(ctx, `DELETE FROM sessions WHERE hash = ?`, hash[:])
 }
 
-// EndSignIns deletes the sessions and the apps' grants that were made with a credential.
+// EndSignIns deletes the sessions, the apps' grants and the remembered consents that were
+// made with a credential. A consent whose credential is not known has an empty via. It may
+// have been given with a password, so it ends with any.
 func (d *DB) EndSignIns(ctx context.Context, name podfs.Name, via account.Via) error {
+	alsoVia := via
+	if via.IsPassword() {
+		alsoVia = ""
+	}
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM sessions WHERE account = ? AND via = ?`, name, via),
 			d.db.Exec(ctx, `DELETE FROM grants WHERE account = ? AND via = ?`, name, via),
+			d.db.Exec(ctx, `DELETE FROM consents WHERE account = ? AND via IN (?, ?)`, name, via, alsoVia),
 		)
 	})
 }

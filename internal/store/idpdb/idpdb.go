@@ -1,4 +1,4 @@
-// Package idpdb keeps the OpenID provider's keys, clients, consents and grants.
+// Package idpdb keeps the OpenID provider's keys, clients, apps, consents and grants.
 package idpdb
 
 import (
@@ -13,10 +13,12 @@ import (
 
 // When one of these limits is reached, the oldest rows are dropped.
 const (
-	// maxIdleClients counts registrations that nobody has consented to.
+	// maxIdleClients counts registrations that no consent or grant refers to.
 	maxIdleClients = 5000
-	// maxConsents counts one account's apps, and maxGrants one app's sign-ins to it.
-	maxConsents, maxGrants = 200, 50
+	// maxApps counts one account's apps, without its scripts.
+	maxApps = 200
+	// maxConsents and maxGrants count those of one app in one account.
+	maxConsents, maxGrants = 50, 50
 )
 
 // DB implements apps.Store.
@@ -51,12 +53,18 @@ func (d *DB) Keys(ctx context.Context, now int64) ([]apps.SigningKey, error) {
 		`SELECT kid, public_jwk, pkcs8 FROM signing_keys WHERE retired_at IS NULL OR retired_at > ? ORDER BY id DESC`, now)
 }
 
+// PublicJWK returns the public part of a key that is not yet retired.
+func (d *DB) PublicJWK(ctx context.Context, kid string, now int64) (*string, error) {
+	return store.One(ctx, d.db, store.OneColumn[string], `SELECT public_jwk FROM signing_keys WHERE kid = ? AND (retired_at IS NULL OR retired_at > ?)`, kid, now)
+}
+
 // AddClient stores a registration.
 func (d *DB) AddClient(ctx context.Context, id string, owner podfs.Name, metadata string, now int64) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM clients WHERE id IN (SELECT id FROM clients
-				WHERE NOT EXISTS (SELECT 1 FROM consents WHERE client = clients.id) ORDER BY created_at DESC`+store.NoLimit+`OFFSET ?)`, maxIdleClients-1),
+				WHERE account IS NULL AND NOT EXISTS (SELECT 1 FROM consents WHERE client = clients.id)
+				AND NOT EXISTS (SELECT 1 FROM grants WHERE client = clients.id) ORDER BY created_at DESC`+store.NoLimit+`OFFSET ?)`, maxIdleClients-1),
 			d.db.Exec(ctx, `INSERT INTO clients VALUES (?, ?, nullif(?, ''), ?)`, id, metadata, owner, now),
 		)
 	})
@@ -67,53 +75,15 @@ func (d *DB) Client(ctx context.Context, id string) (*string, error) {
 	return store.One(ctx, d.db, store.OneColumn[string], `SELECT metadata FROM clients WHERE id = ?`, id)
 }
 
-const selectConsents = `SELECT account, client, name, site, folder, read_only, created_at FROM consents `
-
-func consentFields(c *apps.Consent) []any {
-	return []any{&c.Account, &c.Client, &c.Name, &c.Site, &c.Folder, &c.ReadOnly, &c.Created}
-}
-
-// SaveConsent adds or renews a consent. Beyond maxConsents it drops the oldest app's
-// consent, but never a script's.
-func (d *DB) SaveConsent(ctx context.Context, c apps.Consent) error {
-	return d.Atomically(ctx, func(ctx context.Context) error {
-		return errors.Join(
-			d.db.Exec(ctx, `DELETE FROM consents WHERE account = ?1 AND client IN (SELECT client FROM consents
-				WHERE account = ?1 AND site != '' AND client != ?2 ORDER BY created_at DESC`+store.NoLimit+`OFFSET ?3)`, c.Account, c.Client, maxConsents-1),
-			d.db.Exec(ctx, `INSERT INTO consents VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
-				ON CONFLICT (account, client) DO UPDATE SET name = ?3, site = ?4, folder = ?5, read_only = ?6, created_at = ?7`,
-				c.Account, c.Client, c.Name, c.Site, c.Folder, c.ReadOnly, c.Created),
-		)
-	})
-}
-
-// Consents returns an account's consents, newest first.
-func (d *DB) Consents(ctx context.Context, name podfs.Name) ([]apps.Consent, error) {
-	return store.All(ctx, d.db, consentFields, selectConsents+`WHERE account = ? ORDER BY created_at DESC`, name)
-}
-
-// Consent returns an account's consent to one client.
-func (d *DB) Consent(ctx context.Context, name podfs.Name, client string) (*apps.Consent, error) {
-	return store.One(ctx, d.db, consentFields, selectConsents+`WHERE account = ? AND client = ?`, name, client)
-}
-
-// DeleteConsent deletes a consent with its grants, and the client too if it is a script.
-func (d *DB) DeleteConsent(ctx context.Context, name podfs.Name, client string) (found bool, err error) {
-	err = d.Atomically(ctx, func(ctx context.Context) error {
-		found, err = d.db.Change(ctx, `DELETE FROM consents WHERE account = ? AND client = ?`, name, client)
-		return errors.Join(err, d.db.Exec(ctx, `DELETE FROM clients WHERE account = ? AND id = ?`, name, client))
-	})
-	return found, err
-}
-
-// AddGrant stores a grant, and drops expired ones.
+// AddGrant stores a grant, makes its client the app's, and drops expired grants.
 func (d *DB) AddGrant(ctx context.Context, g apps.Grant, now int64) error {
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM grants WHERE expires_at <= ?`, now),
 			d.db.Exec(ctx, `DELETE FROM grants WHERE id IN
-				(SELECT id FROM grants WHERE account = ? AND client = ? ORDER BY expires_at DESC`+store.NoLimit+`OFFSET ?)`, g.Account, g.Client, maxGrants-1),
-			d.db.Exec(ctx, `INSERT INTO grants VALUES (?, ?, ?, ?, ?, NULL, ?, 0, ?)`, g.ID, g.Account, g.Client, g.Via, orNull(g.CodeHash), g.State, g.Expires),
+				(SELECT id FROM grants WHERE account = ? AND app = ? ORDER BY expires_at DESC`+store.NoLimit+`OFFSET ?)`, g.Account, g.App, maxGrants-1),
+			d.db.Exec(ctx, `INSERT INTO grants VALUES (?, ?, ?, ?, ?, NULL, ?, 0, ?, ?)`, g.ID, g.Account, g.Client, g.Via, orNull(g.CodeHash), g.State, g.Expires, g.App),
+			d.db.Exec(ctx, `UPDATE apps SET client = ? WHERE account = ? AND id = ?`, g.Client, g.Account, g.App),
 		)
 	})
 }
@@ -136,15 +106,29 @@ func (d *DB) DeleteGrant(ctx context.Context, id string) error {
 	return d.db.Exec(ctx, `DELETE FROM grants WHERE id = ?`, id)
 }
 
-const selectGrants = `SELECT id, account, client, via, code_hash, refresh_hash, state, version, expires_at FROM grants `
+const selectGrants = `SELECT id, account, app, client, via, code_hash, refresh_hash, state, version, expires_at FROM grants `
 
 func grantFields(g *apps.Grant) []any {
-	return []any{&g.ID, &g.Account, &g.Client, &g.Via, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
+	return []any{&g.ID, &g.Account, &g.App, &g.Client, &g.Via, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
 }
 
 // Grant returns a grant, whether or not it has expired.
 func (d *DB) Grant(ctx context.Context, id string) (*apps.Grant, error) {
 	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE id = ?`, id)
+}
+
+// Access returns what a grant allows, unless it has expired. It reads only columns
+// that a decision depends on, so that a refresh or a noted use does not change its result.
+func (d *DB) Access(ctx context.Context, grant string, now int64) (*apps.Access, error) {
+	return store.One(ctx, d.db, func(a *apps.Access) []any { return []any{&a.Account, &a.App, &a.Via, &a.Folder, &a.ReadOnly} },
+		`SELECT grants.account, app, via, folder, read_only FROM grants JOIN apps ON apps.account = grants.account AND apps.id = app
+		WHERE grants.id = ? AND expires_at > ?`, grant, now)
+}
+
+// SignIns returns the apps and credentials of an account's grants that have not expired.
+func (d *DB) SignIns(ctx context.Context, name podfs.Name, now int64) ([]apps.SignIn, error) {
+	return store.All(ctx, d.db, func(s *apps.SignIn) []any { return []any{&s.App, &s.Via} },
+		`SELECT DISTINCT app, via FROM grants WHERE account = ? AND expires_at > ?`, name, now)
 }
 
 // GrantByCode finds a grant by the hash of its code, even if the code has been redeemed.

@@ -84,7 +84,7 @@ func (h *Handler) page(w http.ResponseWriter, r *http.Request, by account.Sessio
 	}
 	key, found := by.Via.Key()
 	data.Admin = found && slices.Contains(h.Admins, key)
-	if at := slices.IndexFunc(data.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.Problem == "" }); !found && at >= 0 {
+	if at := slices.IndexFunc(data.Keys, func(k overview.Key) bool { return k.Npub != "" && k.Problem == "" }); !found && at >= 0 {
 		key, err = didresolver.ParseKey(data.Keys[at].Npub)
 		found = err == nil
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/groups"
 	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -18,7 +17,7 @@ type nostrCard struct {
 
 // nostrCard returns nil for an account that no Nostr key signs in to.
 func (h *Handler) nostrCard(ctx context.Context, o *overview.Overview) (*nostrCard, error) {
-	if !slices.ContainsFunc(o.Keys, func(k account.KeyInfo) bool { return k.Npub != "" && k.SignsIn }) {
+	if !slices.ContainsFunc(o.Keys, func(k overview.Key) bool { return k.Npub != "" && k.SignsIn }) {
 		return nil, nil
 	}
 	copying, err := h.Copier.Enabled(ctx, o.Name)

@@ -1,0 +1,110 @@
+package apps
+
+import (
+	"context"
+	"strings"
+
+	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/podfs"
+)
+
+// Request is what a user is asked to allow: that a client gets a code at an address.
+type Request struct {
+	Account   podfs.Name
+	App       ID
+	Client    string
+	HasSecret bool
+	// Site is that of RedirectURI.
+	Site, RedirectURI string
+}
+
+// Consent is a request that a user has allowed. It lasts as long as the credential with
+// which the user was signed in. In one from an older database, RedirectURI is empty, and
+// Via may be.
+type Consent struct {
+	Request
+	Via account.Via
+}
+
+// Allow records a consent, and sets the name and the limit of its app.
+func (s *Service) Allow(ctx context.Context, c Consent, name string, limit Limit) error {
+	app := App{Account: c.Account, ID: c.App, Client: c.Client, Name: name, Site: c.Site, Created: s.Accounts.Now().Unix(), Limit: limit}
+	return s.Store.Atomically(ctx, func(ctx context.Context) error {
+		if err := s.Store.SaveApp(ctx, app); err != nil {
+			return err
+		}
+		return s.Store.AddConsent(ctx, c)
+	})
+}
+
+// Remembers reports whether an earlier consent lets a request get its code without the
+// user being asked. Such a request must not be recorded as a consent: its client would
+// then be trusted with every other address that it has registered at the site.
+func (s *Service) Remembers(ctx context.Context, r Request) (bool, error) {
+	return s.hasConsent(ctx, r, func(c Consent) bool { return s.covers(c, r) })
+}
+
+// KnowsSite reports whether the user has let the request's app be sent a code at that site.
+func (s *Service) KnowsSite(ctx context.Context, r Request) (bool, error) {
+	return s.hasConsent(ctx, r, func(c Consent) bool { return c.Site == r.Site })
+}
+
+func (s *Service) hasConsent(ctx context.Context, r Request, matches func(Consent) bool) (bool, error) {
+	consents, err := s.Store.Consents(ctx, r.Account, r.App)
+	if err != nil {
+		return false, err
+	}
+	credentials := s.credentialsOf(r.Account)
+	for _, c := range consents {
+		if !matches(c) {
+			continue
+		}
+		if stands, err := credentials.consentStands(ctx, c); stands || err != nil {
+			return stands, err
+		}
+	}
+	return false, nil
+}
+
+// covers reports whether a consent extends to a request of the same app.
+func (s *Service) covers(c Consent, r Request) bool {
+	sameClient := c.Client == r.Client && c.Site == r.Site
+	sameAddress := c.RedirectURI != "" && c.RedirectURI == r.RedirectURI
+	switch {
+	case strings.HasSuffix(r.Site, OnDevice):
+		// Any app on the device could use the scheme and the client id (RFC 6749, 10.2).
+		return sameClient && r.HasSecret
+	case IsDocument(r.Client) && s.Pods.Hosts(r.Client):
+		// Another app may be able to add an address to the document.
+		return sameAddress
+	}
+	// Anyone can register any address of the site, and an open redirect there would leak the code.
+	return sameClient || sameAddress
+}
+
+// credentials asks once about each credential whether it still signs in to an account.
+type credentials struct {
+	accounts *account.Service
+	name     podfs.Name
+	known    map[account.Via]bool
+}
+
+func (s *Service) credentialsOf(name podfs.Name) credentials {
+	return credentials{s.Accounts, name, map[account.Via]bool{}}
+}
+
+func (c credentials) signsIn(ctx context.Context, via account.Via) (valid bool, err error) {
+	valid, asked := c.known[via]
+	if !asked {
+		valid, err = c.accounts.SignsIn(ctx, c.name, via)
+		c.known[via] = valid
+	}
+	return valid, err
+}
+
+func (c credentials) consentStands(ctx context.Context, consent Consent) (bool, error) {
+	if consent.Via == "" {
+		return true, nil // It is deleted when any credential is withdrawn.
+	}
+	return c.signsIn(ctx, consent.Via)
+}
