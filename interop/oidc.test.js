@@ -123,3 +123,72 @@ test('removing an app on the account page ends its access at once, and its silen
   await page.reload()
   await answered
 })
+
+test('an app that signs in twice is one row, and the second limit holds for the first token', async (t) => {
+  const lasting = await startServer(['--rate-limit', 'off'])
+  t.after(() => lasting.stop())
+  const key = newKey()
+  const { webId, podUri } = await signUp(lasting, key.secret, 'twice')
+  const site = await serveApp(t, 'inrupt')
+  const clients = new Set()
+  const signIn = async (folder) => {
+    const page = await newPage(t, browser, { key, expected: /status of 40[013]/ })
+    await beginLogin(page, site, lasting.url)
+    await press(page, 'Use my Nostr extension')
+    await page.getByLabel('Only this folder').fill(folder)
+    clients.add(new URL(page.url()).searchParams.get('client_id'))
+    assert.equal(await page.getByText('earlier sign-ins').count(), clients.size - 1)
+    await press(page, 'Allow')
+    await waitForUser(page, webId)
+    return page
+  }
+  const first = await signIn('')
+  assert.equal(await put(first, `${podUri}private/a.txt`, 'a'), 201)
+  const second = await signIn('apps/notes')
+  assert.equal(clients.size, 2)
+  assert.deepEqual([await put(first, `${podUri}private/b.txt`, 'b'), await put(first, `${podUri}apps/notes/b.txt`, 'b')], [403, 201])
+
+  const account = await second.context().newPage()
+  await account.setViewportSize({ width: 360, height: 740 })
+  await account.goto(`${lasting.url}/.account/`)
+  assert.match(await account.locator('#apps li').innerText(), /the folder apps\/notes\s+Last used/)
+  await account.getByText('Make credentials for a script').click()
+  assert.ok(await account.locator('html').evaluate((root) => root.scrollWidth <= 360))
+  await press(account, 'Remove')
+  await account.getByText('No app has access').waitFor()
+  for (const page of [first, second]) assert.equal(await put(page, `${podUri}apps/notes/c.txt`, 'c'), 401)
+})
+
+test('the consent page names the site and the address that a browser resolves', async (t) => {
+  const key = newKey()
+  await signUp(server, key.secret, 'owner')
+  const page = await newPage(t, browser, { key })
+  await page.goto(`${server.url}/.account/`)
+  await press(page, 'Use my Nostr extension')
+  await page.getByRole('heading', { name: 'Apps and scripts' }).waitFor()
+  await page.setViewportSize({ width: 360, height: 740 })
+
+  const accepted = [
+    'https://APP.example:443/cb', 'https://app.example.', 'https://app.example:8443/a/../b/%2e%2E/c/.?d=é', 'https://app.example//a/b c', 'https://192.0.2.1/',
+    'https://[2001:DB8::1]/', 'https://xn--bcher-kva.example/', `https://app.example/${'long'.repeat(50)}`, `${server.url}/owner/apps/cb.html?a=/../b`,
+  ]
+  const refusedURIs = [
+    'https://app.example:0443/', 'https://app.example:/', 'https://2130706433/', 'https://0x7f.1/', 'https://127.1/', 'https://[2001:db8:0::1]/',
+    'https://%61pp.example/', 'https:app.example', 'https:///app.example', 'https://app.example\\@evil.example/',
+    ...['owner%2Fx/../other/cb.html', 'owner/%2e%2e/other/cb', 'owner/.\t./other/cb', 'owner/.. ', '/owner/cb', 'owner', 'idp/auth'].map((path) => `${server.url}/${path}`),
+  ]
+  const register = (uri) => fetch(`${server.url}/idp/reg`, {
+    method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify({ redirect_uris: [uri] }),
+  })
+  for (const uri of refusedURIs) assert.equal((await register(uri)).status, 400, uri)
+  // Nothing is allowed here, so the browser visits none of these addresses.
+  for (const uri of accepted) {
+    const { client_id } = await (await expectStatus(register(uri), 201)).json()
+    const query = new URLSearchParams({ client_id, redirect_uri: uri, response_type: 'code', code_challenge: 'a'.repeat(43), code_challenge_method: 'S256' })
+    await page.goto(`${server.url}/idp/auth?${query}`)
+    const { origin, pathname, href } = new URL(uri)
+    const site = origin.replace('https://', '') + (origin === server.url ? `/${pathname.split('/')[1]}` : '')
+    assert.deepEqual([await page.locator('h1').innerText(), await page.locator('#address').innerText()], [`Allow ${site}?`, href])
+    assert.ok(await page.locator('html').evaluate((root) => root.scrollWidth <= 360), uri)
+  }
+})
