@@ -28,9 +28,10 @@ type KeyInfo struct {
 	Revoked time.Time `json:"revoked,omitzero"`
 	// Problem says why the key cannot be used, if it cannot.
 	Problem string `json:"problem,omitempty"`
+	// Vias are the names under which the key may have signed in.
+	Vias []Via `json:"-"`
 
 	key webid.Key
-	via Via
 }
 
 // ParseKey reads a Nostr key, a did:key identifier or a public JWK.
@@ -62,17 +63,19 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 			info.Problem = entry.Err.Error()
 		}
 		if x, ok := entry.Key.Nostr(); ok {
-			info.Npub, info.via = didresolver.Key(x).Npub(), ViaKey(x)
+			info.Npub, info.Vias = didresolver.Key(x).Npub(), []Via{ViaKey(x)}
 		}
 		for _, passkey := range passkeys {
 			if key, err := passkey.key(); err == nil && key.Same(entry.Key) {
-				info.Passkey, info.via = true, viaPasskey(passkey.ID)
+				info.Passkey, info.Vias = true, append(info.Vias, viaPasskey(passkey.ID))
 			}
 		}
-		if info.via != "" {
-			if info.SignsIn, err = s.SignsIn(ctx, name, info.via); err != nil {
+		for _, via := range info.Vias {
+			signsIn, err := s.SignsIn(ctx, name, via)
+			if err != nil {
 				return nil, err
 			}
+			info.SignsIn = info.SignsIn || signsIn
 		}
 		keys = append(keys, info)
 	}

@@ -30,10 +30,10 @@ var (
 		"That holds a secret key, so it was not used or kept. Never paste a secret key into a site. Your public key begins npub1.")
 )
 
-// refuseSecretKeys keeps a secret key that got past a page's own checks from being stored or
+// RefuseSecretKeys keeps a secret key that got past a page's own checks from being stored or
 // quoted in an answer. It returns an error for one in the query. For one in a posted form, it
 // makes reading the body fail.
-func refuseSecretKeys(r *http.Request) error {
+func RefuseSecretKeys(r *http.Request) error {
 	if holdsSecretKey(r.URL.Query()) {
 		return errSecretKey
 	}

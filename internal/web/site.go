@@ -22,7 +22,7 @@ func (s Site) Route(methods endpoint.Page) http.Handler {
 	guarded := endpoint.Page{}
 	for method, handle := range methods {
 		guarded[method] = func(w http.ResponseWriter, r *http.Request) error {
-			err := cmp.Or(s.checkOrigin(r), refuseSecretKeys(r))
+			err := cmp.Or(s.checkOrigin(r), RefuseSecretKeys(r))
 			if err == nil && s.RedirectAlias(w, r) {
 				return nil
 			}

@@ -22,7 +22,7 @@ const maxClaimRelays = 10
 
 func (h *Handler) addKey(w http.ResponseWriter, r *http.Request, by account.Session) (any, error) {
 	// Proof is a NIP-98 header that the new key signed for this account. Without it, Key is
-	// listed in the profile but does not sign in.
+	// listed in the profile, and signs in only if its holder's kind 0 names the WebID.
 	var form struct{ Key, Proof string }
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err

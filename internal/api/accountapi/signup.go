@@ -10,11 +10,16 @@ import (
 	"github.com/nostrpod/nostrpod/internal/base/ratelimit"
 	"github.com/nostrpod/nostrpod/internal/httpx/jsonbody"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
+	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
 // signUp answers POST /.pods.
 func (h *Handler) signUp(w http.ResponseWriter, r *http.Request) error {
+	// A pod's name is public.
+	if err := web.RefuseSecretKeys(r); err != nil {
+		return err
+	}
 	agent, err := h.Auth.Authenticate(r, h.Site.URL.RequestURL(r))
 	if err != nil {
 		return err

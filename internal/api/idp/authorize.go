@@ -88,7 +88,7 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 		return goidc.NewError(goidc.ErrorCodeLoginRequired, "the app asks for another user than the one who is signed in")
 	}
 
-	asked := a.askedOf(session.Account)
+	r, asked := p.SignIn.WhileSignedIn(r), a.askedOf(session.Account)
 	remembered, err := p.Apps.Remembers(r.Context(), asked)
 	if err != nil {
 		return err
