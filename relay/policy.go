@@ -170,8 +170,8 @@ func (r *Relay) hasEventsHere(ctx context.Context, e *nostr.Event) (bool, error)
 	return found, err
 }
 
-// members returns, in hex, every key for which isMember is true, including members who
-// are banned.
+// members returns, in hex, the keys whose events are always kept. They include every key
+// for which isMember is true, and members who are banned.
 func (r *Relay) members(ctx context.Context) ([]string, error) {
 	keys := slices.Clone(r.opts.Admins)
 	if r.opts.Members != nil {

@@ -137,7 +137,10 @@ func fingerprintOf(key didresolver.Key) webid.Fingerprint {
 type Source bool
 
 // The holder of an Imported key can sign in by naming the account.
-const SelfListed, Imported Source = false, true
+const (
+	SelfListed Source = false
+	Imported   Source = true
+)
 
 // Enroll records the keys of an account's first profile, inside the transaction that makes
 // the account.

@@ -12,8 +12,9 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// maxUnlinked bounds one account's records of unlinked keys. The oldest are dropped first.
-const maxUnlinked = 200
+// These bound one account's records of unlinked keys, and its bindings that have ended. The
+// oldest are dropped first.
+const maxUnlinked, maxEndedBindings = 200, 200
 
 // inUse is the SQL condition on a row of account_keys that its profile still lets the key act.
 const inUse = `(ends_at IS NULL OR ends_at > unixepoch())`
@@ -35,7 +36,14 @@ func (d *DB) SetBindingEnd(ctx context.Context, name podfs.Name, key didresolver
 	if !end.IsZero() {
 		endsAt = new(end.Unix())
 	}
-	return d.db.Exec(ctx, `UPDATE account_keys SET ends_at = ? WHERE pubkey = ? AND account = ?`, endsAt, key[:], name)
+	return d.Atomically(ctx, func(ctx context.Context) error {
+		changed, err := d.db.Change(ctx, `UPDATE account_keys SET ends_at = ? WHERE pubkey = ? AND account = ?`, endsAt, key[:], name)
+		if !changed || endsAt == nil {
+			return err
+		}
+		return d.db.Exec(ctx, `DELETE FROM account_keys WHERE pubkey IN (SELECT pubkey FROM account_keys
+			WHERE account = ? AND NOT `+inUse+` ORDER BY created_at DESC`+store.NoLimit+`OFFSET ?)`, name, maxEndedBindings)
+	})
 }
 
 // UnbindKey unlinks a key. It does nothing if the key is another account's.
@@ -49,12 +57,13 @@ func (d *DB) IsMember(ctx context.Context, key didresolver.Key) (member bool, er
 	return member, err
 }
 
-// Members returns every key that IsMember accepts.
+// Members returns every bound key, also one that is out of its profile. The relay keeps these
+// keys' events, and an app's mistake with a profile must not have them removed.
 func (d *DB) Members(ctx context.Context) ([]didresolver.Key, error) {
-	return d.nostrKeys(ctx, `SELECT pubkey FROM account_keys WHERE `+inUse)
+	return d.nostrKeys(ctx, `SELECT pubkey FROM account_keys`)
 }
 
-// KeysOf returns those of the Members that are one account's, oldest first.
+// KeysOf returns those of an account's keys that IsMember accepts, oldest first.
 func (d *DB) KeysOf(ctx context.Context, name podfs.Name) ([]didresolver.Key, error) {
 	return d.nostrKeys(ctx, `SELECT pubkey FROM account_keys WHERE account = ? AND `+inUse+` ORDER BY created_at, pubkey`, name)
 }
