@@ -37,6 +37,7 @@ type fixture struct {
 	*podfs.Core
 	t     *testing.T
 	store *poddb.DB
+	blobs resource.Blobs
 	log   *strings.Builder
 }
 
@@ -48,7 +49,7 @@ func newFixture(t *testing.T, o podfs.Options, groups podfs.Groups) *fixture {
 	o.Origin, o.Store, o.Blobs = testkit.Must(origin.Parse("https://pods.example")), store, testkit.OpenBlobs(t, db)
 	log := new(strings.Builder)
 	o.Log = slog.New(slog.NewTextHandler(log, nil))
-	f := &fixture{podfs.NewCore(testkit.Must(podfs.New(t.Context(), o)), groups), t, store, log}
+	f := &fixture{podfs.NewCore(testkit.Must(podfs.New(t.Context(), o)), groups), t, store, o.Blobs, log}
 	f.create("alice")
 	return f
 }
