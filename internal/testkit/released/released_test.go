@@ -1,9 +1,10 @@
 // Package released_test checks that the data stored by each release still opens. The
-// samples are made by testdata/make.sh, and never change.
+// samples are made by the scripts in testdata, and never change.
 package released_test
 
 import (
 	"encoding/base64"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io/fs"
@@ -34,7 +35,10 @@ type request = servertest.Request
 
 var alice, friend, stranger = key(1), key(2), key(3)
 
-func key(n int) *testkit.Key { return &testkit.Key{Secret: fmt.Sprintf("%064x", n)} }
+func key(n int) *testkit.Key {
+	secret := fmt.Sprintf("%064x", n)
+	return &testkit.Key{Secret: secret, Public: [32]byte(testkit.Must(hex.DecodeString(testkit.Must(nostr.GetPublicKey(secret)))))}
+}
 
 // sample is the folder that holds the sample data of one storage format.
 type sample string
