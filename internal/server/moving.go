@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account/moving"
@@ -49,6 +50,7 @@ func withMover(ctx context.Context, cfg *config.Serve, db *store.DB, work func(*
 	if err != nil {
 		return err
 	}
+	id.upgrade(ctx, slog.Default())
 	return work(newMover(cfg, id))
 }
 
@@ -132,10 +134,12 @@ func MigrateURL(ctx context.Context, db *store.DB, blobs blob.Location, to Addre
 	m.Record = func(ctx context.Context) error { return writeLayout(ctx, db, &next) }
 	err = withMover(ctx, old, db, func(before *moving.Service) error {
 		m.From, m.Pods = before.URL, before.Pods
-		return withMover(ctx, &next, db, func(after *moving.Service) (err error) {
-			report, err = after.Migrate(ctx, m)
-			return err
-		})
+		// Old data can be upgraded only under the address that it was made for, so this is no withMover.
+		after, err := wireOffline(ctx, &next, db)
+		if err == nil {
+			report, err = newMover(&next, after).Migrate(ctx, m)
+		}
+		return err
 	})
 	return report, err
 }
