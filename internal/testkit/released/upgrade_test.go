@@ -395,3 +395,13 @@ func TestAnACLThatCannotBeReadHoldsUpNoKeys(t *testing.T) {
 	before := at.upgradedRows()
 	at.upgrade().wantRows(before)
 }
+
+// A kind 0 names the old WebID, so the upgrade must judge the links before they move.
+func TestANewURLBeforeTheFirstStartKeepsLinksThatAreInUse(t *testing.T) {
+	t.Parallel()
+	u := releasedData(t).movedToNewURL()
+	t.Run("a sameAs stays", func(t *testing.T) { u.wantSameAs(t, "carol", carol, true) })
+	t.Run("a key without proof does not sign in", func(t *testing.T) {
+		u.naming(t, "erin", unproven).WantProblem(http.StatusForbidden, "key-not-linked")
+	})
+}
