@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"strings"
 )
 
 type appsCmd struct {
@@ -30,7 +31,7 @@ func (cmd *appsListCmd) Run(ctx context.Context, c *console) error {
 		if app.Ended != "" {
 			state += "; ended: " + app.Ended
 		}
-		rows = append(rows, []string{app.Client, cmp.Or(app.Site, "script"), app.Name, app.Summary(), state})
+		rows = append(rows, []string{app.Client, cmp.Or(strings.Join(app.Sites(), ", "), "script"), app.Name, app.Summary(), state})
 	}
 	return c.printRows(rows)
 }

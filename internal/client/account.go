@@ -79,13 +79,16 @@ func (o Owner) RemoveApps(ctx context.Context, which string) error {
 	if err != nil {
 		return err
 	}
-	atSite := slices.DeleteFunc(found.Apps, func(app apps.Status) bool { return app.IsScript() || app.Site != which })
+	atSite := slices.DeleteFunc(found.Apps, func(app apps.Status) bool { return app.IsScript() || !slices.Contains(app.Sites(), which) })
 	if len(atSite) == 0 {
 		return postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"client": which}, nil)
 	}
 	for _, app := range atSite {
-		// An older server knows only the client id.
-		if err := postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"id": string(app.ID), "client": app.Client}, nil); err != nil {
+		named := map[string]string{"id": string(app.ID)}
+		if app.ID == "" { // An older server knows only the client id.
+			named = map[string]string{"client": app.Client}
+		}
+		if err := postJSON(ctx, o.url("apps/remove"), o.Signer, named, nil); err != nil {
 			return err
 		}
 	}

@@ -58,11 +58,3 @@ func (a App) LastUse() string {
 	}
 	return time.Unix(a.LastUsed, 0).UTC().Format("2 Jan 2006, 15:04 MST")
 }
-
-// Label names the app in a sentence.
-func (a App) Label() string {
-	if a.IsScript() {
-		return "the script “" + a.Name + "”"
-	}
-	return "the app at " + a.Site
-}

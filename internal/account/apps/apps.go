@@ -50,7 +50,7 @@ func (s *Service) AddScript(ctx context.Context, by account.Session, name string
 		if err := s.Store.SaveApp(ctx, App{Account: by.Account, ID: id, Client: script.ID, Name: name, Created: now, Limit: limit}); err != nil {
 			return err
 		}
-		return s.Store.AddGrant(ctx, Grant{ID: script.ID, Account: by.Account, App: id, Client: script.ID, Via: by.Via, State: "{}", Expires: math.MaxInt64}, now)
+		return s.Store.AddGrant(ctx, Grant{ID: script.ID, Account: by.Account, Client: script.ID, SignIn: SignIn{id, by.Via, by.Via}, State: "{}", Expires: math.MaxInt64}, now)
 	})
 }
 

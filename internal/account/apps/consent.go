@@ -2,6 +2,7 @@ package apps
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account"
@@ -37,33 +38,59 @@ func (s *Service) Allow(ctx context.Context, c Consent, name string, limit Limit
 	})
 }
 
-// Remembers reports whether an earlier consent lets a request get its code without the
-// user being asked. Such a request must not be recorded as a consent: its client would
-// then be trusted with every other address that it has registered at the site.
-func (s *Service) Remembers(ctx context.Context, r Request) (bool, error) {
-	return s.hasConsent(ctx, r, func(c Consent) bool { return s.covers(c, r) })
+// Remembered returns an earlier consent that lets a request get its code without the user
+// being asked, or nil. It prefers one that was given with via. Such a request must not be
+// recorded as a consent: its client would then be trusted with every other address that it
+// has registered at the site.
+func (s *Service) Remembered(ctx context.Context, r Request, via account.Via) (*Consent, error) {
+	if own, err := s.findConsent(ctx, r, func(c Consent) bool { return c.Via == via && s.covers(c, r) }); own != nil || err != nil {
+		return own, err
+	}
+	return s.findConsent(ctx, r, func(c Consent) bool { return s.covers(c, r) })
+}
+
+// Stands reports whether a consent has not ended.
+func (s *Service) Stands(ctx context.Context, consent Consent) (bool, error) {
+	found, err := s.findConsent(ctx, consent.Request, func(c Consent) bool { return c == consent })
+	return found != nil, err
 }
 
 // KnowsSite reports whether the user has let the request's app be sent a code at that site.
 func (s *Service) KnowsSite(ctx context.Context, r Request) (bool, error) {
-	return s.hasConsent(ctx, r, func(c Consent) bool { return c.Site == r.Site })
+	found, err := s.findConsent(ctx, r, func(c Consent) bool { return c.Site == r.Site })
+	return found != nil, err
 }
 
-func (s *Service) hasConsent(ctx context.Context, r Request, matches func(Consent) bool) (bool, error) {
+// OtherSites returns where else an app has been allowed to get codes. Only an app that is
+// known by its client id can have several sites.
+func (s *Service) OtherSites(ctx context.Context, name podfs.Name, id ID, than string) (sites []string, err error) {
+	consents, err := s.Store.Consents(ctx, name, id)
+	for _, c := range consents {
+		// A native app has another loopback port at each sign-in, which tells its user nothing.
+		if IsDocument(c.Client) && c.Site != than && !slices.Contains(sites, c.Site) {
+			sites = append(sites, c.Site)
+		}
+	}
+	return sites, err
+}
+
+func (s *Service) findConsent(ctx context.Context, r Request, matches func(Consent) bool) (*Consent, error) {
 	consents, err := s.Store.Consents(ctx, r.Account, r.App)
 	if err != nil {
-		return false, err
+		return nil, err
 	}
 	credentials := s.credentialsOf(r.Account)
 	for _, c := range consents {
 		if !matches(c) {
 			continue
 		}
-		if stands, err := credentials.consentStands(ctx, c); stands || err != nil {
-			return stands, err
+		if stands, err := credentials.consentStands(ctx, c); err != nil {
+			return nil, err
+		} else if stands {
+			return &c, nil
 		}
 	}
-	return false, nil
+	return nil, nil
 }
 
 // covers reports whether a consent extends to a request of the same app.
@@ -77,6 +104,9 @@ func (s *Service) covers(c Consent, r Request) bool {
 	case IsDocument(r.Client) && s.Pods.Hosts(r.Client):
 		// Another app may be able to add an address to the document.
 		return sameAddress
+	case s.Pods.Hosts(r.RedirectURI):
+		// Another app may be able to rewrite the page at that address, and then register it.
+		return sameClient
 	}
 	// Anyone can register any address of the site, and an open redirect there would leak the code.
 	return sameClient || sameAddress

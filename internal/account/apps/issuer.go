@@ -34,7 +34,7 @@ func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) 
 	if access == nil {
 		return nil, err
 	}
-	if valid, err := i.Accounts.SignsIn(ctx, access.Account, access.Via); !valid {
+	if valid, err := access.stands(ctx, i.Accounts, access.Account); !valid {
 		return nil, err
 	}
 	i.NoteUse(access.Account, access.App)
@@ -45,11 +45,11 @@ func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) 
 	return limit, nil
 }
 
-// IsValid reports whether a grant has not expired, and the credential with which
-// its user signed in still belongs to the account.
+// IsValid reports whether a grant has not expired, and the credentials that it depends on
+// still belong to the account.
 func (i *Issuer) IsValid(ctx context.Context, grant *Grant) (bool, error) {
 	if grant.Expires <= i.Accounts.Now().Unix() {
 		return false, nil
 	}
-	return i.Accounts.SignsIn(ctx, grant.Account, grant.Via)
+	return grant.stands(ctx, i.Accounts, grant.Account)
 }

@@ -2,6 +2,7 @@ package apps
 
 import (
 	"context"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/podfs"
@@ -12,8 +13,21 @@ type Status struct {
 	App
 	// Ended says why the app has no access, if it has none.
 	Ended string `json:"ended,omitempty"`
+	// OtherSites are those besides Site at which the app has been allowed to get codes.
+	OtherSites []string `json:"otherSites,omitempty"`
 	// Vias are the credentials that its valid grants and remembered consents depend on.
 	Vias []account.Via `json:"-"`
+}
+
+// Sites returns every site at which the app has been allowed to get codes.
+func (s Status) Sites() []string { return append([]string{s.Site}, s.OtherSites...) }
+
+// Label names the app in a sentence.
+func (s Status) Label() string {
+	if s.IsScript() {
+		return "the script “" + s.Name + "”"
+	}
+	return "the app at " + strings.Join(s.Sites(), " and ")
 }
 
 // List returns an account's apps and scripts, newest first.
@@ -37,6 +51,11 @@ func (s *Service) List(ctx context.Context, name podfs.Name) ([]Status, error) {
 			return nil, err
 		}
 		list[i] = Status{App: app, Vias: append(remembered, granted[app.ID]...)}
+		if app.Document() != "" {
+			if list[i].OtherSites, err = s.OtherSites(ctx, name, app.ID, app.Site); err != nil {
+				return nil, err
+			}
+		}
 		switch {
 		case len(list[i].Vias) > 0:
 		case app.IsScript():
@@ -62,10 +81,10 @@ func (s *Service) validSignIns(ctx context.Context, credentials credentials) (ma
 	}
 	granted := map[ID][]account.Via{}
 	for _, signIn := range signIns {
-		if valid, err := credentials.signsIn(ctx, signIn.Via); err != nil {
+		if valid, err := signIn.stands(ctx, credentials.accounts, credentials.name); err != nil {
 			return nil, err
 		} else if valid {
-			granted[signIn.App] = append(granted[signIn.App], signIn.Via)
+			granted[signIn.App] = append(granted[signIn.App], signIn.Via, signIn.ConsentVia)
 		}
 	}
 	return granted, nil

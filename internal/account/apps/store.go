@@ -58,10 +58,23 @@ type SigningKey struct {
 	PKCS8         []byte
 }
 
-// SignIn says that an app has a grant that began with a credential.
+// SignIn says that an app has a grant, and what that depends on.
 type SignIn struct {
 	App ID
-	Via account.Via
+	// Via is the credential with which the user was signed in when the grant began, and
+	// ConsentVia the one with which the app was allowed. They differ only if the consent was
+	// remembered. Otherwise a thief's consent would outlast the stolen key, by way of a
+	// silent sign-in while the owner visits the thief's site.
+	Via, ConsentVia account.Via
+}
+
+// stands reports whether both credentials still sign in to the account.
+func (s SignIn) stands(ctx context.Context, accounts *account.Service, name podfs.Name) (bool, error) {
+	valid, err := accounts.SignsIn(ctx, name, s.Via)
+	if !valid || s.ConsentVia == s.Via {
+		return valid, err
+	}
+	return accounts.SignsIn(ctx, name, s.ConsentVia)
 }
 
 // Access is what a grant allows.
@@ -75,9 +88,8 @@ type Access struct {
 type Grant struct {
 	ID      string
 	Account podfs.Name
-	App     ID
 	Client  string
-	Via     account.Via
+	SignIn
 	// RefreshHash is the hash of the prefix that all of the grant's refresh tokens share. Each
 	// hash is nil if there is no such secret.
 	CodeHash, RefreshHash []byte

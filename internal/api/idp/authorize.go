@@ -1,6 +1,8 @@
 package idp
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"html/template"
 	"net/http"
@@ -14,6 +16,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account/apps"
 	"github.com/nostrpod/nostrpod/internal/api/signin"
 	"github.com/nostrpod/nostrpod/internal/base/bytesize"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/httpx/problem"
 	"github.com/nostrpod/nostrpod/internal/web"
 	"github.com/nostrpod/nostrpod/webid"
@@ -89,7 +92,7 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 	}
 
 	r, asked := p.SignIn.WhileSignedIn(r), a.askedOf(session.Account)
-	remembered, err := p.Apps.Remembers(r.Context(), asked)
+	consent, err := p.Apps.Remembered(r.Context(), asked, session.Via)
 	if err != nil {
 		return err
 	}
@@ -98,23 +101,41 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 		if !given.allow {
 			return goidc.NewError(goidc.ErrorCodeAccessDenied, "the user declined")
 		}
-		if err := p.Apps.Allow(r.Context(), apps.Consent{Request: asked, Via: session.Via}, a.app.Name, given.limit); err != nil {
+		consent = &apps.Consent{Request: asked, Via: session.Via}
+		if err := p.Apps.Allow(r.Context(), *consent, a.app.Name, given.limit); err != nil {
 			return err
 		}
-	case a.hasPrompt("none") && !remembered:
+	case a.hasPrompt("none") && consent == nil:
 		return goidc.NewError("consent_required", "the user has not allowed this app")
-	case !remembered, given != nil, a.hasPrompt("consent"), a.hasPrompt("select_account"):
+	case consent == nil, given != nil, a.hasPrompt("consent"), a.hasPrompt("select_account"):
 		return p.askConsent(w, r, a, asked)
 	}
-	r = r.Clone(r.Context())
+	return p.issueCode(w, r, a, session, consent)
+}
+
+var errConsentEnded = errors.New("the user has just removed this app")
+
+// issueCode sends the browser back to the app with a code, unless the consent ends first.
+func (p *Provider) issueCode(w http.ResponseWriter, r *http.Request, a *authorization, session *account.Session, consent *apps.Consent) error {
+	r = r.Clone(readset.Require(r.Context(), func(ctx context.Context) error {
+		stands, err := p.Apps.Stands(ctx, *consent)
+		if !stands && err == nil {
+			return errConsentEnded
+		}
+		return err
+	}))
 	r.Method, r.URL.Path, r.URL.RawQuery = http.MethodGet, authorizePath, a.forEngine().Encode()
-	return p.runEngine(w, &call{request: r, allowed: a, by: session})
+	err := p.runEngine(w, &call{request: r, allowed: a, by: session, consent: consent})
+	if errors.Is(err, errConsentEnded) {
+		return goidc.NewError("consent_required", err.Error())
+	}
+	return err
 }
 
 // grantAllowed is go-oidc's policy. It sees only requests that the user has allowed.
 func (p *Provider) grantAllowed(_ http.ResponseWriter, r *http.Request, request *goidc.AuthnSession, _ *goidc.Client) (goidc.Status, error) {
-	by := callOf(r.Context()).by
-	grant := apps.Grant{Account: by.Account, App: callOf(r.Context()).allowed.askedOf(by.Account).App, Via: by.Via}
+	by, consent := callOf(r.Context()).by, callOf(r.Context()).consent
+	grant := apps.Grant{Account: by.Account, SignIn: apps.SignIn{App: consent.App, Via: by.Via, ConsentVia: cmp.Or(consent.Via, by.Via)}}
 	request.Subject, request.GrantedScopes = string(p.Accounts.Pods.WebID(by.Account)), request.Scopes
 	request.Store = map[string]any{recordKey: &grantRecord{Grant: grant, state: state{SignedInAt: by.Created}}}
 	return goidc.StatusSuccess, nil
@@ -148,6 +169,7 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 		WebID           webid.ID
 		Address, Action string
 		SignedIn        bool
+		OtherSites      []string
 	}{
 		App:   apps.App{Account: asked.Account, Client: asked.Client, Name: a.app.Name, Site: asked.Site},
 		WebID: p.Accounts.Pods.WebID(asked.Account), Address: a.to.address, Action: consentPath + "?" + a.query.Encode(),
@@ -156,6 +178,9 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 	if earlier != nil {
 		data.Limit = earlier.Limit
 		data.SignedIn, err = p.Apps.IsSignedIn(r.Context(), asked.Account, asked.App)
+	}
+	if err == nil {
+		data.OtherSites, err = p.Apps.OtherSites(r.Context(), asked.Account, asked.App, asked.Site)
 	}
 	if err != nil {
 		return err

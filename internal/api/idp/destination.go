@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"path"
 	"regexp"
 	"strconv"
 	"strings"
@@ -76,8 +77,14 @@ func webSite(pods Layout, u *url.URL, uri string) (string, error) {
 		return "", err
 	}
 	site := strings.TrimPrefix(origin.Of(u).String(), "https://")
-	if !reachesServer(pods, u) {
+	switch reachOf(pods, u) {
+	case elsewhere:
 		return site, nil
+	case maybeHere:
+		if route := path.Clean("/" + u.Path); !strings.HasPrefix(route, "/idp/") && !strings.HasPrefix(route, "/.") {
+			return site, nil
+		}
+	case here:
 	}
 	// The server's own routes redirect, and could pass the code on to anywhere.
 	at, inPod := pods.Locate(uri)
@@ -111,16 +118,33 @@ func checkAuthority(u *url.URL) error {
 	return nil
 }
 
-// reachesServer reports whether u leads to this server, under its own name or another.
-func reachesServer(pods Layout, u *url.URL) bool {
+// reach says whether a URL leads to this server, under its own name or another.
+type reach uint8
+
+const (
+	elsewhere reach = iota
+	// maybeHere is a name that leads here unless the operator serves something else under it.
+	maybeHere
+	here
+)
+
+func reachOf(pods Layout, u *url.URL) reach {
 	own := &url.URL{Host: pods.Origin().Host()}
 	own.Scheme, _, _ = strings.Cut(pods.Origin().String(), ":")
-	if portOf(u) != portOf(own) {
-		return false
-	}
 	name, ownName := bareName(u), bareName(own)
-	return name == ownName || pods.Layout() == podfs.Subdomains && strings.HasSuffix(name, "."+ownName) ||
-		isThisMachine(name) && isThisMachine(ownName)
+	label, isSubdomain := strings.CutSuffix(name, "."+ownName)
+	isSubdomain = isSubdomain && pods.Layout() == podfs.Subdomains
+	switch {
+	case portOf(u) != portOf(own):
+		return elsewhere
+	case name == ownName, isSubdomain && podfs.Name(label).IsValid():
+		return here
+	case isThisMachine(name) && isThisMachine(ownName) && u.Port() != "":
+		return here
+	case isSubdomain, isThisMachine(name) && isThisMachine(ownName):
+		return maybeHere
+	}
+	return elsewhere
 }
 
 func portOf(u *url.URL) string {

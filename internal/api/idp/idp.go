@@ -126,9 +126,10 @@ func (p *Provider) Mount(mux *http.ServeMux) {
 // call is what go-oidc's hooks need to know of the request that they serve.
 type call struct {
 	request *http.Request
-	// allowed and by are set when a code is to be issued.
+	// These three are set when a code is to be issued.
 	allowed *authorization
 	by      *account.Session
+	consent *apps.Consent
 	// wantsRSA is set for an app whose ID tokens are RS256.
 	wantsRSA bool
 	// engineErr is the error that go-oidc reported. serverErr is a failure of the server's

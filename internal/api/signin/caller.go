@@ -50,7 +50,7 @@ func (h *Handler) Caller(r *http.Request) (account.Session, *http.Request, error
 	if session == nil || session.Account == "" {
 		return account.Session{}, r, refuseWithoutAccount(agent)
 	}
-	if named := r.URL.Query().Get("account"); named != "" && named != string(session.Account) {
+	if named := r.URL.Query().Get("account"); named != "" && !strings.EqualFold(strings.TrimSpace(named), string(session.Account)) {
 		return account.Session{}, r, accountChanged(string(session.Account))
 	}
 	return *session, whileFound(r, find), nil

@@ -53,7 +53,7 @@ func (d *DB) EndSignIns(ctx context.Context, name podfs.Name, via account.Via) e
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM sessions WHERE account = ? AND via = ?`, name, via),
-			d.db.Exec(ctx, `DELETE FROM grants WHERE account = ? AND via = ?`, name, via),
+			d.db.Exec(ctx, `DELETE FROM grants WHERE account = ?1 AND (via = ?2 OR consent_via = ?2)`, name, via),
 			d.db.Exec(ctx, `DELETE FROM consents WHERE account = ? AND via IN (?, ?)`, name, via, alsoVia),
 		)
 	})

@@ -84,5 +84,5 @@ func (d *DB) AddConsent(ctx context.Context, c apps.Consent) error {
 func (d *DB) Consents(ctx context.Context, name podfs.Name, id apps.ID) ([]apps.Consent, error) {
 	return store.All(ctx, d.db, func(c *apps.Consent) []any {
 		return []any{&c.Account, &c.App, &c.Client, &c.HasSecret, &c.Site, &c.RedirectURI, &c.Via}
-	}, `SELECT account, app, client, has_secret, site, redirect_uri, via FROM consents WHERE account = ? AND app = ?`, name, id)
+	}, `SELECT account, app, client, has_secret, site, redirect_uri, via FROM consents WHERE account = ? AND app = ? ORDER BY id`, name, id)
 }

@@ -17,8 +17,9 @@ const (
 	maxIdleClients = 5000
 	// maxApps counts one account's apps, without its scripts.
 	maxApps = 200
-	// maxConsents and maxGrants count those of one app in one account.
-	maxConsents, maxGrants = 50, 50
+	// maxConsents and maxGrants count those of one app in one account. Many apps sign in again
+	// at each reload, so one registration has a lower bound, and cannot push other devices out.
+	maxConsents, maxGrants, maxClientGrants = 50, 500, 50
 )
 
 // DB implements apps.Store.
@@ -81,8 +82,11 @@ func (d *DB) AddGrant(ctx context.Context, g apps.Grant, now int64) error {
 		return errors.Join(
 			d.db.Exec(ctx, `DELETE FROM grants WHERE expires_at <= ?`, now),
 			d.db.Exec(ctx, `DELETE FROM grants WHERE id IN
+				(SELECT id FROM grants WHERE account = ? AND app = ? AND client = ? ORDER BY expires_at DESC`+store.NoLimit+`OFFSET ?)`, g.Account, g.App, g.Client, maxClientGrants-1),
+			d.db.Exec(ctx, `DELETE FROM grants WHERE id IN
 				(SELECT id FROM grants WHERE account = ? AND app = ? ORDER BY expires_at DESC`+store.NoLimit+`OFFSET ?)`, g.Account, g.App, maxGrants-1),
-			d.db.Exec(ctx, `INSERT INTO grants VALUES (?, ?, ?, ?, ?, NULL, ?, 0, ?, ?)`, g.ID, g.Account, g.Client, g.Via, orNull(g.CodeHash), g.State, g.Expires, g.App),
+			d.db.Exec(ctx, `INSERT INTO grants VALUES (?, ?, ?, ?, ?, NULL, ?, 0, ?, ?, ?)`,
+				g.ID, g.Account, g.Client, g.Via, orNull(g.CodeHash), g.State, g.Expires, g.App, g.ConsentVia),
 			d.db.Exec(ctx, `UPDATE apps SET client = ? WHERE account = ? AND id = ?`, g.Client, g.Account, g.App),
 		)
 	})
@@ -106,10 +110,10 @@ func (d *DB) DeleteGrant(ctx context.Context, id string) error {
 	return d.db.Exec(ctx, `DELETE FROM grants WHERE id = ?`, id)
 }
 
-const selectGrants = `SELECT id, account, app, client, via, code_hash, refresh_hash, state, version, expires_at FROM grants `
+const selectGrants = `SELECT id, account, app, client, via, consent_via, code_hash, refresh_hash, state, version, expires_at FROM grants `
 
 func grantFields(g *apps.Grant) []any {
-	return []any{&g.ID, &g.Account, &g.App, &g.Client, &g.Via, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
+	return []any{&g.ID, &g.Account, &g.App, &g.Client, &g.Via, &g.ConsentVia, &g.CodeHash, &g.RefreshHash, &g.State, &g.Version, &g.Expires}
 }
 
 // Grant returns a grant, whether or not it has expired.
@@ -120,15 +124,17 @@ func (d *DB) Grant(ctx context.Context, id string) (*apps.Grant, error) {
 // Access returns what a grant allows, unless it has expired. It reads only columns
 // that a decision depends on, so that a refresh or a noted use does not change its result.
 func (d *DB) Access(ctx context.Context, grant string, now int64) (*apps.Access, error) {
-	return store.One(ctx, d.db, func(a *apps.Access) []any { return []any{&a.Account, &a.App, &a.Via, &a.Folder, &a.ReadOnly} },
-		`SELECT grants.account, app, via, folder, read_only FROM grants JOIN apps ON apps.account = grants.account AND apps.id = app
+	return store.One(ctx, d.db, func(a *apps.Access) []any {
+		return []any{&a.Account, &a.App, &a.Via, &a.ConsentVia, &a.Folder, &a.ReadOnly}
+	},
+		`SELECT grants.account, app, via, consent_via, folder, read_only FROM grants JOIN apps ON apps.account = grants.account AND apps.id = app
 		WHERE grants.id = ? AND expires_at > ?`, grant, now)
 }
 
 // SignIns returns the apps and credentials of an account's grants that have not expired.
 func (d *DB) SignIns(ctx context.Context, name podfs.Name, now int64) ([]apps.SignIn, error) {
-	return store.All(ctx, d.db, func(s *apps.SignIn) []any { return []any{&s.App, &s.Via} },
-		`SELECT DISTINCT app, via FROM grants WHERE account = ? AND expires_at > ?`, name, now)
+	return store.All(ctx, d.db, func(s *apps.SignIn) []any { return []any{&s.App, &s.Via, &s.ConsentVia} },
+		`SELECT DISTINCT app, via, consent_via FROM grants WHERE account = ? AND expires_at > ?`, name, now)
 }
 
 // GrantByCode finds a grant by the hash of its code, even if the code has been redeemed.

@@ -16,7 +16,7 @@ func TestConsentsAreBoundedAndOnlyIdleClientsAreDropped(t *testing.T) {
 		err := errors.Join(
 			db.db.Exec(ctx, `INSERT INTO accounts (name, created_at) VALUES ('alice', 1)`),
 			db.SaveApp(ctx, apps.App{Account: "alice", ID: id, Site: "a.example"}),
-			db.AddGrant(ctx, apps.Grant{ID: "g", Account: "alice", App: id, Client: "granted", Expires: 9}, 1),
+			db.AddGrant(ctx, apps.Grant{ID: "g", Account: "alice", SignIn: apps.SignIn{App: id}, Client: "granted", Expires: 9}, 1),
 			db.AddClient(ctx, "granted", "", "{}", 1),
 			db.AddClient(ctx, "script", "alice", "{}", 1),
 		)

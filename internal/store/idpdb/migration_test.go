@@ -46,10 +46,13 @@ func TestTheConsentsOfOneSiteMerge(t *testing.T) {
 			('alice', 'a1', 'Old', 'a.example', '/old/', 1, 10), ('alice', 'a2', 'New', 'a.example', '/new/', 0, 20), ('bob', 'a1', 'Old', 'a.example', '', 0, 30),
 			('alice', 'b1', '', 'b.example', '', 0, 9), ('alice', 'b2', '', 'b.example', '/b/', 0, 9), ('alice', 'b3', '', 'b.example', '', 1, 9),
 			('alice', '` + document + `', '', 'a.example', '', 0, 8), ('alice', 'script', 'backup', '', '/s/', 0, 7),
-			('alice', 'varies', '', 'http://127.0.0.1:2', '', 0, 6), ('alice', 'fixed', '', 'http://127.0.0.1:2', '', 1, 5);
+			('alice', 'varies', '', 'http://127.0.0.1:2', '', 0, 6), ('alice', 'fixed', '', 'http://127.0.0.1:2', '', 1, 5),
+			('alice', 'two-sites', '', 'a.example', '/x/', 0, 4), ('alice', 'posing', '', 'a.example', '/x/', 0, 3);
 		INSERT INTO grants VALUES
-			('earlier', 'alice', 'a1', 'nostr:1', NULL, NULL, '{"auth_time":1}', 0, 200),
-			('later', 'alice', 'a1', 'nostr:2', NULL, NULL, '{"nonce":"\u0000","auth_time":2}', 3, 100),
+			('earlier', 'alice', 'a1', 'nostr:1', NULL, NULL, '{"scopes":"openid","redirect_uri":"https://A.example","auth_time":1}', 0, 200),
+			('elsewhere', 'alice', 'two-sites', 'nostr:1', NULL, NULL, '{"redirect_uri":"https://evil.example/","auth_time":1}', 0, 200),
+			('posing', 'alice', 'posing', 'nostr:1', NULL, NULL, '{"redirect_uri":"https://a.example.evil.example/","auth_time":1}', 0, 200),
+			('later', 'alice', 'a1', 'nostr:2', NULL, NULL, '{"redirect_uri":"https://a.example?from=login","nonce":"\u0000","auth_time":2}', 3, 100),
 			('script', 'alice', 'script', 'nostr:1', NULL, NULL, '{}', 0, 100)`
 	for statement := range strings.SplitSeq(rows, ";") {
 		testkit.Must(old.ExecContext(ctx, statement))
@@ -67,11 +70,13 @@ func TestTheConsentsOfOneSiteMerge(t *testing.T) {
 		{Account: "alice", ID: apps.IDOfClient("script"), Client: "script", Name: "backup", Created: 7, Limit: apps.Limit{Folder: "/s/"}},
 		{Account: "alice", ID: apps.IDOfClient("varies"), Client: "varies", Site: "http://127.0.0.1:2", Created: 6},
 		{Account: "alice", ID: apps.IDOfSite("http://127.0.0.1:2"), Client: "fixed", Site: "http://127.0.0.1:2", Created: 5, Limit: apps.Limit{ReadOnly: true}},
+		{Account: "alice", ID: apps.IDOfClient("two-sites"), Client: "two-sites", Site: "a.example", Created: 4, Limit: apps.Limit{Folder: "/x/"}},
+		{Account: "alice", ID: apps.IDOfClient("posing"), Client: "posing", Site: "a.example", Created: 3, Limit: apps.Limit{Folder: "/x/"}},
 	}
 	if got := testkit.Must(db.Apps(ctx, "alice")); !slices.Equal(got, want) {
 		t.Errorf("the apps are\n%+v, want\n%+v", got, want)
 	}
-	for grant, folder := range map[string]string{"earlier": "/new/", "later": "/new/", "script": "/s/"} {
+	for grant, folder := range map[string]string{"earlier": "/new/", "later": "/new/", "script": "/s/", "elsewhere": "/x/", "posing": "/x/"} {
 		if access := testkit.Must(db.Access(ctx, grant, 99)); access == nil || access.Limit != (apps.Limit{Folder: folder}) {
 			t.Errorf("the grant %s allows %+v", grant, access)
 		}

@@ -3,7 +3,8 @@
 // The prefix alone could be part of a name, so some of the key must follow it.
 const encodedKey = /(nsec|ncryptsec)1[a-z0-9]{16}/i
 const hexKey = /^\s*(nostr:|0x)?[0-9a-f]{64}\s*$/i
-const recoveryPhrase = /^\s*([a-z]{3,8}[\s,]+){11}[a-z][a-z\s,]*$/i
+// A phrase has 12, 15, 18, 21 or 24 words.
+const recoveryPhrase = /^\s*([a-z]{3,8}[\s,]+){11}(([a-z]{3,8}[\s,]+){3}){0,4}[a-z]{3,8}\s*$/i
 const token = /nsec1|^\s*(nostr |bearer |dpop |eyJ|nostrpod_)/i
 
 // In hex, a secret key looks just like a public one. These fields may hold a public one.
@@ -25,6 +26,6 @@ export function holdsSecret(field) {
   // A search goes into the URL, and so into the history and proxies' logs. Tokens must stay out of those too.
   if (name === 'q' && field.form.matches('[data-public]') && token.test(value)) return true
   if (takesHex.includes(name) && hexKey.test(value)) return false
-  // A reason is a sentence, which can look like a recovery phrase.
-  return name === 'reason' ? encodedKey.test(value) : holdsSecretKey(value)
+  // A reason or a script's purpose is a sentence, which can look like a recovery phrase.
+  return name === 'reason' || field.form?.id === 'add-script' ? encodedKey.test(value) : holdsSecretKey(value)
 }

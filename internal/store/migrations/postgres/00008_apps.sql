@@ -16,13 +16,17 @@ CREATE TABLE apps (
 
 -- The state is not read as JSON, because PostgreSQL refuses a nonce that holds a NUL.
 CREATE TABLE old_consents AS
-SELECT consents.*, substr(CASE
+SELECT consents.*, CASE
         WHEN site = '' OR client LIKE '%://%' THEN 'client:' || client
         WHEN site LIKE 'http://%' AND metadata LIKE '%"application_type":"native"%'
             AND strpos(metadata, '"' || site || '/') + strpos(metadata, '"' || site || '?') + strpos(metadata, '"' || site || '"') = 0
             THEN 'client:' || client
-        ELSE 'site:' || site
-    END, 1, 600) AS app,
+        WHEN EXISTS (SELECT 1 FROM grants WHERE grants.account = consents.account AND grants.client = consents.client
+            AND site NOT LIKE '%: (%' AND strpos(lower(state), '"redirect_uri":"') > 0
+            AND strpos(replace(replace(replace(lower(state), 'https://', ''), '?', '/'), '","', '/'), 'redirect_uri":"' || lower(site) || '/') = 0)
+            THEN 'client:' || client
+        ELSE 'site:' || substr(site, 1, 600)
+    END AS app,
     CASE WHEN metadata LIKE '%"secret_hash":%' THEN 1 ELSE 0 END AS has_secret,
     coalesce((SELECT via FROM grants WHERE grants.account = consents.account AND grants.client = consents.client
         ORDER BY coalesce(substring(state FROM '"auth_time":([0-9]+)')::bigint, 0) DESC, expires_at DESC LIMIT 1), '') AS via
@@ -55,9 +59,9 @@ INSERT INTO consents (account, app, client, has_secret, site, redirect_uri, via)
 SELECT account, app, client, has_secret, site, '', via FROM old_consents WHERE site != '' ORDER BY created_at;
 
 DROP INDEX grants_by_consent;
-ALTER TABLE grants ADD app TEXT COLLATE "C";
-UPDATE grants SET app = old_consents.app FROM old_consents WHERE old_consents.account = grants.account AND old_consents.client = grants.client;
-ALTER TABLE grants ALTER app SET NOT NULL, ADD FOREIGN KEY (account, app) REFERENCES apps ON DELETE CASCADE;
+ALTER TABLE grants ADD app TEXT COLLATE "C", ADD consent_via TEXT COLLATE "C";
+UPDATE grants SET app = old_consents.app, consent_via = grants.via FROM old_consents WHERE old_consents.account = grants.account AND old_consents.client = grants.client;
+ALTER TABLE grants ALTER app SET NOT NULL, ALTER consent_via SET NOT NULL, ADD FOREIGN KEY (account, app) REFERENCES apps ON DELETE CASCADE;
 CREATE INDEX grants_by_app ON grants (account, app);
 CREATE INDEX grants_by_client ON grants (client);
 

@@ -15,16 +15,21 @@ CREATE TABLE apps (
 ) STRICT;
 
 -- Each consent gets the id of its app. Scripts, Client ID documents and native apps on a
--- port that they did not register are known by their client id. The id is cut to a length
--- that PostgreSQL can index.
+-- port that they did not register are known by their client id. So is a client with a grant
+-- whose code went elsewhere than to the site of its last consent, since that grant must not
+-- get the site's limit. A site is cut to a length that PostgreSQL can index.
 CREATE TABLE old_consents AS
-SELECT consents.*, substr(CASE
+SELECT consents.*, CASE
         WHEN site = '' OR client LIKE '%://%' THEN 'client:' || client
         WHEN site LIKE 'http://%' AND metadata LIKE '%"application_type":"native"%'
             AND instr(metadata, '"' || site || '/') + instr(metadata, '"' || site || '?') + instr(metadata, '"' || site || '"') = 0
             THEN 'client:' || client
-        ELSE 'site:' || site
-    END, 1, 600) AS app,
+        WHEN EXISTS (SELECT 1 FROM grants WHERE grants.account = consents.account AND grants.client = consents.client
+            AND site NOT LIKE '%: (%' AND instr(lower(state), '"redirect_uri":"') > 0
+            AND instr(replace(replace(replace(lower(state), 'https://', ''), '?', '/'), '","', '/'), 'redirect_uri":"' || lower(site) || '/') = 0)
+            THEN 'client:' || client
+        ELSE 'site:' || substr(site, 1, 600)
+    END AS app,
     CASE WHEN metadata LIKE '%"secret_hash":%' THEN 1 ELSE 0 END AS has_secret,
     coalesce((SELECT via FROM grants WHERE grants.account = consents.account AND grants.client = consents.client
         ORDER BY coalesce(state ->> 'auth_time', 0) DESC, expires_at DESC LIMIT 1), '') AS via
@@ -39,7 +44,7 @@ SELECT account, app, client, name, site, folder, any_read_only, created_at, 0 FR
     FROM old_consents
 ) AS ranked WHERE place = 1;
 
-CREATE TABLE old_grants AS SELECT grants.*, app FROM grants JOIN old_consents USING (account, client);
+CREATE TABLE old_grants AS SELECT grants.*, app, grants.via AS consent_via FROM grants JOIN old_consents USING (account, client);
 DROP TABLE grants;
 DROP TABLE consents;
 
@@ -73,6 +78,7 @@ CREATE TABLE grants (
     version      INTEGER NOT NULL, -- so that a code or refresh token is redeemed once
     expires_at   INTEGER NOT NULL,
     app          TEXT NOT NULL,
+    consent_via  TEXT NOT NULL,    -- differs from via if the consent was remembered
     FOREIGN KEY (account, app) REFERENCES apps ON DELETE CASCADE
 ) STRICT;
 CREATE INDEX grants_by_app ON grants (account, app);
