@@ -124,7 +124,7 @@ func (a Agent) recheck(ctx context.Context, r reach) (_ Agent, err error) {
 	if errors.Is(err, fetch.ErrBusy) {
 		return Agent{}, err
 	}
-	ended := fault.New(fault.Unauthenticated, "bad-credentials", "The credentials have ended since the request began: %v.", err)
+	ended := fault.New(fault.Unauthenticated, "bad-credentials", "The credentials have ended: %v.", err)
 	if cause, ok := fault.As(withCode(err)); ok && cause.Kind == fault.Unauthenticated {
 		ended.Code = cause.Code
 	}

@@ -5,16 +5,13 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/nostrpod/nostrpod/bridge"
-	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/httpx/fetch"
 	"github.com/nostrpod/nostrpod/internal/httpx/origin"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
-	"github.com/nostrpod/nostrpod/webid"
 )
 
 // Authenticator tells who makes a request, as a *bridge.Authenticator does.
@@ -63,8 +60,9 @@ type Options struct {
 	Store  resource.Store
 	Blobs  resource.Blobs
 	Auth   Authenticator
-	// HasPassword, if set, tells whether an owner can sign in without a key. One
-	// who cannot is kept from dropping the last key by accident.
+	// HasPassword is not called.
+	//
+	// Deprecated: a Core is told of its owners' ways to sign in when it is made.
 	HasPassword func(context.Context, Name) (bool, error)
 	// Fetcher gets groups and JSON-LD contexts from other hosts, whose answers
 	// are cached for FetchCache.
@@ -124,28 +122,9 @@ func (o Options) core() (*podfs.Core, error) {
 			AccessDocument: l.AccessDocument, ACLGroups: l.ACLGroups, Cache: l.Cache,
 		},
 	}
-	if o.HasPassword != nil {
-		options.Owners = lastKeyGuard(o.HasPassword)
-	}
 	pods, err := podfs.New(context.Background(), options)
 	if err != nil {
 		return nil, err
 	}
 	return podfs.NewCore(pods, nil), nil
-}
-
-// lastKeyGuard is the podfs.Owners of a Host that knows nothing of its owners but who has a password.
-type lastKeyGuard func(context.Context, Name) (bool, error)
-
-func (hasPassword lastKeyGuard) ReviewProfile(ctx context.Context, change podfs.ProfileChange) (none podfs.ProfileReview, _ error) {
-	hasKey := func(p *webid.Profile) bool {
-		return slices.ContainsFunc(p.Entries(time.Now()), func(e webid.Entry) bool { return e.Err == nil })
-	}
-	if change.ByServer || !hasKey(change.Before) || hasKey(change.After) {
-		return none, nil
-	}
-	if has, err := hasPassword(ctx, Name(change.Pod)); has || err != nil {
-		return none, err
-	}
-	return none, fault.New(fault.Conflict, "last-sign-in-method", "This would drop the profile's last key, and its owner has no password, so nothing has changed. First add another key.")
 }

@@ -15,7 +15,7 @@ const maxIdentities = 16
 
 // Identities returns the profiles of the first 16 WebIDs in the document at url that
 // somebody could authenticate as, because they have a key, an issuer or a link to a
-// Nostr key.
+// Nostr key. IdentitiesIn has no such bound.
 func Identities(url, mediaType string, body []byte) (profiles []*Profile) {
 	g, err := graphOf(url, mediaType, body)
 	if err != nil {

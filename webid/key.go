@@ -78,7 +78,8 @@ type Entry struct {
 	Key Key
 	// Authenticates reports whether the entry is under authentication, usable or not.
 	Authenticates bool
-	// Revoked is zero unless a revocation has taken effect.
+	// Revoked is zero unless a revocation has taken effect. If its date cannot be read, it
+	// is the start of 1970.
 	Revoked time.Time
 	// Until is when the entry expires or its key is revoked, or zero for never.
 	Until time.Time

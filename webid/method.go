@@ -142,13 +142,15 @@ func sameKey(a, b crypto.PublicKey) bool {
 	return ok && key.Equal(b)
 }
 
+var unreadableDate = time.Unix(0, 0)
+
 // earliest returns the earliest of dates. One that cannot be parsed counts as long
 // past, so that a mistyped revocation still revokes.
 func earliest(dates []rdf.Term) (first time.Time) {
 	for _, date := range dates {
 		at, err := time.Parse(time.RFC3339, strings.TrimSpace(date.Value))
 		if err != nil || at.IsZero() {
-			at = time.Unix(0, 0)
+			at = unreadableDate
 		}
 		if first.IsZero() || at.Before(first) {
 			first = at

@@ -18,13 +18,15 @@ import (
 // KeyState says why a key is remembered.
 type KeyState string
 
-// The states. A key that leaves a profile in any other way is forgotten.
+// The states. Only the newest unlinked and removed keys are remembered.
 const (
 	// KeyListed is a key that the profile lets act, by an entry or by sameAs.
 	KeyListed KeyState = "listed"
 	// KeyUnlinked is a key whose sameAs the server has removed, because a write took it out
 	// of authentication.
 	KeyUnlinked KeyState = "unlinked"
+	// KeyRemoved is any other key that has stopped acting without being revoked.
+	KeyRemoved KeyState = "removed"
 	// KeyRevoked is final.
 	KeyRevoked KeyState = "revoked"
 )
@@ -53,7 +55,6 @@ type keyStore interface {
 	KeyRecords(ctx context.Context, name podfs.Name) ([]KeyRecord, error)
 	KeyRecord(ctx context.Context, name podfs.Name, key webid.Fingerprint) (*KeyRecord, error)
 	SaveKeyRecord(ctx context.Context, name podfs.Name, r KeyRecord) error
-	DeleteKeyRecord(ctx context.Context, name podfs.Name, key webid.Fingerprint) error
 	// AllowAdoption makes a key adoptable, if it is listed.
 	AllowAdoption(ctx context.Context, name podfs.Name, key webid.Fingerprint) error
 
@@ -114,9 +115,9 @@ func standingsOf(profile *webid.Profile, now time.Time) standings {
 				s.sameAs, s.withdrawn = profile.SameAs(x), profile.Withdrawn(x, now) != nil
 			}
 		}
-		s.revoked = s.revoked || !entry.Revoked.IsZero()
+		s.revoked = s.revoked || isRevokedForGood(entry)
 		if entry.Authenticates {
-			s.entries[entry.ID] = !entry.Revoked.IsZero()
+			s.entries[entry.ID] = isRevokedForGood(entry)
 		}
 		if entry.Authenticates && entry.Err == nil {
 			if !s.declared || entry.Until.IsZero() || !s.until.IsZero() && entry.Until.After(s.until) {
@@ -128,6 +129,10 @@ func standingsOf(profile *webid.Profile, now time.Time) standings {
 	}
 	return all
 }
+
+// isRevokedForGood leaves out a date that cannot be read, such as "revoked": false. That shuts
+// the key out too, but the mistake can be undone.
+func isRevokedForGood(entry webid.Entry) bool { return entry.Revoked.Unix() > 0 }
 
 func fingerprintOf(key didresolver.Key) webid.Fingerprint {
 	return webid.Fingerprint(jose.NostrFingerprint(key))

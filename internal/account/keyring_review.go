@@ -65,7 +65,7 @@ func (k *Keyring) ReviewProfile(ctx context.Context, change podfs.ProfileChange)
 			return review, fault.New(fault.Conflict, "key-revoked", "This would list the key %s again, which is revoked for good, so nothing has changed. "+
 				"Your copy of the profile may be old: read it again, and make your change to that.", c.is.name())
 		}
-		if isNew := !c.was.isMentioned() && c.record.State == ""; isNew && !change.ByServer && records.revoked() >= maxRevokedForEdits {
+		if isNew := !c.was.isMentioned() && c.record.State != KeyRevoked; isNew && !change.ByServer && records.revoked() >= maxRevokedForEdits {
 			return review, errTooManyRevoked(maxRevokedForEdits)
 		}
 		changes = append(changes, c)
@@ -190,7 +190,7 @@ func (k *Keyring) record(ctx context.Context, name podfs.Name, c *keyChange, ver
 	case c.is.acts() && !c.was.acts():
 		next.State = KeyListed
 	case !c.is.acts() && c.record.State == KeyListed:
-		return errors.Join(err, k.Store.DeleteKeyRecord(ctx, name, c.fingerprint))
+		next.State = KeyRemoved
 	default:
 		return err
 	}

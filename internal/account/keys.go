@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -30,8 +29,6 @@ type KeyInfo struct {
 	Problem string `json:"problem,omitempty"`
 	// Vias are the names under which the key may have signed in.
 	Vias []Via `json:"-"`
-
-	key webid.Key
 }
 
 // ParseKey reads a Nostr key, a did:key identifier or a public JWK.
@@ -58,7 +55,10 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 	}
 	keys := []KeyInfo{}
 	for _, entry := range profile.Entries(s.Now()) {
-		info := KeyInfo{ID: entry.ID, Revoked: entry.Revoked, key: entry.Key}
+		info := KeyInfo{ID: entry.ID}
+		if isRevokedForGood(entry) {
+			info.Revoked = entry.Revoked
+		}
 		if entry.Err != nil {
 			info.Problem = entry.Err.Error()
 		}
@@ -176,6 +176,9 @@ func (s *Service) LinkKey(ctx context.Context, name podfs.Name, key didresolver.
 // RevokeKey revokes a key, given as its id or as the key itself. The same write ends every
 // sign-in that was made with it. Without force it refuses to lock the owner out.
 func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, force bool) error {
+	if _, err := s.ByName(ctx, name); err != nil {
+		return err
+	}
 	// The check runs inside the edit, so that two requests cannot each revoke one of the last two keys.
 	return s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
 		target, err := s.keyToRevoke(ctx, name, strings.TrimSpace(which), force)
@@ -184,35 +187,46 @@ func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, 
 		}
 		names, err := s.Store.KeyNames(ctx, name)
 		if err == nil {
-			names.RevokeKey(g, s.Pods.WebID(name), target.key, s.Now())
+			names.RevokeKey(g, s.Pods.WebID(name), target, s.Now())
 		}
 		return err
 	})
 }
 
-func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string, force bool) (KeyInfo, error) {
-	account, err := s.ByName(ctx, name)
+func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string, force bool) (webid.Key, error) {
+	profile, err := s.profile(ctx, name)
 	if err != nil {
-		return KeyInfo{}, err
+		return webid.Key{}, err
 	}
-	keys, err := s.Keys(ctx, name)
-	if err != nil {
-		return KeyInfo{}, err
+	key, err := s.findKey(ctx, name, profile, which)
+	keys := standingsOf(profile, s.Now())
+	if err != nil || force || !keys[key.Fingerprint()].acts() {
+		return key, err
 	}
+	delete(keys, key.Fingerprint())
+	if has, err := s.Keyring.hasWayIn(ctx, name, profile.ID(), keys); has || err != nil {
+		return key, err
+	}
+	return key, fault.New(fault.Conflict, "last-sign-in-method",
+		"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
+}
+
+// findKey returns the key that the profile has under an id, or a key given as itself that
+// the profile has or had. Any other is more likely a mistake than a key to revoke.
+func (s *Service) findKey(ctx context.Context, name podfs.Name, profile *webid.Profile, which string) (webid.Key, error) {
 	given, notAKey := ParseKey(which)
-	at := slices.IndexFunc(keys, func(k KeyInfo) bool {
-		named := k.ID == which || strings.HasSuffix(k.ID, "#"+strings.TrimPrefix(which, "#")) || (notAKey == nil && k.key.Same(given))
-		return named && k.key.Same(k.key) // An entry without a readable key has nothing to revoke.
-	})
-	if at < 0 {
-		return KeyInfo{}, fault.New(fault.NotFound, "no-such-key", "The profile has no such key. Give a key's id, such as nostr-key-1, or the key itself.")
+	for _, entry := range profile.Entries(s.Now()) {
+		named := entry.ID == which || strings.HasSuffix(entry.ID, "#"+strings.TrimPrefix(which, "#")) || notAKey == nil && entry.Key.Same(given)
+		if named && entry.Key.Fingerprint() != "" { // An entry without a readable key has nothing to revoke.
+			return entry.Key, nil
+		}
 	}
-	another := func(k KeyInfo) bool { return k.SignsIn && !k.key.Same(keys[at].key) }
-	if !force && account.PasswordHash == "" && !slices.ContainsFunc(keys, another) && keys[at].Problem == "" {
-		return KeyInfo{}, fault.New(fault.Conflict, "last-sign-in-method",
-			"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
+	if notAKey == nil {
+		if record, err := s.Store.KeyRecord(ctx, name, given.Fingerprint()); record != nil || err != nil {
+			return given, err
+		}
 	}
-	return keys[at], nil
+	return webid.Key{}, fault.New(fault.NotFound, "no-such-key", "The profile has no such key. Give a key's id, such as nostr-key-1, or the key itself.")
 }
 
 // Version implements bridge.History.

@@ -51,7 +51,11 @@ func (fs *FS) guardGroups(ctx context.Context, v *tree.View, next *tree.Content,
 		if named, err := fs.pods.store.GroupReachesBeyond(ctx, query); !named {
 			return err
 		}
-		return fault.New(fault.Denied, "app-limited", "This adds a member to a group that access rules name. %s", describeLimit(limit))
+		rules := "your access rules name"
+		if query.OtherPods {
+			rules = "access rules name, in your pod or, since the document is public, in another"
+		}
+		return fault.New(fault.Denied, "app-limited", "This adds a member to a document with a group that %s. %s", rules, describeLimit(limit))
 	})
 	return scope, nil
 }

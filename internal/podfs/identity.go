@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"iter"
-	"slices"
 
 	"github.com/nostrpod/nostrpod/bridge"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
@@ -65,32 +64,45 @@ func (fs *FS) knownToControl(ctx context.Context, v *tree.View) bool {
 // document. With mayAdd, a WebID that nobody could act as before does not count.
 func (p *Pods) compareIdentities(r revision, mayAdd bool) (changes, hasWebIDs bool) {
 	changes = p.differsUnderAnyURL(r.at, func(url string) (bool, iter.Seq[string]) {
-		before, after := r.before.identities(url), r.after.identities(url)
-		var subjects []string
+		beforeGraph, afterGraph := r.before.asProfile(url), r.after.asProfile(url)
+		before, after := webid.IdentitiesIn(beforeGraph), webid.IdentitiesIn(afterGraph)
+		if len(before)+len(after) == 0 {
+			return false, subjectsOf()
+		}
 		differs := false
 		for _, side := range []map[webid.ID]webid.Identity{before, after} {
 			for id := range side {
-				if subjects = append(subjects, string(id)); id.Document() != url {
-					continue
+				if _, existed := before[id]; id.Document() == url {
+					hasWebIDs, differs = true, differs || before[id] != after[id] && (existed || !mayAdd)
 				}
-				_, existed := before[id]
-				hasWebIDs, differs = true, differs || before[id] != after[id] && (existed || !mayAdd)
 			}
 		}
-		return differs, slices.Values(subjects)
+		// A key's entry can have another spelling than its WebID, so every subject counts.
+		return differs, subjectsOf(beforeGraph, afterGraph)
 	})
 	return changes, hasWebIDs
 }
 
-func (d document) identities(url string) map[webid.ID]webid.Identity {
-	if d.body == nil {
-		return nil
+// asProfile returns an empty graph for what cannot be read, since that proves nobody.
+func (d document) asProfile(url string) *rdf.Graph {
+	if d.body != nil {
+		if g, err := webid.ParseGraph(webid.ID(url), d.mediaType, d.body); err == nil {
+			return g
+		}
 	}
-	g, err := webid.ParseGraph(webid.ID(url), d.mediaType, d.body)
-	if err != nil {
-		return nil // What cannot be read proves nobody.
+	return rdf.NewGraph()
+}
+
+func subjectsOf(graphs ...*rdf.Graph) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, g := range graphs {
+			for t := range g.All() {
+				if t.S.Kind == rdf.KindIRI && !yield(t.S.Value) {
+					return
+				}
+			}
+		}
 	}
-	return webid.IdentitiesIn(g)
 }
 
 // changesOwner reports whether next says anything else about who can act as the owner. It

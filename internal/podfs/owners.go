@@ -3,6 +3,7 @@ package podfs
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/bodies"
@@ -53,7 +54,7 @@ func (p *Pods) ownerAsStored(ctx context.Context, name Name) (*webid.Profile, er
 func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content, blind bool) (tree.Content, error) {
 	p := fs.pods
 	before, err := p.ownerAsStored(ctx, v.Pod)
-	if err != nil || p.owners == nil || before.SameIdentity(c.Profile) {
+	if err != nil || p.owners == nil || sameKeys(before, c.Profile) {
 		return c, err
 	}
 	review, err := p.owners.ReviewProfile(ctx, ProfileChange{Pod: v.Pod, Before: before, After: c.Profile, ByServer: fs.authority == byServer, Blind: blind})
@@ -78,6 +79,11 @@ func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content, b
 		c.Upload = unlinked
 	}
 	return c, err
+}
+
+// sameKeys also compares the order, because only the first of very many links are read.
+func sameKeys(a, b *webid.Profile) bool {
+	return a.SameIdentity(b) && slices.Equal(a.NostrKeys(), b.NostrKeys())
 }
 
 // withoutLinks returns a profile without the keys' DIDs in sameAs.

@@ -11,7 +11,7 @@ import (
 )
 
 // maxSpellings bounds how often one document is parsed to compare it with another.
-const maxSpellings = 8
+const maxSpellings = 10
 
 // revision is a document before and after a write, as access decisions would read it.
 type revision struct {
@@ -61,7 +61,10 @@ func (p *Pods) differsUnderAnyURL(at Place, compare func(url string) (differs bo
 		}
 		for subject := range subjects {
 			url, _, _ := strings.Cut(subject, "#")
-			if named, ok := p.Locate(url); ok && named == at && !slices.Contains(urls, url) {
+			if slices.Contains(urls, url) {
+				continue
+			}
+			if named, ok := p.Locate(url); ok && named == at {
 				if urls = append(urls, url); len(urls) > maxSpellings {
 					return true
 				}
@@ -74,13 +77,15 @@ func (p *Pods) differsUnderAnyURL(at Place, compare func(url string) (differs bo
 var (
 	// asBrowsers leaves the characters unescaped that a URL's path may hold as they are.
 	asBrowsers = strings.NewReplacer("%24", "$", "%26", "&", "%2B", "+", "%2C", ",", "%3A", ":", "%3B", ";", "%3D", "=", "%40", "@")
+	// asLibraries escapes all but the unreserved characters, as those of Go and Python do.
+	asLibraries = strings.NewReplacer("!", "%21", "'", "%27", "(", "%28", ")", "%29", "*", "%2A")
 	// keepASCII makes escaped ASCII survive unescaping, which leaves an IRI.
 	keepASCII = strings.NewReplacer("%2", "%252", "%3", "%253", "%4", "%254", "%5", "%255", "%6", "%256", "%7", "%257")
 )
 
-// usualSpellings returns the canonical URL of a path, and then any other that clients make of it.
+// usualSpellings returns the URLs that clients make of a path, from the most escaped to the least.
 func usualSpellings(root, path string) []string {
 	typed := asBrowsers.Replace(path)
 	international, _ := url.PathUnescape(keepASCII.Replace(typed)) // A Path is always well escaped.
-	return slices.Compact([]string{root + path, root + typed, root + international})
+	return slices.Compact([]string{root + asLibraries.Replace(path), root + path, root + typed, root + international})
 }

@@ -260,3 +260,46 @@ func TestRevocationsCannotGrowWithoutBound(t *testing.T) {
 	s.LinkKey(t, "alice", s.safe, next)
 	s.do(byKey(next), api("keys/revoke", `{"key": "nostr-key-2"}`)).Want(http.StatusNoContent)
 }
+
+func TestAKeyThatHasLeftTheProfileCanStillBeRevoked(t *testing.T) {
+	s := newSite(t)
+	stale := s.card()
+	s.asOwner(putTurtle(card, s.bare())).Want(http.StatusNoContent)
+	s.revoke(s.old.Hex())
+	s.asOwner(put(card, turtle, stale)).WantProblem(http.StatusConflict, "key-revoked")
+	s.wantShutOut(s.old)
+	s.asOwner(api("keys/revoke", `{"key": "`+newKey(t).Hex()+`"}`)).WantProblem(http.StatusNotFound, "no-such-key")
+}
+
+func TestAMistypedRevocationCanBeUndone(t *testing.T) {
+	s := newSite(t)
+	before := s.card()
+	for _, mistake := range []string{"false", `""`, `"2099-06-01"`} {
+		s.edit("INSERT", "<#nostr-key-1> sec:revoked "+mistake)
+		s.do(byKey(s.old), readPrivate).Want(http.StatusForbidden)
+		s.asOwner(put(card, turtle, before)).Want(http.StatusNoContent)
+		s.do(byKey(s.old), readAccount).Want(http.StatusOK)
+	}
+	s.edit("INSERT", `<#nostr-key-1> sec:revoked "yes"`)
+	s.revoke("nostr-key-1")
+	s.asOwner(put(card, turtle, before)).WantProblem(http.StatusConflict, "key-revoked")
+}
+
+func TestTheLastKeyIsNotRevokedByWayOfAnExpiredEntry(t *testing.T) {
+	s := newSite(t)
+	s.revoke("nostr-key-1")
+	s.edit("INSERT", entry("#me", "#expired", s.safe)+`<#expired> sec:expiration "2020-01-01T00:00:00Z".`)
+	s.asOwner(api("keys/revoke", `{"key": "expired"}`)).WantProblem(http.StatusConflict, "last-sign-in-method")
+}
+
+func TestARevokedKeyCannotHideBehindManyLinks(t *testing.T) {
+	s := newSite(t)
+	s.revoke("nostr-key-1")
+	var others strings.Builder
+	for range 100 {
+		others.WriteString(sameAs(newKey(t)) + " ")
+	}
+	s.asOwner(putTurtle(card, s.bare()+others.String()+sameAs(s.old))).Want(http.StatusNoContent)
+	s.asOwner(putTurtle(card, s.bare()+sameAs(s.old)+others.String())).WantProblem(http.StatusConflict, "key-revoked")
+	s.wantShutOut(s.old)
+}

@@ -39,6 +39,15 @@ func TestALimitedAppCannotChangeAWebID(t *testing.T) {
 		}
 	}
 
+	// The document's IRIs are relative, so its WebID may be known under any spelling. Here only an entry gives one away.
+	bot := s.URL + "/alice/public/bot"
+	s.asOwner(putTurtle(bot, entry("#me", "#key", s.safe))).Want(http.StatusCreated)
+	for _, spelled := range []string{s.URL + "/alice/public/%62ot", bot + "?v=1"} {
+		const material = `<%s#key> sec:publicKeyMultibase "fe70102%s"^^sec:multibase. `
+		refused(app, putTurtle(bot, "<#me> sec:authenticationMethod <#key>. <#key> a sec:Multikey; sec:controller <#me>. "+
+			fmt.Sprintf(material, bot, s.safe.Hex())+fmt.Sprintf(material, spelled, own.Hex())))
+	}
+
 	// An ACL may name a WebID before it exists, and a document may hold any number of them.
 	refused(app, putTurtle("/alice/public/new", entry("#me", "#mine", own)))
 	refused(app, request{Method: http.MethodPost, URL: "/alice/public/", Type: "application/json", Body: `{"id": "#me", "sameAs": "` + own.DID() + `"}`})

@@ -12,9 +12,9 @@ import (
 	"github.com/nostrpod/nostrpod/webid"
 )
 
-// These bound one account's records of unlinked keys, and its bindings that have ended. The
-// oldest are dropped first.
-const maxUnlinked, maxEndedBindings = 200, 200
+// maxFormerKeys bounds each of one account's unlinked keys, removed keys and ended bindings.
+// The oldest are dropped first.
+const maxFormerKeys = 200
 
 // inUse is the SQL condition on a row of account_keys that its profile still lets the key act.
 const inUse = `(ends_at IS NULL OR ends_at > unixepoch())`
@@ -42,7 +42,7 @@ func (d *DB) SetBindingEnd(ctx context.Context, name podfs.Name, key didresolver
 			return err
 		}
 		return d.db.Exec(ctx, `DELETE FROM account_keys WHERE pubkey IN (SELECT pubkey FROM account_keys
-			WHERE account = ? AND NOT `+inUse+` ORDER BY created_at DESC`+store.NoLimit+`OFFSET ?)`, name, maxEndedBindings)
+			WHERE account = ? AND NOT `+inUse+` ORDER BY created_at DESC`+store.NoLimit+`OFFSET ?)`, name, maxFormerKeys)
 	})
 }
 
@@ -103,17 +103,12 @@ func (d *DB) SaveKeyRecord(ctx context.Context, name podfs.Name, r account.KeyRe
 	return d.Atomically(ctx, func(ctx context.Context) error {
 		err := d.db.Exec(ctx, `INSERT INTO key_records VALUES (?1, ?2, ?3, ?4, ?5)
 			ON CONFLICT (account, fingerprint) DO UPDATE SET state = ?3, since = ?4, adoptable = ?5`, name, string(r.Key), string(r.State), int64(r.Since), r.Adoptable)
-		if r.State != account.KeyUnlinked {
+		if r.State == account.KeyListed || r.State == account.KeyRevoked {
 			return err
 		}
 		return errors.Join(err, d.db.Exec(ctx, `DELETE FROM key_records WHERE account = ?1 AND fingerprint IN (SELECT fingerprint FROM key_records
-			WHERE account = ?1 AND state = ?2 ORDER BY since DESC`+store.NoLimit+`OFFSET ?3)`, name, string(r.State), maxUnlinked))
+			WHERE account = ?1 AND state = ?2 ORDER BY since DESC`+store.NoLimit+`OFFSET ?3)`, name, string(r.State), maxFormerKeys))
 	})
-}
-
-// DeleteKeyRecord forgets a key.
-func (d *DB) DeleteKeyRecord(ctx context.Context, name podfs.Name, key webid.Fingerprint) error {
-	return d.db.Exec(ctx, `DELETE FROM key_records WHERE account = ? AND fingerprint = ?`, name, string(key))
 }
 
 // AllowAdoption makes a key adoptable, if it is listed.

@@ -4,7 +4,7 @@
 CREATE TABLE key_records (
     account     TEXT NOT NULL REFERENCES accounts ON DELETE CASCADE,
     fingerprint TEXT NOT NULL,
-    state       TEXT NOT NULL,    -- listed, unlinked or revoked
+    state       TEXT NOT NULL,    -- listed, unlinked, removed or revoked
     since       INTEGER NOT NULL, -- the version of the write that began this state; 0 for the first profile
     adoptable   INTEGER NOT NULL, -- 1 if its holder may sign in by naming the account
     PRIMARY KEY (account, fingerprint)
