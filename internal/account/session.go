@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
+	"github.com/nostrpod/nostrpod/internal/base/readset"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -84,6 +85,18 @@ func (s *Service) SignsIn(ctx context.Context, name podfs.Name, via Via) (bool, 
 	}
 	account, err := s.Store.ByName(ctx, name)
 	return account != nil && account.PasswordHash != "" && via == viaPassword(account), err
+}
+
+// WhileSignsIn returns a context under which a write commits only if the session's credential
+// still signs in to its account. Otherwise the write fails with refusal.
+func (s *Service) WhileSignsIn(ctx context.Context, session Session, refusal error) context.Context {
+	return readset.Require(ctx, func(ctx context.Context) error {
+		valid, err := s.SignsIn(ctx, session.Account, session.Via)
+		if !valid && err == nil {
+			return refusal
+		}
+		return err
+	})
 }
 
 func (s *Service) addSession(ctx context.Context, prefix string, session Session, lifetime time.Duration) (string, error) {

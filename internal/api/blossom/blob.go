@@ -56,14 +56,14 @@ func (h *Handler) get(w http.ResponseWriter, r *http.Request) error {
 
 func (h *Handler) delete(w http.ResponseWriter, r *http.Request) error {
 	hash, _ := hashAt(r.URL.Path)
-	t, fs, err := h.ownPod(r, verbDelete)
+	ctx, t, fs, err := h.ownPod(r, verbDelete)
 	if err != nil {
 		return err
 	}
 	if err := t.checkCovers(hash); err != nil {
 		return err
 	}
-	if err := fs.DeleteMedia(r.Context(), hash); errors.Is(err, podfs.ErrNotFound) {
+	if err := fs.DeleteMedia(ctx, hash); errors.Is(err, podfs.ErrNotFound) {
 		return problem.New(http.StatusNotFound, "not-found", "Your pod has no file with this hash.")
 	} else if err != nil {
 		return err

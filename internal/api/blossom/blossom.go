@@ -153,22 +153,24 @@ func (h *Handler) fs(r *http.Request, name podfs.Name, agent bridge.Agent) *podf
 	return h.Core.As(name, agent).FromOrigin(r.Header.Get("Origin"))
 }
 
-// ownPod authenticates a request that changes something, and returns the pod that
-// the key's holder has chosen.
-func (h *Handler) ownPod(r *http.Request, action verb) (*token, *podfs.FS, error) {
+// ownPod authenticates a request that changes something, and returns the pod that the
+// key's holder has chosen. Under the returned context, a write commits only if that
+// choice still stands.
+func (h *Handler) ownPod(r *http.Request, action verb) (context.Context, *token, *podfs.FS, error) {
 	t, agent, err := h.authenticate(r, action)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	if t == nil {
-		return nil, nil, errTokenRequired(action)
+		return nil, nil, nil, errTokenRequired(action)
 	}
 	session, err := h.Accounts.UseKey(r.Context(), t.key)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
+	noPod := problem.New(http.StatusForbidden, "pod-required", "Files are kept in pods, and %s has none here. Sign up at %s first.", t.key.Npub(), h.URL)
 	if session.Account == "" {
-		return nil, nil, problem.New(http.StatusForbidden, "pod-required", "Files are kept in pods, and %s has none here. Sign up at %s first.", t.key.Npub(), h.URL)
+		return nil, nil, nil, noPod
 	}
-	return t, h.fs(r, session.Account, agent), nil
+	return h.Accounts.WhileSignsIn(r.Context(), session, noPod), t, h.fs(r, session.Account, agent), nil
 }

@@ -40,7 +40,7 @@ func (b uploadBody) MediaType() (string, error) {
 }
 
 func (h *Handler) upload(w http.ResponseWriter, r *http.Request) error {
-	t, fs, err := h.ownPod(r, verbUpload)
+	ctx, t, fs, err := h.ownPod(r, verbUpload)
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func (h *Handler) upload(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	body := uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("Content-Type"), r.ContentLength}
-	hash, done, err := fs.PutMedia(r.Context(), expected, body, func(received resource.Hash) error {
+	hash, done, err := fs.PutMedia(ctx, expected, body, func(received resource.Hash) error {
 		if declared && received != expected {
 			return problem.New(http.StatusConflict, "hash-mismatch", "X-SHA-256 is %x, but the body's SHA-256 is %x. Nothing was stored.", expected, received)
 		}
@@ -68,7 +68,7 @@ func (h *Handler) upload(w http.ResponseWriter, r *http.Request) error {
 
 // checkUpload tells whether the upload that the headers describe would be taken (BUD-06).
 func (h *Handler) checkUpload(w http.ResponseWriter, r *http.Request) error {
-	t, fs, err := h.ownPod(r, verbUpload)
+	ctx, t, fs, err := h.ownPod(r, verbUpload)
 	if err != nil {
 		return err
 	}
@@ -84,5 +84,5 @@ func (h *Handler) checkUpload(w http.ResponseWriter, r *http.Request) error {
 	if err != nil || size < 0 {
 		return problem.New(http.StatusBadRequest, "bad-length", "X-Content-Length must be the file's size in bytes.")
 	}
-	return fs.CheckPutMedia(r.Context(), expected, uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("X-Content-Type"), size})
+	return fs.CheckPutMedia(ctx, expected, uploadBody{transfer.NewBody(w, r, h.Stall), r.Header.Get("X-Content-Type"), size})
 }

@@ -102,13 +102,7 @@ func (h *Handler) callerWithKey(r *http.Request, key didresolver.Key) (session a
 	if err != nil {
 		return account.Session{}, r, err
 	}
-	return session, r.WithContext(readset.Require(r.Context(), func(ctx context.Context) error {
-		valid, err := h.Accounts.SignsIn(ctx, session.Account, session.Via)
-		if !valid && err == nil {
-			return errNotAnOwner
-		}
-		return err
-	})), nil
+	return session, r.WithContext(h.Accounts.WhileSignsIn(r.Context(), session, errNotAnOwner)), nil
 }
 
 // accountChanged refuses a request from a page that was shown for someone other than who.

@@ -82,7 +82,7 @@ func TestAHeldWriteCannotGiveAccessBack(t *testing.T) {
 	s.signInApp("profile")
 	profile.Finish().WantProblem(http.StatusForbidden, "access-denied")
 	rules.Finish().WantProblem(http.StatusUnauthorized, "sign-in-ended")
-	media.Finish().WantProblem(http.StatusForbidden, "access-denied")
+	media.Finish().WantProblem(http.StatusForbidden, "pod-required")
 	newEntry.Finish().WantProblem(http.StatusForbidden, "app-limited")
 	s.do(byKey(s.old), readPrivate).Want(http.StatusForbidden)
 	s.Do(t, readPrivate).Want(http.StatusUnauthorized)
