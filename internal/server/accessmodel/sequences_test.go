@@ -1,0 +1,30 @@
+package accessmodel
+
+import (
+	"testing"
+)
+
+// Each test here is the shortest form of a random sequence that found a fault.
+
+func newScriptedRun(t *testing.T) *run {
+	t.Parallel()
+	return newRun(t, startCluster(t), 0, &tally{counts: map[string]int{}})
+}
+
+// listKey has the first key add another without proof.
+func (r *run) listKey(k *key) {
+	r.do(r.manage("add", k.id, r.keys[0].signer, postJSON(api+"keys", object{"key": k.public}), always, func(response) { r.model.addKey(k.id) }))
+	r.compareProfile()
+}
+
+func TestAHeldUploadIsRefusedOnceItsKeyDoesNotSignIn(t *testing.T) {
+	r := newScriptedRun(t)
+	k := r.newKey()
+	token := r.actorThat(func(a *actor) bool { return a.kind == blossomToken && a.via == k.id })
+	r.listKey(k)
+	r.flipClaim(k)
+	r.hold(r.upload(token))
+	r.flipClaim(k)
+	r.do(r.upload(token))
+	r.finishHeld()
+}
