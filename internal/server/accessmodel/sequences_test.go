@@ -28,3 +28,11 @@ func TestAHeldUploadIsRefusedOnceItsKeyDoesNotSignIn(t *testing.T) {
 	r.do(r.upload(token))
 	r.finishHeld()
 }
+
+func TestAKeyThatTheOperatorAddedIsAWayInWhenAnotherIsRevoked(t *testing.T) {
+	r := newScriptedRun(t)
+	first := r.keys[0]
+	r.offer(r.newKey())
+	r.compareProfile()
+	r.revoke(first, first.signer, false)
+}
