@@ -36,3 +36,22 @@ func TestAKeyThatTheOperatorAddedIsAWayInWhenAnotherIsRevoked(t *testing.T) {
 	r.compareProfile()
 	r.revoke(first, first.signer, false)
 }
+
+func TestALastKeyThatSignsInByATwoWayLinkIsRevokedOnlyByForce(t *testing.T) {
+	r := newScriptedRun(t)
+	first, k := r.keys[0], r.newKey()
+	r.listKey(k)
+	r.flipClaim(k)
+	r.patchAs(first.signer, "authentication", r.model.card.keys[k.id].name)
+	r.patchAs(first.signer, "sameAs", k.nostr.DID())
+	r.revoke(first, k.signer, true)
+	r.compareProfile()
+	r.revoke(k, k.signer, false)
+}
+
+// patchAs adds a value to a member of the profile, or takes it out.
+func (r *run) patchAs(by *actor, member, value string) {
+	p, update := r.toggled(member, value)
+	r.do(r.writeProfileAs(by, "edit", update, p, update, false))
+	r.compareProfile()
+}
