@@ -73,7 +73,9 @@ func (r *run) addJWT(k *key, name string) {
 		jose.Claims{Subject: r.webID, Issuer: r.webID, ClientID: r.webID, Audience: jose.Audience{origin}, IssuedAt: now, Expires: now + 600}))
 	a := r.addActor(c, withBearer(&token))
 	a.exchange = func() operation {
-		return r.exchange(a, tokenRequest(r.exchangeForm(token, "jwt")), func() credential { return r.model.begin(exchangedJWT, k.id, "") })
+		return r.exchange(a, tokenRequest(r.exchangeForm(token, "jwt")), func() credential {
+			return credential{kind: exchangedJWT, via: k.id, endings: r.model.endings[k.id], keyName: name}
+		})
 	}
 }
 

@@ -155,13 +155,17 @@ func (r *run) signInSilently() {
 	if by == nil {
 		return
 	}
-	q := request{URL: "/idp/auth?prompt=none&" + r.register(site).query()}
+	g := r.register(site)
+	q := request{URL: "/idp/auth?prompt=none&" + g.query()}
 	r.do(r.manage("silent sign-in", site, by, q, always, func(answer response) {
 		want := r.model.remembers(site)
 		if got := codeOf(answer) != ""; got != want {
 			r.Fatalf("%s is remembered: %t, and in the model: %t", site, got, want)
 		}
 		r.seen.add(fmt.Sprint("remembered ", want))
+		if want {
+			r.redeem(r.model.begin(appToken, by.via, site), g, codeOf(answer))
+		}
 	}))
 }
 

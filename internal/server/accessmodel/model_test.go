@@ -89,7 +89,7 @@ type credential struct {
 	// via signs the credential or began it, and endings is model.endings[via] at that time.
 	via     means
 	endings int
-	// keyName is the kid of a self-signed JWT.
+	// keyName is the kid of a self-signed JWT, which a token for that JWT needs too.
 	keyName string
 	// app holds the credential, and removals is model.removals[app] when it was issued.
 	app      app
@@ -272,10 +272,8 @@ func (m *model) valid(c credential) bool {
 	switch c.kind {
 	case nip98Event, blossomToken:
 		return true
-	case selfSignedJWT:
-		return m.declared(c.via) && m.card.keys[c.via].name == c.keyName
-	case exchangedJWT:
-		return m.declared(c.via) && m.unbroken(c)
+	case selfSignedJWT, exchangedJWT:
+		return m.declared(c.via) && m.card.keys[c.via].name == c.keyName && (c.kind == selfSignedJWT || m.unbroken(c))
 	case foreignToken:
 		return m.card.issuer
 	case certificate:
