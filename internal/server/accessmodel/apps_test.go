@@ -89,7 +89,7 @@ func (r *run) consent() {
 	}
 	q := request{Method: http.MethodPost, URL: "/idp/consent?" + g.query(), Type: formType, Body: form.Encode()}
 	r.doOrHold(r.manage("consent", fmt.Sprintf("%s %+v", site, l), by, q, always, func(answer response) {
-		if old := m.limits[site]; m.remembers(site) && old != l {
+		if old := m.limits[site]; m.remembered(site, by.via) != nil && old != l {
 			r.seen.add(map[bool]string{true: "narrow", false: "change limit"}[old == limit{}], map[bool]string{true: "widen"}[l == limit{}])
 		}
 		c := m.begin(appToken, by.via, site)
@@ -158,13 +158,15 @@ func (r *run) signInSilently() {
 	g := r.register(site)
 	q := request{URL: "/idp/auth?prompt=none&" + g.query()}
 	r.do(r.manage("silent sign-in", site, by, q, always, func(answer response) {
-		want := r.model.remembers(site)
+		c := r.model.begin(appToken, by.via, site)
+		c.consent = r.model.remembered(site, by.via)
+		want := c.consent != nil
 		if got := codeOf(answer) != ""; got != want {
 			r.Fatalf("%s is remembered: %t, and in the model: %t", site, got, want)
 		}
 		r.seen.add(fmt.Sprint("remembered ", want))
 		if want {
-			r.redeem(r.model.begin(appToken, by.via, site), g, codeOf(answer))
+			r.redeem(c, g, codeOf(answer))
 		}
 	}))
 }

@@ -94,6 +94,8 @@ type credential struct {
 	// app holds the credential, and removals is model.removals[app] when it was issued.
 	app      app
 	removals int
+	// consent is set for a sign-in that rests on a remembered one.
+	consent *credential
 }
 
 // model is one account.
@@ -280,16 +282,22 @@ func (m *model) valid(c credential) bool {
 		return m.card.certificate
 	case bearerToken, cookie, appToken, scriptToken, exchangedIDToken:
 	}
-	return m.signsIn(c.via) && m.unbroken(c) && c.removals == m.removals[c.app]
+	return m.signsIn(c.via) && m.unbroken(c) && c.removals == m.removals[c.app] && (c.consent == nil || m.valid(*c.consent))
 }
 
-func (m *model) remembers(site app) bool {
+// remembered returns the consent on which a silent sign-in with via rests: one that via
+// gave, or else the oldest. It returns nil if there is none.
+func (m *model) remembered(site app, via means) (oldest *credential) {
 	for _, c := range m.consents {
-		if c.app == site && m.valid(c) {
-			return true
+		switch {
+		case c.app != site || !m.valid(c):
+		case c.via == via:
+			return &c
+		case oldest == nil:
+			oldest = &c
 		}
 	}
-	return false
+	return oldest
 }
 
 // Rights.
