@@ -212,7 +212,7 @@ func (c *candidate) checkKey(key didresolver.Key, now time.Time) (checks []Check
 	case withdrawn != nil:
 		// Skip the backlink check, whose advice would be to link to a revoked or expired
 		// key.
-		return []Check{fail(StepKey, withdrawn.Error(), "Use another key; or, if this one is still safe, remove that date from its entry in the profile.")}
+		return []Check{fail(StepKey, withdrawn.Error(), "Use another key. A revocation is final, but if the key has only expired and is still safe, remove that date from its entry in the profile.")}
 	case errors.Is(declared, webid.ErrNotListed):
 		reason = "the profile neither lists the key nor is sameAs its DID"
 	default:

@@ -71,6 +71,17 @@ func TestAContextCannotHideAKeyFromTheGuard(t *testing.T) {
 	}
 }
 
+func TestAProfileInAnotherShapeCanBePatchedWithoutControl(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.share("profile/", s.bob.agent(), "Read Write")
+	var expanded strings.Builder
+	testkit.WantError(t, rdf.Write(&expanded, s.alice.graph(card, turtle), rdf.JSONLD, s.url(card)), "")
+	s.alice.put(card, jsonLD, expanded.String()).Want(204)
+	s.bob.patch(card, "solid:inserts { "+s.bob.keyTriples()+" }").WantProblem(403, "access-denied", "control")
+	s.bob.patch(card, `solid:inserts { <#me> foaf:nick "Al" }`).Want(204)
+}
+
 func TestAWebIDInAnyPublicDocumentIsGuarded(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)

@@ -47,7 +47,8 @@ func (fs *FS) guardIdentity(ctx context.Context, v *tree.View, next *tree.Conten
 	if err != nil || !changes {
 		return scope, err
 	}
-	return scope, fs.refusal(fs.decide(ctx, fs.targetOf(v), wac.Control), "control access, since it changes the profile's keys, controller, sameAs or issuer")
+	return scope, fs.refusal(fs.decide(ctx, fs.targetOf(v), wac.Control),
+		"control access, since it changes a WebID's keys, controller, sameAs or issuer (if that was not meant, your copy may be old: read it again)")
 }
 
 // mayBeOthersProfile reports whether a document at v would count as a profile,
@@ -133,9 +134,24 @@ func (fs *FS) sameAsPlainJSON(ctx context.Context, v *tree.View, current *webid.
 	if v, err = fs.pods.tree.Read(ctx, v.Place); err != nil {
 		return false, err
 	}
-	served, err := fs.pods.asJSONLD(ctx, v)
-	before := parseAsPlainJSON(current.ID(), served)
-	return before != nil && before.SameIdentity(after), err
+	readsTheSame := func(body []byte) bool {
+		before := parseAsPlainJSON(current.ID(), body)
+		return before != nil && before.SameIdentity(after)
+	}
+	if served, err := fs.pods.asJSONLD(ctx, v); err != nil || readsTheSame(served) {
+		return err == nil, err
+	}
+	// The profile may be stored in another shape than the server's own, which a patch gives it.
+	compact, err := fs.pods.recompacted(ctx, v)
+	return err == nil && readsTheSame(compact), err
+}
+
+func (p *Pods) recompacted(ctx context.Context, v *tree.View) ([]byte, error) {
+	g, err := p.storedGraph(ctx, v, p.urlOf(v.Place))
+	if err != nil {
+		return nil, err
+	}
+	return p.serialize(v.Place, g, rdf.JSONLD, p.urlOf(v.Place))
 }
 
 // parseAsPlainJSON reads a profile as if it had no context anywhere. It returns nil if it cannot.
