@@ -34,7 +34,10 @@ type answer struct {
 	allow bool
 	// account is the one that the page was shown for. The answer counts for no other.
 	account string
-	limit   apps.Limit
+	// folder is as it was typed. If it cannot be read, limitErr says why.
+	folder   string
+	limit    apps.Limit
+	limitErr error
 }
 
 func (p *Provider) authorize(w http.ResponseWriter, r *http.Request) error {
@@ -46,9 +49,11 @@ func (p *Provider) consent(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	given := &answer{allow: form.Get("answer") == "allow", account: form.Get("account")}
-	if given.limit, err = apps.ParseLimit(form.Get("folder"), form.Has("read-only")); given.allow && err != nil {
-		return err
+	given := &answer{allow: form.Get("answer") == "allow", account: form.Get("account"), folder: form.Get("folder")}
+	given.limit, given.limitErr = apps.ParseLimit(given.folder, form.Has("read-only"))
+	// A browser gets the page again, to correct the folder.
+	if given.allow && given.limitErr != nil && !web.WantsHTML(r) {
+		return given.limitErr
 	}
 	return p.runAuthorization(w, r, given)
 }
@@ -101,6 +106,9 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 		if !given.allow {
 			return goidc.NewError(goidc.ErrorCodeAccessDenied, "the user declined")
 		}
+		if given.limitErr != nil {
+			return p.askConsent(w, r, a, asked, given)
+		}
 		consent = &apps.Consent{Request: asked, Via: session.Via}
 		if err := p.Apps.Allow(r.Context(), *consent, a.app.Name, given.limit); err != nil {
 			return err
@@ -108,7 +116,7 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 	case a.hasPrompt("none") && consent == nil:
 		return goidc.NewError("consent_required", "the user has not allowed this app")
 	case consent == nil, given != nil, a.hasPrompt("consent"), a.hasPrompt("select_account"):
-		return p.askConsent(w, r, a, asked)
+		return p.askConsent(w, r, a, asked, given)
 	}
 	return p.issueCode(w, r, a, session, consent)
 }
@@ -163,13 +171,18 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 	}{a.to.site, refusal.Description, template.URL(back)})
 }
 
-func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, asked apps.Request) error {
+// askConsent shows the page. If an answer was given and did not count, the page says why and
+// keeps its limit, so that a second press of the button allows no more than the first would have.
+func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, asked apps.Request, given *answer) error {
 	data := struct {
 		apps.App
 		WebID           webid.ID
 		Address, Action string
 		SignedIn        bool
 		OtherSites      []string
+		// These are what the form starts from.
+		FormFolder, Notice string
+		FormReadOnly       bool
 	}{
 		App:   apps.App{Account: asked.Account, Client: asked.Client, Name: a.app.Name, Site: asked.Site},
 		WebID: p.Accounts.Pods.WebID(asked.Account), Address: a.to.address, Action: consentPath + "?" + a.query.Encode(),
@@ -185,5 +198,14 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 	if err != nil {
 		return err
 	}
-	return p.Site.Show(w, http.StatusOK, consentPage, data)
+	status := http.StatusOK
+	if data.FormFolder, data.FormReadOnly = data.Typed(), data.ReadOnly; given != nil {
+		data.FormFolder, data.FormReadOnly = given.folder, given.limit.ReadOnly
+		if given.account != asked.Account.String() {
+			data.Notice = "You are now signed in as " + asked.Account.String() + ", so your answer did not count. Answer again for this account."
+		} else {
+			status, data.Notice = http.StatusBadRequest, given.limitErr.Error()
+		}
+	}
+	return p.Site.Show(w, status, consentPage, data)
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/nostrpod/nostrpod/internal/account/apps"
+	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
@@ -95,4 +96,16 @@ func TestAHostThatOnlyMayLeadHereCanHoldAnApp(t *testing.T) {
 			f.register(`{"redirect_uris": ["https://` + host + path + `"]}`).Want(status)
 		}
 	}
+}
+
+func TestAnAnswerThatDoesNotCountIsExplainedAndKeepsItsLimit(t *testing.T) {
+	f := newFlow(t)
+	answer := func(fields string) servertest.Response {
+		r := f.consent("allow")
+		r.Body, r.Header = fields+"&answer=allow&read-only=on", http.Header{"Accept": {"text/html"}}
+		return f.browse(r)
+	}
+	answer("account=bob&folder=apps").Want(http.StatusOK, "now signed in as alice", `value="apps"`, "checked")
+	answer("account=alice&folder=../bob").Want(http.StatusBadRequest, "names no folder", `value="../bob"`, "checked")
+	f.wantSites()
 }
