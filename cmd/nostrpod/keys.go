@@ -47,7 +47,7 @@ func stateOf(key account.KeyInfo) string {
 	case key.SignsIn:
 		return "signs in"
 	}
-	return cmp.Or(key.Problem, "listed")
+	return cmp.Or(key.Problem, "listed; can use the whole pod")
 }
 
 // printRows prints aligned columns. It makes each cell printable first, because the text

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/server"
@@ -55,7 +56,24 @@ func (cmd *migrateAddKeysCmd) Run(ctx context.Context, c *console) error {
 		if len(keys) > 0 && failures == nil {
 			c.say("The keys open %s. To sign in with a Nostr key, its holder names the pod once: on the sign-in page, or with `nostrpod keys list --account %s`.",
 				s.Pods.URL(cmd.Name), cmd.Name)
+			failures = append(failures, warnOfOtherPods(ctx, c, s.Accounts, cmd.Name, keys))
 		}
 		return errors.Join(failures...)
 	})
+}
+
+// warnOfOtherPods names the keys that cannot sign in to the pod, because a key has only one.
+func warnOfOtherPods(ctx context.Context, c *console, accounts *account.Service, name podfs.Name, keys []webid.Key) error {
+	for _, key := range keys {
+		if x, isNostr := key.Nostr(); isNostr {
+			other, err := accounts.ByKey(ctx, x)
+			if err != nil {
+				return err
+			}
+			if other != nil && other.Name != name {
+				c.say("But %s signs in to %s already, and so cannot sign in to %s. Add a key that has no pod.", didresolver.Key(x).Npub(), other.Name, name)
+			}
+		}
+	}
+	return nil
 }

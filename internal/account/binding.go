@@ -106,15 +106,18 @@ func (s *Service) Adopt(ctx context.Context, name podfs.Name, key didresolver.Ke
 }
 
 func (s *Service) checkAdoptable(ctx context.Context, name podfs.Name, key didresolver.Key) error {
-	if _, err := s.declaredKey(ctx, name, key); err != nil {
+	record, err := s.Store.KeyRecord(ctx, name, fingerprintOf(key))
+	if err != nil {
 		return err
 	}
-	record, err := s.Store.KeyRecord(ctx, name, fingerprintOf(key))
-	if err == nil && (record == nil || !record.Adoptable) {
-		return fault.New(fault.Denied, "key-not-linked", "The profile of %q lists this key, but it was added without proof, so it does not sign in. "+
-			"The owner can link it on the account page, or the server's operator can add it.", name)
+	if record != nil && record.State == KeyRevoked {
+		return fault.New(fault.Denied, "key-not-in-profile", "The account %q has revoked this key for good. Sign in with another, or ask the server's operator to add a new one.", name)
 	}
-	return err
+	if _, err := s.declaredKey(ctx, name, key); err != nil || record != nil && record.Adoptable {
+		return err
+	}
+	return fault.New(fault.Denied, "key-not-linked", "The profile of %q lists this key, but it was added without proof, so it does not sign in. "+
+		"The owner can link it on the account page, or the server's operator can add it.", name)
 }
 
 // declaredKey refuses a key that the account's profile does not let authenticate.
