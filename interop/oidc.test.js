@@ -122,6 +122,8 @@ test('removing an app on the account page ends its access at once, and its silen
   const answered = page.waitForRequest(/error=consent_required/)
   await page.reload()
   await answered
+  await page.waitForURL((url) => url.origin === site.url)
+  await waitForUser(page, 'nobody')
 })
 
 test('an app that signs in twice is one row, and the second limit holds for the first token', async (t) => {

@@ -20,10 +20,17 @@ import (
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
-var client = &http.Client{
-	Timeout:       2 * time.Minute,
-	Transport:     &http.Transport{},
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+// outsideClient talks to the servers that run in another process.
+var outsideClient = newClient()
+
+// newClient gives each server a pool of its own. Closing a shared pool's idle connections can
+// break another test's request whose answer has no body.
+func newClient() *http.Client {
+	return &http.Client{
+		Timeout:       2 * time.Minute,
+		Transport:     &http.Transport{},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
 // Request is sent to the server, whatever its URL's host.
@@ -85,7 +92,7 @@ func (s *Server) build(t testing.TB, r Request) *http.Request {
 }
 
 func (s *Server) send(t testing.TB, request *http.Request, r Request) (Response, error) {
-	response, err := cmp.Or(s.Client, client).Do(request)
+	response, err := cmp.Or(s.Client, outsideClient).Do(request)
 	if err != nil {
 		return Response{}, err
 	}

@@ -58,11 +58,14 @@ func (s *Server) start() {
 	}
 	s.URL, s.Addr, s.FoundingInvite = line.Serve.URL.String(), running.Addr().String(), running.FoundingInvite
 
+	if s.Client == nil {
+		s.Client = newClient()
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
 	go func() { done <- running.Serve(ctx) }()
 	s.stop = sync.OnceFunc(func() {
-		client.CloseIdleConnections() // Shutdown waits for one that never carried a request.
+		s.Client.CloseIdleConnections() // Shutdown waits for one that never carried a request.
 		cancel()
 		if err := <-done; err != nil {
 			s.t.Errorf("serve: %v", err)
