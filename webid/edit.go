@@ -81,7 +81,7 @@ func (n Names) RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 		if !slices.Contains(verificationMethod.of(g, me), entry) {
 			verificationMethod.add(g, me, entry)
 		}
-		if date := earliest(revoked.of(g, entry)); !hasPassed(date, now) || date.Equal(unreadableDate) {
+		if date, mistyped := readDates(revoked.of(g, entry)); mistyped || !hasPassed(date, now) {
 			revoked.remove(g, entry, revoked.of(g, entry)...)
 			revoked.add(g, entry, rdf.Typed(now.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
 		}

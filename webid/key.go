@@ -81,6 +81,9 @@ type Entry struct {
 	// Revoked is zero unless a revocation has taken effect. If its date cannot be read, it
 	// is the start of 1970.
 	Revoked time.Time
+	// RevokedForGood is set if a revocation date that can be read has passed. A mistake such
+	// as "revoked": false shuts the key out too, but may be undone.
+	RevokedForGood bool
 	// Until is when the entry expires or its key is revoked, or zero for never.
 	Until time.Time
 	// Err says why the key cannot authenticate, if it cannot.
@@ -94,7 +97,7 @@ func (p *Profile) Entries(now time.Time) []Entry {
 		m := &p.methods[i]
 		entry := Entry{ID: m.id, Key: Key{public: m.key}, Authenticates: m.authenticates, Until: p.until(m), Err: p.usable(m, now)}
 		if m.isRevoked(now) {
-			entry.Revoked = m.revoked
+			entry.Revoked, entry.RevokedForGood = m.revoked, hasPassed(m.revokedOn, now)
 		}
 		entries = append(entries, entry)
 	}

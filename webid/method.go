@@ -24,6 +24,8 @@ type method struct {
 	purpose jose.Purpose
 	// A zero time means never.
 	expires, revoked time.Time
+	// revokedOn is like revoked, but leaves out the dates that cannot be read.
+	revokedOn time.Time
 	// err, unless nil, is why the entry cannot authenticate at any time.
 	err error
 }
@@ -69,6 +71,7 @@ func exposesSecret(g *rdf.Graph, node rdf.Term) bool {
 // WebID and not the document's URL.
 func (p *Profile) readMethod(g *rdf.Graph, node rdf.Term, authenticates bool) method {
 	m := method{id: "without an id", authenticates: authenticates, expires: earliest(expires.of(g, node)), revoked: earliest(revoked.of(g, node))}
+	m.revokedOn, _ = readDates(revoked.of(g, node))
 	named := node.Kind == rdf.KindIRI && len(node.Value) <= maxIRI
 	if named {
 		m.id = strings.Clone(node.Value) // A substring would keep the whole document in memory.
@@ -142,19 +145,25 @@ func sameKey(a, b crypto.PublicKey) bool {
 	return ok && key.Equal(b)
 }
 
-var unreadableDate = time.Unix(0, 0)
-
-// earliest returns the earliest of dates. One that cannot be parsed counts as long
-// past, so that a mistyped revocation still revokes.
-func earliest(dates []rdf.Term) (first time.Time) {
+// readDates returns the earliest of the dates that can be read, and whether any cannot.
+func readDates(dates []rdf.Term) (first time.Time, mistyped bool) {
 	for _, date := range dates {
 		at, err := time.Parse(time.RFC3339, strings.TrimSpace(date.Value))
 		if err != nil || at.IsZero() {
-			at = unreadableDate
-		}
-		if first.IsZero() || at.Before(first) {
+			mistyped = true
+		} else if first.IsZero() || at.Before(first) {
 			first = at
 		}
+	}
+	return first, mistyped
+}
+
+// earliest returns the earliest of dates. One that cannot be parsed counts as long
+// past, so that a mistyped revocation still revokes.
+func earliest(dates []rdf.Term) time.Time {
+	first, mistyped := readDates(dates)
+	if mistyped {
+		return time.Unix(0, 0)
 	}
 	return first
 }

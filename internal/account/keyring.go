@@ -115,9 +115,9 @@ func standingsOf(profile *webid.Profile, now time.Time) standings {
 				s.sameAs, s.withdrawn = profile.SameAs(x), profile.Withdrawn(x, now) != nil
 			}
 		}
-		s.revoked = s.revoked || isRevokedForGood(entry)
+		s.revoked = s.revoked || entry.RevokedForGood
 		if entry.Authenticates {
-			s.entries[entry.ID] = isRevokedForGood(entry)
+			s.entries[entry.ID] = entry.RevokedForGood
 		}
 		if entry.Authenticates && entry.Err == nil {
 			if !s.declared || entry.Until.IsZero() || !s.until.IsZero() && entry.Until.After(s.until) {
@@ -129,10 +129,6 @@ func standingsOf(profile *webid.Profile, now time.Time) standings {
 	}
 	return all
 }
-
-// isRevokedForGood leaves out a date that cannot be read, such as "revoked": false. That shuts
-// the key out too, but the mistake can be undone.
-func isRevokedForGood(entry webid.Entry) bool { return entry.Revoked.Unix() > 0 }
 
 func fingerprintOf(key didresolver.Key) webid.Fingerprint {
 	return webid.Fingerprint(jose.NostrFingerprint(key))

@@ -56,7 +56,7 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 	keys := []KeyInfo{}
 	for _, entry := range profile.Entries(s.Now()) {
 		info := KeyInfo{ID: entry.ID}
-		if isRevokedForGood(entry) {
+		if entry.RevokedForGood {
 			info.Revoked = entry.Revoked
 		}
 		if entry.Err != nil {

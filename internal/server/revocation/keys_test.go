@@ -285,6 +285,17 @@ func TestAMistypedRevocationCanBeUndone(t *testing.T) {
 	s.asOwner(put(card, turtle, before)).WantProblem(http.StatusConflict, "key-revoked")
 }
 
+func TestAnyRevocationDateThatHasPassedIsFinal(t *testing.T) {
+	for _, dates := range []string{`"yes", "2020-01-01T00:00:00Z"`, `"1970-01-01T00:00:00Z"`, `"1900-01-01T00:00:00Z"`} {
+		t.Run(dates, func(t *testing.T) {
+			s := newSite(t)
+			before := s.card()
+			s.edit("INSERT", "<#nostr-key-1> sec:revoked "+dates)
+			s.asOwner(put(card, turtle, before)).WantProblem(http.StatusConflict, "key-revoked")
+		})
+	}
+}
+
 func TestTheLastKeyIsNotRevokedByWayOfAnExpiredEntry(t *testing.T) {
 	s := newSite(t)
 	s.revoke("nostr-key-1")
