@@ -71,6 +71,28 @@ func TestAContextCannotHideAKeyFromTheGuard(t *testing.T) {
 	}
 }
 
+func TestAContextCannotHideAnExpiryFromOtherReaders(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.share("profile/", s.bob.agent(), "Read Write")
+	const mapped = `"expires": "sec:expiration", "note": "sec:expiration"`
+	profile := func(terms, expiry string) string {
+		return `{"@context": {"sec": "` + ns.Sec + `", "authentication": "sec:authenticationMethod", ` + terms + `},
+			"@id": "#me", "` + ns.Solid + `oidcIssuer": {"@id": "https://idp.example"}, "authentication": [
+			{"@id": "#a", "@type": "sec:Multikey", "sec:controller": {"@id": "#me"}, "sec:publicKeyMultibase": "fe70102` + s.alice.key.Hex() + `"},
+			{"@id": "#b", "@type": "sec:Multikey", "sec:controller": {"@id": "#me"}, "sec:publicKeyMultibase": "fe70102` + s.bob.key.Hex() + `",
+			"` + expiry + `": {"@value": "2020-01-01T00:00:00Z", "@type": "` + ns.XSD + `dateTime"}}]}`
+	}
+	withTerm, withoutTerm := profile(mapped, "expires"), profile(`"note": "sec:expiration"`, "expires")
+	s.alice.put(card, jsonLD, withTerm).Want(204)
+	s.bob.put(card, jsonLD, withTerm).Want(204)
+	// A reader of the Turtle would miss the expiry.
+	s.bob.put(card, jsonLD, withoutTerm).WantProblem(403, "access-denied", "control")
+	// A reader of plain JSON would miss it.
+	s.alice.put(card, jsonLD, withoutTerm).Want(204)
+	s.bob.put(card, jsonLD, profile(mapped, "note")).WantProblem(403, "access-denied", "control")
+}
+
 func TestAProfileInAnotherShapeCanBePatchedWithoutControl(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)

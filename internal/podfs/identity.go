@@ -37,7 +37,7 @@ func (fs *FS) guardIdentity(ctx context.Context, v *tree.View, next *tree.Conten
 	if err != nil {
 		return scope, err
 	}
-	changes, hasWebIDs := fs.pods.compareIdentities(r, mayAdd)
+	changes, hasWebIDs := fs.pods.compareIdentities(ctx, r, mayAdd)
 	if hasWebIDs {
 		scope = max(scope, tree.ScopeBody)
 	}
@@ -63,15 +63,15 @@ func (fs *FS) knownToControl(ctx context.Context, v *tree.View) bool {
 
 // compareIdentities reports whether a revision changes who can act as any WebID in the
 // document. With mayAdd, a WebID that nobody could act as before does not count.
-func (p *Pods) compareIdentities(r revision, mayAdd bool) (changes, hasWebIDs bool) {
+func (p *Pods) compareIdentities(ctx context.Context, r revision, mayAdd bool) (changes, hasWebIDs bool) {
 	changes = p.differsUnderAnyURL(r.at, func(url string) (bool, iter.Seq[string]) {
-		beforeGraph, afterGraph := r.before.asProfile(url), r.after.asProfile(url)
-		before, after := webid.IdentitiesIn(beforeGraph), webid.IdentitiesIn(afterGraph)
+		beforeGraph, before := p.identitiesIn(ctx, r.before, url)
+		afterGraph, after := p.identitiesIn(ctx, r.after, url)
 		if len(before)+len(after) == 0 {
 			return false, subjectsOf()
 		}
 		differs := false
-		for _, side := range []map[webid.ID]webid.Identity{before, after} {
+		for _, side := range []map[webid.ID]readings{before, after} {
 			for id := range side {
 				if _, existed := before[id]; id.Document() == url {
 					hasWebIDs, differs = true, differs || before[id] != after[id] && (existed || !mayAdd)
@@ -82,6 +82,26 @@ func (p *Pods) compareIdentities(r revision, mayAdd bool) (changes, hasWebIDs bo
 		return differs, subjectsOf(beforeGraph, afterGraph)
 	})
 	return changes, hasWebIDs
+}
+
+// readings are a WebID's identity as this server reads it, and as it serves it in another
+// format. They differ if a JSON-LD context leaves out a term, such as a key's expiry.
+type readings struct{ lenient, strict webid.Identity }
+
+func (p *Pods) identitiesIn(ctx context.Context, d document, url string) (*rdf.Graph, map[webid.ID]readings) {
+	g, all := d.asProfile(url), map[webid.ID]readings{}
+	lenient := webid.IdentitiesIn(g)
+	strict := lenient
+	if format, _ := rdf.FormatOf(d.mediaType); format == rdf.JSONLD && len(lenient) > 0 {
+		strict = nil
+		if served, err := p.rdf.offline.Parse(ctx, d.body, format, url); err == nil {
+			strict = webid.IdentitiesIn(served)
+		}
+	}
+	for id, identity := range lenient {
+		all[id] = readings{identity, strict[id]}
+	}
+	return g, all
 }
 
 // asProfile returns an empty graph for what cannot be read, since that proves nobody.
@@ -142,16 +162,13 @@ func (fs *FS) sameAsPlainJSON(ctx context.Context, v *tree.View, current *webid.
 		return err == nil, err
 	}
 	// The profile may be stored in another shape than the server's own, which a patch gives it.
-	compact, err := fs.pods.recompacted(ctx, v)
-	return err == nil && readsTheSame(compact), err
-}
-
-func (p *Pods) recompacted(ctx context.Context, v *tree.View) ([]byte, error) {
-	g, err := p.storedGraph(ctx, v, p.urlOf(v.Place))
-	if err != nil {
-		return nil, err
+	url := fs.pods.urlOf(v.Place)
+	g, err := fs.pods.storedGraph(ctx, v, url)
+	if err != nil || g.HasUnmappedKeys() {
+		return false, err
 	}
-	return p.serialize(v.Place, g, rdf.JSONLD, p.urlOf(v.Place))
+	compact, err := fs.pods.serialize(v.Place, g, rdf.JSONLD, url)
+	return err == nil && readsTheSame(compact), err
 }
 
 // parseAsPlainJSON reads a profile as if it had no context anywhere. It returns nil if it cannot.
