@@ -199,13 +199,16 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 		return err
 	}
 	status := http.StatusOK
-	if data.FormFolder, data.FormReadOnly = data.Typed(), data.ReadOnly; given != nil {
+	data.FormFolder, data.FormReadOnly = data.Typed(), data.ReadOnly
+	switch {
+	case given == nil:
+	case given.account != asked.Account.String():
+		// The form did not start from this account's limit, so an empty field does not lift it.
+		data.FormFolder, data.FormReadOnly = cmp.Or(data.FormFolder, given.folder), data.FormReadOnly || given.limit.ReadOnly
+		data.Notice = "You are now signed in as " + asked.Account.String() + ", so your answer did not count. Answer again for this account."
+	default:
 		data.FormFolder, data.FormReadOnly = given.folder, given.limit.ReadOnly
-		if given.account != asked.Account.String() {
-			data.Notice = "You are now signed in as " + asked.Account.String() + ", so your answer did not count. Answer again for this account."
-		} else {
-			status, data.Notice = http.StatusBadRequest, given.limitErr.Error()
-		}
+		status, data.Notice = http.StatusBadRequest, given.limitErr.Error()
 	}
 	return p.Site.Show(w, status, consentPage, data)
 }

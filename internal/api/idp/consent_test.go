@@ -92,7 +92,7 @@ func TestAHostThatOnlyMayLeadHereCanHoldAnApp(t *testing.T) {
 		"a.b.example.org": {"--url", "https://example.org", "--subdomains", "--signup", "open"},
 	} {
 		f := newFlow(t, args...)
-		for path, status := range map[string]int{"/callback": 201, "/idp/auth": 400, "/x/../%69dp/auth": 400, "/.account/": 400} {
+		for path, status := range map[string]int{"/callback": 201, "/idp/auth": 400, "/x/../%69dp/auth": 400, "/a%2Fb/../idp/auth": 400, "//idp/auth": 400, "/.account/": 400} {
 			f.register(`{"redirect_uris": ["https://` + host + path + `"]}`).Want(status)
 		}
 	}
@@ -108,4 +108,12 @@ func TestAnAnswerThatDoesNotCountIsExplainedAndKeepsItsLimit(t *testing.T) {
 	answer("account=bob&folder=apps").Want(http.StatusOK, "now signed in as alice", `value="apps"`, "checked")
 	answer("account=alice&folder=../bob").Want(http.StatusBadRequest, "names no folder", `value="../bob"`, "checked")
 	f.wantSites()
+}
+
+func TestAnotherAccountsEmptyFormDoesNotLiftALimit(t *testing.T) {
+	f := newFlow(t)
+	f.allowAt(callback, "folder=apps&read-only=on")
+	r := f.consent("deny")
+	r.Body, r.Header = "account=bob&folder=&answer=deny", http.Header{"Accept": {"text/html"}}
+	f.browse(r).Want(http.StatusOK, "now signed in as alice", `value="apps"`, "checked")
 }

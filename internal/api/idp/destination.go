@@ -81,7 +81,9 @@ func webSite(pods Layout, u *url.URL, uri string) (string, error) {
 	case elsewhere:
 		return site, nil
 	case maybeHere:
-		if route := path.Clean("/" + u.Path); !strings.HasPrefix(route, "/idp/") && !strings.HasPrefix(route, "/.") {
+		// A browser resolves dot segments first, and the server then decodes what is left.
+		sent, err := url.PathUnescape(withoutDotSegments(u.EscapedPath()))
+		if err == nil && !isOwnRoute(sent) && !isOwnRoute(path.Clean(sent)) {
 			return site, nil
 		}
 	case here:
@@ -97,6 +99,10 @@ func webSite(pods Layout, u *url.URL, uri string) (string, error) {
 		site += "/" + url.PathEscape(first)
 	}
 	return site, nil
+}
+
+func isOwnRoute(decoded string) bool {
+	return strings.HasPrefix(decoded, "/idp/") || strings.HasPrefix(decoded, "/.")
 }
 
 // checkAuthority refuses a host or a port that a browser would rewrite to another.
