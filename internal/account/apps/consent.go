@@ -43,10 +43,8 @@ func (s *Service) Allow(ctx context.Context, c Consent, name string, limit Limit
 // recorded as a consent: its client would then be trusted with every other address that it
 // has registered at the site.
 func (s *Service) Remembered(ctx context.Context, r Request, via account.Via) (*Consent, error) {
-	if own, err := s.findConsent(ctx, r, func(c Consent) bool { return c.Via == via && s.covers(c, r) }); own != nil || err != nil {
-		return own, err
-	}
-	return s.findConsent(ctx, r, func(c Consent) bool { return s.covers(c, r) })
+	covers := func(c Consent) bool { return s.covers(c, r) }
+	return s.findConsent(ctx, r, func(c Consent) bool { return c.Via == via && covers(c) }, covers)
 }
 
 // Stands reports whether a consent has not ended.
@@ -74,20 +72,23 @@ func (s *Service) OtherSites(ctx context.Context, name podfs.Name, id ID, than s
 	return sites, err
 }
 
-func (s *Service) findConsent(ctx context.Context, r Request, matches func(Consent) bool) (*Consent, error) {
+// findConsent returns a standing consent to the request's app, trying each condition in turn.
+func (s *Service) findConsent(ctx context.Context, r Request, conditions ...func(Consent) bool) (*Consent, error) {
 	consents, err := s.Store.Consents(ctx, r.Account, r.App)
 	if err != nil {
 		return nil, err
 	}
-	credentials := s.credentialsOf(r.Account)
-	for _, c := range consents {
-		if !matches(c) {
-			continue
-		}
-		if stands, err := credentials.consentStands(ctx, c); err != nil {
-			return nil, err
-		} else if stands {
-			return &c, nil
+	credentials := credentialsOf(s.Accounts, r.Account)
+	for _, matches := range conditions {
+		for _, c := range consents {
+			if !matches(c) {
+				continue
+			}
+			if stands, err := credentials.consentStands(ctx, c); err != nil {
+				return nil, err
+			} else if stands {
+				return &c, nil
+			}
 		}
 	}
 	return nil, nil
@@ -119,8 +120,8 @@ type credentials struct {
 	known    map[account.Via]bool
 }
 
-func (s *Service) credentialsOf(name podfs.Name) credentials {
-	return credentials{s.Accounts, name, map[account.Via]bool{}}
+func credentialsOf(accounts *account.Service, name podfs.Name) credentials {
+	return credentials{accounts, name, map[account.Via]bool{}}
 }
 
 func (c credentials) signsIn(ctx context.Context, via account.Via) (valid bool, err error) {

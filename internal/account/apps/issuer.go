@@ -34,7 +34,7 @@ func (i *Issuer) LimitOf(ctx context.Context, id string) (*bridge.Limit, error) 
 	if access == nil {
 		return nil, err
 	}
-	if valid, err := access.stands(ctx, i.Accounts, access.Account); !valid {
+	if valid, err := access.stands(ctx, credentialsOf(i.Accounts, access.Account)); !valid {
 		return nil, err
 	}
 	i.NoteUse(access.Account, access.App)
@@ -51,5 +51,5 @@ func (i *Issuer) IsValid(ctx context.Context, grant *Grant) (bool, error) {
 	if grant.Expires <= i.Accounts.Now().Unix() {
 		return false, nil
 	}
-	return grant.stands(ctx, i.Accounts, grant.Account)
+	return grant.stands(ctx, credentialsOf(i.Accounts, grant.Account))
 }

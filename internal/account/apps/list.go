@@ -38,7 +38,7 @@ func (s *Service) List(ctx context.Context, name podfs.Name) ([]Status, error) {
 	if err != nil {
 		return nil, err
 	}
-	credentials := s.credentialsOf(name)
+	credentials := credentialsOf(s.Accounts, name)
 	granted, err := s.validSignIns(ctx, credentials)
 	if err != nil {
 		return nil, err
@@ -69,7 +69,7 @@ func (s *Service) List(ctx context.Context, name podfs.Name) ([]Status, error) {
 
 // IsSignedIn reports whether an app has a valid grant.
 func (s *Service) IsSignedIn(ctx context.Context, name podfs.Name, id ID) (bool, error) {
-	granted, err := s.validSignIns(ctx, s.credentialsOf(name))
+	granted, err := s.validSignIns(ctx, credentialsOf(s.Accounts, name))
 	return len(granted[id]) > 0, err
 }
 
@@ -81,7 +81,7 @@ func (s *Service) validSignIns(ctx context.Context, credentials credentials) (ma
 	}
 	granted := map[ID][]account.Via{}
 	for _, signIn := range signIns {
-		if valid, err := signIn.stands(ctx, credentials.accounts, credentials.name); err != nil {
+		if valid, err := signIn.stands(ctx, credentials); err != nil {
 			return nil, err
 		} else if valid {
 			granted[signIn.App] = append(granted[signIn.App], signIn.Via, signIn.ConsentVia)

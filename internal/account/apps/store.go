@@ -69,12 +69,11 @@ type SignIn struct {
 }
 
 // stands reports whether both credentials still sign in to the account.
-func (s SignIn) stands(ctx context.Context, accounts *account.Service, name podfs.Name) (bool, error) {
-	valid, err := accounts.SignsIn(ctx, name, s.Via)
-	if !valid || s.ConsentVia == s.Via {
-		return valid, err
+func (s SignIn) stands(ctx context.Context, c credentials) (bool, error) {
+	if valid, err := c.signsIn(ctx, s.Via); !valid {
+		return false, err
 	}
-	return accounts.SignsIn(ctx, name, s.ConsentVia)
+	return c.signsIn(ctx, s.ConsentVia)
 }
 
 // Access is what a grant allows.
