@@ -39,6 +39,18 @@ func TestCallsFromAnotherAccountsPageAreRefused(t *testing.T) {
 	guest(t, s).do(request{URL: "/.account/api/?account=carol"}, "Authorization", bearer).Want(http.StatusOK)
 }
 
+func TestAStaleTabSetsNoPasswordOnAnotherNode(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t)
+	member(t, s, "alice")
+	bob := member(t, s, "bob")
+	bob.s = s.Twin(t)
+	login := object{"email": "bob@example.org", "newPassword": "correct horse"}
+	bob.post("/.account/api/password?account=alice", login).WantProblem(http.StatusConflict, "account-changed", "signed in as bob")
+	guest(t, s).post("/idp/login/password", object{"email": "bob@example.org", "password": "correct horse"}).Want(http.StatusUnauthorized)
+	bob.post("/.account/api/password?account=bob", login).Want(http.StatusNoContent)
+}
+
 func TestLinksToFilesOpenNoOtherAccount(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)

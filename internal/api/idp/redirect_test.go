@@ -77,7 +77,9 @@ func TestAStoredRedirectURIIsCheckedAgain(t *testing.T) {
 	uri := f.server.URL + "/alice%2Fx/../other/cb.html"
 	metadata := fmt.Sprintf(`{"client_id": "old", "redirect_uris": [%q], "grant_types": ["authorization_code"], "token_endpoint_auth_method": "none"}`, uri)
 	testkit.WantError(t, testkit.OpenStoreIn(t, f.server.Data).Exec(t.Context(), `INSERT INTO clients VALUES ('old', ?, NULL, 1)`, metadata), "")
-	for _, r := range []request{f.consent("allow", "client_id", "old", "redirect_uri", uri), f.ask("client_id", "old", "redirect_uri", uri, "prompt", "none")} {
-		f.browse(r).WantProblem(http.StatusBadRequest, "wrong-redirect-uri", "plain path")
+	for _, f := range []*flow{f, f.onTwin()} {
+		for _, r := range []request{f.consent("allow", "client_id", "old", "redirect_uri", uri), f.ask("client_id", "old", "redirect_uri", uri, "prompt", "none")} {
+			f.browse(r).WantProblem(http.StatusBadRequest, "wrong-redirect-uri", "plain path")
+		}
 	}
 }
