@@ -89,7 +89,7 @@ func (a *Authenticator) checkIDToken(r *http.Request, url string, token *jose.To
 	if err := a.checkDatesAndSignature(r.Context(), token); err != nil {
 		return err
 	}
-	if _, err := a.attachGrant(r.Context(), token, Agent{auth: a}); err != nil {
+	if _, err := a.attachGrant(r.Context(), token, Agent{}); err != nil {
 		return err
 	}
 	return markUsed()

@@ -59,7 +59,7 @@ func (a *Authenticator) Holders(ctx, wait context.Context, id webid.ID, wanted f
 		} else if err != nil {
 			return nil, err
 		}
-		if namesWebID(claims, id) {
+		if id.IsAmong(claims.WebIDs) {
 			holders = append(holders, key)
 		}
 	}

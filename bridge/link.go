@@ -49,10 +49,6 @@ func (c *candidate) proof(key didresolver.Key, now time.Time) Proof {
 	return ""
 }
 
-func namesWebID(claims didresolver.Claims, id webid.ID) bool {
-	return slices.ContainsFunc(claims.WebIDs, func(claim string) bool { named, _ := webid.ParseID(claim); return named == id })
-}
-
 // candidates lists the WebIDs that may belong to key: those that it claims, the hint,
 // and the local ones whose profiles list it. The last kind come with their profiles
 // loaded.

@@ -144,7 +144,7 @@ func (a Agent) recheckCredential(ctx context.Context, r reach) (Agent, error) {
 	if err := a.checkTrust(ctx, r); err != nil || a.grant == "" {
 		return a, err
 	}
-	return a.withGrant(ctx, a.grant)
+	return a.auth.withGrant(ctx, a, a.grant)
 }
 
 // checkTrust makes sure that the subject's profile still trusts the credential.
@@ -258,7 +258,7 @@ func (a Agent) stillLinked(ctx context.Context, id webid.ID, r reach) (linked bo
 		}
 		claims, err = a.auth.options.Resolver.Claims(ctx, s.key)
 	}
-	c.claimed = namesWebID(claims, id)
+	c.claimed = id.IsAmong(claims.WebIDs)
 	return c.claimed && c.proof(s.key, now) != "", err
 }
 

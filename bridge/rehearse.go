@@ -50,7 +50,7 @@ func (a *Authenticator) checkWithoutProof(ctx context.Context, token *jose.Token
 	if err := a.checkDatesAndSignature(ctx, token); err != nil {
 		return err
 	}
-	_, err = a.attachGrant(ctx, token, Agent{auth: a})
+	_, err = a.attachGrant(ctx, token, Agent{})
 	return err
 }
 

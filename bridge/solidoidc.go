@@ -126,18 +126,18 @@ func (a *Authenticator) attachGrant(ctx context.Context, token *jose.Token, agen
 	if token.Claims.Grant == "" || token.Claims.Issuer != a.options.URL {
 		return agent, nil
 	}
-	return agent.withGrant(ctx, token.Claims.Grant)
+	return a.withGrant(ctx, agent, token.Claims.Grant)
 }
 
-// withGrant returns a with the present limit of a sign-in.
-func (a Agent) withGrant(ctx context.Context, grant string) (Agent, error) {
-	limit, err := a.auth.options.Issuer.LimitOf(ctx, grant)
+// withGrant returns agent with the present limit of a sign-in.
+func (a *Authenticator) withGrant(ctx context.Context, agent Agent, grant string) (Agent, error) {
+	limit, err := a.options.Issuer.LimitOf(ctx, grant)
 	if err != nil {
 		return Agent{}, serverError{err}
 	}
 	if limit == nil {
 		return Agent{}, fault.New(fault.Unauthenticated, "sign-in-ended", "the sign-in that this token came from has ended; sign in again")
 	}
-	a.grant, a.limit = grant, *limit
-	return a, nil
+	agent.grant, agent.limit = grant, *limit
+	return agent, nil
 }

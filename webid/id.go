@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -46,6 +47,11 @@ func (id *ID) UnmarshalText(text []byte) (err error) {
 
 // Document is the URL of the profile: the WebID without its fragment.
 func (id ID) Document() string { return withoutFragment(string(id)) }
+
+// IsAmong reports whether one of the texts, read by ParseID, is id.
+func (id ID) IsAmong(texts []string) bool {
+	return slices.ContainsFunc(texts, func(text string) bool { named, _ := ParseID(text); return named == id })
+}
 
 func withoutFragment(iri string) string {
 	document, _, _ := strings.Cut(iri, "#")

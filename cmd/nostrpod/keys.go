@@ -145,5 +145,5 @@ func (cmd *keysRevokeCmd) names(key overview.Key) bool {
 			return key.Npub == didresolver.Key(x).Npub()
 		}
 	}
-	return key.ID == which || strings.HasSuffix(key.ID, "#"+strings.TrimPrefix(which, "#"))
+	return account.NamesEntry(which, key.ID)
 }

@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"slices"
 	"strings"
 	"time"
 
@@ -224,5 +223,5 @@ func (k *Keyring) claims(ctx context.Context, key didresolver.Key, id webid.ID) 
 	if event == nil {
 		return false, err
 	}
-	return slices.ContainsFunc(didresolver.ClaimsOf(event).WebIDs, func(claim string) bool { named, _ := webid.ParseID(claim); return named == id }), nil
+	return id.IsAmong(didresolver.ClaimsOf(event).WebIDs), nil
 }

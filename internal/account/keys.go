@@ -211,12 +211,17 @@ func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string
 		"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
 }
 
+// NamesEntry reports whether text is the id of a key's entry, or just its fragment.
+func NamesEntry(text, id string) bool {
+	return id == text || strings.HasSuffix(id, "#"+strings.TrimPrefix(text, "#"))
+}
+
 // findKey returns the key that the profile has under an id, or a key given as itself that
 // the profile has or had. Any other is more likely a mistake than a key to revoke.
 func (s *Service) findKey(ctx context.Context, name podfs.Name, profile *webid.Profile, which string) (webid.Key, error) {
 	given, notAKey := ParseKey(which)
 	for _, entry := range profile.Entries(s.Now()) {
-		named := entry.ID == which || strings.HasSuffix(entry.ID, "#"+strings.TrimPrefix(which, "#")) || notAKey == nil && entry.Key.Same(given)
+		named := NamesEntry(which, entry.ID) || notAKey == nil && entry.Key.Same(given)
 		if named && entry.Key.Fingerprint() != "" { // An entry without a readable key has nothing to revoke.
 			return entry.Key, nil
 		}

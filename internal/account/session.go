@@ -68,7 +68,7 @@ type sessionStore interface {
 	AddSession(ctx context.Context, hash Hash, s Session) error
 	Session(ctx context.Context, hash Hash) (*Session, error)
 	EndSession(ctx context.Context, hash Hash) error
-	// EndSignIns deletes the sessions and the apps' grants that were made with a credential.
+	// EndSignIns deletes the sessions, the apps' grants and the consents that were made with a credential.
 	EndSignIns(ctx context.Context, name podfs.Name, via Via) error
 }
 

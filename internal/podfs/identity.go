@@ -23,6 +23,7 @@ func (fs *FS) guardIdentity(ctx context.Context, v *tree.View, next *tree.Conten
 	} else if !isPublic(v) {
 		return scope, nil
 	}
+	// This comes first even for a new document, since a guessed view may turn out to replace one.
 	if fs.knownToControl(ctx, v) {
 		fs.rely(fs.targetOf(v), wac.Control)
 		return scope, nil

@@ -62,9 +62,6 @@ func New(o Options) *Tree {
 // ErrStale means that a View no longer holds, and nothing was changed.
 var ErrStale = errors.New("the resource has changed meanwhile")
 
-// ErrContended means that Retry has given up.
-var ErrContended = readset.ErrContended
-
 // Retry runs attempt again for as long as it is overtaken by another write.
 // Each attempt must take a new View.
 func Retry(ctx context.Context, attempt func() error) error {
@@ -80,5 +77,5 @@ func Retry(ctx context.Context, attempt func() error) error {
 	if errors.Is(err, resource.ErrNoBlob) {
 		return errors.New(err.Error()) // The blob is lost, so hide the sentinel from any enclosing Retry.
 	}
-	return ErrContended
+	return readset.ErrContended
 }
