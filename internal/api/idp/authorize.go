@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/luikyv/go-oidc/pkg/goidc"
 
@@ -172,7 +173,7 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 }
 
 // askConsent shows the page. If an answer was given and did not count, the page says why and
-// keeps its limit, so that a second press of the button allows no more than the first would have.
+// keeps its limit, so that the user does not allow more by pressing the button again.
 func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authorization, asked apps.Request, given *answer) error {
 	data := struct {
 		apps.App
@@ -203,8 +204,11 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 	switch {
 	case given == nil:
 	case given.account != asked.Account.String():
-		// The form did not start from this account's limit, so an empty field does not lift it.
-		data.FormFolder, data.FormReadOnly = cmp.Or(data.FormFolder, given.folder), data.FormReadOnly || given.limit.ReadOnly
+		// The form did not start from this account's limit, so the answer can only narrow that.
+		if strings.HasPrefix(given.limit.Folder, data.Folder) {
+			data.FormFolder = given.folder
+		}
+		data.FormReadOnly = data.FormReadOnly || given.limit.ReadOnly
 		data.Notice = "You are now signed in as " + asked.Account.String() + ", so your answer did not count. Answer again for this account."
 	default:
 		data.FormFolder, data.FormReadOnly = given.folder, given.limit.ReadOnly

@@ -116,4 +116,8 @@ func TestAnotherAccountsEmptyFormDoesNotLiftALimit(t *testing.T) {
 	r := f.consent("deny")
 	r.Body, r.Header = "account=bob&folder=&answer=deny", http.Header{"Accept": {"text/html"}}
 	f.browse(r).Want(http.StatusOK, "now signed in as alice", `value="apps"`, "checked")
+	for typed, shown := range map[string]string{"apps/notes": "apps/notes", "private": "apps", "apps2": "apps"} {
+		r.Body = "account=bob&answer=allow&folder=" + typed
+		f.browse(r).Want(http.StatusOK, `value="`+shown+`"`, "checked")
+	}
 }

@@ -76,6 +76,10 @@ func webSite(pods Layout, u *url.URL, uri string) (string, error) {
 	if err := checkAuthority(u); err != nil {
 		return "", err
 	}
+	// If net/url must escape a path anew, it turns %2F into a slash, which a browser does not.
+	if u.RawPath != u.EscapedPath() && strings.Contains(strings.ToUpper(u.RawPath), "%2F") {
+		return "", errors.New("has %2F in its path, so all other special characters there must be percent-encoded too")
+	}
 	site := strings.TrimPrefix(origin.Of(u).String(), "https://")
 	switch reachOf(pods, u) {
 	case elsewhere:

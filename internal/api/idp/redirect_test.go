@@ -72,6 +72,16 @@ func TestAHostOrPortThatABrowserWouldRewriteIsRefused(t *testing.T) {
 	}
 }
 
+func TestAPathThatCanBeReadInTwoWaysIsRefused(t *testing.T) {
+	f := newFlow(t, "--url", "https://example.org", "--subdomains", "--signup", "open")
+	for _, uri := range []string{"https://www.example.org/a%2Fé/../idp/auth", "https://app.example/a%2f|/../cb"} {
+		f.wantRefused(uri)
+	}
+	for _, uri := range []string{"https://app.example/a%2Fb/cb", "https://app.example/café/cb"} {
+		f.register(fmt.Sprintf(`{"redirect_uris": [%q]}`, uri)).Want(http.StatusCreated)
+	}
+}
+
 func TestAStoredRedirectURIIsCheckedAgain(t *testing.T) {
 	f := newFlow(t)
 	uri := f.server.URL + "/alice%2Fx/../other/cb.html"
