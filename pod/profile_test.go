@@ -93,6 +93,18 @@ func TestAContextCannotHideAnExpiryFromOtherReaders(t *testing.T) {
 	s.bob.put(card, jsonLD, profile(mapped, "note")).WantProblem(403, "access-denied", "control")
 }
 
+func TestAWebIDThatOnlyOtherFormatsShowIsGuarded(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.share("public/", s.bob.agent()+"; "+everyone, "Read Write")
+	profile := func(issuer string) string {
+		return `{"@id": "#me", "id": "x", "` + ns.Solid + `oidcIssuer": {"@id": "` + issuer + `"}}`
+	}
+	s.alice.put("public/bot", jsonLD, profile("https://idp.example")).Want(201)
+	s.bob.put("public/bot", jsonLD, profile("https://idp.example")).Want(204)
+	s.bob.put("public/bot", jsonLD, profile("https://other.example")).WantProblem(403, "access-denied", "control")
+}
+
 func TestAProfileInAnotherShapeCanBePatchedWithoutControl(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)

@@ -66,8 +66,8 @@ func (fs *FS) knownToControl(ctx context.Context, v *tree.View) bool {
 // document. With mayAdd, a WebID that nobody could act as before does not count.
 func (p *Pods) compareIdentities(ctx context.Context, r revision, mayAdd bool) (changes, hasWebIDs bool) {
 	changes = p.differsUnderAnyURL(r.at, func(url string) (bool, iter.Seq[string]) {
-		beforeGraph, before := p.identitiesIn(ctx, r.before, url)
-		afterGraph, after := p.identitiesIn(ctx, r.after, url)
+		beforeGraphs, before := p.identitiesIn(ctx, r.before, url)
+		afterGraphs, after := p.identitiesIn(ctx, r.after, url)
 		if len(before)+len(after) == 0 {
 			return false, subjectsOf()
 		}
@@ -80,7 +80,7 @@ func (p *Pods) compareIdentities(ctx context.Context, r revision, mayAdd bool) (
 			}
 		}
 		// A key's entry can have another spelling than its WebID, so every subject counts.
-		return differs, subjectsOf(beforeGraph, afterGraph)
+		return differs, subjectsOf(append(beforeGraphs, afterGraphs...)...)
 	})
 	return changes, hasWebIDs
 }
@@ -89,20 +89,24 @@ func (p *Pods) compareIdentities(ctx context.Context, r revision, mayAdd bool) (
 // format. They differ if a JSON-LD context leaves out a term, such as a key's expiry.
 type readings struct{ lenient, strict webid.Identity }
 
-func (p *Pods) identitiesIn(ctx context.Context, d document, url string) (*rdf.Graph, map[webid.ID]readings) {
-	g, all := d.asProfile(url), map[webid.ID]readings{}
-	lenient := webid.IdentitiesIn(g)
+// identitiesIn returns the WebIDs that either reading finds, and the graphs that it has read.
+func (p *Pods) identitiesIn(ctx context.Context, d document, url string) ([]*rdf.Graph, map[webid.ID]readings) {
+	graphs := []*rdf.Graph{d.asProfile(url)}
+	lenient := webid.IdentitiesIn(graphs[0])
 	strict := lenient
-	if format, _ := rdf.FormatOf(d.mediaType); format == rdf.JSONLD && len(lenient) > 0 {
+	if format, _ := rdf.FormatOf(d.mediaType); format == rdf.JSONLD {
 		strict = nil
 		if served, err := p.rdf.offline.Parse(ctx, d.body, format, url); err == nil {
-			strict = webid.IdentitiesIn(served)
+			graphs, strict = append(graphs, served), webid.IdentitiesIn(served)
 		}
 	}
-	for id, identity := range lenient {
-		all[id] = readings{identity, strict[id]}
+	all := map[webid.ID]readings{}
+	for _, found := range []map[webid.ID]webid.Identity{lenient, strict} {
+		for id := range found {
+			all[id] = readings{lenient[id], strict[id]}
+		}
 	}
-	return g, all
+	return graphs, all
 }
 
 // asProfile returns an empty graph for what cannot be read, since that proves nobody.
