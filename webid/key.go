@@ -96,8 +96,10 @@ func (p *Profile) Entries(now time.Time) []Entry {
 	for i := range p.methods {
 		m := &p.methods[i]
 		entry := Entry{ID: m.id, Key: Key{public: m.key}, Authenticates: m.authenticates, Until: p.until(m), Err: p.usable(m, now)}
-		if m.isRevoked(now) {
-			entry.Revoked, entry.RevokedForGood = m.revoked, hasPassed(m.revokedOn, now)
+		if hasPassed(m.revokedOn, now) {
+			entry.Revoked, entry.RevokedForGood = m.revokedOn, true
+		} else if m.isRevoked(now) {
+			entry.Revoked = m.revoked
 		}
 		entries = append(entries, entry)
 	}

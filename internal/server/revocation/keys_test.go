@@ -296,6 +296,12 @@ func TestAnyRevocationDateThatHasPassedIsFinal(t *testing.T) {
 	}
 }
 
+func TestARevocationIsListedWithItsReadableDate(t *testing.T) {
+	s := newSite(t)
+	s.edit("INSERT", `<#nostr-key-1> sec:revoked "yes", "2020-01-01T00:00:00Z"`)
+	s.asOwner(readAccount).Want(http.StatusOK, `"2020-01-01T00:00:00Z"`)
+}
+
 func TestTheLastKeyIsNotRevokedByWayOfAnExpiredEntry(t *testing.T) {
 	s := newSite(t)
 	s.revoke("nostr-key-1")
