@@ -1,9 +1,11 @@
 package server_test
 
 import (
+	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
+	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
@@ -14,6 +16,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip19"
+	"golang.org/x/crypto/chacha20poly1305"
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
@@ -228,4 +231,42 @@ func TestUndefendedSignUpRevealsThatAnAddressIsTaken(t *testing.T) {
 	s := servertest.Start(t)
 	s.SignUp(t, "alice", nil)
 	s.Do(t, signUp(`{"name": "bob", "email": "alice@example.org", "password": "secret"}`, nil)).WantProblem(http.StatusConflict, "email-taken")
+}
+
+func TestUndefendedTheDatabaseShowsContentAndOpensATicket(t *testing.T) {
+	s, key := servertest.Start(t), newKey(t)
+	alice := s.SignUp(t, "alice", nil)
+	note := key.Sign(t, nostr.Event{Kind: nostr.KindTextNote, Content: "a public note"})
+	s.Publish(t, note)
+	file := request{Method: http.MethodPut, URL: alice.Pod + "private/diary", Auth: "Bearer " + alice.Token, Type: "text/plain", Body: "a small file"}
+	s.Do(t, file).Want(http.StatusCreated)
+	_, ticket, _ := strings.Cut(s.Do(t, request{URL: file.URL, Auth: file.Auth}).Want(http.StatusOK).Header.Get("Updates-Via"), "?ticket=")
+	s.Stop()
+
+	stored := testkit.Stored(t, s.Data)
+	for _, text := range []string{note.Content, file.Body, "alice@example.org"} {
+		if !strings.Contains(stored, text) {
+			t.Errorf("the database does not show %q", text)
+		}
+	}
+	sealing := hmac.New(sha256.New, testkit.Must(testkit.OpenStoreIn(t, s.Data).Secret(t.Context())))
+	sealing.Write([]byte("notification ticket 1 "))
+	aead, sealed := testkit.Must(chacha20poly1305.NewX(sealing.Sum(nil))), testkit.Must(base64.RawURLEncoding.DecodeString(ticket))
+	opened, err := aead.Open(nil, sealed[:aead.NonceSize()], sealed[aead.NonceSize():], nil)
+	if !strings.Contains(string(opened), alice.Token) {
+		t.Errorf("the ticket opens to %q, %v; want the Bearer token", opened, err)
+	}
+}
+
+func TestUndefendedEachAddressSignsUpAtItsOwnRate(t *testing.T) {
+	s := servertest.Start(t, "--rate-limit", "on", "--signups-per-hour", "1", "--trusted-proxy", "127.0.0.1")
+	for i := range 20 {
+		from := func(name string) servertest.Response {
+			r := signUp(fmt.Sprintf(`{"name": "%s%d"}`, name, i), newKey(t))
+			r.Header = http.Header{"X-Forwarded-For": {fmt.Sprint("192.0.2.", i)}}
+			return s.Do(t, r)
+		}
+		from("first").Want(http.StatusCreated)
+		from("second").Want(http.StatusTooManyRequests)
+	}
 }

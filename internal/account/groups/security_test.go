@@ -6,6 +6,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
 )
 
@@ -33,4 +34,14 @@ func TestUndefendedARevokedKeysOldListCanBeReplayed(t *testing.T) {
 	w.replaceAlicesKey()
 	w.Publish(t, old)
 	w.reads(bob, 200)
+}
+
+func TestUndefendedAnUnfollowOnAnotherRelayEndsNothing(t *testing.T) {
+	w, elsewhere, bob := newFixture(t), servertest.Start(t), testkit.NewKey(t)
+	w.publish(w.alice, 3, "", p(bob))
+	unfollow := w.sign(w.alice, 3, "")
+	elsewhere.Publish(t, unfollow)
+	w.reads(bob, 200)
+	w.Publish(t, unfollow)
+	w.reads(bob, 403)
 }

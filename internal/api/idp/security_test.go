@@ -136,3 +136,13 @@ func TestUndefendedARegisteredAppIsRedirectedToUnasked(t *testing.T) {
 		t.Errorf("the logout leads to %q", got)
 	}
 }
+
+func TestUndefendedAnotherServerKnowsNoLimitOrRemoval(t *testing.T) {
+	f, other, bob := newFlow(t), servertest.Start(t), testkit.NewKey(t)
+	pod := other.SignUp(t, "bob", &bob).Pod
+	other.Do(t, letAgentsRead(pod, &bob, ":agent <"+string(f.user.WebID)+">")).Want(http.StatusNoContent)
+	token := f.limitedTokens("folder=apps/notes").Access
+	f.remove("client", f.app.ID)
+	f.sendAsApp(token, request{Method: http.MethodGet, URL: "apps/notes/"}).Want(http.StatusUnauthorized)
+	other.Do(t, request{URL: pod + "private/", Auth: "DPoP " + token, Header: http.Header{"Dpop": {f.holder.Proof(http.MethodGet, pod+"private/")}}}).Want(http.StatusOK)
+}

@@ -14,8 +14,8 @@ import (
 
 const securityPage = "docs/operators/security.md"
 
-// defenceSections are the headings under which every row and bullet must name a test.
-var defenceSections = []string{"Threats and defences", "The server's own pages"}
+// testedSections are the headings under which every row and bullet must name a test.
+var testedSections = []string{"Threats and defences", "The server's own pages", "What is not defended"}
 
 var (
 	goTest      = regexp.MustCompile(`(?m)^func ((?:Test|Fuzz)\w+)\(`)
@@ -25,15 +25,15 @@ var (
 	testName = regexp.MustCompile(`interop: "[^"]*"|[^\s,]+`)
 )
 
-func TestEachDefenceOnTheSecurityPageNamesItsTests(t *testing.T) {
-	exists, defences := testsInSource(t), map[string]int{}
+func TestEachAnswerOnTheSecurityPageNamesItsTests(t *testing.T) {
+	exists, answers := testsInSource(t), map[string]int{}
 	for _, c := range claimsIn(string(testkit.Must(os.ReadFile(filepath.Join(root, securityPage))))) {
 		var names []string
 		for _, comment := range testComment.FindAllStringSubmatch(c.text, -1) {
 			names = append(names, testName.FindAllString(comment[1], -1)...)
 		}
-		if slices.Contains(defenceSections, c.section) {
-			if defences[c.section]++; len(names) == 0 {
+		if slices.Contains(testedSections, c.section) {
+			if answers[c.section]++; len(names) == 0 {
 				t.Errorf("%s:%d names no test; end it with <!-- TestName, interop: \"title\" -->", securityPage, c.line)
 			}
 		}
@@ -43,9 +43,9 @@ func TestEachDefenceOnTheSecurityPageNamesItsTests(t *testing.T) {
 			}
 		}
 	}
-	for _, section := range defenceSections {
-		if defences[section] == 0 {
-			t.Errorf("%s has no defence under the heading %q", securityPage, section)
+	for _, section := range testedSections {
+		if answers[section] == 0 {
+			t.Errorf("%s has no answer under the heading %q", securityPage, section)
 		}
 	}
 }
