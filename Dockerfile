@@ -1,5 +1,5 @@
 # UNTESTED: no test builds or runs this image. See docs/operators/install.md.
-FROM golang:1.26-bookworm AS build
+FROM golang:1.27-bookworm AS build
 WORKDIR /src
 COPY . .
 RUN make build && mkdir -m 700 /data

@@ -1,7 +1,6 @@
 package signin
 
 import (
-	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/rand"
@@ -77,13 +76,8 @@ func (p *Passkeys) spend(ctx context.Context, encoded string, name podfs.Name) e
 	return err
 }
 
-// checkBackup is a step of both ceremonies that package protocol leaves to its caller.
-func checkBackup(flags protocol.AuthenticatorFlags) error {
-	if flags.HasBackupState() && !flags.HasBackupEligible() {
-		return errors.New("it says that it is backed up, and that it cannot be")
-	}
-	return nil
-}
+// anyKeyOrder accepts the authenticators in use that do not sort the keys of their CBOR maps.
+var anyKeyOrder = protocol.WithResponsePolicy(protocol.ResponsePolicy{AllowNonCanonicalKeyOrder: true})
 
 func refusePasskey(cause error) error {
 	return problem.New(http.StatusUnauthorized, "passkey-refused", "The passkey was refused: %v. Try again.", cause)
@@ -112,15 +106,15 @@ func (p *Passkeys) CreationOptions(ctx context.Context, name podfs.Name) (*proto
 
 // Create checks the browser's answer to CreationOptions, and adds the passkey.
 func (p *Passkeys) Create(ctx context.Context, name podfs.Name, answer []byte) error {
-	parsed, err := protocol.ParseCredentialCreationResponseBytes(answer)
+	parsed, err := protocol.ParseCredentialCreationResponseBytes(answer, anyKeyOrder)
 	if err != nil {
 		return refusePasskey(err)
 	}
 	challenge := parsed.Response.CollectedClientData.Challenge
 	const crossOrigin, verifyUser, verifyPresence = false, true, true
-	_, err = parsed.Verify(challenge, p.relyingParty(), []string{p.URL.String()}, nil, nil, protocol.TopOriginExplicitVerificationMode,
+	_, err = parsed.Verify(ctx, challenge, p.relyingParty(), []string{p.URL.String()}, nil, nil, protocol.TopOriginExplicitVerificationMode,
 		crossOrigin, verifyUser, verifyPresence, nil, algorithms, protocol.AttestationPolicy{}, protocol.SignaturePolicy{})
-	if err = cmp.Or(err, checkBackup(parsed.Response.AttestationObject.AuthData.Flags)); err != nil {
+	if err != nil {
 		return refusePasskey(err)
 	}
 	if err := p.spend(ctx, challenge, name); err != nil {
@@ -137,7 +131,7 @@ func (p *Passkeys) Create(ctx context.Context, name podfs.Name, answer []byte) e
 // verifySignIn checks a browser's answer to a sign-in challenge. It takes the account from
 // the stored credential, and never from the browser.
 func (p *Passkeys) verifySignIn(ctx context.Context, answer []byte) (none account.Session, _ error) {
-	parsed, err := protocol.ParseCredentialRequestResponseBytes(answer)
+	parsed, err := protocol.ParseCredentialRequestResponseBytes(answer, anyKeyOrder)
 	if err != nil {
 		return none, refusePasskey(err)
 	}
@@ -156,7 +150,7 @@ func (p *Passkeys) verifySignIn(ctx context.Context, answer []byte) (none accoun
 	const crossOrigin, verifyUser, verifyPresence = false, true, true
 	err = parsed.Verify(challenge, p.relyingParty(), "", []string{p.URL.String()}, nil, nil, protocol.TopOriginExplicitVerificationMode,
 		crossOrigin, verifyUser, verifyPresence, key, protocol.SignaturePolicy{})
-	if err = cmp.Or(err, checkBackup(parsed.Response.AuthenticatorData.Flags)); err != nil {
+	if err != nil {
 		return none, refusePasskey(err)
 	}
 	if err := p.spend(ctx, challenge, ""); err != nil {

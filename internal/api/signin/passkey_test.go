@@ -17,14 +17,25 @@ import (
 
 var encode = base64.RawURLEncoding.EncodeToString
 
+// unsortedMap encodes keys and values as CBOR in the order given, as some authenticators do.
+// The browser tests use one that sorts them.
+func unsortedMap(pairs ...any) []byte {
+	const mapType = 0xa0
+	encoded := []byte{mapType | byte(len(pairs)/2)}
+	for _, item := range pairs {
+		encoded = append(encoded, testkit.Must(webauthncbor.Marshal(item))...)
+	}
+	return encoded
+}
+
 // creation is the answer with which a's authenticator hands over a new key.
 func (a assertion) creation() string {
 	point, id := testkit.Must(a.key.PublicKey.Bytes()), testkit.Must(base64.RawURLEncoding.DecodeString(a.id))
-	key := testkit.Must(webauthncbor.Marshal(map[int]any{1: 2, 3: -7, -1: 1, -2: point[1:33], -3: point[33:]}))
+	key := unsortedMap(-3, point[33:], -2, point[1:33], -1, 1, 1, 2, 3, -7)
 	const hasKey = 0x40
 	party := sha256.Sum256([]byte(a.to))
 	data := slices.Concat(party[:], []byte{a.flags | hasKey}, make([]byte, 4+16), []byte{0, byte(len(id))}, id, key)
-	object := testkit.Must(webauthncbor.Marshal(map[string]any{"fmt": "none", "attStmt": map[string]any{}, "authData": data}))
+	object := unsortedMap("authData", data, "attStmt", struct{}{}, "fmt", "none")
 	client := fmt.Appendf(nil, `{"type": "webauthn.create", "challenge": %q, "origin": %q}`, a.challenge, a.from)
 	return fmt.Sprintf(`{"id": %[1]q, "rawId": %[1]q, "type": "public-key", "response": {"clientDataJSON": %q, "attestationObject": %q}}`, a.id, encode(client), encode(object))
 }
