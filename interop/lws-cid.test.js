@@ -1,4 +1,5 @@
 // Self-signed JWTs from the jose library, with keys added to a profile as a JSON-only editor adds them.
+// jose stays at version 5, because later ones cannot sign ES256K.
 import assert from 'node:assert/strict'
 import { createECDH } from 'node:crypto'
 import { after, before, test } from 'node:test'
