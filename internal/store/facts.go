@@ -12,7 +12,7 @@ const factSecret Fact = "secret"
 
 // Fact returns "" if nothing is recorded.
 func (db *DB) Fact(ctx context.Context, name Fact) (string, error) {
-	value, err := One(ctx, db, OneColumn[string], `SELECT value FROM server WHERE name = ?`, name)
+	value, err := db.One(ctx, OneColumn[string], `SELECT value FROM server WHERE name = ?`, name)
 	if value == nil {
 		return "", err
 	}

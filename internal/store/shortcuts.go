@@ -33,19 +33,19 @@ func (db *DB) Exec(ctx context.Context, statement string, args ...any) error {
 //
 // If it is called for a readset.Proof, the write's transaction repeats the query and
 // must get the same rows.
-func All[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) ([]T, error) {
-	list, err := scanAll(ctx, db, fields, query, args...)
+func (db *DB) All[T any](ctx context.Context, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	list, err := db.scanAll(ctx, fields, query, args...)
 	if reads := readset.Of(ctx); reads != nil && err == nil {
 		seen := slices.Clone(list)
 		reads.Add(func(ctx context.Context) (bool, error) {
-			now, err := scanAll(ctx, db, fields, query, args...)
+			now, err := db.scanAll(ctx, fields, query, args...)
 			return reflect.DeepEqual(now, seen), err
 		})
 	}
 	return list, err
 }
 
-func scanAll[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (list []T, err error) {
+func (db *DB) scanAll[T any](ctx context.Context, fields func(*T) []any, query string, args ...any) (list []T, err error) {
 	var rows *sql.Rows
 	if rows, err = db.Query(ctx, query, args...); err != nil {
 		return nil, err
@@ -62,8 +62,8 @@ func scanAll[T any](ctx context.Context, db *DB, fields func(*T) []any, query st
 }
 
 // One is All for at most one row. It returns nil if there is none.
-func One[T any](ctx context.Context, db *DB, fields func(*T) []any, query string, args ...any) (*T, error) {
-	list, err := All(ctx, db, fields, query, args...)
+func (db *DB) One[T any](ctx context.Context, fields func(*T) []any, query string, args ...any) (*T, error) {
+	list, err := db.All(ctx, fields, query, args...)
 	if len(list) == 0 || err != nil {
 		return nil, err
 	}

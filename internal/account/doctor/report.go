@@ -145,8 +145,8 @@ func sentence(text string) string {
 
 // splitAdvice splits a message of the form "cause; next step" into two sentences.
 func splitAdvice(refusal string) (cause, mend string) {
-	if at := strings.LastIndex(refusal, "; "); at >= 0 {
-		return sentence(refusal[:at]), sentence(refusal[at+2:])
+	if before, after, found := strings.CutLast(refusal, "; "); found {
+		return sentence(before), sentence(after)
 	}
 	return sentence(refusal), ""
 }

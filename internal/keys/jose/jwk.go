@@ -149,7 +149,7 @@ func coordinates(key *ecdsa.PublicKey) (x, y *big.Int) {
 }
 
 func newPoint(curve elliptic.Curve, x, y *big.Int) *ecdsa.PublicKey {
-	return &ecdsa.PublicKey{Curve: curve, X: x, Y: y}
+	return &ecdsa.PublicKey{Curve: curve, X: x, Y: y} //nolint:staticcheck // See above.
 }
 
 // Fingerprint is Thumbprint, except that both parities of a secp256k1 key have the same

@@ -50,15 +50,15 @@ func accountFields(a *account.Account) []any { return []any{&a.Name, &a.Email, &
 
 // All returns every account, by name.
 func (d *DB) All(ctx context.Context) ([]account.Account, error) {
-	return store.All(ctx, d.db, accountFields, selectAccounts+`ORDER BY name`)
+	return d.db.All(ctx, accountFields, selectAccounts+`ORDER BY name`)
 }
 
 // ByName returns the account of a pod.
 func (d *DB) ByName(ctx context.Context, name podfs.Name) (*account.Account, error) {
-	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = ?`, name)
+	return d.db.One(ctx, accountFields, selectAccounts+`WHERE name = ?`, name)
 }
 
 // ByEmail finds an account by its e-mail address, which must be in lower case.
 func (d *DB) ByEmail(ctx context.Context, email string) (*account.Account, error) {
-	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE email = ?`, email)
+	return d.db.One(ctx, accountFields, selectAccounts+`WHERE email = ?`, email)
 }

@@ -21,7 +21,7 @@ const inUse = `(ends_at IS NULL OR ends_at > unixepoch())`
 
 // ByKey returns the account that key is bound to, whether or not the binding has ended.
 func (d *DB) ByKey(ctx context.Context, key didresolver.Key) (*account.Account, error) {
-	return store.One(ctx, d.db, accountFields, selectAccounts+`WHERE name = (SELECT account FROM account_keys WHERE pubkey = ?)`, key[:])
+	return d.db.One(ctx, accountFields, selectAccounts+`WHERE name = (SELECT account FROM account_keys WHERE pubkey = ?)`, key[:])
 }
 
 // BindKey links a key to the account, and unlinks it from any other.
@@ -74,7 +74,7 @@ func (d *DB) BoundKeys(ctx context.Context, name podfs.Name) ([]didresolver.Key,
 }
 
 func (d *DB) nostrKeys(ctx context.Context, query string, args ...any) ([]didresolver.Key, error) {
-	stored, err := store.All(ctx, d.db, store.OneColumn[[]byte], query, args...)
+	stored, err := d.db.All(ctx, store.OneColumn[[]byte], query, args...)
 	keys := make([]didresolver.Key, len(stored))
 	for i, key := range stored {
 		keys[i] = didresolver.Key(key)
@@ -90,12 +90,12 @@ func keyRecordFields(r *account.KeyRecord) []any {
 
 // KeyRecords returns all that is recorded of an account's keys.
 func (d *DB) KeyRecords(ctx context.Context, name podfs.Name) ([]account.KeyRecord, error) {
-	return store.All(ctx, d.db, keyRecordFields, selectKeyRecords+`ORDER BY fingerprint`, name)
+	return d.db.All(ctx, keyRecordFields, selectKeyRecords+`ORDER BY fingerprint`, name)
 }
 
 // KeyRecord returns the record of one key.
 func (d *DB) KeyRecord(ctx context.Context, name podfs.Name, key webid.Fingerprint) (*account.KeyRecord, error) {
-	return store.One(ctx, d.db, keyRecordFields, selectKeyRecords+`AND fingerprint = ?`, name, string(key))
+	return d.db.One(ctx, keyRecordFields, selectKeyRecords+`AND fingerprint = ?`, name, string(key))
 }
 
 // SaveKeyRecord adds or replaces a record.
@@ -122,7 +122,7 @@ func (d *DB) KeyNames(ctx context.Context, name podfs.Name) (webid.Names, error)
 		kind   string
 		number int64
 	}
-	rows, err := store.All(ctx, d.db, func(r *row) []any { return []any{&r.kind, &r.number} },
+	rows, err := d.db.All(ctx, func(r *row) []any { return []any{&r.kind, &r.number} },
 		`SELECT kind, number FROM key_names WHERE account = ? ORDER BY kind`, name)
 	names := webid.Names{}
 	for _, r := range rows {
@@ -145,7 +145,7 @@ func (d *DB) RaiseKeyNames(ctx context.Context, name podfs.Name, names webid.Nam
 
 // Unindexed lists the accounts from an earlier release whose documents have yet to be read.
 func (d *DB) Unindexed(ctx context.Context) ([]podfs.Name, error) {
-	return store.All(ctx, d.db, store.OneColumn[podfs.Name], `SELECT account FROM unindexed_accounts ORDER BY account`)
+	return d.db.All(ctx, store.OneColumn[podfs.Name], `SELECT account FROM unindexed_accounts ORDER BY account`)
 }
 
 // MarkIndexed takes an account off that list, and reports whether it was on it.

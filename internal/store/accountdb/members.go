@@ -8,7 +8,6 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/members"
 	"github.com/nostrpod/nostrpod/internal/podfs"
-	"github.com/nostrpod/nostrpod/internal/store"
 )
 
 // unixTime scans a column of seconds.
@@ -22,7 +21,7 @@ func (t *unixTime) Scan(column any) error {
 
 // SearchMembers implements members.Store.
 func (d *DB) SearchMembers(ctx context.Context, text string, after podfs.Name, limit int) ([]members.Member, error) {
-	return store.All(ctx, d.db, func(m *members.Member) []any { return []any{&m.Name, &m.Email, (*unixTime)(&m.Created)} },
+	return d.db.All(ctx, func(m *members.Member) []any { return []any{&m.Name, &m.Email, (*unixTime)(&m.Created)} },
 		`SELECT name, coalesce(email, ''), created_at FROM accounts
 		WHERE name > ?1 AND (`+d.db.ContainsSQL(`name`, `?2`)+` OR `+d.db.ContainsSQL(`email`, `?2`)+`) ORDER BY name LIMIT ?3`,
 		after, strings.ToLower(strings.TrimSpace(text)), limit)
@@ -45,7 +44,7 @@ func (d *DB) Invites(ctx context.Context) (invites []members.Invite, err error) 
 		hash    []byte
 		created unixTime
 	}
-	rows, err := store.All(ctx, d.db, func(r *row) []any { return []any{&r.hash, &r.created} },
+	rows, err := d.db.All(ctx, func(r *row) []any { return []any{&r.hash, &r.created} },
 		`SELECT hash, created_at FROM invites ORDER BY created_at DESC, hash`)
 	for _, r := range rows {
 		invites = append(invites, members.Invite{Hash: account.Hash(r.hash), Created: time.Time(r.created)})

@@ -5,7 +5,6 @@ import (
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/podfs"
-	"github.com/nostrpod/nostrpod/internal/store"
 )
 
 const selectPasskeys = `SELECT id, account, jwk, counter FROM passkeys `
@@ -19,12 +18,12 @@ func (d *DB) AddPasskey(ctx context.Context, p account.Passkey) (added bool, err
 
 // Passkey finds a passkey by its credential id.
 func (d *DB) Passkey(ctx context.Context, id []byte) (*account.Passkey, error) {
-	return store.One(ctx, d.db, passkeyFields, selectPasskeys+`WHERE id = ?`, id)
+	return d.db.One(ctx, passkeyFields, selectPasskeys+`WHERE id = ?`, id)
 }
 
 // Passkeys returns an account's passkeys.
 func (d *DB) Passkeys(ctx context.Context, name podfs.Name) ([]account.Passkey, error) {
-	return store.All(ctx, d.db, passkeyFields, selectPasskeys+`WHERE account = ?`, name)
+	return d.db.All(ctx, passkeyFields, selectPasskeys+`WHERE account = ?`, name)
 }
 
 // AdvancePasskey stores a signature counter, but only if it is higher than the stored one.

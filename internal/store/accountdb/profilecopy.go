@@ -36,7 +36,7 @@ func (d *ProfileCopies) Stop(ctx context.Context, name podfs.Name) error {
 // Get implements profilecopy.Store.
 func (d *ProfileCopies) Get(ctx context.Context, name podfs.Name) (*profilecopy.Copy, error) {
 	var key []byte
-	c, err := store.One(ctx, d.db, func(c *profilecopy.Copy) []any {
+	c, err := d.db.One(ctx, func(c *profilecopy.Copy) []any {
 		return []any{&c.Account, &key, &c.Version, &c.Copied.Name, &c.Copied.Picture, &c.Copied.About}
 	}, `SELECT account, pubkey, `+kind0Version+`, name, picture, about FROM profile_copies c WHERE account = ?`, name)
 	if c != nil {
@@ -47,7 +47,7 @@ func (d *ProfileCopies) Get(ctx context.Context, name podfs.Name) (*profilecopy.
 
 // Due implements profilecopy.Store.
 func (d *ProfileCopies) Due(ctx context.Context) ([]podfs.Name, error) {
-	return store.All(ctx, d.db, store.OneColumn[podfs.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
+	return d.db.All(ctx, store.OneColumn[podfs.Name], `SELECT account FROM profile_copies c WHERE c.seq != `+kind0Version)
 }
 
 // Done implements profilecopy.Store.

@@ -33,7 +33,7 @@ func (d *DB) AddSession(ctx context.Context, hash account.Hash, s account.Sessio
 
 // Session returns a session, expired or not.
 func (d *DB) Session(ctx context.Context, hash account.Hash) (*account.Session, error) {
-	return store.One(ctx, d.db, func(s *account.Session) []any { return []any{&s.Account, &s.Via, &s.Created, &s.Expires} },
+	return d.db.One(ctx, func(s *account.Session) []any { return []any{&s.Account, &s.Via, &s.Created, &s.Expires} },
 		`SELECT coalesce(account, ''), via, created_at, expires_at FROM sessions WHERE hash = ?`, hash[:])
 }
 
@@ -74,7 +74,7 @@ func (d *DB) AnswerChallenge(ctx context.Context, challenge string, key didresol
 
 // CollectAnswer returns the key that answered a challenge, once.
 func (d *DB) CollectAnswer(ctx context.Context, challenge string) (*didresolver.Key, error) {
-	key, err := store.One(ctx, d.db, store.OneColumn[[]byte], `SELECT pubkey FROM answered_challenges WHERE challenge = ? AND pubkey IS NOT NULL`, challenge)
+	key, err := d.db.One(ctx, store.OneColumn[[]byte], `SELECT pubkey FROM answered_challenges WHERE challenge = ? AND pubkey IS NOT NULL`, challenge)
 	if key == nil {
 		return nil, err
 	}

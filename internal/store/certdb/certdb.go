@@ -38,7 +38,7 @@ func (s *Storage) Store(ctx context.Context, key string, value []byte) error {
 
 // Load implements certmagic.Storage.
 func (s *Storage) Load(ctx context.Context, key string) ([]byte, error) {
-	content, err := store.One(ctx, s.db, store.OneColumn[[]byte], `SELECT content FROM acme_files WHERE path = ?`, key)
+	content, err := s.db.One(ctx, store.OneColumn[[]byte], `SELECT content FROM acme_files WHERE path = ?`, key)
 	if content == nil {
 		return nil, orMissing(err)
 	}
@@ -59,7 +59,7 @@ func (s *Storage) Exists(ctx context.Context, key string) bool {
 // Stat implements certmagic.Storage.
 func (s *Storage) Stat(ctx context.Context, key string) (certmagic.KeyInfo, error) {
 	var modified int64
-	info, err := store.One(ctx, s.db, func(i *certmagic.KeyInfo) []any { return []any{&i.Key, &i.Size, &modified} },
+	info, err := s.db.One(ctx, func(i *certmagic.KeyInfo) []any { return []any{&i.Key, &i.Size, &modified} },
 		`SELECT path, length(content), modified`+atOrBelow+` ORDER BY path LIMIT 1`, key)
 	switch {
 	case info == nil:
@@ -74,7 +74,7 @@ func (s *Storage) Stat(ctx context.Context, key string) (certmagic.KeyInfo, erro
 // List implements certmagic.Storage.
 func (s *Storage) List(ctx context.Context, folder string, recursive bool) (keys []string, err error) {
 	folder = strings.TrimSuffix(folder, "/")
-	paths, err := store.All(ctx, s.db, store.OneColumn[string], `SELECT path`+atOrBelow+` OR ?1 = ''`, folder)
+	paths, err := s.db.All(ctx, store.OneColumn[string], `SELECT path`+atOrBelow+` OR ?1 = ''`, folder)
 	if len(paths) == 0 {
 		return nil, orMissing(err)
 	}

@@ -44,7 +44,7 @@ func (s *Storage) TryLock(ctx context.Context, name string) (taken bool, err err
 	// Read first, so that waiting for a lock does not cost a write at every try. The wait can
 	// last days if the certificate authority is slow.
 	now, holder := time.Now(), rand.Text()
-	busy, err := store.One(ctx, s.db, store.OneColumn[string], `SELECT name FROM acme_locks WHERE name = ? AND expires_at > ?`, name, now.Unix())
+	busy, err := s.db.One(ctx, store.OneColumn[string], `SELECT name FROM acme_locks WHERE name = ? AND expires_at > ?`, name, now.Unix())
 	if busy != nil || err != nil || s.held[name] != nil {
 		return false, err
 	}

@@ -60,7 +60,7 @@ func (s *Store) Latest(ctx context.Context, key didresolver.Key, kind int) (*nos
 	address := events.Address(&nostr.Event{PubKey: key.Hex(), Kind: kind})
 	if readset.Of(ctx) != nil {
 		// This notes the version for the proof, so that its transaction need not parse the event.
-		if _, err := store.All(ctx, s.db, store.OneColumn[int64], `SELECT seq FROM events WHERE address_key = ? ORDER BY seq`, int64(addressKey(address))); err != nil {
+		if _, err := s.db.All(ctx, store.OneColumn[int64], `SELECT seq FROM events WHERE address_key = ? ORDER BY seq`, int64(addressKey(address))); err != nil {
 			return nil, err
 		}
 	}

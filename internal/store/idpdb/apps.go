@@ -34,17 +34,17 @@ func (d *DB) SaveApp(ctx context.Context, a apps.App) error {
 
 // Apps returns an account's apps and scripts, newest first.
 func (d *DB) Apps(ctx context.Context, name podfs.Name) ([]apps.App, error) {
-	return store.All(ctx, d.db, appFields, selectApps+`WHERE account = ? ORDER BY created_at DESC, id`, name)
+	return d.db.All(ctx, appFields, selectApps+`WHERE account = ? ORDER BY created_at DESC, id`, name)
 }
 
 // App returns one of an account's apps.
 func (d *DB) App(ctx context.Context, name podfs.Name, id apps.ID) (*apps.App, error) {
-	return store.One(ctx, d.db, appFields, selectApps+`WHERE account = ? AND id = ?`, name, id)
+	return d.db.One(ctx, appFields, selectApps+`WHERE account = ? AND id = ?`, name, id)
 }
 
 // AppsOfClient returns the apps of an account that a client has a consent or a grant under.
 func (d *DB) AppsOfClient(ctx context.Context, name podfs.Name, client string) ([]apps.ID, error) {
-	return store.All(ctx, d.db, store.OneColumn[apps.ID], `SELECT id FROM apps WHERE account = ?1 AND client = ?2
+	return d.db.All(ctx, store.OneColumn[apps.ID], `SELECT id FROM apps WHERE account = ?1 AND client = ?2
 		UNION SELECT app FROM consents WHERE account = ?1 AND client = ?2
 		UNION SELECT app FROM grants WHERE account = ?1 AND client = ?2`, name, client)
 }
@@ -82,7 +82,7 @@ func (d *DB) AddConsent(ctx context.Context, c apps.Consent) error {
 
 // Consents returns an account's consents to one app.
 func (d *DB) Consents(ctx context.Context, name podfs.Name, id apps.ID) ([]apps.Consent, error) {
-	return store.All(ctx, d.db, func(c *apps.Consent) []any {
+	return d.db.All(ctx, func(c *apps.Consent) []any {
 		return []any{&c.Account, &c.App, &c.Client, &c.HasSecret, &c.Site, &c.RedirectURI, &c.Via}
 	}, `SELECT account, app, client, has_secret, site, redirect_uri, via FROM consents WHERE account = ? AND app = ? ORDER BY id`, name, id)
 }

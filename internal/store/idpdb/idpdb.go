@@ -50,13 +50,13 @@ func (d *DB) AddKeyKeepingOthers(ctx context.Context, key apps.SigningKey) error
 
 // Keys returns the keys that are not yet retired, newest first.
 func (d *DB) Keys(ctx context.Context, now int64) ([]apps.SigningKey, error) {
-	return store.All(ctx, d.db, func(k *apps.SigningKey) []any { return []any{&k.ID, &k.PublicJWK, &k.PKCS8} },
+	return d.db.All(ctx, func(k *apps.SigningKey) []any { return []any{&k.ID, &k.PublicJWK, &k.PKCS8} },
 		`SELECT kid, public_jwk, pkcs8 FROM signing_keys WHERE retired_at IS NULL OR retired_at > ? ORDER BY id DESC`, now)
 }
 
 // PublicJWK returns the public part of a key that is not yet retired.
 func (d *DB) PublicJWK(ctx context.Context, kid string, now int64) (*string, error) {
-	return store.One(ctx, d.db, store.OneColumn[string], `SELECT public_jwk FROM signing_keys WHERE kid = ? AND (retired_at IS NULL OR retired_at > ?)`, kid, now)
+	return d.db.One(ctx, store.OneColumn[string], `SELECT public_jwk FROM signing_keys WHERE kid = ? AND (retired_at IS NULL OR retired_at > ?)`, kid, now)
 }
 
 // AddClient stores a registration.
@@ -73,7 +73,7 @@ func (d *DB) AddClient(ctx context.Context, id string, owner podfs.Name, metadat
 
 // Client returns a registration's metadata.
 func (d *DB) Client(ctx context.Context, id string) (*string, error) {
-	return store.One(ctx, d.db, store.OneColumn[string], `SELECT metadata FROM clients WHERE id = ?`, id)
+	return d.db.One(ctx, store.OneColumn[string], `SELECT metadata FROM clients WHERE id = ?`, id)
 }
 
 // AddGrant stores a grant, makes its client the app's, and drops expired grants.
@@ -118,13 +118,13 @@ func grantFields(g *apps.Grant) []any {
 
 // Grant returns a grant, whether or not it has expired.
 func (d *DB) Grant(ctx context.Context, id string) (*apps.Grant, error) {
-	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE id = ?`, id)
+	return d.db.One(ctx, grantFields, selectGrants+`WHERE id = ?`, id)
 }
 
 // Access returns what a grant allows, unless it has expired. It reads only columns
 // that a decision depends on, so that a refresh or a noted use does not change its result.
 func (d *DB) Access(ctx context.Context, grant string, now int64) (*apps.Access, error) {
-	return store.One(ctx, d.db, func(a *apps.Access) []any {
+	return d.db.One(ctx, func(a *apps.Access) []any {
 		return []any{&a.Account, &a.App, &a.Via, &a.ConsentVia, &a.Folder, &a.ReadOnly}
 	},
 		`SELECT grants.account, app, via, consent_via, folder, read_only FROM grants JOIN apps ON apps.account = grants.account AND apps.id = app
@@ -133,16 +133,16 @@ func (d *DB) Access(ctx context.Context, grant string, now int64) (*apps.Access,
 
 // SignIns returns the apps and credentials of an account's grants that have not expired.
 func (d *DB) SignIns(ctx context.Context, name podfs.Name, now int64) ([]apps.SignIn, error) {
-	return store.All(ctx, d.db, func(s *apps.SignIn) []any { return []any{&s.App, &s.Via, &s.ConsentVia} },
+	return d.db.All(ctx, func(s *apps.SignIn) []any { return []any{&s.App, &s.Via, &s.ConsentVia} },
 		`SELECT DISTINCT app, via, consent_via FROM grants WHERE account = ? AND expires_at > ?`, name, now)
 }
 
 // GrantByCode finds a grant by the hash of its code, even if the code has been redeemed.
 func (d *DB) GrantByCode(ctx context.Context, hash account.Hash) (*apps.Grant, error) {
-	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE code_hash = ?`, hash[:])
+	return d.db.One(ctx, grantFields, selectGrants+`WHERE code_hash = ?`, hash[:])
 }
 
 // GrantByRefreshToken finds a grant by the hash of the prefix that its refresh tokens share.
 func (d *DB) GrantByRefreshToken(ctx context.Context, hash account.Hash) (*apps.Grant, error) {
-	return store.One(ctx, d.db, grantFields, selectGrants+`WHERE refresh_hash = ?`, hash[:])
+	return d.db.One(ctx, grantFields, selectGrants+`WHERE refresh_hash = ?`, hash[:])
 }

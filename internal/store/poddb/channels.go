@@ -33,7 +33,7 @@ func (d *DB) PutChannel(ctx context.Context, c resource.Channel, limit int) erro
 // Channel implements resource.Channels.
 func (d *DB) Channel(ctx context.Context, id resource.ChannelID) (*resource.Channel, error) {
 	var endsAt int64
-	c, err := store.One(ctx, d.db, func(c *resource.Channel) []any { return []any{&c.Sealed, &endsAt, &c.Used} },
+	c, err := d.db.One(ctx, func(c *resource.Channel) []any { return []any{&c.Sealed, &endsAt, &c.Used} },
 		`SELECT sealed, ends_at, used FROM notification_channels WHERE id = ? AND ends_at > ?`, id[:], time.Now().UnixMilli())
 	if c != nil {
 		c.ID, c.EndsAt = id, time.UnixMilli(endsAt)

@@ -52,7 +52,7 @@ func TestARemovalHoldsUpOnlyClaimsOnItsBlob(t *testing.T) {
 			t.Errorf("a claim did not wait for the removal: %v", err)
 		}
 		rows := func() int {
-			return *testkit.Must(store.One(ctx, db, store.OneColumn[int], `SELECT count(*) FROM loose_blobs`))
+			return *testkit.Must(db.One(ctx, store.OneColumn[int], `SELECT count(*) FROM loose_blobs`))
 		}
 		before := rows()
 		go func() {
