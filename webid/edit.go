@@ -1,6 +1,7 @@
 package webid
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -43,7 +44,12 @@ func (n Names) AddKey(g *rdf.Graph, id ID, key Key, now time.Time) error {
 
 // addEntry describes the key under a new id.
 func (n Names) addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
-	me, entry := rdf.IRI(string(id)), n.unusedID(g, id, key.idPrefix)
+	entry := n.unusedID(g, id, cmp.Or(key.idPrefix, "key"))
+	describeEntry(g, rdf.IRI(string(id)), entry, key)
+	return entry
+}
+
+func describeEntry(g *rdf.Graph, me, entry rdf.Term, key Key) {
 	if key.multibase != "" {
 		rdfType.add(g, entry, rdf.IRI(ns.Sec+"Multikey"))
 		publicKeyMultibase.add(g, entry, rdf.Typed(key.multibase, ns.Sec+"multibase"))
@@ -54,7 +60,33 @@ func (n Names) addEntry(g *rdf.Graph, id ID, key Key) rdf.Term {
 	controller.add(g, entry, me)
 	verificationMethod.add(g, me, entry)
 	authentication.add(g, me, entry)
-	return entry
+}
+
+// CopyKey makes g, another profile of the same WebID, let a key act as p does. It copies the
+// key's link and its usable entries with their ids and dates, and nothing else that p says of them.
+func (p *Profile) CopyKey(g *rdf.Graph, key Key, now time.Time) {
+	me := rdf.IRI(string(p.id))
+	if x, ok := key.Nostr(); ok {
+		key, _ = NostrKey(x) // The point has been decoded before.
+		if p.SameAs(x) && (p.Withdrawn(x, now) == nil || p.Declares(x, now) == nil) {
+			sameAs.add(g, me, rdf.IRI(key.did))
+		}
+	}
+	for i := range p.methods {
+		if m := &p.methods[i]; sameKey(m.key, key.public) && p.usable(m, now) == nil {
+			entry := rdf.IRI(m.id)
+			describeEntry(g, me, entry, key)
+			expires.addDate(g, entry, m.expires)
+			revoked.addDate(g, entry, m.revoked)
+		}
+	}
+}
+
+// addDate leaves out the zero time, which means never.
+func (p property) addDate(g *rdf.Graph, entry rdf.Term, date time.Time) {
+	if !date.IsZero() {
+		p.add(g, entry, rdf.Typed(date.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
+	}
 }
 
 // RevokeKey removes every entry of a key from authentication, and removes the key's
@@ -83,7 +115,7 @@ func (n Names) RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 		}
 		if date, mistyped := readDates(revoked.of(g, entry)); mistyped || !hasPassed(date, now) {
 			revoked.remove(g, entry, revoked.of(g, entry)...)
-			revoked.add(g, entry, rdf.Typed(now.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
+			revoked.addDate(g, entry, now)
 		}
 	}
 	key.removeDIDs(g, me, sameAs)

@@ -73,6 +73,7 @@ type Pods interface {
 	Profile(context.Context, webid.ID) (*webid.Profile, error)
 	ProfilesVersion(context.Context) (resource.Version, error)
 	EditProfile(context.Context, podfs.Name, func(*rdf.Graph) error) error
+	ReplaceProfile(context.Context, podfs.Name, func(stored *rdf.Graph) (*rdf.Graph, error)) error
 	IndexGroups(context.Context, podfs.Name) error
 }
 

@@ -86,13 +86,13 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 // this server as the profile's issuer. It removes nothing, and adding the same key again
 // changes nothing.
 func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
-	return s.addKeys(ctx, name, keys, maxRevokedForOwner)
+	return s.addKeys(ctx, name, keys, maxRevokedForOwner, s.Pods.EditProfile)
 }
 
 // AddKeyAsOperator is AddKey for an owner who is locked out. The holder of such a key can
 // sign in by naming the account.
 func (s *Service) AddKeyAsOperator(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
-	if err := s.addKeys(ctx, name, keys, math.MaxInt); err != nil {
+	if err := s.addKeys(ctx, name, keys, math.MaxInt, s.forceEdit); err != nil {
 		return err
 	}
 	for _, key := range keys {
@@ -103,12 +103,12 @@ func (s *Service) AddKeyAsOperator(ctx context.Context, name podfs.Name, keys ..
 	return nil
 }
 
-func (s *Service) addKeys(ctx context.Context, name podfs.Name, keys []webid.Key, maxRevoked int) error {
+func (s *Service) addKeys(ctx context.Context, name podfs.Name, keys []webid.Key, maxRevoked int, editProfile profileEditor) error {
 	if _, err := s.ByName(ctx, name); err != nil {
 		return err
 	}
 	id := s.Pods.WebID(name)
-	err := s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
+	err := editProfile(ctx, name, func(g *rdf.Graph) error {
 		records, err := s.Keyring.recordsOf(ctx, name)
 		if err != nil {
 			return err
@@ -180,7 +180,7 @@ func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, 
 		return err
 	}
 	// The check runs inside the edit, so that two requests cannot each revoke one of the last two keys.
-	return s.Pods.EditProfile(ctx, name, func(g *rdf.Graph) error {
+	return s.forceEdit(ctx, name, func(g *rdf.Graph) error {
 		target, err := s.keyToRevoke(ctx, name, strings.TrimSpace(which), force)
 		if err != nil {
 			return err

@@ -33,12 +33,16 @@ func (p *Pods) storedGraph(ctx context.Context, v *tree.View, base string) (*rdf
 	format, _ := rdf.FormatOf(r.MediaType)
 	g, err := parse(ctx, body, format, base)
 	if errors.Is(err, rdf.ErrSyntax) {
-		return nil, fault.New(fault.Conflict, "stored-rdf-unreadable", "The stored document cannot be read as RDF: %s. Replace it by PUT.", err)
+		return nil, errStoredUnreadable(err)
 	}
 	if err != nil {
 		return nil, refuseRDF("The stored document", err)
 	}
 	return g, nil
+}
+
+func errStoredUnreadable(cause error) error {
+	return fault.New(fault.Conflict, "stored-rdf-unreadable", "The stored document cannot be read as RDF: %s. Replace it by PUT.", cause)
 }
 
 // editableGraph is storedGraph for a document that is to be written back.

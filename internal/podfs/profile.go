@@ -154,34 +154,6 @@ func (p *Pods) ownersListing(ctx context.Context, key [32]byte, version resource
 	return ids, nil
 }
 
-// EditProfile changes an owner's profile with the server's own authority. It calls
-// edit again if another write came between. It fails with ErrNoPod, and must not
-// be called inside a store transaction.
-func (p *Pods) EditProfile(ctx context.Context, name Name, edit func(*rdf.Graph) error) error {
-	fs := p.asServer(name)
-	return fs.retryUpdate(ctx, ProfilePath, func(v *tree.View) error {
-		format, err := editFormat(v)
-		if err != nil {
-			return err
-		}
-		base := p.urlOf(v.Place)
-		g, err := p.editableGraph(ctx, v, base)
-		if err != nil {
-			return err
-		}
-		if err := edit(g); err != nil {
-			return err
-		}
-		content, err := p.editedContent(ctx, v, g, format, base)
-		if err != nil {
-			return err
-		}
-		defer content.Upload.Close(ctx)
-		_, err = fs.commit(ctx, v, content, tree.ScopeVersion, fs.quotaClass(ctx, v))
-		return err
-	})
-}
-
 // ProfilesVersion rises whenever any owner's profile changes.
 func (p *Pods) ProfilesVersion(ctx context.Context) (resource.Version, error) {
 	return p.store.ProfilesVersion(ctx)
