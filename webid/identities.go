@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
@@ -42,6 +43,32 @@ func IdentitiesIn(g *rdf.Graph) map[ID]Identity {
 		}
 	}
 	return identities
+}
+
+// OtherListings returns the statements of g, the profile's document, that offer a key as proof
+// of a WebID but that the profile does not show. They are the keys and links of each other
+// subject for which inDocument is true, and the profile's own links beyond those that are read.
+func (p *Profile) OtherListings(g *rdf.Graph, inDocument func(ID) bool) map[Fingerprint][]rdf.Triple {
+	listings, entries := map[Fingerprint][]rdf.Triple{}, map[rdf.Term]Fingerprint{}
+	for t := range g.All() {
+		var key Fingerprint
+		own := ID(t.S.Value) == p.id
+		if slices.Contains(sameAs, t.P) {
+			if x, ok := linkedKey(t.O); ok && (!own || !p.SameAs(x)) {
+				key = Fingerprint(jose.NostrFingerprint(x))
+			}
+		} else if !own && slices.Contains(authentication, t.P) {
+			if _, read := entries[t.O]; !read {
+				public, _ := keyMaterial(g, t.O) // An entry that cannot be read has no fingerprint.
+				entries[t.O] = Key{public: public}.Fingerprint()
+			}
+			key = entries[t.O]
+		}
+		if key != "" && t.S.Kind == rdf.KindIRI && inDocument(ID(t.S.Value)) {
+			listings[key] = append(listings[key], t)
+		}
+	}
+	return listings
 }
 
 // provable yields the subject of each statement that lets somebody authenticate.

@@ -51,14 +51,21 @@ func readProfile(id ID, document string, g *rdf.Graph) *Profile {
 	}
 	p.trusted, p.about = readTrusted(g, subject), readAbout(g, subject)
 	for _, other := range sameAs.of(g, subject) {
-		// A context without "@type": "@id" makes the DID a string and not an IRI. It
-		// clearly means the same, so both are accepted.
-		digits, isNostr := strings.CutPrefix(other.Value, didNostr)
-		if key, err := hex.DecodeString(digits); isNostr && err == nil && len(key) == 32 && len(p.sameAs) < maxEntries {
-			p.sameAs = append(p.sameAs, [32]byte(key))
+		if key, ok := linkedKey(other); ok && len(p.sameAs) < maxEntries {
+			p.sameAs = append(p.sameAs, key)
 		}
 	}
 	return p
+}
+
+// linkedKey reads the Nostr key in a value of sameAs. A context without "@type": "@id" makes
+// the DID a string and not an IRI. It clearly means the same, so both are accepted.
+func linkedKey(value rdf.Term) (_ [32]byte, ok bool) {
+	digits, isNostr := strings.CutPrefix(value.Value, didNostr)
+	if key, err := hex.DecodeString(digits); isNostr && err == nil && len(key) == 32 {
+		return [32]byte(key), true
+	}
+	return [32]byte{}, false
 }
 
 // ID is the WebID that was asked about.

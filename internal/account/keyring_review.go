@@ -5,11 +5,14 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/fault"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
+	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/webid"
 )
 
@@ -20,6 +23,11 @@ const maxRevokedForEdits, maxRevokedForOwner = 1000, 2000
 
 var errLastWayIn = fault.New(fault.Conflict, "last-sign-in-method", "This would leave the account with no way to sign in, so nothing has changed. "+
 	"First link another key, add a passkey or set a password. To shut the key out regardless, revoke it with `nostrpod keys revoke --force`.")
+
+func errRelisted(key string) error {
+	return fault.New(fault.Conflict, "key-revoked", "This would list the key %s again, which is revoked for good, so nothing has changed. "+
+		"Your copy of the profile may be old: read it again, and make your change to that.", key)
+}
 
 func errTooManyRevoked(limit int) error {
 	return fault.New(fault.Conflict, "too-many-revoked-keys", "This account has revoked %d keys, so it takes no new key this way. Add it on the account page, or ask the operator.", limit)
@@ -62,13 +70,15 @@ func (k *Keyring) ReviewProfile(ctx context.Context, change podfs.ProfileChange)
 			after[fingerprint], review.Unlink = c.is, append(review.Unlink, c.is.key)
 		}
 		if c.relistsRevoked() {
-			return review, fault.New(fault.Conflict, "key-revoked", "This would list the key %s again, which is revoked for good, so nothing has changed. "+
-				"Your copy of the profile may be old: read it again, and make your change to that.", c.is.name())
+			return review, errRelisted(c.is.name())
 		}
 		if isNew := !c.was.isMentioned() && c.record.State != KeyRevoked; isNew && !change.ByServer && records.revoked() >= maxRevokedForEdits {
 			return review, errTooManyRevoked(maxRevokedForEdits)
 		}
 		changes = append(changes, c)
+	}
+	if review.Remove, err = revokedListings(change, records, before, after); err != nil {
+		return review, err
 	}
 	// RevokeKey makes this check itself, since its caller may override it.
 	if !change.ByServer {
@@ -85,6 +95,21 @@ func (k *Keyring) ReviewProfile(ctx context.Context, change podfs.ProfileChange)
 		return k.Store.RaiseKeyNames(ctx, change.Pod, names.Raised(change.Before, change.After))
 	}
 	return review, nil
+}
+
+// revokedListings returns the statements by which a revoked key could still act as another WebID
+// in the profile's document. It refuses a write that adds any.
+func revokedListings(change podfs.ProfileChange, records keyRecords, before, after standings) (statements []rdf.Triple, err error) {
+	for key, listings := range change.OthersAfter {
+		if records[key].State != KeyRevoked && !before[key].revoked && !after[key].revoked {
+			continue
+		}
+		if change.OthersBefore[key] == nil {
+			return nil, errRelisted("of " + listings[0].S.Value)
+		}
+		statements = append(statements, listings...)
+	}
+	return statements, nil
 }
 
 type keyRecords map[webid.Fingerprint]KeyRecord
@@ -146,6 +171,9 @@ func (s standing) name() string {
 // checkWayIn refuses a write that locks the owner out. An app does that when it rewrites a
 // profile from the little that it understands.
 func (k *Keyring) checkWayIn(ctx context.Context, change podfs.ProfileChange, before, after standings) error {
+	// A client whose clock is fast writes "now" as a date that is still to come.
+	soon := k.Now().Add(jose.Skew)
+	before, after = before.outlasting(soon), after.outlasting(soon)
 	if has, err := k.hasWayIn(ctx, change.Pod, change.After.ID(), after); has || err != nil {
 		return err
 	}
@@ -155,6 +183,13 @@ func (k *Keyring) checkWayIn(ctx context.Context, change podfs.ProfileChange, be
 		return errLastWayIn
 	}
 	return err
+}
+
+// outlasting leaves out the keys whose entries end before a time.
+func (all standings) outlasting(at time.Time) standings {
+	left := maps.Clone(all)
+	maps.DeleteFunc(left, func(_ webid.Fingerprint, s standing) bool { return !s.until.IsZero() && s.until.Before(at) })
+	return left
 }
 
 func (all standings) anyActs() bool {

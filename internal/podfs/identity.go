@@ -3,6 +3,7 @@ package podfs
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"iter"
 
@@ -87,23 +88,30 @@ func (p *Pods) compareIdentities(ctx context.Context, r revision, mayAdd bool) (
 
 // readings are a WebID's identity as this server reads it, and as it serves it in another
 // format. They differ if a JSON-LD context leaves out a term, such as a key's expiry.
-type readings struct{ lenient, strict webid.Identity }
+type readings struct {
+	lenient, strict webid.Identity
+	// unread is the document's hash if there is no strict reading. A context on another host
+	// can make any of its keys mean an issuer, so then every change counts.
+	unread [sha256.Size]byte
+}
 
 // identitiesIn returns the WebIDs that either reading finds, and the graphs that it has read.
 func (p *Pods) identitiesIn(ctx context.Context, d document, url string) ([]*rdf.Graph, map[webid.ID]readings) {
 	graphs := []*rdf.Graph{d.asProfile(url)}
 	lenient := webid.IdentitiesIn(graphs[0])
 	strict := lenient
+	var unread [sha256.Size]byte
 	if format, _ := rdf.FormatOf(d.mediaType); format == rdf.JSONLD {
-		strict = nil
 		if served, err := p.rdf.offline.Parse(ctx, d.body, format, url); err == nil {
 			graphs, strict = append(graphs, served), webid.IdentitiesIn(served)
+		} else {
+			strict, unread = nil, sha256.Sum256(d.body)
 		}
 	}
 	all := map[webid.ID]readings{}
 	for _, found := range []map[webid.ID]webid.Identity{lenient, strict} {
 		for id := range found {
-			all[id] = readings{lenient[id], strict[id]}
+			all[id] = readings{lenient[id], strict[id], unread}
 		}
 	}
 	return graphs, all

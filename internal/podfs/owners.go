@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/nostrpod/nostrpod/internal/base/fault"
-	"github.com/nostrpod/nostrpod/internal/podfs/internal/bodies"
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
 	"github.com/nostrpod/nostrpod/internal/rdf"
@@ -25,9 +24,11 @@ type Owners interface {
 type ProfileChange struct {
 	Pod           Name
 	Before, After *webid.Profile
+	// OthersBefore and OthersAfter are what webid.Profile.OtherListings finds in each document.
+	OthersBefore, OthersAfter map[webid.Fingerprint][]rdf.Triple
 	// ByServer is set for Pods.EditProfile.
 	ByServer bool
-	// Blind is set for a PUT without a condition, whose sender may not have seen Before.
+	// Blind is set for a PUT whose sender may not have seen Before.
 	Blind bool
 }
 
@@ -35,6 +36,8 @@ type ProfileChange struct {
 type ProfileReview struct {
 	// Unlink lists the keys whose DIDs are to be left out of sameAs.
 	Unlink []webid.Key
+	// Remove lists the statements of OthersAfter that are to be left out.
+	Remove []rdf.Triple
 	// Record, if set, runs in the write's transaction, and gets the write's version.
 	Record func(context.Context, resource.Version) error
 }
@@ -51,20 +54,24 @@ func (p *Pods) ownerAsStored(ctx context.Context, name Name) (*webid.Profile, er
 // reviewProfile has the Owners review c, which is to be the owner's profile, and returns
 // what to store. If that has another Upload than c, the caller must close it. The review
 // may read a later version than v, and the transaction then finds v stale.
-func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content, blind bool) (tree.Content, error) {
+func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content) (tree.Content, error) {
 	p := fs.pods
-	before, err := p.ownerAsStored(ctx, v.Pod)
-	if err != nil || p.owners == nil || sameKeys(before, c.Profile) {
+	if p.owners == nil {
+		return c, nil
+	}
+	change := ProfileChange{Pod: v.Pod, After: c.Profile, ByServer: fs.authority == byServer, Blind: c.Blind}
+	g, err := p.describeChange(ctx, v, c, &change)
+	if err != nil || sameKeys(change.Before, change.After) && len(change.OthersAfter) == 0 {
 		return c, err
 	}
-	review, err := p.owners.ReviewProfile(ctx, ProfileChange{Pod: v.Pod, Before: before, After: c.Profile, ByServer: fs.authority == byServer, Blind: blind})
+	review, err := p.owners.ReviewProfile(ctx, change)
 	if review.Record != nil {
 		c.InTransaction = append(c.InTransaction, review.Record)
 	}
-	if err != nil || len(review.Unlink) == 0 {
+	if err != nil || len(review.Unlink)+len(review.Remove) == 0 {
 		return c, err
 	}
-	body, err := p.withoutLinks(v.Place, c.MediaType, c.Upload, review.Unlink)
+	body, err := p.amend(v.Place, c.MediaType, g, review)
 	if err == nil {
 		err = p.sizeLimitAt(v.Path).check(int64(len(body)))
 	}
@@ -81,28 +88,45 @@ func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content, b
 	return c, err
 }
 
+// describeChange fills in what must be read from the two documents, and returns the graph of c.
+func (p *Pods) describeChange(ctx context.Context, v *tree.View, c tree.Content, change *ProfileChange) (_ *rdf.Graph, err error) {
+	if change.Before, err = p.ownerAsStored(ctx, v.Pod); err != nil {
+		return nil, err
+	}
+	body, err := c.Upload.Bytes()
+	if err != nil {
+		return nil, err
+	}
+	url := p.urlOf(v.Place)
+	inDocument := func(id webid.ID) bool {
+		at, ok := p.Locate(string(id))
+		return ok && at == v.Place
+	}
+	g := document{c.MediaType, body}.asProfile(url)
+	if change.OthersAfter = change.After.OtherListings(g, inDocument); len(change.OthersAfter) == 0 {
+		return g, nil
+	}
+	r, err := p.revisionOf(ctx, v, nil)
+	change.OthersBefore = change.Before.OtherListings(r.before.asProfile(url), inDocument)
+	return g, err
+}
+
 // sameKeys also compares the order, because only the first of very many links are read.
 func sameKeys(a, b *webid.Profile) bool {
 	return a.SameIdentity(b) && slices.Equal(a.NostrKeys(), b.NostrKeys())
 }
 
-// withoutLinks returns a profile without the keys' DIDs in sameAs.
-func (p *Pods) withoutLinks(at Place, mediaType string, profile *bodies.Upload, keys []webid.Key) ([]byte, error) {
-	body, err := profile.Bytes()
-	if err != nil {
-		return nil, err
-	}
-	id := p.WebID(at.Pod)
-	g, err := webid.ParseGraph(id, mediaType, body)
-	if err != nil {
-		return nil, refuseRDF("The profile", err)
-	}
+// amend returns the profile g without what the review leaves out.
+func (p *Pods) amend(at Place, mediaType string, g *rdf.Graph, review ProfileReview) ([]byte, error) {
 	if g.HasUnmappedKeys() {
-		return nil, fault.New(fault.Conflict, "unmapped-keys-lost", "This takes a key out of authentication, so its DID must leave sameAs too. Remove that yourself: "+
-			"the JSON-LD has keys that its @context gives no IRI, which the server would lose if it rewrote the profile.")
+		return nil, fault.New(fault.Conflict, "unmapped-keys-lost", "This shuts a key out, so its DID must leave sameAs, and a revoked key must leave every other WebID here too. "+
+			"Remove that yourself: the JSON-LD has keys that its @context gives no IRI, which the server would lose if it rewrote the profile.")
 	}
-	for _, key := range keys {
-		webid.UnlinkKey(g, id, key)
+	for _, key := range review.Unlink {
+		webid.UnlinkKey(g, p.WebID(at.Pod), key)
+	}
+	for _, statement := range review.Remove {
+		g.Remove(statement)
 	}
 	format, _ := rdf.FormatOf(mediaType)
 	return p.serialize(at, g, format, p.urlOf(at))

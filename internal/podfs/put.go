@@ -60,6 +60,7 @@ func (fs *FS) attemptPut(ctx context.Context, v *tree.View, in *incoming, o Writ
 	if err != nil {
 		return Written{}, err
 	}
+	in.content.Blind = !o.Condition.namesVersion(v)
 	if err := fs.receiveOnce(ctx, v, in); err != nil {
 		return Written{}, err
 	}

@@ -62,6 +62,12 @@ func (c Condition) check(v *tree.View, unconditional tree.ConflictScope) (tree.C
 	return tree.ScopeVersion, c(tags, v.Resource.Modified)
 }
 
+// namesVersion reports whether a condition that holds for v would fail for another version of
+// the same date. Only then has the caller seen what it replaces, which If-Match: * does not show.
+func (c Condition) namesVersion(v *tree.View) bool {
+	return c != nil && v.Resource != nil && c([]string{Tag(v.Resource.Version+1, AsStored)}, v.Resource.Modified) != nil
+}
+
 // incoming is a Body across the attempts of one write, since it can be read only once.
 type incoming struct {
 	body    Body
@@ -136,7 +142,7 @@ func (fs *FS) commit(ctx context.Context, v *tree.View, c tree.Content, scope tr
 			return Written{}, err
 		}
 	}
-	sent, blind := c.Upload, scope == tree.ScopeExistence
+	sent := c.Upload
 	if scope, err = fs.guardIdentity(ctx, v, &c, scope); err != nil {
 		return Written{}, err
 	}
@@ -144,7 +150,7 @@ func (fs *FS) commit(ctx context.Context, v *tree.View, c tree.Content, scope tr
 		return Written{}, err
 	}
 	if c.Profile != nil {
-		if c, err = fs.reviewProfile(ctx, v, c, blind); err != nil {
+		if c, err = fs.reviewProfile(ctx, v, c); err != nil {
 			return Written{}, err
 		}
 	}

@@ -104,6 +104,19 @@ func TestAHeldWriteThatIsStillAllowedSucceeds(t *testing.T) {
 	}
 }
 
+func TestAHeldWriteNeedsASignInThatHasNotRunOut(t *testing.T) {
+	s := newSite(t, "--token-lifetime", "2s")
+	var token credential
+	var held *servertest.Held
+	testkit.Eventually(t, "the write has begun", func() bool {
+		token = s.passwordToken()
+		held = s.Hold(t, token(put(private+"late", "text/plain", "text")))
+		return !held.Refused()
+	})
+	testkit.Eventually(t, "the token has run out", func() bool { return s.do(token, readPrivate).Status == http.StatusUnauthorized })
+	held.Finish().WantProblem(http.StatusUnauthorized, "token-unknown")
+}
+
 func TestAHeldWriteIsNotDeniedBecauseAnotherHostFails(t *testing.T) {
 	s := newSite(t, uncached...)
 	key, host := s.remoteLink()

@@ -16,6 +16,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/nostr/relayclient"
 	"github.com/nostrpod/nostrpod/internal/testkit"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 var longAgo = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -220,12 +221,14 @@ func TestAnAccountCannotEditItselfOutOfItsLastWayIn(t *testing.T) {
 	s.revoke("nostr-key-1")
 	unproven := newKey(t)
 	s.edit("INSERT", entry("#me", "#unproven", unproven))
-	before := s.card()
+	before, byAFastClock := s.card(), time.Now().Add(jose.Skew-time.Second).UTC().Format(`"`+time.RFC3339+`"`)
 	for _, r := range []request{
 		patch(card, "DELETE", "<#me> sec:authenticationMethod <#nostr-key-2>"),
 		patch(card, "DELETE", "<#nostr-key-2> sec:controller <#me>"),
 		patch(card, "INSERT", `<#nostr-key-2> sec:revoked "2020-01-01T00:00:00Z"`),
 		patch(card, "INSERT", `<#nostr-key-2> sec:expiration "yesterday"`),
+		patch(card, "INSERT", `<#nostr-key-2> sec:revoked `+byAFastClock),
+		patch(card, "INSERT", `<#nostr-key-2> sec:expiration `+byAFastClock),
 		putTurtle(card, entry("#me", "#unproven", unproven)),
 		putTurtle(card, sameAs(s.safe)),
 	} {
@@ -316,7 +319,50 @@ func TestARevokedKeyCannotHideBehindManyLinks(t *testing.T) {
 	for range 100 {
 		others.WriteString(sameAs(newKey(t)) + " ")
 	}
-	s.asOwner(putTurtle(card, s.bare()+others.String()+sameAs(s.old))).Want(http.StatusNoContent)
-	s.asOwner(putTurtle(card, s.bare()+sameAs(s.old)+others.String())).WantProblem(http.StatusConflict, "key-revoked")
+	s.asOwner(putTurtle(card, s.bare()+others.String())).Want(http.StatusNoContent)
+	for _, links := range []string{others.String() + sameAs(s.old), sameAs(s.old) + others.String()} {
+		s.asOwner(putTurtle(card, s.bare()+links)).WantProblem(http.StatusConflict, "key-revoked")
+	}
 	s.wantShutOut(s.old)
+}
+
+func TestARevocationHoldsForEveryWebIDInTheProfile(t *testing.T) {
+	for name, c := range map[string]struct {
+		list   func(*site) string
+		revoke func(*site)
+	}{
+		"an entry, by the route": {func(s *site) string { return entry("#work", "#work-key", s.old) }, func(s *site) { s.revoke("nostr-key-1") }},
+		"a link, by an edit":     {func(s *site) string { return "<#work> owl:sameAs <" + s.old.DID() + ">." }, func(s *site) { s.edit("INSERT", dated("revoked", longAgo)) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, colleague := newSite(t), newKey(t)
+			work := webid.ID(s.id.Document() + "#work")
+			elsewhere := "<https://old.example/#me> owl:sameAs <" + s.old.DID() + ">."
+			s.edit("INSERT", c.list(s)+entry("#work", "#colleague", colleague)+elsewhere)
+			s.asOwner(putTurtle(private+".acl", rule("acl:agent <"+string(work)+">", readWrite))).WantWritten()
+			s.claim(s.old, work)
+			s.claim(colleague, work)
+			s.do(byKey(s.old), readPrivate).Want(http.StatusOK)
+
+			c.revoke(s)
+			s.asOwner(patch(card, "INSERT", c.list(s))).WantProblem(http.StatusConflict, "key-revoked", "#work")
+			s.do(byKey(s.old), readPrivate).Want(http.StatusForbidden)
+			s.do(byKey(colleague), readPrivate).Want(http.StatusOK)
+			s.Do(t, request{URL: card}).Want(http.StatusOK, "old.example")
+		})
+	}
+}
+
+func TestOnlyAPutThatNamesAVersionBringsALinkBack(t *testing.T) {
+	s := newSite(t)
+	takeOut := putTurtle(card, s.bare()+sameAs(s.old))
+	s.asOwner(takeOut).Want(http.StatusNoContent)
+	for name, value := range map[string]string{
+		"If-Match": "*", "If-None-Match": `"another"`, "If-Unmodified-Since": time.Now().Add(time.Hour).UTC().Format(http.TimeFormat),
+	} {
+		s.asOwner(withHeader(takeOut, name, value)).Want(http.StatusNoContent)
+		s.wantShutOut(s.old)
+	}
+	s.asOwner(withHeader(takeOut, "If-Match", s.Do(t, request{URL: card}).Header.Get("ETag"))).Want(http.StatusNoContent)
+	s.do(byKey(s.old), readPrivate).Want(http.StatusOK)
 }

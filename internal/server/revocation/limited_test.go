@@ -3,8 +3,11 @@ package revocation_test
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
+
+	"github.com/nostrpod/nostrpod/internal/rdf/ns"
 )
 
 func TestALimitedAppCannotChangeAWebID(t *testing.T) {
@@ -78,6 +81,31 @@ func TestAWriterWithoutControlCannotChangeAWebIDUnderAnySpelling(t *testing.T) {
 	s.do(byKey(guest), patch(card, "INSERT", entry("#work", "#mine", guest))).WantProblem(http.StatusForbidden, "access-denied", "control")
 	s.do(byKey(guest), patch(id, "INSERT", `<#me> foaf:nick "Al"`)).Want(http.StatusNoContent)
 	s.do(byKey(guest), putTurtle("/alice/public/guest", entry("#me", "#key", guest))).Want(http.StatusCreated)
+}
+
+// withRemoteContext returns JSON-LD whose context, on another host, makes "colour" mean an issuer.
+func (s *site) withRemoteContext(members string) string {
+	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", jsonLD)
+		fmt.Fprintf(w, `{"@context": {"colour": {"@id": "%soidcIssuer", "@type": "@id"}}}`, ns.Solid)
+	}))
+	s.Cleanup(host.Close)
+	return `{"@context": "` + host.URL + `", "@id": "#me", ` + members + `}`
+}
+
+func TestARemoteContextCannotChangeAWebID(t *testing.T) {
+	s := newSite(t)
+	const bot, issuer = "/alice/public/bot", `"` + ns.Solid + `oidcIssuer": {"@id": "https://idp.example"}`
+	app, _ := s.script(s.safe, "public")
+	for _, stored := range []string{`{"@id": "#me", ` + issuer + `}`, s.withRemoteContext(issuer)} {
+		s.asOwner(put(bot, jsonLD, stored)).WantWritten()
+		s.do(app, put(bot, jsonLD, s.withRemoteContext(issuer+`, "colour": "https://app.example"`))).WantProblem(http.StatusForbidden, "app-limited")
+		s.do(app, put(bot, jsonLD, stored)).Want(http.StatusNoContent)
+	}
+	// A document without a WebID is the app's own business.
+	for _, name := range []string{"Soup", "Stew"} {
+		s.do(app, put("/alice/public/recipe", jsonLD, s.withRemoteContext(`"name": "`+name+`"`))).WantWritten()
+	}
 }
 
 func TestALimitedAppCannotJoinAGroup(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nostrpod/nostrpod/internal/nostr/nip98"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
@@ -56,4 +57,33 @@ func TestUndefendedWhoeverGetsASignInEventSignedIsSignedIn(t *testing.T) {
 	answer := s.Do(t, request{Method: http.MethodPost, URL: signIn, Auth: signed}).Want(http.StatusNoContent)
 	cookie, _, _ := strings.Cut(answer.Header.Get("Set-Cookie"), ";")
 	s.Do(t, withHeader(readAccount, "Cookie", cookie)).Want(http.StatusOK)
+}
+
+func TestUndefendedARemoteContextShowsOtherServersANewWebID(t *testing.T) {
+	s := newSite(t)
+	const path = "/alice/public/new"
+	app, _ := s.script(s.safe, "public")
+	i := s.newIssuer()
+	s.do(app, put(path, jsonLD, s.withRemoteContext(`"@type": "http://xmlns.com/foaf/0.1/Agent", "colour": "`+i.url+`"`))).Want(http.StatusCreated)
+	s.Do(t, request{URL: path, Header: http.Header{"Accept": {turtle}}}).Want(http.StatusOK, "oidcIssuer")
+	s.id = webid.ID(s.URL + path + "#me")
+	s.do(s.byIssuer(i), readPrivate).WantProblem(http.StatusUnauthorized, "issuer-not-trusted")
+}
+
+func TestUndefendedTheLastKeyCanBeGivenAnEnd(t *testing.T) {
+	s := newSite(t)
+	s.revoke("nostr-key-2")
+	s.do(byKey(s.old), patch(card, "INSERT", dated("expiration", time.Now().Add(time.Hour)))).Want(http.StatusNoContent)
+}
+
+func TestUndefendedARevocationDateLeavesOtherWebIDsUntilTheNextEdit(t *testing.T) {
+	s := newSite(t)
+	work := webid.ID(s.id.Document() + "#work")
+	s.edit("INSERT", entry("#work", "#work-key", s.old))
+	s.share(private, "acl:agent <"+string(work)+">", readWrite)
+	s.claim(s.old, work)
+	s.letDatePass("revoked")()
+	s.do(byKey(s.old), readPrivate).Want(http.StatusOK)
+	s.edit("INSERT", `<#me> foaf:nick "Al"`)
+	s.do(byKey(s.old), readPrivate).Want(http.StatusForbidden)
 }

@@ -21,6 +21,8 @@ var ErrNameClash = fault.New(fault.Conflict, "name-clash",
 type Content struct {
 	MediaType string
 	Upload    *bodies.Upload
+	// Blind is set if the sender may not have seen what this replaces.
+	Blind bool
 	Index
 	// InTransaction is run before the content is stored, and is given the write's version.
 	// An error stops the write.
