@@ -18,7 +18,7 @@ type ID string
 func IDOfSite(site string) ID { return ID("site:" + site) }
 
 // IDOfClient names an app that is known by its client id: a script, an app with a Client ID
-// document, or a native app whose loopback port varies.
+// document, or one from storage format 1 that has no single site.
 func IDOfClient(client string) ID { return ID("client:" + client) }
 
 // IsDocument reports whether a client id is the URL of a Client ID document.

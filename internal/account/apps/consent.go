@@ -27,6 +27,20 @@ type Consent struct {
 	Via account.Via
 }
 
+// OnAnyPort returns the app of a native client, whose loopback port may differ at each sign-in.
+// The client stays with the app that it first signed in as, and a new one is its site.
+func (s *Service) OnAnyPort(ctx context.Context, r Request) (ID, error) {
+	ids, err := s.Store.AppsOfClient(ctx, r.Account, r.Client)
+	// Only a loopback site has http.
+	ids = slices.DeleteFunc(ids, func(id ID) bool {
+		return id != IDOfClient(r.Client) && !strings.HasPrefix(string(id), string(IDOfSite("http://")))
+	})
+	if len(ids) == 0 {
+		return IDOfSite(r.Site), err
+	}
+	return slices.Min(ids), nil
+}
+
 // Allow records a consent, and sets the name and the limit of its app.
 func (s *Service) Allow(ctx context.Context, c Consent, name string, limit Limit) error {
 	app := App{Account: c.Account, ID: c.App, Client: c.Client, Name: name, Site: c.Site, Created: s.Accounts.Now().Unix(), Limit: limit}

@@ -43,6 +43,11 @@ func (l Limit) Typed() string {
 	return typed
 }
 
+// Covers reports whether l allows all that other does.
+func (l Limit) Covers(other Limit) bool {
+	return strings.HasPrefix(other.Folder, l.Folder) && (other.ReadOnly || !l.ReadOnly)
+}
+
 // Summary says in a few words what is allowed.
 func (l Limit) Summary() string {
 	verb := "uses "

@@ -35,6 +35,8 @@ type answer struct {
 	allow bool
 	// account is the one that the page was shown for. The answer counts for no other.
 	account string
+	// shownLimit is the summary of the limit that the app had then. It is optional.
+	shownLimit string
 	// folder is as it was typed. If it cannot be read, limitErr says why.
 	folder   string
 	limit    apps.Limit
@@ -50,7 +52,7 @@ func (p *Provider) consent(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	given := &answer{allow: form.Get("answer") == "allow", account: form.Get("account"), folder: form.Get("folder")}
+	given := &answer{allow: form.Get("answer") == "allow", account: form.Get("account"), shownLimit: form.Get("shown-limit"), folder: form.Get("folder")}
 	given.limit, given.limitErr = apps.ParseLimit(given.folder, form.Has("read-only"))
 	// A browser gets the page again, to correct the folder.
 	if given.allow && given.limitErr != nil && !web.WantsHTML(r) {
@@ -97,7 +99,11 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 		return goidc.NewError(goidc.ErrorCodeLoginRequired, "the app asks for another user than the one who is signed in")
 	}
 
-	r, asked := p.SignIn.WhileSignedIn(r), a.askedOf(session.Account)
+	r = p.SignIn.WhileSignedIn(r)
+	asked, err := p.askedOf(r.Context(), a, session.Account)
+	if err != nil {
+		return err
+	}
 	consent, err := p.Apps.Remembered(r.Context(), asked, session.Via)
 	if err != nil {
 		return err
@@ -107,17 +113,29 @@ func (p *Provider) nextStep(w http.ResponseWriter, r *http.Request, a *authoriza
 		if !given.allow {
 			return goidc.NewError(goidc.ErrorCodeAccessDenied, "the user declined")
 		}
-		if given.limitErr != nil {
-			return p.askConsent(w, r, a, asked, given)
-		}
-		consent = &apps.Consent{Request: asked, Via: session.Via}
-		if err := p.Apps.Allow(r.Context(), *consent, a.app.Name, given.limit); err != nil {
-			return err
-		}
+		return p.allow(w, r, a, session, asked, given)
 	case a.hasPrompt("none") && consent == nil:
 		return goidc.NewError("consent_required", "the user has not allowed this app")
 	case consent == nil, given != nil, a.hasPrompt("consent"), a.hasPrompt("select_account"):
 		return p.askConsent(w, r, a, asked, given)
+	}
+	return p.issueCode(w, r, a, session, consent)
+}
+
+// allow acts on a yes, unless the user must be asked again.
+func (p *Provider) allow(w http.ResponseWriter, r *http.Request, a *authorization, session *account.Session, asked apps.Request, given *answer) error {
+	earlier, err := p.store.App(r.Context(), asked.Account, asked.App)
+	if err != nil {
+		return err
+	}
+	// A page that was left open must not lift a limit that it never showed.
+	outdated := earlier != nil && given.shownLimit != "" && given.shownLimit != earlier.Summary() && !earlier.Covers(given.limit)
+	if given.limitErr != nil || outdated {
+		return p.askConsent(w, r, a, asked, given)
+	}
+	consent := &apps.Consent{Request: asked, Via: session.Via}
+	if err := p.Apps.Allow(r.Context(), *consent, a.app.Name, given.limit); err != nil {
+		return err
 	}
 	return p.issueCode(w, r, a, session, consent)
 }
@@ -157,8 +175,11 @@ func (p *Provider) refuse(w http.ResponseWriter, r *http.Request, a *authorizati
 	back := a.errorURL(p.Site.URL.String(), refusal)
 	known := refusal.Code == goidc.ErrorCodeAccessDenied || slices.Equal(a.prompts, []string{"none"})
 	if !known && session != nil {
-		var err error
-		if known, err = p.Apps.KnowsSite(r.Context(), a.askedOf(session.Account)); err != nil {
+		asked, err := p.askedOf(r.Context(), a, session.Account)
+		if err != nil {
+			return err
+		}
+		if known, err = p.Apps.KnowsSite(r.Context(), asked); err != nil {
 			return err
 		}
 	}
@@ -203,16 +224,19 @@ func (p *Provider) askConsent(w http.ResponseWriter, r *http.Request, a *authori
 	data.FormFolder, data.FormReadOnly = data.Typed(), data.ReadOnly
 	switch {
 	case given == nil:
-	case given.account != asked.Account.String():
-		// The form did not start from this account's limit, so the answer can only narrow that.
+	case given.account == asked.Account.String() && given.limitErr != nil:
+		data.FormFolder, data.FormReadOnly = given.folder, given.limit.ReadOnly
+		status, data.Notice = http.StatusBadRequest, given.limitErr.Error()
+	default:
+		// The form did not start from this limit, so the answer can only narrow it.
 		if strings.HasPrefix(given.limit.Folder, data.Folder) {
 			data.FormFolder = given.folder
 		}
 		data.FormReadOnly = data.FormReadOnly || given.limit.ReadOnly
-		data.Notice = "You are now signed in as " + asked.Account.String() + ", so your answer did not count. Answer again for this account."
-	default:
-		data.FormFolder, data.FormReadOnly = given.folder, given.limit.ReadOnly
-		status, data.Notice = http.StatusBadRequest, given.limitErr.Error()
+		data.Notice = "You have set another limit for this app since the page was opened, so your answer did not count. Answer again."
+		if given.account != asked.Account.String() {
+			data.Notice = "You are now signed in as " + asked.Account.String() + ", so your answer did not count. Answer again for this account."
+		}
 	}
 	return p.Site.Show(w, status, consentPage, data)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"sync"
 	"testing"
 
@@ -120,4 +121,28 @@ func TestAnotherAccountsEmptyFormDoesNotLiftALimit(t *testing.T) {
 		r.Body = "account=bob&answer=allow&folder=" + typed
 		f.browse(r).Want(http.StatusOK, `value="`+shown+`"`, "checked")
 	}
+}
+
+func TestAPageThatWasLeftOpenDoesNotLiftANewerLimit(t *testing.T) {
+	f := newFlow(t)
+	// open shows the page now, and returns a function that answers it.
+	open := func() func(folder string) servertest.Response {
+		page := f.browse(f.ask("prompt", "consent")).Want(http.StatusOK).Body
+		shown := regexp.MustCompile(`name="shown-limit" value="([^"]+)"`).FindStringSubmatch(page)[1]
+		return func(folder string) servertest.Response {
+			r := f.consent("allow")
+			r.Body += "&" + url.Values{"shown-limit": {shown}, "folder": {folder}}.Encode()
+			return f.browse(r)
+		}
+	}
+	old := open()
+	limited := f.onTwin().allowAt(callback, "folder=apps")
+	for _, folder := range []string{"", "private"} {
+		old(folder).Want(http.StatusOK, "another limit", `value="apps"`)
+		f.read(limited.Access).Want(http.StatusForbidden)
+	}
+	old("apps/notes").Want(http.StatusSeeOther)
+
+	open()("").Want(http.StatusSeeOther)
+	f.read(limited.Access).Want(http.StatusOK)
 }

@@ -40,12 +40,14 @@ type authorization struct {
 func (a *authorization) hasPrompt(prompt string) bool { return slices.Contains(a.prompts, prompt) }
 
 // askedOf returns what the request asks an account to allow.
-func (a *authorization) askedOf(name podfs.Name) apps.Request {
-	id := apps.IDOfSite(a.to.site)
-	if portVaries := !slices.Contains(a.app.RedirectURIs, a.redirect); portVaries || apps.IsDocument(a.app.ID) {
-		id = apps.IDOfClient(a.app.ID)
+func (p *Provider) askedOf(ctx context.Context, a *authorization, name podfs.Name) (asked apps.Request, err error) {
+	asked = apps.Request{Account: name, App: apps.IDOfSite(a.to.site), Client: a.app.ID, HasSecret: a.app.SecretHash != "", Site: a.to.site, RedirectURI: a.redirect}
+	if apps.IsDocument(a.app.ID) {
+		asked.App = apps.IDOfClient(a.app.ID)
+	} else if portVaries := !slices.Contains(a.app.RedirectURIs, a.redirect); portVaries {
+		asked.App, err = p.Apps.OnAnyPort(ctx, asked)
 	}
-	return apps.Request{Account: name, App: id, Client: a.app.ID, HasSecret: a.app.SecretHash != "", Site: a.to.site, RedirectURI: a.redirect}
+	return asked, err
 }
 
 const cannotServe = "The app's request cannot be served: %v. Nothing was shared with it. Tell the app's maker."

@@ -165,6 +165,21 @@ func TestANativeAppStaysOneAppOnAnyPort(t *testing.T) {
 	f.wantSites("http://127.0.0.1:3")
 }
 
+func TestANativeAppThatRegistersAgainIsItsSite(t *testing.T) {
+	f := newFlow(t)
+	register := func() *flow {
+		again := new(*f)
+		again.register(`{"application_type": "native", "redirect_uris": ["http://127.0.0.1/back"]}`).Decode(&again.app)
+		return again
+	}
+	first, second, stranger := register(), register(), register()
+	token, elsewhere := first.allowAt("http://127.0.0.1:2/back", "").Access, stranger.allowAt("http://127.0.0.1:3/back", "").Access
+	second.onTwin().allowAt("http://127.0.0.1:2/back", "folder=apps")
+	f.read(token).Want(http.StatusForbidden)
+	f.read(elsewhere).Want(http.StatusOK)
+	f.wantSites("http://127.0.0.1:2", "http://127.0.0.1:3")
+}
+
 func TestWhatACredentialAllowedEndsWithIt(t *testing.T) {
 	for name, end := range map[string]request{
 		"key":      {URL: "/.account/api/keys/revoke", Body: `{"key": "nostr-key-1"}`},
