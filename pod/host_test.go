@@ -270,3 +270,20 @@ func TestAReaderNeverSeesWhatWasWrittenAfterItsAccessEnded(t *testing.T) {
 		return 0
 	})
 }
+
+func TestAHostWithoutACoreKeepsTheLastKeyOfAnOwnerWithoutAPassword(t *testing.T) {
+	db, hasPassword := testkit.OpenStoreIn(t, t.TempDir()), false
+	pods := testkit.Must(poddb.Open(t.Context(), db))
+	h := &bareHost{testkit.Must(pod.New(pod.Options{
+		Origin: testkit.Must(origin.Parse(bareOrigin)), Auth: headerAuthenticator{}, Store: pods, Blobs: testkit.OpenBlobs(t, db),
+		HasPassword: func(context.Context, pod.Name) (bool, error) { return hasPassword, nil },
+	})), db, pods}
+	t.Cleanup(func() { _ = h.Close() })
+	testkit.WantError(t, h.create(t.Context(), "alice", testkit.Must(webid.NostrKey(testkit.NewKey(t).Public))), "")
+	for _, want := range []int{http.StatusConflict, http.StatusNoContent} {
+		if w := h.do(http.MethodPut, barePod+"profile/card", `<#me> <http://xmlns.com/foaf/0.1/name> "Al".`, "Agent", bareOwner); w.Code != want {
+			t.Errorf("with a password (%t), dropping the last key gives %d, want %d", hasPassword, w.Code, want)
+		}
+		hasPassword = true
+	}
+}

@@ -60,9 +60,8 @@ type Options struct {
 	Store  resource.Store
 	Blobs  resource.Blobs
 	Auth   Authenticator
-	// HasPassword is not called.
-	//
-	// Deprecated: a Core is told of its owners' ways to sign in when it is made.
+	// HasPassword, if set, tells whether an owner can sign in without a key. One
+	// who cannot is kept from dropping the last key by accident.
 	HasPassword func(context.Context, Name) (bool, error)
 	// Fetcher gets groups and JSON-LD contexts from other hosts, whose answers
 	// are cached for FetchCache.
@@ -121,6 +120,9 @@ func (o Options) core() (*podfs.Core, error) {
 			Quota: l.Quota, InboxQuota: l.InboxQuota, Upload: l.Upload, Path: l.Path, RDF: l.RDF, RDFDepth: l.RDFDepth,
 			AccessDocument: l.AccessDocument, ACLGroups: l.ACLGroups, Cache: l.Cache,
 		},
+	}
+	if o.HasPassword != nil {
+		options.Owners = lastKeyGuard(o.HasPassword)
 	}
 	pods, err := podfs.New(context.Background(), options)
 	if err != nil {
