@@ -368,3 +368,43 @@ test("an admin's invite lets someone in, and the figures follow", async (t) => {
   await press(page, 'Delete invited')
   await page.getByText('Nobody has joined').waitFor()
 })
+
+test('the account page names what a revocation stops, and revokes a key that was only taken out', async (t) => {
+  const [owner, page] = await member(t, 'tidy')
+  const asOwner = nostrFetch(owner.secret)
+  const post = (route, body) => expectStatus(asOwner(`${server.url}/.account/api/${route}`, { method: 'POST', body: JSON.stringify(body) }), route === 'scripts' ? 200 : 204)
+  const card = async () => ({ method: 'PUT', headers: { 'Content-Type': 'application/ld+json' }, body: await (await fetch(owner.webId)).text() })
+  const url = owner.webId.split('#')[0]
+  const without = await card()
+  await post('keys', { key: newKey().pubkey })
+  const withKey = await card()
+  await expectStatus(asOwner(url, without), 204)
+
+  await page.goto(`${server.url}/.account/`)
+  await page.getByText('Keys that were taken out (1)').click()
+  await page.getByText('Make credentials for a script').click()
+  await page.getByLabel('What it is for').fill('backup')
+  await press(page, 'Make credentials')
+  await page.locator('#app-list').getByText('backup').waitFor()
+  await page.locator('#client-secret').waitFor()
+  await audit(page)
+
+  await post('scripts', { name: 'made elsewhere' })
+  page.removeAllListeners('dialog')
+  const asked = page.waitForEvent('dialog')
+  const pressed = page.locator('#keys > .list').getByRole('button', { name: 'Revoke' }).click()
+  assert.match((await asked).message(), /“backup”.*“made elsewhere”|“made elsewhere”.*“backup”/)
+  await (await asked).dismiss()
+  await pressed
+
+  await page.locator('#app-list').getByRole('button', { name: 'Remove' }).click()
+  await page.locator('#app-list').getByText('made elsewhere').waitFor()
+  assert.equal(await page.locator('#app-list li').count(), 1)
+
+  page.on('dialog', (dialog) => dialog.accept())
+  await page.getByText('Keys that were taken out (1)').click()
+  await page.locator('#former-keys').getByRole('button', { name: 'Revoke' }).click()
+  await page.getByText(/^revoked/).waitFor()
+  assert.equal(await page.locator('#former-keys').count(), 0)
+  await expectStatus(asOwner(url, withKey), 409)
+})

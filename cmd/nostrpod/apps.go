@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"strings"
 )
 
@@ -60,6 +61,13 @@ type appsRemoveCmd struct {
 	App string `arg:"" help:"The site or the client id, as shown by apps list."`
 	serverFlags
 	ownerFlags
+}
+
+func (cmd *appsRemoveCmd) Check() []error {
+	if nsec.MatchString(cmd.App) {
+		return []error{errors.New("that is a secret key; give the site or the client id from `nostrpod apps list`")}
+	}
+	return nil
 }
 
 func (cmd *appsRemoveCmd) Run(ctx context.Context, c *console) error {

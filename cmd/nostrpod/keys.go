@@ -34,8 +34,10 @@ func (cmd *keysListCmd) Run(ctx context.Context, c *console) error {
 	}
 	var rows [][]string
 	for _, key := range overview.Keys {
-		_, fragment, _ := strings.Cut(key.ID, "#")
-		rows = append(rows, []string{cmp.Or(fragment, key.ID), stateOf(key.KeyInfo), key.Npub})
+		rows = append(rows, []string{key.Name(), stateOf(key.KeyInfo), key.Npub})
+	}
+	for _, key := range overview.FormerKeys {
+		rows = append(rows, []string{key.ID, "taken out, but not revoked", key.Npub})
 	}
 	return c.printRows(rows)
 }
@@ -87,7 +89,11 @@ func (cmd *keysAddCmd) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	if cmd.Key != "" {
-		return owner.AddKey(ctx, cmd.Key)
+		if err := owner.AddKey(ctx, cmd.Key); err != nil {
+			return err
+		}
+		c.say("The key can now use your whole pod. To give a program less, use `nostrpod apps add-script`.")
+		return nil
 	}
 	added, err := keyFlags{cmd.NewKeyFile}.secret(ctx, c)
 	if err != nil {

@@ -1,9 +1,11 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,6 +31,12 @@ type KeyInfo struct {
 	Problem string `json:"problem,omitempty"`
 	// Vias are the names under which the key may have signed in.
 	Vias []Via `json:"-"`
+}
+
+// Name is the shortest id of the key, such as nostr-key-1.
+func (k KeyInfo) Name() string {
+	_, fragment, _ := strings.Cut(k.ID, "#")
+	return cmp.Or(fragment, k.ID)
 }
 
 // ParseKey reads a Nostr key, a did:key identifier or a public JWK.
@@ -208,7 +216,8 @@ func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string
 		return key, err
 	}
 	return key, fault.New(fault.Conflict, "last-sign-in-method",
-		"No other way to sign in would be left. First link another key, add a passkey or set a password; or force it, and only the operator can let you back in.")
+		"No other way to sign in would be left. First link another key, add a passkey or set a password. "+
+			"`nostrpod keys revoke --force` revokes it regardless, and then only the operator can let you back in.")
 }
 
 // NamesEntry reports whether text is the id of a key's entry, or just its fragment.
@@ -216,8 +225,8 @@ func NamesEntry(text, id string) bool {
 	return id == text || strings.HasSuffix(id, "#"+strings.TrimPrefix(text, "#"))
 }
 
-// findKey returns the key that the profile has under an id, or a key given as itself that
-// the profile has or had. Any other is more likely a mistake than a key to revoke.
+// findKey returns a key that the profile has or had, given as itself or by its
+// id. Any other is more likely a mistake than a key to revoke.
 func (s *Service) findKey(ctx context.Context, name podfs.Name, profile *webid.Profile, which string) (webid.Key, error) {
 	given, notAKey := ParseKey(which)
 	for _, entry := range profile.Entries(s.Now()) {
@@ -230,6 +239,13 @@ func (s *Service) findKey(ctx context.Context, name podfs.Name, profile *webid.P
 		if record, err := s.Store.KeyRecord(ctx, name, given.Fingerprint()); record != nil || err != nil {
 			return given, err
 		}
+	}
+	former, err := s.FormerKeys(ctx, name)
+	if err != nil {
+		return webid.Key{}, err
+	}
+	if at := slices.IndexFunc(former, func(k FormerKey) bool { return k.ID == which }); at >= 0 {
+		return former[at].key, nil
 	}
 	return webid.Key{}, fault.New(fault.NotFound, "no-such-key", "The profile has no such key. Give a key's id, such as nostr-key-1, or the key itself.")
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/apps"
@@ -79,7 +80,11 @@ func (o Owner) RemoveApps(ctx context.Context, which string) error {
 	if err != nil {
 		return err
 	}
-	atSite := slices.DeleteFunc(found.Apps, func(app apps.Status) bool { return app.IsScript() || !slices.Contains(app.Sites(), which) })
+	// People copy a site from the address bar, with its scheme and a slash.
+	site := strings.TrimSuffix(strings.TrimPrefix(which, "https://"), "/")
+	atSite := slices.DeleteFunc(found.Apps, func(app apps.Status) bool {
+		return app.IsScript() || !slices.Contains(app.Sites(), site) && !slices.Contains(app.Sites(), "http://"+site)
+	})
 	if len(atSite) == 0 {
 		return postJSON(ctx, o.url("apps/remove"), o.Signer, map[string]string{"client": which}, nil)
 	}

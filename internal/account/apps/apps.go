@@ -83,5 +83,5 @@ func (s *Service) RemoveClient(ctx context.Context, name podfs.Name, client stri
 }
 
 func errNoSuchApp() error {
-	return fault.New(fault.NotFound, "no-such-app", "No such app has access to this account. List the apps again, and give its site or its client id.")
+	return fault.New(fault.NotFound, "no-such-app", "No such app has access to this account. It may have been removed already. An app is named by its site or its client id.")
 }

@@ -20,6 +20,8 @@ type Overview struct {
 	Email string        `json:"email,omitempty"`
 	Keys  []Key         `json:"keys"`
 	Apps  []apps.Status `json:"apps"`
+	// FormerKeys are not in the profile, and have no access.
+	FormerKeys []account.FormerKey `json:"formerKeys,omitempty"`
 	podfs.Usage
 }
 
@@ -54,6 +56,9 @@ func (s *Service) Of(ctx context.Context, name podfs.Name) (*Overview, error) {
 		return nil, err
 	}
 	if o.Apps, err = s.Apps.List(ctx, name); err != nil {
+		return nil, err
+	}
+	if o.FormerKeys, err = s.Accounts.FormerKeys(ctx, name); err != nil {
 		return nil, err
 	}
 	o.Keys, err = s.keys(ctx, o)

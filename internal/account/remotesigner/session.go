@@ -59,7 +59,7 @@ func (c *Client) withSession(ctx context.Context, connection *Connection, use fu
 	if s.key, err = didresolver.ParseKey(public); err != nil {
 		return err
 	}
-	failures := []error{errors.New("none of its relays can be reached")}
+	failures := []error{errors.New("none of its relays can be reached:")}
 	for _, relay := range connection.Relays[:min(len(connection.Relays), maxRelays)] {
 		failures = append(failures, c.addRelay(ctx, s, relay))
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-webauthn/webauthn/protocol/webauthncbor"
 
+	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/keys/jose/josetest"
 	"github.com/nostrpod/nostrpod/internal/server/servertest"
 	"github.com/nostrpod/nostrpod/internal/testkit"
@@ -97,4 +98,35 @@ func TestAPasskeyIsAddedOnlyToTheAccountThatAskedForIt(t *testing.T) {
 	stranger.wantAccount("")
 	made.challenge = stranger.options(usePasskey).Challenge
 	stranger.do(request{URL: usePasskey, Body: made.json()}).WantProblem(http.StatusUnauthorized, "passkey-unknown")
+}
+
+func TestAPasskeyThatWasTakenOutOfTheProfileCanBeRevoked(t *testing.T) {
+	s, key := servertest.Start(t), new(testkit.NewKey(t))
+	card := s.SignUp(t, "alice", key).WebID.Document()
+	copyOfCard := func() request {
+		return request{Method: http.MethodPut, URL: card, Key: key, Type: "application/ld+json", Body: s.Do(t, request{URL: card}).Want(http.StatusOK).Body}
+	}
+	formerKeys := func() []account.FormerKey {
+		var o struct{ FormerKeys []account.FormerKey }
+		s.Do(t, request{URL: account.APIPath, Key: key}).Want(http.StatusOK).Decode(&o)
+		return o.FormerKeys
+	}
+	b, without := newBrowser(t, s), copyOfCard()
+	b.do(request{URL: "/idp/login/nostr", Key: key}).Want(http.StatusNoContent)
+	made := assertion{josetest.NewHolder().Key, "Y3JlZGVudGlhbA", b.options(addPasskey).Challenge, s.URL, "localhost", 0x05, 0}
+	b.do(request{URL: addPasskey, Body: made.creation()}).Want(http.StatusNoContent)
+	with := copyOfCard()
+	if former := formerKeys(); former != nil {
+		t.Fatalf("keys that are listed count as former ones: %+v", former)
+	}
+
+	s.Twin(t).Do(t, without).Want(http.StatusNoContent)
+	former := formerKeys()
+	if len(former) != 1 || !former[0].Passkey {
+		t.Fatalf("the former keys are %+v", former)
+	}
+	b.do(request{URL: account.APIPath + "keys/revoke", Body: fmt.Sprintf(`{"key": %q}`, former[0].ID)}).Want(http.StatusNoContent)
+	s.Do(t, with).WantProblem(http.StatusConflict, "key-revoked")
+	made.challenge = b.options(usePasskey).Challenge
+	b.do(request{URL: usePasskey, Body: made.json()}).WantProblem(http.StatusUnauthorized, "passkey-unknown")
 }

@@ -162,4 +162,16 @@ func Fingerprint(key crypto.PublicKey) string {
 }
 
 // NostrFingerprint is the Fingerprint of the secp256k1 key with that x coordinate.
-func NostrFingerprint(x [32]byte) string { return "nostr:" + hex.EncodeToString(x[:]) }
+func NostrFingerprint(x [32]byte) string { return nostrPrefix + hex.EncodeToString(x[:]) }
+
+const nostrPrefix = "nostr:"
+
+// NostrKeyOfFingerprint undoes NostrFingerprint. No other kind of key can be recovered.
+func NostrKeyOfFingerprint(fingerprint string) (x [32]byte, ok bool) {
+	digits, isNostr := strings.CutPrefix(fingerprint, nostrPrefix)
+	decoded, err := hex.DecodeString(digits)
+	if !isNostr || err != nil || len(decoded) != len(x) {
+		return x, false
+	}
+	return [32]byte(decoded), true
+}

@@ -78,14 +78,19 @@ export function act(control, work) {
   })
 }
 
-for (const form of document.querySelectorAll('form[data-api]')) {
-  act(form, async (fields) => {
-    if (form.dataset.confirm && !confirm(form.dataset.confirm)) return
-    await send(form.dataset.api, fields)
-    if (form.dataset.then) location.assign(form.dataset.then)
-    else location.reload()
-  })
+// bindForms makes the forms in a part of the page send themselves to their data-api.
+export function bindForms(part) {
+  for (const form of part.querySelectorAll('form[data-api]')) {
+    act(form, async (fields) => {
+      if (form.dataset.confirm && !confirm(form.dataset.confirm)) return
+      await send(form.dataset.api, fields)
+      if (form.dataset.then) location.assign(form.dataset.then)
+      else location.reload()
+    })
+  }
 }
+
+bindForms(document)
 
 // dropSecrets empties the fields of a form that hold a secret, says why, and reports whether there were any.
 function dropSecrets(form) {
