@@ -59,12 +59,15 @@ func (c *Client) withSession(ctx context.Context, connection *Connection, use fu
 	if s.key, err = didresolver.ParseKey(public); err != nil {
 		return err
 	}
-	failures := []error{errors.New("none of its relays can be reached:")}
+	if len(connection.Relays) == 0 {
+		return errors.New("it names no relay")
+	}
+	var failures []error
 	for _, relay := range connection.Relays[:min(len(connection.Relays), maxRelays)] {
 		failures = append(failures, c.addRelay(ctx, s, relay))
 	}
 	if len(s.senders) == 0 {
-		return errors.Join(failures...)
+		return fmt.Errorf("none of its relays can be reached: %w", errors.Join(failures...))
 	}
 	return use(ctx, s)
 }
