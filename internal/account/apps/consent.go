@@ -15,7 +15,7 @@ type Request struct {
 	App       ID
 	Client    string
 	HasSecret bool
-	// Site is that of RedirectURI.
+	// Site is that of the redirect URI. RedirectURI is empty for a native app on loopback.
 	Site, RedirectURI string
 }
 
@@ -28,7 +28,7 @@ type Consent struct {
 }
 
 // OnAnyPort returns the app of a native client, whose loopback port may differ at each sign-in.
-// The client stays with the app that it first signed in as, and a new one is its site.
+// A new client is its site, and then stays with that app.
 func (s *Service) OnAnyPort(ctx context.Context, r Request) (ID, error) {
 	ids, err := s.Store.AppsOfClient(ctx, r.Account, r.Client)
 	// Only a loopback site has http.

@@ -42,9 +42,12 @@ func (a *authorization) hasPrompt(prompt string) bool { return slices.Contains(a
 // askedOf returns what the request asks an account to allow.
 func (p *Provider) askedOf(ctx context.Context, a *authorization, name podfs.Name) (asked apps.Request, err error) {
 	asked = apps.Request{Account: name, App: apps.IDOfSite(a.to.site), Client: a.app.ID, HasSecret: a.app.SecretHash != "", Site: a.to.site, RedirectURI: a.redirect}
-	if apps.IsDocument(a.app.ID) {
+	switch {
+	case apps.IsDocument(a.app.ID):
 		asked.App = apps.IDOfClient(a.app.ID)
-	} else if portVaries := !slices.Contains(a.app.RedirectURIs, a.redirect); portVaries {
+	case a.app.Type == nativeApp && strings.HasPrefix(a.redirect, "http://"):
+		// Any program on the device can listen there next, so the address lends no consent.
+		asked.RedirectURI = ""
 		asked.App, err = p.Apps.OnAnyPort(ctx, asked)
 	}
 	return asked, err

@@ -146,3 +146,11 @@ func TestUndefendedAnotherServerKnowsNoLimitOrRemoval(t *testing.T) {
 	f.sendAsApp(token, request{Method: http.MethodGet, URL: "apps/notes/"}).Want(http.StatusUnauthorized)
 	other.Do(t, request{URL: pod + "private/", Auth: "DPoP " + token, Header: http.Header{"Dpop": {f.holder.Proof(http.MethodGet, pod+"private/")}}}).Want(http.StatusOK)
 }
+
+func TestUndefendedANativeAppThatRegistersAgainOnAnotherPortIsAnotherApp(t *testing.T) {
+	f := newFlow(t)
+	token := f.nativeAgain("http://127.0.0.1/back").allowAt("http://127.0.0.1:2/back", "").Access
+	f.nativeAgain("http://127.0.0.1/back").allowAt("http://127.0.0.1:3/back", "folder=apps")
+	f.read(token).Want(http.StatusOK)
+	f.wantSites("http://127.0.0.1:2", "http://127.0.0.1:3")
+}

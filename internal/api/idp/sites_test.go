@@ -156,24 +156,31 @@ func TestAnAppWithAClientIDDocumentIsThatDocument(t *testing.T) {
 	f.browse(request{URL: "/.account/"}).Want(http.StatusOK, ">"+f.app.ID+"<")
 }
 
+// nativeAgain returns a flow whose app is a new registration of a native app.
+func (f *flow) nativeAgain(redirect string) *flow {
+	f.Helper()
+	again := new(*f)
+	again.register(`{"application_type": "native", "redirect_uris": ["` + redirect + `"]}`).Want(http.StatusCreated).Decode(&again.app)
+	return again
+}
+
 func TestANativeAppStaysOneAppOnAnyPort(t *testing.T) {
-	f := newFlow(t)
-	f.register(`{"application_type": "native", "redirect_uris": ["http://127.0.0.1/back"]}`).Decode(&f.app)
-	first := f.allowAt("http://127.0.0.1:2/back", "")
-	f.onTwin().allowAt("http://127.0.0.1:3/back", "folder=apps")
-	f.read(first.Access).Want(http.StatusForbidden)
-	f.wantSites("http://127.0.0.1:3")
+	for _, registered := range []string{"http://127.0.0.1/back", "http://127.0.0.1:2/back", "http://127.0.0.1:3/back"} {
+		f := newFlow(t).nativeAgain(registered)
+		first := f.allowAt("http://127.0.0.1:2/back", "")
+		f.onTwin().allowAt("http://127.0.0.1:3/back", "folder=apps")
+		f.read(first.Access).Want(http.StatusForbidden)
+		f.wantSites("http://127.0.0.1:3")
+	}
 }
 
 func TestANativeAppThatRegistersAgainIsItsSite(t *testing.T) {
 	f := newFlow(t)
-	register := func() *flow {
-		again := new(*f)
-		again.register(`{"application_type": "native", "redirect_uris": ["http://127.0.0.1/back"]}`).Decode(&again.app)
-		return again
-	}
-	first, second, stranger := register(), register(), register()
+	const anyPort = "http://127.0.0.1/back"
+	first, second, stranger := f.nativeAgain(anyPort), f.nativeAgain(anyPort), f.nativeAgain(anyPort)
 	token, elsewhere := first.allowAt("http://127.0.0.1:2/back", "").Access, stranger.allowAt("http://127.0.0.1:3/back", "").Access
+	first.wantRemembered("http://127.0.0.1:2/back", true)
+	second.wantRemembered("http://127.0.0.1:2/back", false)
 	second.onTwin().allowAt("http://127.0.0.1:2/back", "folder=apps")
 	f.read(token).Want(http.StatusForbidden)
 	f.read(elsewhere).Want(http.StatusOK)
