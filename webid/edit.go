@@ -55,37 +55,17 @@ func describeEntry(g *rdf.Graph, me, entry rdf.Term, key Key) {
 		publicKeyMultibase.add(g, entry, rdf.Typed(key.multibase, ns.Sec+"multibase"))
 	} else {
 		rdfType.add(g, entry, rdf.IRI(ns.Sec+"JsonWebKey"))
-		publicKeyJwk.add(g, entry, rdf.Typed(string(jose.EncodeJWK(key.public)), ns.RDF+"JSON"))
+		publicKeyJwk.add(g, entry, rdf.Typed(cmp.Or(key.jwk, string(jose.EncodeJWK(key.public))), ns.RDF+"JSON"))
 	}
 	controller.add(g, entry, me)
 	verificationMethod.add(g, me, entry)
 	authentication.add(g, me, entry)
 }
 
-// CopyKey makes g, another profile of the same WebID, let a key act as p does. It copies the
-// key's link and its usable entries with their ids and dates, and nothing else that p says of them.
-func (p *Profile) CopyKey(g *rdf.Graph, key Key, now time.Time) {
-	me := rdf.IRI(string(p.id))
-	if x, ok := key.Nostr(); ok {
-		key, _ = NostrKey(x) // The point has been decoded before.
-		if p.SameAs(x) && (p.Withdrawn(x, now) == nil || p.Declares(x, now) == nil) {
-			sameAs.add(g, me, rdf.IRI(key.did))
-		}
-	}
-	for i := range p.methods {
-		if m := &p.methods[i]; sameKey(m.key, key.public) && p.usable(m, now) == nil {
-			entry := rdf.IRI(m.id)
-			describeEntry(g, me, entry, key)
-			expires.addDate(g, entry, m.expires)
-			revoked.addDate(g, entry, m.revoked)
-		}
-	}
-}
-
 // addDate leaves out the zero time, which means never.
 func (p property) addDate(g *rdf.Graph, entry rdf.Term, date time.Time) {
 	if !date.IsZero() {
-		p.add(g, entry, rdf.Typed(date.UTC().Format(time.RFC3339), ns.XSD+"dateTime"))
+		p.add(g, entry, rdf.Typed(date.Format(time.RFC3339), ns.XSD+"dateTime"))
 	}
 }
 
@@ -115,7 +95,7 @@ func (n Names) RevokeKey(g *rdf.Graph, id ID, key Key, now time.Time) {
 		}
 		if date, mistyped := readDates(revoked.of(g, entry)); mistyped || !hasPassed(date, now) {
 			revoked.remove(g, entry, revoked.of(g, entry)...)
-			revoked.addDate(g, entry, now)
+			revoked.addDate(g, entry, now.UTC())
 		}
 	}
 	key.removeDIDs(g, me, sameAs)

@@ -22,13 +22,15 @@ type Key struct {
 	idPrefix string
 	// These are both set for a Multikey, and both empty for a JsonWebKey.
 	multibase, did string
+	// jwk, if set, is written in place of a plain encoding of public.
+	jwk string
 }
 
 // NostrKey returns the key whose x coordinate is given.
 func NostrKey(x [32]byte) (Key, error) {
 	multibase := multikey.EncodeNostr(x)
 	public, err := multikey.Decode(multibase)
-	return Key{public, "nostr-key", multibase, didNostr + hex.EncodeToString(x[:])}, err
+	return Key{public: public, idPrefix: "nostr-key", multibase: multibase, did: didNostr + hex.EncodeToString(x[:])}, err
 }
 
 // ParseKey reads a did:key identifier or a public JWK.
@@ -36,7 +38,7 @@ func ParseKey(text string) (Key, error) {
 	text = strings.TrimSpace(text)
 	if multibase, ok := strings.CutPrefix(text, didKey); ok {
 		public, err := multikey.Decode(multibase)
-		return Key{public, "did-key", multibase, text}, err
+		return Key{public: public, idPrefix: "did-key", multibase: multibase, did: text}, err
 	}
 	if strings.HasPrefix(text, "{") {
 		public, err := jose.ParseJWK([]byte(text))

@@ -14,6 +14,7 @@ import (
 	"github.com/nostrpod/nostrpod/internal/account"
 	"github.com/nostrpod/nostrpod/internal/account/overview"
 	"github.com/nostrpod/nostrpod/internal/client"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 type keysCmd struct {
@@ -34,7 +35,7 @@ func (cmd *keysListCmd) Run(ctx context.Context, c *console) error {
 	}
 	var rows [][]string
 	for _, key := range overview.Keys {
-		rows = append(rows, []string{key.Name(), stateOf(key.KeyInfo), key.Npub})
+		rows = append(rows, []string{key.Name(overview.WebID), stateOf(key.KeyInfo), key.Npub})
 	}
 	for _, key := range overview.FormerKeys {
 		rows = append(rows, []string{key.ID, "taken out, but not revoked", key.Npub})
@@ -137,19 +138,19 @@ func (cmd *keysRevokeCmd) Run(ctx context.Context, c *console) error {
 	if err := owner.RevokeKey(ctx, cmd.Key, cmd.Force); err != nil {
 		return err
 	}
-	if at := slices.IndexFunc(before.Keys, cmd.names); at >= 0 && len(before.Keys[at].Stops) > 0 {
+	if at := slices.IndexFunc(before.Keys, func(key overview.Key) bool { return cmd.names(key, before.WebID) }); at >= 0 && len(before.Keys[at].Stops) > 0 {
 		c.say("This stopped what was allowed with the key: %s.", client.Printable(strings.Join(before.Keys[at].Stops, ", ")))
 	}
 	return nil
 }
 
 // names reports whether the argument is the id of a key, or that Nostr key itself.
-func (cmd *keysRevokeCmd) names(key overview.Key) bool {
+func (cmd *keysRevokeCmd) names(key overview.Key, owner webid.ID) bool {
 	which := strings.TrimSpace(cmd.Key)
 	if given, err := account.ParseKey(which); err == nil {
 		if x, ok := given.Nostr(); ok {
 			return key.Npub == didresolver.Key(x).Npub()
 		}
 	}
-	return account.NamesEntry(which, key.ID)
+	return account.NamesEntry(which, key.ID, owner)
 }

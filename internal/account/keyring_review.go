@@ -235,16 +235,11 @@ func (k *Keyring) record(ctx context.Context, name podfs.Name, c *keyChange, ver
 // endSignIns ends the sessions, grants and consents that were begun with a key, as a Nostr
 // key or as a passkey. It also forgets a passkey that is revoked.
 func (k *Keyring) endSignIns(ctx context.Context, name podfs.Name, key webid.Key, revoked, comesIn bool) error {
-	var ended []Via
-	if x, ok := key.Nostr(); ok {
-		ended = append(ended, ViaKey(x))
-	}
 	passkeys, err := k.Store.Passkeys(ctx, name)
+	ended := viasOf(key, passkeys)
 	for _, passkey := range passkeys {
-		if own, bad := passkey.key(); bad == nil && own.Same(key) {
-			if ended = append(ended, viaPasskey(passkey.ID)); revoked {
-				err = errors.Join(err, k.Store.DeletePasskey(ctx, passkey.ID))
-			}
+		if revoked && slices.Contains(ended, viaPasskey(passkey.ID)) {
+			err = errors.Join(err, k.Store.DeletePasskey(ctx, passkey.ID))
 		}
 	}
 	if ended != nil && !comesIn {

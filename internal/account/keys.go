@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -33,10 +32,20 @@ type KeyInfo struct {
 	Vias []Via `json:"-"`
 }
 
-// Name is the shortest id of the key, such as nostr-key-1.
-func (k KeyInfo) Name() string {
-	_, fragment, _ := strings.Cut(k.ID, "#")
-	return cmp.Or(fragment, k.ID)
+// Name is the shortest id of the key in a WebID's profile, such as nostr-key-1.
+func (k KeyInfo) Name(owner webid.ID) string { return strings.TrimPrefix(k.ID, owner.Document()+"#") }
+
+// viasOf returns the names under which a key can sign in to the account that has these passkeys.
+func viasOf(key webid.Key, passkeys []Passkey) (vias []Via) {
+	if x, ok := key.Nostr(); ok {
+		vias = append(vias, ViaKey(x))
+	}
+	for _, passkey := range passkeys {
+		if own, err := passkey.key(); err == nil && own.Same(key) {
+			vias = append(vias, viaPasskey(passkey.ID))
+		}
+	}
+	return vias
 }
 
 // ParseKey reads a Nostr key, a did:key identifier or a public JWK.
@@ -71,13 +80,10 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 			info.Problem = entry.Err.Error()
 		}
 		if x, ok := entry.Key.Nostr(); ok {
-			info.Npub, info.Vias = didresolver.Key(x).Npub(), []Via{ViaKey(x)}
+			info.Npub = didresolver.Key(x).Npub()
 		}
-		for _, passkey := range passkeys {
-			if key, err := passkey.key(); err == nil && key.Same(entry.Key) {
-				info.Passkey, info.Vias = true, append(info.Vias, viaPasskey(passkey.ID))
-			}
-		}
+		info.Vias = viasOf(entry.Key, passkeys)
+		info.Passkey = slices.ContainsFunc(info.Vias, Via.isPasskey)
 		for _, via := range info.Vias {
 			signsIn, err := s.SignsIn(ctx, name, via)
 			if err != nil {
@@ -94,13 +100,14 @@ func (s *Service) Keys(ctx context.Context, name podfs.Name) ([]KeyInfo, error) 
 // this server as the profile's issuer. It removes nothing, and adding the same key again
 // changes nothing.
 func (s *Service) AddKey(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
-	return s.addKeys(ctx, name, keys, maxRevokedForOwner, s.Pods.EditProfile)
+	return s.addKeys(ctx, name, keys, maxRevokedForOwner, func(edit profileEdit) error { return s.Pods.EditProfile(ctx, name, edit) })
 }
 
 // AddKeyAsOperator is AddKey for an owner who is locked out. The holder of such a key can
 // sign in by naming the account.
 func (s *Service) AddKeyAsOperator(ctx context.Context, name podfs.Name, keys ...webid.Key) error {
-	if err := s.addKeys(ctx, name, keys, math.MaxInt, s.forceEdit); err != nil {
+	force := func(edit profileEdit) error { return s.forceEdit(ctx, Session{Account: name}, edit) }
+	if err := s.addKeys(ctx, name, keys, math.MaxInt, force); err != nil {
 		return err
 	}
 	for _, key := range keys {
@@ -111,12 +118,14 @@ func (s *Service) AddKeyAsOperator(ctx context.Context, name podfs.Name, keys ..
 	return nil
 }
 
-func (s *Service) addKeys(ctx context.Context, name podfs.Name, keys []webid.Key, maxRevoked int, editProfile profileEditor) error {
+type profileEdit = func(*rdf.Graph) error
+
+func (s *Service) addKeys(ctx context.Context, name podfs.Name, keys []webid.Key, maxRevoked int, apply func(profileEdit) error) error {
 	if _, err := s.ByName(ctx, name); err != nil {
 		return err
 	}
 	id := s.Pods.WebID(name)
-	err := editProfile(ctx, name, func(g *rdf.Graph) error {
+	err := apply(func(g *rdf.Graph) error {
 		records, err := s.Keyring.recordsOf(ctx, name)
 		if err != nil {
 			return err
@@ -183,54 +192,52 @@ func (s *Service) LinkKey(ctx context.Context, name podfs.Name, key didresolver.
 
 // RevokeKey revokes a key, given as its id or as the key itself. The same write ends every
 // sign-in that was made with it. Without force it refuses to lock the owner out.
-func (s *Service) RevokeKey(ctx context.Context, name podfs.Name, which string, force bool) error {
+func (s *Service) RevokeKey(ctx context.Context, by Session, which string, force bool) error {
+	name, id := by.Account, s.Pods.WebID(by.Account)
 	if _, err := s.ByName(ctx, name); err != nil {
 		return err
 	}
-	// The check runs inside the edit, so that two requests cannot each revoke one of the last two keys.
-	return s.forceEdit(ctx, name, func(g *rdf.Graph) error {
-		target, err := s.keyToRevoke(ctx, name, strings.TrimSpace(which), force)
+	return s.forceEdit(ctx, by, func(g *rdf.Graph) error {
+		target, err := s.findKey(ctx, name, strings.TrimSpace(which))
 		if err != nil {
 			return err
 		}
 		names, err := s.Store.KeyNames(ctx, name)
-		if err == nil {
-			names.RevokeKey(g, s.Pods.WebID(name), target, s.Now())
+		if err != nil {
+			return err
 		}
-		return err
+		names.RevokeKey(g, id, target, s.Now())
+		// A profile with too many entries is refused later, and then cut down.
+		after := webid.FromGraph(id, g)
+		if force || after.Err() != nil {
+			return nil
+		}
+		// This runs inside the edit, so that two requests cannot each revoke one of the last two keys.
+		if has, err := s.Keyring.hasWayIn(ctx, name, id, standingsOf(after, s.Now())); has || err != nil {
+			return err
+		}
+		return fault.New(fault.Conflict, "last-sign-in-method", "No other way to sign in would be left. First link another key, add a passkey or set a password. "+
+			"`nostrpod keys revoke --force` revokes it regardless, and then only the operator can let you back in.")
 	})
 }
 
-func (s *Service) keyToRevoke(ctx context.Context, name podfs.Name, which string, force bool) (webid.Key, error) {
-	profile, err := s.profile(ctx, name)
-	if err != nil {
-		return webid.Key{}, err
-	}
-	key, err := s.findKey(ctx, name, profile, which)
-	keys := standingsOf(profile, s.Now())
-	if err != nil || force || !keys[key.Fingerprint()].acts() {
-		return key, err
-	}
-	delete(keys, key.Fingerprint())
-	if has, err := s.Keyring.hasWayIn(ctx, name, profile.ID(), keys); has || err != nil {
-		return key, err
-	}
-	return key, fault.New(fault.Conflict, "last-sign-in-method",
-		"No other way to sign in would be left. First link another key, add a passkey or set a password. "+
-			"`nostrpod keys revoke --force` revokes it regardless, and then only the operator can let you back in.")
-}
-
-// NamesEntry reports whether text is the id of a key's entry, or just its fragment.
-func NamesEntry(text, id string) bool {
-	return id == text || strings.HasSuffix(id, "#"+strings.TrimPrefix(text, "#"))
+// NamesEntry reports whether text is the id of an entry in a WebID's profile, or just its
+// fragment. An entry in another document cannot pass for one with the same fragment.
+func NamesEntry(text, id string, owner webid.ID) bool {
+	return id == text || id == owner.Document()+"#"+strings.TrimPrefix(text, "#")
 }
 
 // findKey returns a key that the profile has or had, given as itself or by its
 // id. Any other is more likely a mistake than a key to revoke.
-func (s *Service) findKey(ctx context.Context, name podfs.Name, profile *webid.Profile, which string) (webid.Key, error) {
+func (s *Service) findKey(ctx context.Context, name podfs.Name, which string) (webid.Key, error) {
+	profile, err := s.profile(ctx, name)
+	if err != nil {
+		return webid.Key{}, err
+	}
 	given, notAKey := ParseKey(which)
 	for _, entry := range profile.Entries(s.Now()) {
-		named := NamesEntry(which, entry.ID) || notAKey == nil && entry.Key.Same(given)
+		// A key is never taken for an id, which anyone who edits the profile can choose.
+		named := notAKey == nil && entry.Key.Same(given) || notAKey != nil && NamesEntry(which, entry.ID, profile.ID())
 		if named && entry.Key.Fingerprint() != "" { // An entry without a readable key has nothing to revoke.
 			return entry.Key, nil
 		}

@@ -42,6 +42,8 @@ func viaPassword(a *Account) Via {
 	return Via("password:" + hex.EncodeToString(digest[:8]))
 }
 
+func (v Via) isPasskey() bool { return strings.HasPrefix(string(v), "passkey:") }
+
 // IsPassword reports whether v names a password.
 func (v Via) IsPassword() bool { return strings.HasPrefix(string(v), "password:") }
 

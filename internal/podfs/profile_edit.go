@@ -3,6 +3,7 @@ package podfs
 import (
 	"context"
 	"fmt"
+	"maps"
 
 	"github.com/nostrpod/nostrpod/internal/podfs/internal/tree"
 	"github.com/nostrpod/nostrpod/internal/podfs/resource"
@@ -32,11 +33,11 @@ func (p *Pods) ReplaceProfile(ctx context.Context, name Name, compose func(store
 		if err != nil {
 			return err
 		}
-		stored, body, err := p.profileGraph(ctx, v)
+		stored, err := p.readForEdit(ctx, v)
 		if err != nil {
 			return err
 		}
-		next, err := compose(stored)
+		next, err := compose(stored.graph)
 		if err != nil {
 			return err
 		}
@@ -45,9 +46,9 @@ func (p *Pods) ReplaceProfile(ctx context.Context, name Name, compose func(store
 			return err
 		}
 		defer content.Upload.Close(ctx)
-		if body != nil && (next != stored || checkRewritable(stored) != nil) {
+		if stored.body != nil && (next != stored.graph || !stored.faithful) {
 			// Whoever could fill the pod must not be able to stop the change that way.
-			if err := fs.keepProfile(ctx, v.Resource.Version, body); err != nil {
+			if err := fs.keepProfile(ctx, v.Resource.Version, stored.body); err != nil {
 				p.log.WarnContext(ctx, "cannot keep a copy of a profile that is being cut down", "pod", name, "error", err)
 			}
 		}
@@ -56,20 +57,36 @@ func (p *Pods) ReplaceProfile(ctx context.Context, name Name, compose func(store
 	})
 }
 
-// profileGraph reads the profile as access decisions do. A stricter reading could miss a key,
-// which writing the graph back would then take out.
-func (p *Pods) profileGraph(ctx context.Context, v *tree.View) (_ *rdf.Graph, body []byte, err error) {
+// storedProfile is an owner's profile that is about to be edited.
+type storedProfile struct {
+	body  []byte
+	graph *rdf.Graph
+	// faithful is set if graph says all that body does, with the meaning that apps give it.
+	faithful bool
+}
+
+// readForEdit reads the profile as apps do, unless access decisions find other keys in it. Writing
+// that reading back would take those keys out.
+func (p *Pods) readForEdit(ctx context.Context, v *tree.View) (s storedProfile, err error) {
 	if v.Resource == nil {
-		return rdf.NewGraph(), nil, nil
+		return storedProfile{graph: rdf.NewGraph()}, nil
 	}
-	if body, err = p.bodies.Bytes(ctx, &v.Resource.Body); err != nil {
-		return nil, nil, err
+	if s.body, err = p.bodies.Bytes(ctx, &v.Resource.Body); err != nil {
+		return s, err
 	}
-	g, err := webid.ParseGraph(p.WebID(v.Pod), v.Resource.MediaType, body)
-	if err != nil {
-		return nil, nil, errStoredUnreadable(err)
+	if s.graph, err = webid.ParseGraph(p.WebID(v.Pod), v.Resource.MediaType, s.body); err != nil {
+		return s, errStoredUnreadable(err)
 	}
-	return g, body, nil
+	if format, _ := rdf.FormatOf(v.Resource.MediaType); format != rdf.JSONLD {
+		s.faithful = true
+	} else if strict, err := p.rdf.offline.Parse(ctx, s.body, format, p.urlOf(v.Place)); err == nil && sameIdentities(strict, s.graph, p.WebID(v.Pod)) {
+		s.graph, s.faithful = strict, checkRewritable(strict) == nil
+	}
+	return s, nil
+}
+
+func sameIdentities(a, b *rdf.Graph, owner webid.ID) bool {
+	return webid.FromGraph(owner, a).SameIdentity(webid.FromGraph(owner, b)) && maps.Equal(webid.IdentitiesIn(a), webid.IdentitiesIn(b))
 }
 
 // keepProfile stores one version of the profile as plain text, which proves nobody.

@@ -20,7 +20,7 @@ type Overview struct {
 	Email string        `json:"email,omitempty"`
 	Keys  []Key         `json:"keys"`
 	Apps  []apps.Status `json:"apps"`
-	// FormerKeys are not in the profile, and have no access.
+	// FormerKeys are not in the profile, and do not act as the WebID.
 	FormerKeys []account.FormerKey `json:"formerKeys,omitempty"`
 	podfs.Usage
 }

@@ -52,7 +52,7 @@ func (h *Handler) revokeKey(w http.ResponseWriter, r *http.Request, by account.S
 	if err := jsonbody.Read(w, r, &form); err != nil {
 		return nil, err
 	}
-	return nil, h.Accounts.RevokeKey(r.Context(), by.Account, form.Key, form.Force)
+	return nil, h.Accounts.RevokeKey(r.Context(), by, form.Key, form.Force)
 }
 
 // draftClaim returns the kind 0 for a key to sign, made from the newest that this

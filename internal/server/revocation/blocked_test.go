@@ -1,15 +1,20 @@
 package revocation_test
 
 import (
+	"crypto/rand"
+	"crypto/rsa"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nostrpod/nostrpod/internal/account"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/testkit"
+	"github.com/nostrpod/nostrpod/webid"
 )
 
 const jsonLD = "application/ld+json"
@@ -66,6 +71,22 @@ var obstacles = map[string]func(*site) *testkit.Key{
 	"a hundred empty entries": func(s *site) *testkit.Key {
 		return s.linkBeside(func(i int) string { return fmt.Sprintf("<#me> sec:verificationMethod <#filler-%d>. ", i) })
 	},
+	"one key in every free entry": func(s *site) *testkit.Key {
+		return s.linkBeside(func(i int) string { return entry("#me", fmt.Sprint("#filler-", i), s.old) })
+	},
+	"long names for both keys": func(s *site) *testkit.Key {
+		// The prefix makes them short as sent.
+		triples := "PREFIX long: <#" + strings.Repeat("x", 1900) + "/>\n"
+		for i := range 90 {
+			triples += strings.ReplaceAll(entry("#me", "NAME", []*testkit.Key{s.old, s.safe}[i%2]), "<NAME>", fmt.Sprint("long:e", i))
+		}
+		s.do(byKey(s.old), s.paddedProfile(triples)).Want(http.StatusNoContent)
+		return s.old
+	},
+	"a date at the end of time": func(s *site) *testkit.Key {
+		s.do(byKey(s.old), s.paddedProfile(`<#nostr-key-2> sec:expiration "9999-12-31T23:59:59-05:00". `)).Want(http.StatusNoContent)
+		return s.old
+	},
 	"a hundred keys": func(s *site) *testkit.Key {
 		return s.linkBeside(func(i int) string { return entry("#me", fmt.Sprint("#filler-", i), newKey(s.T)) })
 	},
@@ -116,13 +137,59 @@ func TestNothingInTheProfileBlocksTheOperatorsKey(t *testing.T) {
 
 func TestAProfileThatIsCutDownLetsNoKeyDoMore(t *testing.T) {
 	s := newSite(t, smallProfiles...)
-	expiring, expired := newKey(t), newKey(t)
-	s.asOwner(s.paddedProfile(entry("#me", "#expiring", expiring) + `<#expiring> sec:expiration "2999-01-01T00:00:00Z". ` +
-		entry("#me", "#expired", expired) + sameAs(expired) + `<#expired> sec:expiration "2020-01-01T00:00:00Z". `)).Want(http.StatusNoContent)
+	expiring, expired, revokedLater, linked, odd := newKey(t), newKey(t), newKey(t), newKey(t), newKey(t)
+	const end = `"2999-01-01T00:00:00Z". `
+	aside := func(name string, key *testkit.Key) string {
+		return strings.Replace(entry("#me", name, key), "authenticationMethod", "verificationMethod", 1)
+	}
+	jwk := `{"alg": "PS256", ` + string(jose.EncodeJWK(testkit.Must(rsa.GenerateKey(rand.Reader, 2048)).Public())[1:])
+	s.asOwner(s.paddedProfile(entry("#me", "#expiring", expiring) + "<#expiring> sec:expiration " + end +
+		entry("#me", "#expired", expired) + sameAs(expired) + `<#expired> sec:expiration "2020-01-01T00:00:00Z". ` +
+		entry("#me", "#guest", revokedLater) + aside("#guest-end", revokedLater) + "<#guest-end> sec:revoked " + end +
+		sameAs(linked) + aside("#link-end", linked) + "<#link-end> sec:expiration " + end +
+		strings.Replace(entry("#me", "#odd", odd), "fe70102", "fe70103", 1) +
+		fmt.Sprintf(`<#me> sec:authenticationMethod <#rsa>. <#rsa> a sec:JsonWebKey; sec:controller <#me>; sec:publicKeyJwk %q. `, jwk),
+	)).Want(http.StatusNoContent)
 	s.revoke("nostr-key-1")
+
 	s.wantShutOut(expired)
-	s.do(byKey(expiring), readPrivate).Want(http.StatusOK)
-	s.Do(t, request{URL: card}).Want(http.StatusOK, "2999-01-01T00:00:00Z", "inbox")
+	s.do(byKey(linked), readPrivate).Want(http.StatusForbidden)
+	s.claim(linked, s.id)
+	s.Do(t, request{URL: card}).Want(http.StatusOK, "inbox", "fe70103"+odd.Hex())
+	profile := testkit.Must(webid.Parse(s.id, turtle, []byte(s.card())))
+	for _, key := range []*testkit.Key{expiring, revokedLater, linked} {
+		s.do(byKey(key), readPrivate).Want(http.StatusOK)
+		if profile.Withdrawn(key.Public, time.Date(3000, 1, 1, 0, 0, 0, 0, time.UTC)) == nil {
+			t.Errorf("the key %s has lost its end", key.Hex())
+		}
+	}
+	_, err := profile.AuthenticationKey("rsa", "RS256", time.Now())
+	testkit.WantError(t, err, "the key is for PS256")
+}
+
+func TestCuttingDownKeepsTheCallersKeyHoweverNew(t *testing.T) {
+	s, newest, thief := newSite(t), newKey(t), newKey(t)
+	var triples strings.Builder
+	for i := range 97 {
+		triples.WriteString(entry("#me", fmt.Sprint("#filler-", i), newKey(t)))
+	}
+	s.do(byKey(s.old), patch(card, "INSERT", triples.String()+sameAs(thief))).Want(http.StatusNoContent)
+	s.LinkKey(t, "alice", s.safe, newest)
+	s.do(byKey(newest), api("keys/revoke", `{"key": "`+thief.Hex()+`"}`)).Want(http.StatusNoContent)
+	s.wantShutOut(thief)
+	s.do(byKey(newest), readAccount).Want(http.StatusOK)
+}
+
+func TestADecoyDoesNotTakeARevocation(t *testing.T) {
+	for _, byID := range []bool{true, false} {
+		t.Run(fmt.Sprint("by id: ", byID), func(t *testing.T) {
+			s := newSite(t)
+			decoys := entry("#me", "elsewhere#nostr-key-1", newKey(t)) + entry("#me", "#"+s.old.Hex(), newKey(t))
+			s.do(byKey(s.old), putTurtle(card, decoys+entry("#me", "#nostr-key-1", s.old)+s.bare())).Want(http.StatusNoContent)
+			s.revoke(map[bool]string{true: "nostr-key-1", false: s.old.Hex()}[byID])
+			s.wantShutOut(s.old)
+		})
+	}
 }
 
 func TestAFullPodDoesNotBlockARevocation(t *testing.T) {
@@ -132,17 +199,27 @@ func TestAFullPodDoesNotBlockARevocation(t *testing.T) {
 	s.wantShutOut(s.old)
 }
 
-func TestAnOrdinaryRevocationKeepsTheRestOfTheProfile(t *testing.T) {
-	s := newSite(t)
-	// Only the server's fallback terms give this profile its keys.
+func TestARevocationKeepsTheRestOfTheProfile(t *testing.T) {
 	const key = `{"id": "#nostr-key-%d", "type": "Multikey", "controller": "#me", "publicKeyMultibase": "fe70102%s"}`
-	profile := fmt.Sprintf(`{"@context": {"@vocab": "http://xmlns.com/foaf/0.1/"}, "@id": "#me", "nick": "Al", "authentication": [%s, %s]}`,
-		fmt.Sprintf(key, 1, s.old.Hex()), fmt.Sprintf(key, 2, s.safe.Hex()))
-	s.asOwner(put(card, jsonLD, profile)).Want(http.StatusNoContent)
-	s.revoke("nostr-key-1")
-	s.wantShutOut(s.old)
-	s.Do(t, request{URL: card}).Want(http.StatusOK, `"Al"`)
-	if copies := s.keptProfiles(); copies != nil {
-		t.Errorf("there are %d needless copies", len(copies))
+	for name, c := range map[string]struct {
+		context string
+		kept    []string
+		copies  int
+	}{
+		"terms that the server would read otherwise": {`"https://www.w3.org/ns/cid/v1", `, []string{"schema.org/sameAs", "schema.org/expires"}, 0},
+		"keys that only the server finds":            {"", []string{"social.example"}, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t)
+			s.asOwner(put(card, jsonLD, fmt.Sprintf(`{"@context": [%s{"@vocab": "http://schema.org/"}], "@id": "#me", "award": "Best soup",
+				"sameAs": {"@id": "https://social.example/al"}, "subjectOf": {"expires": "2030-01-01"}, "authentication": [%s, %s]}`,
+				c.context, fmt.Sprintf(key, 1, s.old.Hex()), fmt.Sprintf(key, 2, s.safe.Hex())))).Want(http.StatusNoContent)
+			s.revoke("nostr-key-1")
+			s.wantShutOut(s.old)
+			s.Do(t, request{URL: card, Header: http.Header{"Accept": {"application/n-triples"}}}).Want(http.StatusOK, append(c.kept, "Best soup")...)
+			if copies := s.keptProfiles(); len(copies) != c.copies {
+				t.Errorf("there are %d copies, want %d", len(copies), c.copies)
+			}
+		})
 	}
 }
