@@ -7,8 +7,8 @@ import (
 	"github.com/nostrpod/nostrpod/internal/rdf"
 )
 
-// These bound what CopyKeys takes over as it is written. They are ample for any honest entry.
-const maxCopiedFragment, maxCopiedKey = 100, 2048
+// maxCopiedText bounds the fragment and the multibase that CopyKeys takes over as they are written.
+const maxCopiedText = 200
 
 // CopyKeys makes to, a profile of id, let keys act as the profile from does, and no longer than
 // it does. Each key gets its link and one entry of a bounded size, however from lists it.
@@ -23,7 +23,7 @@ func (n Names) CopyKeys(to, from *rdf.Graph, id ID, keys []Key, now time.Time) {
 		}
 		switch {
 		case m == nil:
-		case withoutFragment(m.id) == id.Document() && len(m.id) <= len(id.Document())+maxCopiedFragment:
+		case withoutFragment(m.id) == id.Document() && len(m.id) <= len(id.Document())+maxCopiedText:
 			p.copyEntry(to, from, m, rdf.IRI(m.id), now)
 		default:
 			renamed = append(renamed, m)
@@ -58,29 +58,15 @@ func (p *Profile) decisiveEntry(key Key, now time.Time) *method {
 	return nil
 }
 
-// compareEnds orders times of which the zero one means never.
-func compareEnds(a, b time.Time) int {
-	if a.IsZero() || b.IsZero() {
-		return b.Compare(a)
-	}
-	return a.Compare(b)
-}
-
 func (p *Profile) copyEntry(to, from *rdf.Graph, m *method, entry rdf.Term, now time.Time) {
-	// The text is kept where it can be, since it may also say what the key is for.
-	key, source := Key{public: m.key}, rdf.IRI(m.id)
-	if values := publicKeyMultibase.of(from, source); len(values) == 1 && len(values[0].Value) <= maxCopiedKey {
+	key := Key{public: m.key, algorithm: m.purpose.Algorithm}
+	if values := publicKeyMultibase.of(from, rdf.IRI(m.id)); len(values) == 1 && len(values[0].Value) <= maxCopiedText && key.algorithm == "" {
 		key.multibase = values[0].Value
-	}
-	if values := publicKeyJwk.of(from, source); len(values) == 1 && len(values[0].Value) <= maxCopiedKey {
-		key.multibase, key.jwk = "", values[0].Value
 	}
 	me := rdf.IRI(string(p.id))
 	if describeEntry(to, me, entry, key); p.usable(m, now) != nil {
 		authentication.remove(to, me, entry)
 	}
 	expires.addDate(to, entry, m.expires)
-	if end := p.until(m); !end.Equal(m.expires) || end.Equal(m.revoked) {
-		revoked.addDate(to, entry, end)
-	}
+	revoked.addDate(to, entry, p.revocationOf(m))
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/keys/multikey"
 	"github.com/nostrpod/nostrpod/internal/rdf"
 	"github.com/nostrpod/nostrpod/internal/rdf/ns"
@@ -55,7 +54,7 @@ func describeEntry(g *rdf.Graph, me, entry rdf.Term, key Key) {
 		publicKeyMultibase.add(g, entry, rdf.Typed(key.multibase, ns.Sec+"multibase"))
 	} else {
 		rdfType.add(g, entry, rdf.IRI(ns.Sec+"JsonWebKey"))
-		publicKeyJwk.add(g, entry, rdf.Typed(cmp.Or(key.jwk, string(jose.EncodeJWK(key.public))), ns.RDF+"JSON"))
+		publicKeyJwk.add(g, entry, rdf.Typed(key.jwk(), ns.RDF+"JSON"))
 	}
 	controller.add(g, entry, me)
 	verificationMethod.add(g, me, entry)

@@ -22,8 +22,8 @@ type Key struct {
 	idPrefix string
 	// These are both set for a Multikey, and both empty for a JsonWebKey.
 	multibase, did string
-	// jwk, if set, is written in place of a plain encoding of public.
-	jwk string
+	// algorithm, if set, is the only one that a JsonWebKey is for.
+	algorithm jose.Algorithm
 }
 
 // NostrKey returns the key whose x coordinate is given.
@@ -115,11 +115,35 @@ func (p *Profile) Entries(now time.Time) []Entry {
 }
 
 func (p *Profile) until(m *method) time.Time {
-	end := m.expires
+	return slices.MinFunc([]time.Time{m.expires, p.revocationOf(m)}, compareEnds)
+}
+
+// revocationOf returns the earliest revocation in any entry of m's key, or zero for never.
+func (p *Profile) revocationOf(m *method) (end time.Time) {
 	for i := range p.methods {
-		if other := &p.methods[i]; !other.revoked.IsZero() && (end.IsZero() || other.revoked.Before(end)) && other.sameKey(m) {
+		if other := &p.methods[i]; compareEnds(other.revoked, end) < 0 && other.sameKey(m) {
 			end = other.revoked
 		}
 	}
 	return end
+}
+
+// compareEnds orders times of which the zero one means never.
+func compareEnds(a, b time.Time) int {
+	switch {
+	case a.IsZero() == b.IsZero():
+		return a.Compare(b)
+	case a.IsZero():
+		return 1
+	}
+	return -1
+}
+
+// jwk encodes the key as a public JWK.
+func (k Key) jwk() string {
+	plain := string(jose.EncodeJWK(k.public))
+	if k.algorithm == "" {
+		return plain
+	}
+	return `{"alg":"` + string(k.algorithm) + `",` + plain[1:]
 }

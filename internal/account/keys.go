@@ -33,7 +33,13 @@ type KeyInfo struct {
 }
 
 // Name is the shortest id of the key in a WebID's profile, such as nostr-key-1.
-func (k KeyInfo) Name(owner webid.ID) string { return strings.TrimPrefix(k.ID, owner.Document()+"#") }
+func (k KeyInfo) Name(owner webid.ID) string {
+	name := strings.TrimPrefix(k.ID, owner.Document()+"#")
+	if _, err := ParseKey(name); err == nil && name != k.ID {
+		return "#" + name // Without the mark it would be read as a key.
+	}
+	return name
+}
 
 // viasOf returns the names under which a key can sign in to the account that has these passkeys.
 func viasOf(key webid.Key, passkeys []Passkey) (vias []Via) {

@@ -77,12 +77,25 @@ func (p *Pods) readForEdit(ctx context.Context, v *tree.View) (s storedProfile, 
 	if s.graph, err = webid.ParseGraph(p.WebID(v.Pod), v.Resource.MediaType, s.body); err != nil {
 		return s, errStoredUnreadable(err)
 	}
-	if format, _ := rdf.FormatOf(v.Resource.MediaType); format != rdf.JSONLD {
-		s.faithful = true
-	} else if strict, err := p.rdf.offline.Parse(ctx, s.body, format, p.urlOf(v.Place)); err == nil && sameIdentities(strict, s.graph, p.WebID(v.Pod)) {
+	format, _ := rdf.FormatOf(v.Resource.MediaType)
+	if s.faithful = format != rdf.JSONLD; s.faithful {
+		return s, nil
+	}
+	if strict, ok := p.strictReading(ctx, v.Place, s); ok {
 		s.graph, s.faithful = strict, checkRewritable(strict) == nil
 	}
 	return s, nil
+}
+
+// strictReading reads JSON-LD by its own context alone. It reports false if that gives other
+// identities, or cannot be written back, as when a prefix such as schema: is never defined.
+func (p *Pods) strictReading(ctx context.Context, at Place, s storedProfile) (_ *rdf.Graph, ok bool) {
+	strict, err := p.rdf.offline.Parse(ctx, s.body, rdf.JSONLD, p.urlOf(at))
+	if err != nil || !sameIdentities(strict, s.graph, p.WebID(at.Pod)) {
+		return nil, false
+	}
+	_, err = p.serialize(at, strict, rdf.JSONLD, p.urlOf(at))
+	return strict, err == nil
 }
 
 func sameIdentities(a, b *rdf.Graph, owner webid.ID) bool {

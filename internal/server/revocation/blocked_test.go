@@ -142,8 +142,8 @@ func TestAProfileThatIsCutDownLetsNoKeyDoMore(t *testing.T) {
 	aside := func(name string, key *testkit.Key) string {
 		return strings.Replace(entry("#me", name, key), "authenticationMethod", "verificationMethod", 1)
 	}
-	jwk := `{"alg": "PS256", ` + string(jose.EncodeJWK(testkit.Must(rsa.GenerateKey(rand.Reader, 2048)).Public())[1:])
-	s.asOwner(s.paddedProfile(entry("#me", "#expiring", expiring) + "<#expiring> sec:expiration " + end +
+	jwk := `{"alg": "PS256", "x5c": ["` + strings.Repeat("A", 3000) + `"], ` + string(jose.EncodeJWK(testkit.Must(rsa.GenerateKey(rand.Reader, 2048)).Public())[1:])
+	s.asOwner(s.paddedProfile(entry("#me", "#expiring", expiring) + `<#expiring> sec:expiration "2998-01-01T00:00:00Z"; sec:revoked "2998-06-01T00:00:00Z". ` +
 		entry("#me", "#expired", expired) + sameAs(expired) + `<#expired> sec:expiration "2020-01-01T00:00:00Z". ` +
 		entry("#me", "#guest", revokedLater) + aside("#guest-end", revokedLater) + "<#guest-end> sec:revoked " + end +
 		sameAs(linked) + aside("#link-end", linked) + "<#link-end> sec:expiration " + end +
@@ -155,7 +155,7 @@ func TestAProfileThatIsCutDownLetsNoKeyDoMore(t *testing.T) {
 	s.wantShutOut(expired)
 	s.do(byKey(linked), readPrivate).Want(http.StatusForbidden)
 	s.claim(linked, s.id)
-	s.Do(t, request{URL: card}).Want(http.StatusOK, "inbox", "fe70103"+odd.Hex())
+	s.Do(t, request{URL: card}).Want(http.StatusOK, "inbox", "2998-01-01", "2998-06-01", "fe70103"+odd.Hex())
 	profile := testkit.Must(webid.Parse(s.id, turtle, []byte(s.card())))
 	for _, key := range []*testkit.Key{expiring, revokedLater, linked} {
 		s.do(byKey(key), readPrivate).Want(http.StatusOK)
@@ -192,6 +192,16 @@ func TestADecoyDoesNotTakeARevocation(t *testing.T) {
 	}
 }
 
+func TestAKeyIsRevokedByTheNameThatIsListed(t *testing.T) {
+	s, device := newSite(t), newKey(t)
+	// A fingerprint in hex can be read as a Nostr key.
+	s.edit("INSERT", entry("#me", "#"+newKey(t).Hex(), device))
+	var listed struct{ Keys []account.KeyInfo }
+	s.asOwner(readAccount).Want(http.StatusOK).Decode(&listed)
+	s.revoke(listed.Keys[len(listed.Keys)-1].Name(s.id))
+	s.wantShutOut(device)
+}
+
 func TestAFullPodDoesNotBlockARevocation(t *testing.T) {
 	s := newSite(t, append(smallProfiles, "--quota", "64KiB")...)
 	s.do(byKey(s.old), s.paddedProfile("")).Want(http.StatusNoContent)
@@ -207,6 +217,7 @@ func TestARevocationKeepsTheRestOfTheProfile(t *testing.T) {
 		copies  int
 	}{
 		"terms that the server would read otherwise": {`"https://www.w3.org/ns/cid/v1", `, []string{"schema.org/sameAs", "schema.org/expires"}, 0},
+		"a prefix that only the server defines":      {`"https://www.w3.org/ns/cid/v1", {"award": "schema:award"}, `, []string{"schema.org/award"}, 1},
 		"keys that only the server finds":            {"", []string{"social.example"}, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
