@@ -20,7 +20,7 @@ type Key struct {
 	// idPrefix begins the fragment of the id that the key's entry gets, as in
 	// #passkey-1.
 	idPrefix string
-	// These are both set for a Multikey, and both empty for a JsonWebKey.
+	// multibase is set for a Multikey, and did if the profile is to name the key's DID too.
 	multibase, did string
 	// algorithm, if set, is the only one that a JsonWebKey is for.
 	algorithm jose.Algorithm

@@ -3,7 +3,6 @@ package webid
 import (
 	"crypto"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -61,11 +60,7 @@ func readProfile(id ID, document string, g *rdf.Graph) *Profile {
 // linkedKey reads the Nostr key in a value of sameAs. A context without "@type": "@id" makes
 // the DID a string and not an IRI. It clearly means the same, so both are accepted.
 func linkedKey(value rdf.Term) (_ [32]byte, ok bool) {
-	digits, isNostr := strings.CutPrefix(value.Value, didNostr)
-	if key, err := hex.DecodeString(digits); isNostr && err == nil && len(key) == 32 {
-		return [32]byte(key), true
-	}
-	return [32]byte{}, false
+	return jose.NostrKeyAfter(didNostr, value.Value)
 }
 
 // ID is the WebID that was asked about.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/nostrpod/nostrpod/didresolver"
 	"github.com/nostrpod/nostrpod/internal/base/readset"
+	"github.com/nostrpod/nostrpod/internal/keys/jose"
 	"github.com/nostrpod/nostrpod/internal/podfs"
 	"github.com/nostrpod/nostrpod/webid"
 )
@@ -48,14 +49,7 @@ func (v Via) isPasskey() bool { return strings.HasPrefix(string(v), "passkey:") 
 func (v Via) IsPassword() bool { return strings.HasPrefix(string(v), "password:") }
 
 // Key returns the Nostr key that v names, if it names one.
-func (v Via) Key() (didresolver.Key, bool) {
-	digits, isKey := strings.CutPrefix(string(v), "nostr:")
-	key, err := hex.DecodeString(digits)
-	if !isKey || err != nil || len(key) != len(didresolver.Key{}) {
-		return didresolver.Key{}, false
-	}
-	return didresolver.Key(key), true
-}
+func (v Via) Key() (didresolver.Key, bool) { return jose.NostrKeyAfter("nostr:", string(v)) }
 
 // Session is somebody who has proven a credential.
 type Session struct {

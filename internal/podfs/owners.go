@@ -26,7 +26,7 @@ type ProfileChange struct {
 	Before, After *webid.Profile
 	// OthersBefore and OthersAfter are what webid.Profile.OtherListings finds in each document.
 	OthersBefore, OthersAfter map[webid.Fingerprint][]rdf.Triple
-	// ByServer is set for Pods.EditProfile.
+	// ByServer is set for Pods.EditProfile and Pods.ReplaceProfile.
 	ByServer bool
 	// Blind is set for a PUT whose sender may not have seen Before.
 	Blind bool
@@ -59,8 +59,7 @@ func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content) (
 	if p.owners == nil {
 		return c, nil
 	}
-	change := ProfileChange{Pod: v.Pod, After: c.Profile, ByServer: fs.authority == byServer, Blind: c.Blind}
-	g, err := p.describeChange(ctx, v, c, &change)
+	change, g, err := fs.describeChange(ctx, v, c)
 	if err != nil || sameKeys(change.Before, change.After) && len(change.OthersAfter) == 0 {
 		return c, err
 	}
@@ -88,14 +87,16 @@ func (fs *FS) reviewProfile(ctx context.Context, v *tree.View, c tree.Content) (
 	return c, err
 }
 
-// describeChange fills in what must be read from the two documents, and returns the graph of c.
-func (p *Pods) describeChange(ctx context.Context, v *tree.View, c tree.Content, change *ProfileChange) (_ *rdf.Graph, err error) {
+// describeChange returns what replacing the profile of v by c does, and the graph of c.
+func (fs *FS) describeChange(ctx context.Context, v *tree.View, c tree.Content) (change ProfileChange, _ *rdf.Graph, err error) {
+	p := fs.pods
+	change = ProfileChange{Pod: v.Pod, After: c.Profile, ByServer: fs.authority == byServer, Blind: c.Blind}
 	if change.Before, err = p.ownerAsStored(ctx, v.Pod); err != nil {
-		return nil, err
+		return change, nil, err
 	}
 	body, err := c.Upload.Bytes()
 	if err != nil {
-		return nil, err
+		return change, nil, err
 	}
 	url := p.urlOf(v.Place)
 	inDocument := func(id webid.ID) bool {
@@ -104,11 +105,11 @@ func (p *Pods) describeChange(ctx context.Context, v *tree.View, c tree.Content,
 	}
 	g := document{c.MediaType, body}.asProfile(url)
 	if change.OthersAfter = change.After.OtherListings(g, inDocument); len(change.OthersAfter) == 0 {
-		return g, nil
+		return change, g, nil
 	}
 	r, err := p.revisionOf(ctx, v, nil)
 	change.OthersBefore = change.Before.OtherListings(r.before.asProfile(url), inDocument)
-	return g, err
+	return change, g, err
 }
 
 // sameKeys also compares the order, because only the first of very many links are read.

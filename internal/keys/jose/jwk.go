@@ -168,9 +168,15 @@ const nostrPrefix = "nostr:"
 
 // NostrKeyOfFingerprint undoes NostrFingerprint. No other kind of key can be recovered.
 func NostrKeyOfFingerprint(fingerprint string) (x [32]byte, ok bool) {
-	digits, isNostr := strings.CutPrefix(fingerprint, nostrPrefix)
+	return NostrKeyAfter(nostrPrefix, fingerprint)
+}
+
+// NostrKeyAfter reads text that is prefix and then an x coordinate in hex. It does not check
+// that the coordinate is on the curve.
+func NostrKeyAfter(prefix, text string) (x [32]byte, ok bool) {
+	digits, found := strings.CutPrefix(text, prefix)
 	decoded, err := hex.DecodeString(digits)
-	if !isNostr || err != nil || len(decoded) != len(x) {
+	if !found || err != nil || len(decoded) != len(x) {
 		return x, false
 	}
 	return [32]byte(decoded), true
